@@ -1,0 +1,1 @@
+"""The analysis file: its keys, labels and expressions."""

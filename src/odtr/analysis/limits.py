@@ -1,0 +1,10 @@
+"""Sizes past which an analysis is refused at once. config/README.md lists them."""
+
+ROWS = 20_000_000
+COLUMNS = 5_000
+STAGES = 200
+CATEGORY_LEVELS = 200
+TREATMENT_LEVELS = 20
+EXPRESSION_CHARACTERS = 2_000
+EXPRESSION_DEPTH = 50
+ANALYSIS_ENTRIES = 100_000

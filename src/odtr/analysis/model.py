@@ -1,0 +1,152 @@
+"""Every key of an analysis file, defined once. config/README.md describes them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from odtr.analysis import limits
+from odtr.analysis.labels import as_label, is_number
+
+
+def _text(value: Any) -> Any:
+    return as_label(value) if isinstance(value, str | int | float) else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float | dict) else value
+
+
+Text = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
+Texts = Annotated[list[Text], BeforeValidator(_listed)]
+FileName = Annotated[Text, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=80)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Estimator = Literal["sdr", "tmle", "online", "ipw", "gcomp"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Stage(Section):
+    label: Text | None = None
+    covariates: Texts = []
+    treatment: Text | None = None
+    levels: Texts | None = None
+    tailoring: Texts | None = None
+    eligible: Text | None = None
+    probabilities: dict[Text, Text] | None = None
+    observed: Text | None = None
+    competing: Text | None = None
+    event: Text | None = None
+
+
+class Learner(Section):
+    name: str
+    params: dict[str, Any] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"name": value} if isinstance(value, str) else value
+
+
+Library = Annotated[list[Learner], BeforeValidator(_listed), Field(min_length=1)]
+_FLEXIBLE = [Learner(name=name) for name in ("lasso", "mars", "lightgbm")]
+
+
+class Learners(Section):
+    propensity: Library = _FLEXIBLE
+    censoring: Library | None = None
+    outcome: Library = _FLEXIBLE
+    blip: Library = [Learner(name="lasso")]
+    curves: Library = [Learner(name="lasso")]
+    inner_folds: int = Field(5, ge=2, le=50)
+
+
+class Rule(Section):
+    method: str = "dr"
+    learners: Library | None = None
+    depth: int = Field(2, ge=1, le=4)
+    candidates: Texts | None = None
+    default: Texts | None = None
+    min_probability: float = Field(0, ge=0, lt=0.5)
+    forbid: dict[Text, Texts] = {}
+    budget: Share | None = None
+    min_benefit: float = Field(0, ge=0)
+
+
+class FileOptions(Section):
+    encoding: str | None = None
+    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    decimal: Literal[".", ","] | None = None
+    missing: Texts = []
+    table: Text | None = None
+
+
+class Published(Section):
+    estimate: tuple[float, float, float] | None = None
+    ratio: tuple[float, float, float] | None = None
+    followers: dict[Text, list[int | None]] = {}
+
+
+class Report(Section):
+    title: Text | None = None
+    outcome: Text | None = None
+    treatments: dict[Text, Text] = {}
+    notice: Text | None = None
+    published: dict[Text, Published] = {}
+
+
+class Analysis(Section):
+    name: FileName = "analysis"
+    data: str | None = None
+    file: FileOptions = FileOptions()
+    study: dict[str, Any] | None = None
+    id: Text | None = None
+    time: Text | None = None
+    baseline: Texts = []
+    categorical: Texts = []
+    stages: Annotated[
+        list[Stage], BeforeValidator(_listed), Field(min_length=1, max_length=limits.STAGES)
+    ]
+    history: int | None = Field(None, ge=0)
+    outcome: Text | None = None
+    goal: Literal["minimize", "maximize"]
+    regimes: dict[Text, Texts] = {}
+    reference: Text | None = None
+    rule: Rule | None = None
+    rules: dict[FileName, Rule] = {}
+    learners: Learners = Learners()
+    folds: int | str = 10
+    repeats: int = Field(1, ge=1, le=100)
+    seed: int = 1
+    weights: Text | None = None
+    cluster: Text | None = None
+    imputations: int | None = Field(None, ge=2, le=100)
+    estimator: Literal["sdr", "tmle", "online"] = "sdr"
+    cross_checks: Annotated[list[Estimator], BeforeValidator(_listed)] = ["sdr", "tmle", "ipw"]
+    weight_cap: Annotated[float, Field(ge=1)] | Literal["auto", "none"] = "auto"
+    confidence: float = Field(0.95, ge=0.5, lt=1)
+    risk_curves: bool = True
+    report: Report = Report()
+
+    @property
+    def learned(self) -> dict[str, Rule]:
+        """The rules to learn, by the name each has in the results."""
+        main = {"learned": self.rule or Rule()} if self.rule or not self.rules else {}
+        return main | self.rules
+
+    @property
+    def estimators(self) -> list[str]:
+        return list(dict.fromkeys([self.estimator, *self.cross_checks]))
+
+    def columns(self) -> list[str]:
+        """Every column of the data that the analysis reads."""
+        names = [self.id, self.time, *self.baseline]
+        for stage in self.stages:
+            names += [*stage.covariates, stage.treatment]
+            names += [stage.observed, stage.competing, stage.event]
+            names += [p for p in (stage.probabilities or {}).values() if not is_number(p)]
+        names += [self.outcome, self.weights, self.cluster]
+        names.append(self.folds if isinstance(self.folds, str) else None)
+        return [name for name in dict.fromkeys(names) if name]

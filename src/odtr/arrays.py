@@ -1,0 +1,27 @@
+"""Type names and array helpers that every layer shares."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+Json = dict[str, Any]
+
+
+def expit(x: Any) -> Array:
+    return 1.0 / (1.0 + np.exp(-np.clip(x, -30.0, 30.0)))
+
+
+def logit(p: Any) -> Array:
+    return np.log(p) - np.log1p(-p)
+
+
+def pick(matrix: Array, columns: Array) -> Array:
+    """One entry of each row."""
+    return matrix[np.arange(len(matrix)), columns]
+
+
+def derive_seed(*coordinates: object) -> int:
+    """A seed that depends on a job's coordinates alone, not on order or machine."""
+    return zlib.crc32("/".join(map(str, coordinates)).encode()) >> 1

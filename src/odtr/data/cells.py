@@ -1,0 +1,207 @@
+"""Give cells their types. Only the cells that matter are read; the rest may hold anything."""
+
+import re
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from odtr.analysis import labels, limits
+from odtr.analysis.model import FileOptions
+from odtr.arrays import Array
+from odtr.data.sheet import Sheet
+from odtr.errors import suggest
+
+_MISSING = ["", "na", "n/a", "nan", ".", "null", "#n/a", "<na>", "#null!"]
+_COMMA_NUMBER = labels.NUMBER.replace(r"\.", ",")
+_THOUSANDS = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}"
+# Dates, times, money, percentages and grouped digits: not categories, and not plain numbers.
+_NEARLY_A_NUMBER = r"[-+(<>$€£'= \"]*[0-9][-0-9.,:/' T]*(?:[%)$€£Z\"]|[kmµ]?g|[cm]m)?"
+_BINARY = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
+
+
+class Cells:
+    """Each method takes a mask of the sheet's rows, and returns a value for every row.
+
+    Rows outside the mask are NaN. What is wrong joins `problems`, and reading goes on.
+    """
+
+    def __init__(self, sheet: Sheet, options: FileOptions, problems: list[str]) -> None:
+        self.sheet, self.options, self.problems = sheet, options, problems
+        self.n = len(sheet.rows)
+        self.everywhere = np.ones(self.n, bool)
+        self._missing = _MISSING + [word.casefold() for word in options.missing]
+
+    def has(self, column: str | None) -> bool:
+        return column in self.sheet.columns
+
+    def require(self, column: str) -> None:
+        if not self.has(column):
+            hint = suggest(column, self.sheet.header) or " Check its spelling against the header."
+            self.problems.append(f"{self.sheet.source}: there is no column '{column}'.{hint}")
+
+    def complain(self, column: str, rows: Array, problem: str, remedy: str) -> None:
+        """Report the first of `rows` (positions in the sheet); {cell} stands for its content."""
+        if len(rows) and self.has(column):
+            first = int(rows.min())
+            more = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
+            cell = labels.as_label(self.sheet.columns[column].iloc[first])[:40]
+            self.problems.append(
+                f"{self.sheet.source}, column '{column}', row {self.sheet.rows[first]}{more}: "
+                f"{problem.replace('{cell}', repr(cell))}. {remedy}"
+            )
+
+    def recorded(self, column: str | None) -> Array:
+        if column is None or not self.has(column):
+            return ~self.everywhere
+        series = self.sheet.columns[column]
+        return (series if self._is_plain(series) else self._text(series)).notna().to_numpy()
+
+    def numbers(self, column: str, used: Array, remedy: str = "") -> Array:
+        values = np.full(self.n, np.nan)
+        if not self.has(column):
+            return values
+        series = self.sheet.codes.get(column, self.sheet.columns[column])[used]
+        if self._is_plain(series):
+            values[used] = series.to_numpy(float, na_value=np.nan)
+            bad = np.isinf(values)
+        else:
+            text = self._text(series)
+            values[used] = self._parse(text)
+            bad = np.zeros(self.n, bool)
+            bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
+        if bad.any():
+            first = str(self.sheet.columns[column].iloc[int(bad.argmax())])
+            remedy = "Correct it, or list it under `file: {missing: [...]}`." + remedy
+            if re.search("[0-9][.,][0-9]", first):
+                remedy = (
+                    "Write plain numbers with one kind of decimal mark and no thousands separator "
+                    'or unit. If commas are the decimal mark, set `file: {decimal: ","}`.'
+                )
+            self.complain(column, np.flatnonzero(bad), "{cell} is not a plain number", remedy)
+        return np.where(bad, 0.0, values)
+
+    def categories(self, column: str, used: Array) -> tuple[Array, list[str]]:
+        """Codes and their labels. Spellings of one label are merged under the commonest."""
+        codes, names = self.distinct(column, used)
+        if len(names) > 10 * limits.CATEGORY_LEVELS:
+            return self._too_many(column, used, len(names))
+        spellings: dict[float, Counter[str]] = {}
+        for name, count in zip(names, np.bincount(codes[codes >= 0], minlength=len(names))):
+            spellings.setdefault(labels.identity(name), Counter())[name] += count
+        if len(spellings) > limits.CATEGORY_LEVELS:
+            return self._too_many(column, used, len(spellings))
+        levels = labels.in_order(max(sorted(c), key=c.__getitem__) for c in spellings.values())
+        index = {labels.identity(level): k for k, level in enumerate(levels)}
+        return np.array([*(index[labels.identity(x)] for x in names), np.nan])[codes], levels
+
+    def variable(
+        self, column: str, used: Array, categorical: bool
+    ) -> tuple[Array, list[str] | None]:
+        """A covariate: numbers if most of its cells look like numbers, or else categories."""
+        if not self.has(column):
+            return np.where(used, 0.0, np.nan), None
+        series = self.sheet.columns[column][used]
+        if categorical or isinstance(series.dtype, pd.CategoricalDtype):
+            return self.categories(column, used)
+        if not self._is_plain(series):
+            text = self._text(series).dropna()
+            if text.str.fullmatch(f"(?:{labels.NUMBER}|{_NEARLY_A_NUMBER})").mean() < 0.5:
+                return self.categories(column, used)
+        remedy = " If the column holds categories, list it under `categorical`."
+        return self.numbers(column, used, remedy), None
+
+    def indicator(self, column: str, used: Array, words: dict[str, float]) -> Array:
+        """0 or 1, from any of the usual spellings or from `words`."""
+        if not self.has(column):
+            return np.zeros(self.n)
+        codes, names = self.distinct(column, used, coded=True)
+        values = np.array([*((_BINARY | words).get(x.casefold(), -1) for x in names), np.nan])[
+            codes
+        ]
+        if values.size and (values == -1).any():
+            remedy = "Use 0 and 1, no and yes, or FALSE and TRUE."
+            self.complain(column, np.flatnonzero(values == -1), "{cell} is not 0 or 1", remedy)
+        return np.where(values == -1, 0.0, values)
+
+    def keys(self, column: str, fold_case: bool = False) -> tuple[Array, Array]:
+        """A code for every row, and the sorted names they index: ids, clusters or folds."""
+        codes, found = self.distinct(column, self.everywhere, as_written=True)
+        self.complain(
+            column, np.flatnonzero(codes < 0), "it is empty", "Fill it in, or remove the row."
+        )
+        text = pd.Series([name.casefold() for name in found] if fold_case else found, dtype="str")
+        index, names = pd.factorize(text, sort=True)
+        values = self._parse(pd.Series(names))
+        order = (
+            np.arange(len(names)) if np.isnan(values).any() else np.argsort(values, kind="stable")
+        )
+        return np.append(np.argsort(order)[index], -1)[codes], names.to_numpy(object)[order]
+
+    def distinct(
+        self, column: str, used: Array, coded: bool = False, as_written: bool = False
+    ) -> tuple[Array, list[str]]:
+        """Each row's index among the column's labels, or -1 where it is missing or not used."""
+        codes = np.full(self.n, -1)
+        if not self.has(column):
+            return codes, []
+        series = self.sheet.columns[column]
+        series = (self.sheet.codes.get(column, series) if coded else series)[used]
+        codes[used], found = pd.factorize(series if self._is_plain(series) else self._text(series))
+        names = [labels.as_label(value) for value in found.tolist()]
+        if not as_written and any("," in name for name in names) and self._decimal == ",":
+            names = [
+                labels.as_label(name.replace(",", "."))
+                if re.fullmatch(_COMMA_NUMBER, name)
+                else name
+                for name in names
+            ]
+        return codes, names
+
+    def _too_many(self, column: str, used: Array, count: int) -> tuple[Array, list[str]]:
+        self.complain(
+            column,
+            np.flatnonzero(used)[:1],
+            f"{{cell}} is one of {count:,} labels, over the limit of {limits.CATEGORY_LEVELS}",
+            "Group the labels, make the column numeric, or leave it out.",
+        )
+        return np.where(used, 0.0, np.nan), ["0"]
+
+    def _is_plain(self, series: pd.Series) -> bool:
+        """Numbers already, with no user's code for missing to look for."""
+        return pd.api.types.is_numeric_dtype(series) and not self.options.missing
+
+    def _text(self, series: pd.Series) -> pd.Series:
+        text = series.astype("str").str.strip().str.replace("−", "-")
+        key = text.str.lower()
+        if self.options.missing:
+            key = key.str.replace(r"^(-?[0-9]+)[.,]0*$", r"\1", regex=True)
+        return text.mask(key.isin(self._missing))
+
+    def _parse(self, text: pd.Series) -> Array:
+        valid = text.str.fullmatch(labels.NUMBER)
+        marked = text.str.contains("[.,]").any()
+        if marked and self._decimal == ",":
+            valid, text = text.str.fullmatch(_COMMA_NUMBER), text.str.replace(",", ".")
+        cast = pa.array(text.where(valid), pa.large_string()).cast(pa.float64())
+        values = np.array(cast.to_numpy(zero_copy_only=False))
+        if not valid.any():
+            values = text.str.lower().map(labels.WORDS).to_numpy(float, na_value=np.nan)
+        return values
+
+    @cached_property
+    def _decimal(self) -> str:
+        """A comma if some number can be read no other way, and points do not outnumber them."""
+        if self.options.decimal:
+            return self.options.decimal
+        commas = points = 0
+        for series in self.sheet.columns.values():
+            if pd.api.types.is_string_dtype(series):
+                text = series.astype("str").str.strip()
+                marked = text[text.str.contains(",", regex=False)]
+                sure = marked.str.fullmatch(_COMMA_NUMBER) & ~marked.str.fullmatch(_THOUSANDS)
+                commas += int(sure.sum())
+                points += int(text.str.contains(r"[0-9]\.[0-9]").sum())
+        return "," if commas > points else "."

@@ -1,0 +1,109 @@
+"""The checked data that every fit reads: one row per patient, in the order of their ids."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from odtr.analysis.evaluation import evaluate
+from odtr.analysis.labels import identity
+from odtr.arrays import Array
+from odtr.data.table import Table
+
+
+@dataclass
+class Stage:
+    """One step of follow-up. Its columns go by the names they have in the user's file."""
+
+    label: str
+    number: int  # which of the user's stages this is, from 0
+    time: str | None = None  # in a long table, the time of its rows
+    covariates: list[str] = field(default_factory=list)
+    treatment: str | None = None
+    observed: str | None = None
+    competing: str | None = None
+    event: str | None = None
+    levels: list[str] = field(default_factory=list)
+    eligible: list[Any] | None = None
+    history: list[str] = field(default_factory=list)  # the variables of H_t
+    randomised: bool = False  # its treatment probabilities are known
+    censoring: bool = False  # someone is lost during it
+
+    def variable(self, column: str) -> str:
+        return column if self.time is None else f"{column}[{self.time}]"
+
+    @property
+    def title(self) -> str:
+        """The label as it reads in a sentence."""
+        return self.label if self.label[0].isalpha() else f"stage {self.label}"
+
+    @property
+    def arms(self) -> int:
+        """A stage without a treatment has one arm that everyone is in."""
+        return max(len(self.levels), 1)
+
+
+@dataclass(frozen=True)
+class Variables:
+    """Patients' variables as floats. A category is an index into its levels; NaN is missing."""
+
+    n: int
+    columns: Mapping[str, Array]  # keyed "x/<variable>"
+    levels: Mapping[str, list[str] | None]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[f"x/{name}"]
+
+    def identities(self, name: str) -> Array:
+        """The values with each category replaced by `labels.identity`."""
+        values, levels = self[name], self.levels[name]
+        if levels is None:
+            return values
+        lookup = np.array([*map(identity, levels), np.nan])
+        return lookup[np.nan_to_num(values, nan=-1).astype(int)]
+
+    def evaluate(self, tree: list[Any]) -> Array:
+        return evaluate(tree, self.identities, self.n)
+
+
+class Cohort:
+    """A view of the table that `preparation.prepare` makes."""
+
+    def __init__(self, table: Table) -> None:
+        self.columns, self.meta = table.columns, table.meta
+        self.n: int = self.meta["n"]
+        self.stages = [Stage(**stage) for stage in self.meta["stages"]]
+        self.treated = [t for t, stage in enumerate(self.stages) if stage.treatment]
+        self.variables = Variables(self.n, self.columns, self.meta["levels"])
+
+    @property
+    def weights(self) -> Array:
+        return self.columns["weight"]
+
+    @property
+    def clusters(self) -> Array:
+        """Each patient's cluster, from 0; without clusters, each patient is one."""
+        return self.columns["cluster"]
+
+    def folds(self, repeat: int) -> Array:
+        return self.columns[f"fold/{repeat}"]
+
+    def at_risk(self, t: int) -> Array:
+        return self.columns[f"at_risk/{t}"]
+
+    def decides(self, t: int) -> Array:
+        """At risk, and facing a choice of treatment."""
+        return self.columns[f"decides/{t}"]
+
+    def treatment(self, t: int) -> Array:
+        """A_t, as an index into the stage's levels; 0 where there is no decision."""
+        return self.columns[f"treatment/{t}"]
+
+    def observed(self, t: int) -> Array:
+        """C_t: at risk, and still followed when the stage ends."""
+        return self.columns[f"observed/{t}"]
+
+    def final(self, t: int) -> Array:
+        """Y for those whose outcome this stage settles, and NaN for the rest."""
+        return self.columns[f"final/{t}"]

@@ -1,0 +1,82 @@
+"""Turn variables into a numeric matrix, in a way learned from training rows and then kept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.analysis.labels import identity
+from odtr.arrays import Array, Json
+from odtr.data.cohort import Variables
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """One entry of `features` for each column of the matrix.
+
+    A number is filled with its training median, and a category with its commonest level; where
+    training rows were missing, an indicator column says so. A level that training never saw
+    sets none of its variable's columns.
+    """
+
+    features: list[Json]
+
+    @classmethod
+    def learn(cls, variables: Variables, names: list[str], rows: Array) -> "Encoding":
+        features: list[Json] = []
+        for name in names:
+            values, levels = variables[name][rows], variables.levels[name]
+            seen = values[~np.isnan(values)]
+            if not len(seen):
+                continue
+            if levels is None and seen.min() < seen.max():
+                middle = (len(seen) - 1) // 2
+                fill = float(np.partition(seen, middle)[middle])
+                binary = bool(((seen == 0) | (seen == 1)).all())
+                features.append(
+                    {"variable": name, "kind": "number", "fill": fill, "binary": binary}
+                )
+            elif levels is not None:
+                counts = np.bincount(seen.astype(int))
+                present = np.flatnonzero(counts)
+                for code in present if len(present) > 2 else present[1:]:
+                    feature = {"variable": name, "kind": "level", "level": levels[code]}
+                    features.append(feature | {"fill": float(code == counts.argmax())})
+            if len(seen) < len(values):
+                features.append({"variable": name, "kind": "missing"})
+        return cls(features)
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(feature["variable"] for feature in self.features))
+
+    def apply(self, variables: Variables, rows: Array, spare: int = 0) -> Array:
+        """The matrix for the rows of a mask, with `spare` columns of zeros on its right."""
+        matrix = np.zeros((int(rows.sum()), len(self.features) + spare))
+        name, values = None, np.empty(0)
+        for j, feature in enumerate(self.features):
+            if feature["variable"] != name:
+                name = feature["variable"]
+                values = variables.identities(name)[rows]
+            if feature["kind"] == "missing":
+                matrix[:, j] = np.isnan(values)
+            else:
+                known = values == identity(feature["level"]) if "level" in feature else values
+                matrix[:, j] = np.where(np.isnan(values), feature["fill"], known)
+        return matrix
+
+
+def feature_name(feature: Json) -> str:
+    if feature["kind"] == "level":
+        return f"({feature['variable']} is {feature['level']})"
+    return (
+        feature["variable"] if feature["kind"] == "number" else f"({feature['variable']} missing)"
+    )
+
+
+def split_in_words(feature: Json, threshold: float) -> str:
+    """The condition that a feature is at most a threshold."""
+    if feature["kind"] == "level":
+        return f"{feature['variable']} is not {feature['level']}"
+    if feature["kind"] == "missing":
+        return f"{feature['variable']} is recorded"
+    return feature["variable"] + (" is 0" if feature["binary"] else f" ≤ {threshold:.10g}")

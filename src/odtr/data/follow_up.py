@@ -1,0 +1,186 @@
+"""Who is at risk at each stage, who is lost, and whose outcome is settled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.analysis.model import Analysis
+from odtr.arrays import Array, Json
+from odtr.data.cells import Cells
+from odtr.data.cohort import Stage
+from odtr.data.layout import Layout, gather
+from odtr.errors import note, warning
+
+OBSERVED_WORDS = {"censored": 0.0, "uncensored": 1.0, "observed": 1.0}
+EVENT_WORDS = {"censored": np.nan}
+
+
+@dataclass
+class Period:
+    """A stage, with the arrays that `Cohort` describes."""
+
+    stage: Stage
+    at_risk: Array
+    observed: Array
+    final: Array
+    competing_events: int = 0
+
+
+def declared_stages(analysis: Analysis, layout: Layout) -> list[Stage]:
+    stages = []
+    for number in range(len(layout.times or analysis.stages)):
+        time = layout.times[number] if layout.times else None
+        given = analysis.stages[0 if layout.times else number]
+        label = given.label or time or str(number + 1)
+        if given.label and time:
+            label = label.replace("{time}", time) if "{time}" in label else f"{label} {time}"
+        columns = given.model_dump(
+            include={"covariates", "treatment", "observed", "competing", "event"}
+        )
+        stages.append(Stage(label, number, time, **columns))
+    return stages
+
+
+class FollowUp:
+    def __init__(self, cells: Cells, layout: Layout, notes: list[Json]) -> None:
+        self.cells, self.layout, self.notes = cells, layout, notes
+
+    def trace(self, stages: list[Stage], outcome: str | None) -> list[Period]:
+        periods: list[Period] = []
+        at_risk, had_event = np.ones(self.layout.n, bool), np.zeros(self.layout.n, bool)
+        for stage in stages:
+            later = stages[stage.number + 1 :]
+            absent = at_risk & (self.layout.rows(stage.number) < 0)
+            if absent.any():
+                self._drop_out(absent, periods, stage, later)
+            self._check_stays(stage, had_event)
+            period = self._period(stage, at_risk & ~absent, later)
+            periods.append(period)
+            at_risk = period.observed & np.isnan(period.final)
+            had_event |= period.final == 1
+        last = periods[-1]
+        if outcome is None:
+            last.final[at_risk] = 0
+        else:
+            rows = self.layout.rows(last.stage.number)
+            codes, names = self.cells.distinct(outcome, self.layout.mask(rows, at_risk))
+            marked = [k for k, name in enumerate(names) if name.casefold() in EVENT_WORDS]
+            values = self.cells.numbers(outcome, (codes >= 0) & ~np.isin(codes, marked))
+            last.final = gather(values, rows, at_risk)
+            if self.cells.has(outcome):
+                self._censor(last, at_risk & np.isnan(last.final), outcome)
+        return periods
+
+    def _read(self, column: str | None, stage: Stage, patients: Array, words: Json) -> Array:
+        rows = self.layout.rows(stage.number)
+        values = self.cells.indicator(column or "", self.layout.mask(rows, patients), words)
+        return gather(values, rows, patients)
+
+    def _period(self, stage: Stage, at_risk: Array, later: list[Stage]) -> Period:
+        rows, complain = self.layout.rows(stage.number), self.cells.complain
+        event = self._read(stage.event, stage, at_risk, EVENT_WORDS)
+        competing = self._read(stage.competing, stage, at_risk, EVENT_WORDS)
+        ended, observed = (event == 1) | (competing == 1), at_risk.copy()
+        if stage.observed and self.cells.has(stage.observed):
+            flag = self._read(stage.observed, stage, at_risk, OBSERVED_WORDS)
+            empty = at_risk & np.isnan(flag) & ~ended
+            complain(
+                stage.observed, rows[empty], "it is empty for a patient at risk", "Fill in 1 or 0."
+            )
+            observed &= (flag != 0) & ~empty
+            for column, values in ((stage.event, event), (stage.competing, competing)):
+                self._check_unseen(
+                    stage, column, (values == 1) & (flag == 0), (values == 1) & observed
+                )
+        both = observed & (event == 1) & (competing == 1)
+        complain(
+            stage.competing or "",
+            rows[both],
+            "the event is also 1 here",
+            "Keep the first of the two.",
+        )
+        final = np.where(observed & ended, event == 1, np.nan)
+        period = Period(stage, at_risk, observed, final, int((final == 0).sum()))
+        unsure = observed & ~ended & np.isnan(competing) & (event == 0)
+        complain(
+            stage.competing or "",
+            rows[unsure],
+            "it is empty for a patient at risk",
+            "Fill in 1 or 0.",
+        )
+        unknown = observed & ~ended & np.isnan(event)
+        if stage.event and unknown.any():
+            followed = unknown & bool(stage.observed and later)
+            for after in later:
+                followed |= ~np.isnan(
+                    self._read(after.event or "", after, unknown, EVENT_WORDS)
+                ) & bool(after.event)
+            remedy = "Fill it in, or mark the patient as lost with 0 in an `observed` column."
+            complain(stage.event, rows[followed], "it is empty, but follow-up goes on", remedy)
+            self._censor(period, unknown, stage.event)
+        return period
+
+    def _censor(self, period: Period, patients: Array, column: str) -> None:
+        if patients.any():
+            period.observed &= ~patients
+            self.notes.append(
+                note(
+                    f"'{period.stage.variable(column)}' is missing for {patients.sum():,} patients "
+                    "still in follow-up. They count as censored, and a censoring model allows for it."
+                )
+            )
+
+    def _check_unseen(self, stage: Stage, column: str | None, unseen: Array, seen: Array) -> None:
+        """Events recorded for patients who are marked as lost during the same stage."""
+        if not unseen.any():
+            return
+        remedy = f"Set '{stage.observed}' to 1 wherever the event was seen."
+        if seen.any():
+            text = f"{unseen.sum():,} events in '{column}' at {stage.title} are ignored, because"
+            self.notes.append(warning(f"{text} those patients are marked as lost. {remedy}"))
+        else:
+            rows = self.layout.rows(stage.number)[unseen]
+            problem = f"every event in '{column}' is marked as not observed"
+            self.cells.complain(stage.observed or "", rows, problem, remedy)
+
+    def _check_stays(self, stage: Stage, had_event: Array) -> None:
+        if stage.event and had_event.any():
+            used = self.layout.mask(self.layout.rows(stage.number), had_event)
+            codes, names = self.cells.distinct(stage.event, used, coded=True)
+            zeros = [
+                k
+                for k, name in enumerate(names)
+                if name.casefold() in ("0", "no", "false", "n", "f")
+            ]
+            self.cells.complain(
+                stage.event,
+                np.flatnonzero(np.isin(codes, zeros)),
+                "the event un-happens: it is {cell} here, and was 1 at an earlier stage",
+                "After an event, leave its later cells empty or at 1.",
+            )
+
+    def _drop_out(
+        self, absent: Array, periods: list[Period], stage: Stage, later: list[Stage]
+    ) -> None:
+        """Censor the patients of a long table whose rows stop before this stage."""
+        returns = np.full(self.layout.n, -1)
+        for after in reversed(later):
+            rows = self.layout.rows(after.number)
+            returns = np.where(absent & (rows >= 0), rows, returns)
+        if (returns >= 0).any():
+            self.cells.problems.append(
+                f"{self.cells.sheet.source}, row {self.cells.sheet.rows[returns[returns >= 0].min()]}: "
+                f"this patient has no row at time {stage.time}, but has this later one. Add the "
+                "missing row, or remove the rows after the gap."
+            )
+        if not periods:
+            return
+        last = periods[-1]
+        if last.stage.event or last.stage.competing:
+            # They are known to have come through the last stage. Censoring them in it would drop
+            # survivors only, and so raise the risk. They leave in a step of their own.
+            at_risk = last.observed & np.isnan(last.final)
+            gap = Stage(f"{last.stage.label}, dropout", last.stage.number, last.stage.time)
+            periods.append(Period(gap, at_risk, at_risk & ~absent, np.full(len(absent), np.nan)))
+        else:
+            last.observed &= ~absent

@@ -1,0 +1,94 @@
+"""Find each patient's row at each stage, so that wide and long tables look the same."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.analysis import limits
+from odtr.analysis.labels import as_label
+from odtr.arrays import Array
+from odtr.data.cells import Cells
+from odtr.errors import InputError
+
+
+@dataclass(frozen=True)
+class Layout:
+    ids: Array  # sorted, so that the order of the file's rows changes nothing
+    patient: Array  # for each row of the sheet, its index in `ids`
+    times: list[str]  # empty for a wide table
+    positions: list[Array]  # for each time, each patient's row of the sheet, or -1
+
+    @classmethod
+    def of(
+        cls, cells: Cells, id_column: str | None, time: str | None, times: list[str] | None = None
+    ) -> "Layout":
+        """`times` fixes the stages; otherwise they are the table's own distinct times."""
+        rows = np.arange(cells.n)
+        if not cells.n:
+            raise InputError(*cells.problems, f"{cells.sheet.source}: it has no rows of data.")
+        patient, ids = rows, (rows + 1).astype(str).astype(object)
+        if id_column and cells.has(id_column):
+            patient, ids = cells.keys(id_column)
+        if time is None:
+            remedy = "Keep one row per patient, or for a long table name its `time` column."
+            cells.complain(
+                id_column or "", _repeats(patient), "the id {cell} is a duplicate", remedy
+            )
+            if len(ids) < cells.n:  # already reported; go on, to find the other problems
+                patient, ids = rows, rows.astype(str)
+            return cls(ids, patient, [], [np.argsort(patient)])
+        before = len(cells.problems)
+        values = cells.numbers(time, cells.everywhere)
+        cells.complain(time, rows[np.isnan(values)], "it is empty", "Give every row a time.")
+        if not (cells.has(time) and cells.has(id_column) and len(ids)) or cells.problems[before:]:
+            raise InputError(*cells.problems)
+        known = np.unique(values) if times is None else np.array(times, float)
+        if len(known) > limits.STAGES:
+            raise InputError(
+                *cells.problems,
+                f"{cells.sheet.source}, column '{time}': {len(known):,} distinct times, over the "
+                f"limit of {limits.STAGES} stages. Round the times to visits that patients share.",
+            )
+        names = [as_label(float(value)) for value in known]
+        remedy = f"The rule knows the times {', '.join(names)}."
+        cells.complain(time, rows[~np.isin(values, known)], "{cell} is not a stage", remedy)
+        stage = np.minimum(np.searchsorted(known, values), len(known) - 1)
+        twice = _repeats(
+            np.where((patient >= 0) & np.isin(values, known), patient * len(known) + stage, -1)
+        )
+        problem = "the id {cell} is a duplicate at this time"
+        cells.complain(id_column or "", twice, problem, "Keep one row per patient and time.")
+        positions = np.full((len(known), len(ids)), -1)
+        positions[stage[patient >= 0], patient[patient >= 0]] = rows[patient >= 0]
+        return cls(ids, patient, names, list(positions))
+
+    @property
+    def n(self) -> int:
+        return len(self.ids)
+
+    def rows(self, number: int) -> Array:
+        """Each patient's row at one of the user's stages."""
+        return self.positions[number if self.times else 0]
+
+    def first_rows(self) -> Array:
+        first = self.positions[0]
+        for later in self.positions[1:]:
+            first = np.where(first < 0, later, first)
+        return first
+
+    def mask(self, rows: Array, patients: Array) -> Array:
+        """The rows of the chosen patients, as a mask of the sheet."""
+        used = np.zeros(len(self.patient), bool)
+        used[rows[patients & (rows >= 0)]] = True
+        return used
+
+
+def gather(values: Array, rows: Array, patients: Array) -> Array:
+    """From a value for each row of the sheet to one for each patient; NaN for the others."""
+    return np.where(patients & (rows >= 0), values[rows], np.nan)
+
+
+def _repeats(keys: Array) -> Array:
+    again = keys >= 0
+    again[np.unique(keys, return_index=True)[1]] = False
+    return np.flatnonzero(again)

@@ -1,0 +1,1 @@
+"""One module per family of file formats. `reading.read_sheet` chooses among them."""

@@ -1,0 +1,24 @@
+"""Which of a file's several tables to read."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from odtr.data.sheet import plain
+from odtr.errors import InputError, listing
+
+
+def choose_table(
+    headers: dict[str, list[str]], wanted: Sequence[str] | None, named: str | None, path: Path
+) -> str:
+    """The named table, or else the only one that has the most of the wanted columns."""
+    if not headers:
+        raise InputError(f"{path}: it holds no table. Save a data frame or a filled sheet in it.")
+    keys = {plain(name) for name in wanted or ()}
+    matches = {name: len(keys & set(map(plain, header))) for name, header in headers.items()}
+    best = [name for name, count in matches.items() if count == max(matches.values())]
+    if named in headers or named is None and len(best) == 1:
+        return named or best[0]
+    raise InputError(
+        f"{path}: it holds the tables {listing(headers)}. Choose one, as in "
+        f"`file: {{table: {best[0]}}}`."
+    )

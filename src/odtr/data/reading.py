@@ -1,0 +1,44 @@
+"""Open a user's data file, whatever its format."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from odtr.analysis.model import FileOptions
+from odtr.data.sheet import Sheet
+from odtr.errors import InputError, listing
+
+_SUFFIXES = {
+    "text": ".csv .tsv .txt .tab .dat",
+    "parquet": ".parquet .pq",
+    "excel": ".xlsx .xlsm .xls",
+    "r": ".rds .rda .rdata",
+    "labelled": ".dta .sas7bdat .xpt .sav .zsav",
+}
+_READERS = {suffix: reader for reader, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
+
+
+def require_file(path: Path) -> None:
+    if not path.is_file():
+        raise InputError(
+            f"{path}: there is no such file. Check the path; in an analysis file it starts from "
+            "that file's folder."
+        )
+
+
+def read_sheet(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Sheet:
+    """Read the `wanted` columns that the file has, or all of them."""
+    require_file(path)
+    suffix = path.suffix.lower()
+    if suffix not in _READERS:
+        raise InputError(f"{path}: unknown file type. Save it as one of {listing(_READERS, 20)}.")
+    reader = import_module(f"odtr.data.readers.{_READERS[suffix]}")
+    try:
+        return reader.read(path, wanted, options)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"{path}: it cannot be read as a {suffix} file ({cause}). Export it again."
+        ) from None

@@ -1,0 +1,61 @@
+"""Survey weights, clusters and cross-fitting folds."""
+
+import numpy as np
+
+from odtr.analysis.model import Analysis
+from odtr.arrays import Array, Json, derive_seed
+from odtr.data.cells import Cells
+from odtr.data.covariates import varying_rows
+from odtr.data.folds import assign_folds
+from odtr.data.layout import Layout
+from odtr.errors import warning
+
+
+def sampling_columns(
+    analysis: Analysis, cells: Cells, layout: Layout, notes: list[Json]
+) -> tuple[dict[str, Array], list[str]]:
+    """The cohort's `weight`, `cluster` and `fold/<repeat>` columns, and the folds' names."""
+    rows = layout.first_rows()
+    fold_column = analysis.folds if isinstance(analysis.folds, str) else None
+    for column in (analysis.weights, analysis.cluster, fold_column):
+        if column and layout.times:
+            changed = varying_rows(cells, layout, column)
+            cells.complain(
+                column, changed, "it changes within a patient", "Give each patient one value."
+            )
+    weights, clusters = np.ones(layout.n), np.arange(layout.n)
+    if analysis.weights and cells.has(analysis.weights):
+        weights = cells.numbers(analysis.weights, layout.mask(rows, rows >= 0))[rows]
+        remedy = "Give a weight above 0, or remove the patient."
+        cells.complain(
+            analysis.weights, rows[~(weights > 0)], "{cell} is not a positive weight", remedy
+        )
+        weights = np.where(weights > 0, weights, 1.0)
+    if analysis.cluster and cells.has(analysis.cluster):
+        clusters = np.maximum(cells.keys(analysis.cluster, fold_case=True)[0][rows], 0)
+    columns = {"weight": weights / weights.mean(), "cluster": clusters}
+    if fold_column and cells.has(fold_column):
+        codes, found = cells.keys(fold_column, fold_case=True)
+        columns["fold/0"], names = codes[rows], list(found)
+        of_cluster = np.zeros(clusters.max() + 1, int)
+        of_cluster[clusters] = columns["fold/0"]
+        split = rows[of_cluster[clusters] != columns["fold/0"]]
+        cells.complain(
+            fold_column, split, "a cluster spans two folds", "Keep each cluster in one fold."
+        )
+        if not 2 <= len(names) <= 100:
+            cells.complain(fold_column, rows[:1], f"it makes {len(names)} folds", "Use 2 to 100.")
+        return columns, names
+    wanted = analysis.folds if isinstance(analysis.folds, int) else 10
+    count = min(wanted, int(clusters.max()) + 1)
+    unit = "clusters" if analysis.cluster else "patients"
+    if count < 2:
+        cells.problems.append(f"{cells.sheet.source}: cross-fitting needs at least two {unit}.")
+    elif count < wanted:
+        notes.append(
+            warning(f"There are only {count} {unit}, so {count} folds are used, not {wanted}.")
+        )
+    for repeat in range(analysis.repeats):
+        seed = derive_seed(analysis.seed, "folds", repeat)
+        columns[f"fold/{repeat}"] = assign_folds(clusters, count, seed)
+    return columns, [str(k + 1) for k in range(count)]

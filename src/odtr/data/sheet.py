@@ -1,0 +1,77 @@
+"""A user's table as it was read: the wanted columns, untyped, with the row each cell came from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from odtr.analysis import limits
+from odtr.arrays import Array, Json
+from odtr.errors import InputError
+
+HEADER_SEARCH_ROWS = 50
+
+
+@dataclass
+class Sheet:
+    source: str
+    header: list[str]  # every column of the file, wanted or not
+    columns: dict[str, pd.Series]
+    rows: Array  # the number by which a user would find each row
+    codes: dict[str, pd.Series] = field(default_factory=dict)  # the numbers behind value labels
+    notes: list[Json] = field(default_factory=list)
+
+
+def from_frame(frame: pd.DataFrame, source: str, wanted: Sequence[str] | None) -> Sheet:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    check_rows(len(frame), source)
+    header = [str(name) for name in frame.columns]
+    found = locate(header, wanted, source)
+    columns = {name: frame.iloc[:, k].reset_index(drop=True) for name, k in found.items()}
+    return Sheet(source, header, columns, np.arange(1, len(frame) + 1))
+
+
+def check_rows(count: int, source: str) -> None:
+    if count > limits.ROWS:
+        raise InputError(f"{source}: more than {limits.ROWS:,} rows. Analyse a sample.")
+
+
+def plain(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def locate(header: Sequence[str], wanted: Sequence[str] | None, source: str) -> dict[str, int]:
+    """Where each wanted column is. Spaces and case count only to tell two columns apart."""
+    names = [" ".join(name.split()) for name in header]
+    places: dict[str, list[int]] = {}
+    for k, name in enumerate(names):
+        places.setdefault(plain(name), []).append(k)
+    exact = set(names) & set(wanted or ())
+    found = {}
+    for name in filter(None, names) if wanted is None else wanted:
+        alike = places.get(plain(name), [])
+        matches = [k for k in alike if names[k] == name] or [
+            k for k in alike if names[k] not in exact
+        ]
+        if len(matches) > 1:
+            raise InputError(
+                f"{source}: columns {matches[0] + 1} and {matches[1] + 1} are both headed "
+                f"'{name}'. Rename or remove one."
+            )
+        if matches:
+            found[name] = matches[0]
+    return found
+
+
+def find_header(rows: Iterable[Sequence[str]], wanted: Sequence[str] | None) -> tuple[float, int]:
+    """A score, and the index of the row that looks most like the header: titles may precede it."""
+    keys = {plain(name) for name in wanted or ()}
+    cells = [[plain(cell) for cell in row if cell.strip()] for row in rows]
+    matches = [len(keys.intersection(row)) for row in cells]
+    if any(matches):
+        return 1000 + max(matches), matches.index(max(matches))
+    widths = [len(row) for row in cells]
+    usual = float(np.median([width for width in widths if width] or [0]))
+    return min(usual, 999), next((k for k, w in enumerate(widths) if w and w >= 0.6 * usual), 0)

@@ -1,0 +1,46 @@
+"""How problems reach the user."""
+
+import difflib
+from collections.abc import Iterable
+
+from odtr.arrays import Json
+
+
+class InputError(ValueError):
+    """Something the user can put right. Commands print it without a traceback."""
+
+    def __init__(self, *problems: str) -> None:
+        self.problems = list(dict.fromkeys(problems))
+        super().__init__(*self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        return f"{len(self.problems)} problems:\n" + "\n".join(f"- {p}" for p in self.problems)
+
+
+class OdtrWarning(UserWarning):
+    """A reason to doubt a result."""
+
+
+def warning(text: str) -> Json:
+    """A remark that may undermine the result."""
+    return {"level": "warning", "text": text}
+
+
+def note(text: str) -> Json:
+    """A remark that explains what was done."""
+    return {"level": "note", "text": text}
+
+
+def suggest(name: object, options: Iterable[str]) -> str:
+    """A sentence naming the nearest option, or nothing."""
+    folded = {option.casefold(): option for option in options}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    return f" Did you mean '{folded[close[0]]}'?" if close else ""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
