@@ -1,0 +1,55 @@
+"""CPU clocks for this process, its children and R."""
+
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from odtr.arrays import Array
+
+
+def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    """The median over the repeats."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return float(np.median(times))
+
+
+def child(command: list[str], **options: Any) -> tuple[float, float, float]:
+    """CPU seconds of a command and all its children, wall seconds, and the largest one's MB."""
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, **options)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{' '.join(command)} failed")
+    return usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def in_r(fit: str, answer: str, repeats: int, **arrays: Array) -> tuple[float, Array]:
+    """Time the R expression `fit`, then compute `answer` from its result `m`."""
+    with tempfile.TemporaryDirectory() as folder:
+        lines = ["suppressMessages({library(glmnet); library(earth)})"]
+        for name, array in arrays.items():
+            array.astype(float).T.tofile(Path(folder, name))
+            read = f'readBin("{name}", "double", {array.size})'
+            lines.append(
+                f"{name} <- " + (f"matrix({read}, {len(array)})" if array.ndim > 1 else read)
+            )
+        lines += [
+            f"work <- function() {fit}",
+            "m <- work()",
+            f"seconds <- replicate({repeats}, sum(system.time(work())[1:2]))",
+            f'writeBin(as.double(c(median(seconds), {answer})), "out")',
+        ]
+        one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        subprocess.run(["Rscript", "-e", "; ".join(lines)], cwd=folder, check=True, env=one_thread)
+        out = np.fromfile(Path(folder, "out"))
+    return float(out[0]), out[1:]

@@ -1,0 +1,1 @@
+"""Regression learners and the super learner over them. They know nothing of treatments."""

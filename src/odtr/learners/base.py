@@ -1,0 +1,52 @@
+"""The seam between the super learner and its candidates.
+
+A learner is a module with `OPTIONS`, which maps each parameter to its allowed values, and
+`cross_fit(problem, **params) -> Candidate`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from odtr.arrays import Array, Json
+
+
+class Model(Protocol):
+    def predict(self, x: Array) -> Array: ...
+
+    def export(self) -> Json:
+        """Plain data that `models.load_model` turns back into a model."""
+        ...
+
+
+@dataclass(frozen=True)
+class Problem:
+    x: Array
+    y: Array
+    weights: Array
+    folds: Array  # inner folds, from 0; one set serves both tuning and selection
+    bounded: bool  # the target is binary or a fraction, so takes the logistic loss
+    modifiers: int = 0  # this many last columns may change the effect of the others
+    seed: int = 0
+
+    @property
+    def fold_count(self) -> int:
+        return int(self.folds.max()) + 1
+
+    def without(self, fold: int) -> "Problem":
+        rows = self.folds != fold
+        return replace(
+            self, x=self.x[rows], y=self.y[rows], weights=self.weights[rows], folds=self.folds[rows]
+        )
+
+
+@dataclass(frozen=True)
+class Candidate:
+    fold_models: Sequence[Model]  # each fitted without one inner fold
+    refit: Callable[[], Model]  # on all rows; called for the winner alone
+
+
+def fit_each_fold(problem: Problem, fit: Callable[[Problem], Model]) -> Candidate:
+    """Cross-fit a learner that has nothing to tune."""
+    models = [fit(problem.without(fold)) for fold in range(problem.fold_count)]
+    return Candidate(models, lambda: fit(problem))

@@ -1,0 +1,175 @@
+"""The cross-validated lasso, with glmnet's objective, standardisation and penalty grid.
+
+All inner folds and the full fit move down the path together. Each step solves a quadratic
+problem on the Gram matrix by an active-set method; the logistic loss wraps that in Newton steps.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.arrays import Array, expit, logit
+from odtr.learners.base import Candidate, Problem
+from odtr.learners.design import INTERACTIONS, Design, cross_products
+
+OPTIONS = {"penalty": ("min", "1se"), "interactions": INTERACTIONS, "early_stopping": (True, False)}
+_PATIENCE = 8  # penalties past the best one before the path is abandoned
+_JITTER = 1e-10
+_ROWS_TO_SHARE = 20  # per column and fold; with this many the folds' curvatures are all alike
+
+
+@dataclass(frozen=True)
+class Selection:
+    penalty: float
+    candidate: Candidate
+
+
+def cross_fit(
+    problem: Problem,
+    penalty: str = "min",
+    interactions: str = "treatment",
+    early_stopping: bool = True,
+) -> Candidate:
+    return select(problem, penalty, interactions, early_stopping).candidate
+
+
+def select(
+    problem: Problem,
+    rule: str = "min",
+    interactions: str = "treatment",
+    early_stopping: bool = True,
+) -> Selection:
+    """Choose the penalty by cross-validated deviance, as cv.glmnet does."""
+    path = Path(Design.of(problem, interactions))
+    design = path.design
+    shares = np.array([design.weights[part].sum() for part in design.parts])
+    grid, fits, losses, errors = path.grid(), [], [], []
+    for step, penalty in enumerate(grid):
+        path.move_to(penalty)
+        by_fold = path.held_out_loss() / shares
+        fits.append(path.beta)
+        losses.append(shares @ by_fold)
+        errors.append(np.sqrt(shares @ (by_fold - losses[-1]) ** 2 / (len(shares) - 1)))
+        best = int(np.argmin(losses))
+        stalled = step >= 10 and 0 <= losses[-4] - losses[-1] < 2e-5 * losses[-1]
+        if early_stopping and (step - best >= _PATIENCE or stalled):
+            break
+    if rule == "1se":
+        best = int(np.argmax(np.array(losses) <= losses[best] + errors[best]))
+    path.move_to(grid[best], start=fits[best], tolerance=1e-9)
+    *folds, whole = (design.model(beta) for beta in path.beta)
+    return Selection(float(grid[best]), Candidate(folds, lambda: whole))
+
+
+class Path:
+    """The coefficients of every fit (`Design.training_weights`) at the current penalty."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.weights = design.training_weights()
+        self.gram = design.training_products(design.weights)
+        self.sums = (self.weights * design.y) @ design.z
+        variance = np.einsum("fjj->fj", self.gram) - self.gram[:, 0] ** 2
+        # Each fit standardises on its own rows, which is the same as scaling its penalties.
+        self.factors = np.where(variance > 1e-10, np.sqrt(np.abs(variance)), 1e30)
+        self.factors[:, 0] = 0
+        self.beta = np.zeros_like(self.sums)
+        mean = np.clip(self.sums[:, 0], 1e-6, 1 - 1e-6)
+        self.beta[:, 0] = logit(mean) if design.logistic else self.sums[:, 0]
+        if design.logistic:
+            self.curvature = self.gram * (mean * (1 - mean))[:, None, None]
+            self._predict()
+            self.curvature_at = self.fitted[-1].copy()
+
+    def grid(self) -> Array:
+        n, width = self.design.z.shape
+        largest = max(np.abs(self.sums[-1, 1:]).max(initial=0), 1e-12) * (1 + 1e-9)
+        return largest * np.geomspace(1, 1e-4 if n >= width else 1e-2, 100)
+
+    def move_to(self, penalty: float, start: Array | None = None, tolerance: float = 1e-4) -> None:
+        limits = penalty * self.factors
+        if start is not None:
+            self.beta = start
+        if not self.design.logistic:
+            self.beta = solve_quadratic(self.gram, self.sums, limits, self.beta)
+            return
+        if start is not None:
+            self._predict()
+        for attempt in range(50):
+            self._refresh_curvature(force=attempt >= 3)
+            gradient = self.sums - (self.weights * self.fitted) @ self.design.z
+            linear = gradient + _times(self.curvature, self.beta)
+            step = solve_quadratic(self.curvature, linear, limits, self.beta) - self.beta
+            size = np.einsum("fj,fj->f", step, _times(self.gram, step))  # mean square, in logits
+            self.beta = self.beta + step / np.maximum(1, np.sqrt(size))[:, None]
+            self._predict()
+            if size.max() < 100 * tolerance:
+                return
+
+    def held_out_loss(self) -> Array:
+        design = self.design
+        if design.logistic:
+            p = np.concatenate([row[part] for row, part in zip(self.fitted, design.parts)])
+            p = np.clip(p, 1e-5, 1 - 1e-5)
+            loss = -2 * (design.y * np.log(p) + (1 - design.y) * np.log(1 - p))
+        else:
+            fitted = [design.z[part] @ beta for beta, part in zip(self.beta, design.parts)]
+            loss = (design.y - np.concatenate(fitted)) ** 2
+        return np.add.reduceat(design.weights * loss, [part.start for part in design.parts])
+
+    def _predict(self) -> None:
+        self.fitted = expit(self.beta @ self.design.z.T)
+
+    def _refresh_curvature(self, force: bool) -> None:
+        """The gradient is always exact, so a slightly old curvature costs only speed."""
+        design, p = self.design, self.fitted[-1]
+        if force and len(p) < _ROWS_TO_SHARE * self.beta.size:
+            variances = self.weights * np.maximum(self.fitted * (1 - self.fitted), 1e-5)
+            self.curvature = np.array([cross_products(design.z, v) for v in variances])
+        elif force or np.abs(p - self.curvature_at).mean() > 0.1 * (p * (1 - p)).mean():
+            self.curvature = design.training_products(
+                design.weights * np.maximum(p * (1 - p), 1e-5)
+            )
+            self.curvature_at = p.copy()
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def solve_quadratic(gram: Array, linear: Array, limits: Array, beta: Array) -> Array:
+    """Minimise b'Gb/2 - c'b + sum(limits * |b|) for a stack of problems, starting at `beta`.
+
+    Guess the signs, solve for them, and walk toward that solution until a coefficient would
+    cross zero. Every step lowers the objective.
+    """
+    free = limits == 0
+    signs = np.sign(beta)
+    settled = np.ones(len(beta), bool)
+    for attempt in range(20 * beta.shape[1]):
+        gradient = linear - _times(gram, beta)
+        entering = (
+            (signs == 0) & ~free & (np.abs(gradient) > limits * (1 + 1e-7)) & settled[:, None]
+        )
+        if attempt and settled.all() and not entering.any():
+            break
+        signs = np.where(entering, np.sign(gradient), signs)
+        active = (signs != 0) | free
+        used = np.flatnonzero(active.any(axis=0))
+        mask = active[:, used]
+        system = gram[:, used[:, None], used] * (mask[:, :, None] & mask[:, None, :])
+        np.einsum("fjj->fj", system)[:] += np.where(mask, _JITTER, 1.0)
+        target = np.zeros_like(beta)
+        right = (linear - limits * signs)[:, used] * mask
+        target[:, used] = np.linalg.solve(system, right[:, :, None])[:, :, 0]
+        crossing = (target * signs < 0) & ~free
+        settled = ~crossing.any(axis=1)
+        if settled.all():
+            beta = target
+            continue
+        reach = np.divide(beta, beta - target, out=np.ones_like(beta), where=crossing)
+        length = reach.min(axis=1, keepdims=True)
+        leaving = crossing & (reach <= length)
+        beta = np.where(leaving, 0.0, beta + length * (target - beta))
+        signs = np.where(leaving, 0.0, signs)
+    return beta

@@ -1,0 +1,118 @@
+"""The discrete super learner: the candidate with the lowest cross-validated squared error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.arrays import Array, Json
+from odtr.data.folds import assign_folds
+from odtr.errors import note, warning
+from odtr.learners import mean
+from odtr.learners.base import Model, Problem
+from odtr.learners.models import Linear
+from odtr.learners.registry import cross_fit
+
+_ROWS_PER_FOLD = 10
+_RAREST = 5  # a target needs this many rows that differ from the rest
+
+
+@dataclass(frozen=True)
+class SuperFit:
+    model: Model
+    fold_models: Sequence[Model]
+    folds: Array
+    learner: Json  # the winner
+    losses: dict[str, float]
+    notes: list[Json]
+
+    def out_of_fold(self, x: Array) -> Array:
+        """Predict the training rows (perhaps altered), each by a model that never saw it."""
+        return _out_of_fold(self.fold_models, self.folds, x)
+
+    def summary(self, role: str) -> Json:
+        winner = self.learner["name"]
+        return {"role": role, "winner": winner, "losses": self.losses, "notes": self.notes}
+
+
+@dataclass(frozen=True)
+class SuperLearner:
+    library: list[Json]
+    inner_folds: int = 5
+    seed: int = 0
+
+    def fit(
+        self,
+        x: Array,
+        y: Array,
+        weights: Array,
+        clusters: Array,
+        modifiers: int = 0,
+        bounded: bool | None = None,
+    ) -> SuperFit:
+        """Fit on at least one row. The loss follows the target unless `bounded` says which."""
+        count = min(self.inner_folds, len(y) // _ROWS_PER_FOLD, len(np.unique(clusters)))
+        constant = Linear(float(y[0] if np.ptp(y) == 0 else np.average(y, weights=weights)))
+        notes = _reasons_for_mean(y, count)
+        if notes or not x.shape[1]:
+            return SuperFit(
+                constant, [constant], np.zeros(len(y), int), {"name": "mean"}, {}, notes
+            )
+        if count < self.inner_folds:
+            notes.append(warning("had few patients or clusters, so it used fewer inner folds"))
+        folds = assign_folds(clusters, count, self.seed)
+        bounded = bool(y.min() >= 0 and y.max() <= 1) if bounded is None else bounded
+        problem = Problem(x, y, weights, folds, bounded, modifiers, self.seed)
+
+        def loss_of(models: Sequence[Model]) -> float:
+            loss = np.average((y - _out_of_fold(models, folds, x)) ** 2, weights=weights)
+            if not np.isfinite(loss):
+                raise ValueError("its predictions were not finite")
+            return float(loss)
+
+        def dropped(name: str, error: Exception) -> None:
+            if isinstance(error, MemoryError):  # a retry with more memory must give the same fit
+                raise error
+            cause = " ".join(str(error).split())[:200]
+            notes.append(warning(f"dropped the learner {name}, which failed ({cause})"))
+
+        ranked, losses = [], {}
+        for number, learner in enumerate(self.library, 1):
+            name = learner["name"] + (f" ({number})" if learner["name"] in losses else "")
+            try:
+                candidate = cross_fit(learner, problem)
+                losses[name] = loss_of(candidate.fold_models)
+                ranked.append((losses[name], number, learner, candidate))
+            except Exception as error:
+                dropped(name, error)
+        plain = mean.cross_fit(problem).fold_models
+        losses.setdefault("mean", loss_of(plain))
+        for loss, _, learner, candidate in sorted(ranked, key=lambda entry: entry[:2]):
+            try:
+                model = candidate.refit()
+            except Exception as error:
+                dropped(learner["name"], error)
+                continue
+            if learner["name"] != "mean" and loss > 0.999 * losses["mean"]:
+                notes.append(note("found nothing that predicts better than the mean"))
+            return SuperFit(model, candidate.fold_models, folds, learner, losses, notes)
+        notes.append(warning("had no learner left, so it is the mean"))
+        return SuperFit(constant, plain, folds, {"name": "mean"}, losses, notes)
+
+
+def _reasons_for_mean(y: Array, fold_count: int) -> list[Json]:
+    if np.ptp(y) == 0:
+        return [note("had the same target for everyone, so it is a constant")]
+    if fold_count < 2:
+        return [warning("had too few patients or clusters to split, so it is the mean")]
+    if np.count_nonzero(y != np.median(y)) < _RAREST:
+        return [note("had a target too rare to split, so it is the mean")]
+    return []
+
+
+def _out_of_fold(models: Sequence[Model], folds: Array, x: Array) -> Array:
+    predictions = np.empty(len(x))
+    for fold, model in enumerate(models):
+        rows = folds == fold
+        predictions[rows] = model.predict(x[rows])
+    return predictions
