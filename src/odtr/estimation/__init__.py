@@ -1,0 +1,1 @@
+"""The estimators: functions of arrays for one fold and one stage."""

@@ -1,0 +1,43 @@
+"""Q_t, the regression of a stage's target on history and treatment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.estimation.sample import Sample
+from odtr.learners.super_learner import SuperFit, SuperLearner
+
+
+@dataclass(frozen=True)
+class OutcomeFit:
+    honest: Array  # a column per treatment; no prediction saw its own row
+    fitted: Array  # from the model of all training rows
+    fit: SuperFit | None  # None if no training patient was followed through the stage
+
+
+def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> OutcomeFit:
+    rows = sample.cohort.observed(sample.t) & sample.training
+    others = sample.at_risk & ~rows
+    low, high = _training_range(sample)
+    honest, fitted = np.zeros((2, sample.cohort.n, sample.stage.arms))
+    if not rows.any():
+        fitted[sample.at_risk] = (low + high) / 2
+        return OutcomeFit(fitted, fitted, None)
+    x, rest = sample.history(rows, True), sample.history(others, True)
+    fit = sample.fit(learner, x, target, rows, sample.treatment_width)
+    for arm in range(sample.stage.arms):
+        sample.set_treatment(x, rows, arm)
+        sample.set_treatment(rest, others, arm)
+        honest[rows, arm], fitted[rows, arm] = fit.out_of_fold(x), fit.model.predict(x)
+        if others.any():
+            honest[others, arm] = fitted[others, arm] = fit.model.predict(rest)
+    return OutcomeFit(np.clip(honest, low, high), np.clip(fitted, low, high), fit)
+
+
+def _training_range(sample: Sample) -> tuple[float, float]:
+    if sample.cohort.meta["outcome_kind"] == "event":
+        return 0.0, 1.0
+    outcomes = sample.cohort.final(len(sample.cohort.stages) - 1)[sample.training]
+    outcomes = outcomes[~np.isnan(outcomes)]
+    return (float(outcomes.min()), float(outcomes.max())) if len(outcomes) else (0.0, 0.0)

@@ -1,0 +1,1 @@
+"""Rule learners: one small module per method, behind the seam in `base`."""

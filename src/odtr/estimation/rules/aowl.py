@@ -1,0 +1,13 @@
+"""Augmented outcome-weighted learning (Liu and others, 2018): every patient contributes."""
+
+import numpy as np
+
+from odtr.arrays import Json, pick
+from odtr.estimation.rules.base import RuleProblem
+from odtr.estimation.rules.classifier import PairwiseRule, classify
+from odtr.estimation.rules.residuals import augmented_residual
+
+
+def learn(problem: RuleProblem, settings: Json) -> PairwiseRule:
+    weight = np.minimum(1 / pick(problem.propensity, problem.treatment), settings["cap"])
+    return classify(problem, augmented_residual(problem) * weight)

@@ -1,0 +1,65 @@
+"""A shallow tree that maximises the doubly robust value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.arrays import Array, Json, pick
+from odtr.data.encoding import split_in_words
+from odtr.estimation.rules.base import RuleProblem
+from odtr.estimation.rules.tree_search import best_tree
+
+
+@dataclass(frozen=True)
+class TreeRule:
+    """A node has `feature`, `threshold`, `left` and `right`; a leaf has `treatment` and `blips`."""
+
+    arms: int
+    root: Json
+
+    def preferences(self, x: Array) -> Array:
+        preferences = np.zeros((len(x), self.arms))
+        for leaf, rows in _leaves(self.root, x, np.arange(len(x))):
+            preferences[rows, leaf["treatment"]] = 1
+        return preferences
+
+    def blips(self, x: Array) -> Array:
+        blips = np.zeros((len(x), self.arms))
+        for leaf, rows in _leaves(self.root, x, np.arange(len(x))):
+            blips[rows] = leaf["blips"]
+        return blips
+
+    def describe(self, features: list[Json], levels: list[str]) -> list[str]:
+        def lines(node: Json) -> list[str]:
+            if "treatment" in node:
+                return [f"choose {levels[node['treatment']]}."]
+            condition = split_in_words(features[node["feature"]], node["threshold"])
+            left, right = (
+                ["    " + line for line in lines(node[side])] for side in ("left", "right")
+            )
+            return [f"If {condition}:", *left, "Otherwise:", *right]
+
+        if "treatment" in self.root:
+            return [f"Choose {levels[self.root['treatment']]} for everyone."]
+        return lines(self.root)
+
+    def export(self) -> Json:
+        return {"kind": "tree", "arms": self.arms, "root": self.root}
+
+
+def learn(problem: RuleProblem, settings: Json) -> TreeRule:
+    # Where a leaf's treatment is not allowed, the patient gets the first one that is.
+    fallback = pick(problem.scores, problem.allowed.argmax(axis=1))
+    scores = np.where(problem.allowed, problem.scores, fallback[:, None])
+    root = best_tree(problem.x, scores * problem.weights[:, None], settings["depth"])
+    for leaf, rows in _leaves(root, problem.x, np.arange(len(scores))):
+        means = np.average(scores[rows], axis=0, weights=problem.weights[rows])
+        leaf["blips"] = (means - means[0]).tolist()
+    return TreeRule(problem.arms, root)
+
+
+def _leaves(node: Json, x: Array, rows: Array) -> list[tuple[Json, Array]]:
+    if "treatment" in node:
+        return [(node, rows)]
+    left = x[rows, node["feature"]] <= node["threshold"]
+    return _leaves(node["left"], x, rows[left]) + _leaves(node["right"], x, rows[~left])

@@ -1,0 +1,38 @@
+"""Stored models, written out for people."""
+
+from odtr.arrays import Json
+from odtr.data.encoding import feature_name
+
+
+def terms(model: Json, features: list[Json]) -> list[tuple[str, float]]:
+    """The named, non-zero coefficients of a linear or MARS model."""
+    names = [feature_name(feature) for feature in features]
+    if model["kind"] == "linear":
+        found = list(zip(names, model["slopes"]))
+        found += [(f"{names[i]} × {names[j]}", c) for i, j, c in model["products"]]
+    else:
+        factors = [[_hinge(names[j], *rest) for j, *rest in term] for term in model["terms"]]
+        found = list(zip(map(" × ".join, factors), model["coefficients"]))
+    return [(name, value) for name, value in found if abs(value) > 1e-12]
+
+
+def is_constant(model: Json) -> bool:
+    return not any(any(model.get(key, ())) for key in ("slopes", "products", "terms", "trees"))
+
+
+def formula(model: Json, features: list[Json]) -> str:
+    if model["kind"] == "trees":
+        used = sorted({j for tree in model["trees"] for j in tree["feature"]})
+        names = ", ".join(dict.fromkeys(features[j]["variable"] for j in used))
+        return f"a sum of {len(model['trees'])} trees in {names or 'no variable'}"
+    parts = [
+        f" {'−' if c < 0 else '+'} {abs(c):.3g} × {name}" for name, c in terms(model, features)
+    ]
+    return f"{model['intercept']:.3g}".replace("-", "−", model["intercept"] < 0) + "".join(parts)
+
+
+def _hinge(name: str, knot: float, direction: int) -> str:
+    if direction < 0:
+        return f"max(0, {knot:.4g} − {name})"
+    shifted = f"{name} {'+' if knot < 0 else '−'} {abs(knot):.4g}" if knot else name
+    return f"max(0, {shifted})" if direction else f"({shifted})" if knot else name

@@ -1,0 +1,75 @@
+"""The patients of one stage, seen from one training set."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.data.cohort import Cohort, Stage, Variables
+from odtr.data.encoding import Encoding
+from odtr.learners.super_learner import SuperFit, SuperLearner
+
+
+@dataclass(frozen=True)
+class Sample:
+    cohort: Cohort
+    variables: Variables  # the cohort's, or an imputed copy
+    training: Array
+    t: int
+
+    @property
+    def stage(self) -> Stage:
+        return self.cohort.stages[self.t]
+
+    @cached_property
+    def at_risk(self) -> Array:
+        return self.cohort.at_risk(self.t)
+
+    @cached_property
+    def decides(self) -> Array:
+        return self.cohort.decides(self.t)
+
+    @cached_property
+    def treatment(self) -> Array:
+        return self.cohort.treatment(self.t)
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        return Encoding.learn(self.variables, self.stage.history, self.training & self.at_risk)
+
+    @property
+    def treatment_width(self) -> int:
+        """An indicator for each treatment after the first, and one for facing no decision."""
+        return self.stage.arms - 1 + (self.stage.eligible is not None)
+
+    def history(self, rows: Array, with_treatment: bool = False) -> Array:
+        """H_t as a matrix, perhaps followed by A_t."""
+        x = self.encoding.apply(self.variables, rows, self.treatment_width * with_treatment)
+        if with_treatment:
+            self.set_treatment(x, rows, self.treatment[rows])
+        return x
+
+    def set_treatment(self, x: Array, rows: Array, treatment: Array | int) -> None:
+        """Overwrite this stage's treatment columns, and no others."""
+        first, decides = len(self.encoding.features), self.decides[rows]
+        for arm in range(1, self.stage.arms):
+            x[:, first + arm - 1] = decides & (treatment == arm)
+        if self.stage.eligible is not None:
+            x[:, -1] = ~decides
+
+    def fit(
+        self, learner: SuperLearner, x: Array, target: Array, rows: Array, modifiers: int = 0
+    ) -> SuperFit:
+        weights, clusters = self.cohort.weights[rows], self.cohort.clusters[rows]
+        return learner.fit(x, target[rows].astype(float), weights, clusters, modifiers)
+
+    def predict(
+        self, fit: SuperFit, x: Array, fitted: Array, others: Array, with_treatment: bool
+    ) -> Array:
+        """Predictions that never saw their own row: out of fold for `fitted`, whose matrix is x."""
+        predictions = np.zeros(self.cohort.n)
+        predictions[fitted] = fit.out_of_fold(x)
+        if others.any():
+            predictions[others] = fit.model.predict(self.history(others, with_treatment))
+        return predictions

@@ -1,0 +1,125 @@
+"""One stage's learned rule with its encoding and constraints: all that a recommendation needs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from odtr.analysis.expressions import columns_in
+from odtr.arrays import Array, Json, pick
+from odtr.data.cohort import Variables
+from odtr.data.encoding import Encoding
+from odtr.estimation.propensity import combine
+from odtr.estimation.rules.registry import load_rule
+from odtr.learners.models import load_model
+
+
+@dataclass(frozen=True)
+class Advice:
+    treatment: Array  # -1 where every treatment is forbidden
+    blip: Array
+    challenger: Array  # the best treatment that is not the default
+    margin: Array  # its gain over the default, less the threshold
+    lead: Array  # how far the rule prefers its choice to the runner-up
+    runner_up: Array
+
+
+@dataclass(frozen=True)
+class Constraints:
+    supported: list[bool]  # some training patient got this treatment
+    default: int = 0  # it wins ties, and stays unless another gains more than the threshold
+    forbid: list[Json] = field(default_factory=list)  # each a treatment, `when` and its `text`
+    min_probability: float = 0.0
+    propensity: Json | None = None  # for `min_probability`: features and models, or constants
+
+    def allowed(self, variables: Variables, rows: Array) -> Array:
+        """By patient and treatment. A hard limit always holds; the others yield to leave a choice."""
+        allowed = np.ones((int(rows.sum()), len(self.supported)), bool)
+        for limit in self.forbid:
+            allowed[:, limit["treatment"]] &= variables.evaluate(limit["when"])[rows] == 0
+        narrower = allowed & self.supported
+        allowed = np.where(narrower.any(axis=1, keepdims=True), narrower, allowed)
+        if self.propensity is None:
+            return allowed
+        x = Encoding(self.propensity["features"]).apply(variables, rows)
+        probability = combine([load_model(model).predict(x) for model in self.propensity["models"]])
+        likeliest = np.where(allowed, probability, -1).max(axis=1, keepdims=True)
+        return allowed & (probability >= np.minimum(self.min_probability, likeliest))
+
+
+def choose(
+    preferences: Array, allowed: Array, default: int, threshold: float
+) -> tuple[Array, Array, Array]:
+    """The treatment, the best one apart from the default, and that one's margin."""
+    others = np.where(allowed, preferences, -np.inf)
+    others[:, default] = -np.inf
+    challenger = others.argmax(axis=1)
+    gain = pick(others, challenger) - preferences[:, default]
+    margin = np.where(allowed[:, default], gain - threshold, np.inf)
+    return np.where(margin > 0, challenger, default), challenger, margin
+
+
+@dataclass(frozen=True)
+class StageRule:
+    features: list[Json]
+    rule: Json
+    constraints: Constraints
+    threshold: float
+    sign: int  # -1 to minimize: the rule works on gains, and a blip is on the outcome's scale
+
+    @classmethod
+    def load(cls, stored: Json) -> "StageRule":
+        return cls(**stored | {"constraints": Constraints(**stored["constraints"])})
+
+    def export(self) -> Json:
+        return vars(self) | {"constraints": vars(self.constraints)}
+
+    @property
+    def variables(self) -> list[str]:
+        """Everything that a recommendation reads."""
+        features = self.features + (self.constraints.propensity or {}).get("features", [])
+        limits = [name for limit in self.constraints.forbid for name in columns_in(limit["when"])]
+        return list(dict.fromkeys(Encoding(features).variables + limits))
+
+    def advise(self, variables: Variables, rows: Array) -> Advice:
+        """With two treatments the blip is the second's effect against the first. With more it is
+        that of the best treatment apart from the default, against the default."""
+        x, rule = Encoding(self.features).apply(variables, rows), load_rule(self.rule)
+        preferences, blips, default = rule.preferences(x), rule.blips(x), self.constraints.default
+        allowed = self.constraints.allowed(variables, rows)
+        treatment, challenger, margin = choose(preferences, allowed, default, self.threshold)
+        if blips.shape[1] <= 2:
+            blip = blips[:, -1]
+        else:
+            best = choose(preferences, np.ones_like(allowed), default, 0.0)[1]
+            blip = pick(blips, best) - blips[:, default]
+        rivals = np.where(allowed, preferences, -np.inf)
+        rivals[np.arange(len(x)), treatment] = -np.inf
+        lead = pick(preferences, treatment) - rivals.max(axis=1)
+        treatment = np.where(allowed.any(axis=1), treatment, -1)
+        return Advice(
+            treatment, self.sign * blip + 0.0, challenger, margin, lead, rivals.argmax(axis=1)
+        )
+
+    def describe(self, levels: list[str]) -> list[str]:
+        limits = self.constraints
+        if sum(limits.supported) == 1:
+            lines = [
+                f"Choose {levels[limits.supported.index(True)]} for everyone: nobody got another."
+            ]
+        else:
+            lines = load_rule(self.rule).describe(self.features, levels)
+            lines += [
+                f"But never {level}: nobody got it."
+                for level, seen in zip(levels, limits.supported)
+                if not seen
+            ]
+        if self.threshold > 0:
+            lines.append(
+                f"But keep to {levels[limits.default]} unless the gain over it is above {self.threshold:.3g}."
+            )
+        lines += [f"But never {levels[x['treatment']]} where {x['text']}." for x in limits.forbid]
+        if limits.propensity:
+            lines.append(
+                f"But never a treatment that under {100 * limits.min_probability:g}% of such patients get."
+            )
+        return lines

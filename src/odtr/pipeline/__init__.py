@@ -1,0 +1,1 @@
+"""The job graph and its steps, which the workflow and `odtr.fit` both run."""

@@ -1,0 +1,37 @@
+"""Everything that is checked before any fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from odtr.analysis.consistency import design_problems, key_problems
+from odtr.analysis.model import Analysis
+from odtr.data.cohort import Cohort
+from odtr.data.preparation import prepare
+from odtr.data.sheet import Sheet
+from odtr.data.table import Table
+from odtr.errors import InputError
+from odtr.pipeline.binding import Binder, Binding, method_problems
+
+
+@dataclass(frozen=True)
+class Checked:
+    analysis: Analysis
+    table: Table  # the cohort
+    binding: Binding
+
+
+def check(analysis: Analysis, read: Callable[[], Sheet], source: str, found: list[str]) -> Checked:
+    """Raise one `InputError` with every problem, beginning with those already `found`."""
+    blocking = list(design_problems(analysis))
+    keys = [*blocking, *key_problems(analysis), *method_problems(analysis)]
+    problems = found + [f"{source}: {problem}" for problem in keys]
+    if blocking:
+        raise InputError(*problems)
+    try:
+        table = prepare(analysis, read(), problems, source)
+    except InputError as error:
+        raise InputError(*problems, *error.problems) from None
+    binding = Binder(analysis, Cohort(table), source, problems).bind()
+    if problems:
+        raise InputError(*problems)
+    return Checked(analysis, table, binding)

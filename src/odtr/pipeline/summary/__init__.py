@@ -1,0 +1,1 @@
+"""The aggregate results and diagnostics that the `estimate` step computes."""

@@ -1,0 +1,1 @@
+"""Particular studies: the CTN-0094 trials, and simulations with known truths."""

@@ -1,0 +1,1 @@
+"""Simulated trials with known truths, and a study of the estimators on them."""
