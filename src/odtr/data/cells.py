@@ -66,6 +66,7 @@ class Cells:
         series = self.sheet.codes.get(column, self.sheet.columns[column])[used]
         if self._is_plain(series):
             values[used] = series.to_numpy(float, na_value=np.nan)
+            values[np.isnan(values)] = np.nan  # R's NA is a NaN that warns in arithmetic
             bad = np.isinf(values)
         else:
             text = self._text(series)

@@ -4,10 +4,9 @@ from pathlib import Path
 
 from odtr.data.table import Table
 from odtr.files import write_text
-from odtr.pipeline.frames import TABLES, csv_text, recommendations_frame, summary_frame
+from odtr.pipeline.formats import TABLES
+from odtr.pipeline.frames import csv_text, recommendations_frame, summary_frame
 from odtr.pipeline.recommending import LearnedRule
-
-FILES = [*(f"{name}.csv" for name in TABLES), "recommendations.csv", "rule.json"]
 
 
 def export_results(table: Table, folder: Path) -> None:

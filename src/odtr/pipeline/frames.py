@@ -8,17 +8,7 @@ import pandas as pd
 from odtr.analysis.labels import NUMBER
 from odtr.arrays import Json
 from odtr.data.table import Table
-
-# The columns that a table has even when it has no rows.
-TABLES = {
-    "estimates": "regime estimate std_error ci_low ci_high",
-    "contrasts": "regime reference measure estimate ci_low ci_high p_value e_value e_value_ci",
-    "followers": "regime stage treatment count",
-    "estimators": "regime estimate std_error ci_low ci_high",
-    "risk_curves": "regime stage estimate band_low band_high raw_estimate std_error",
-    "weights": "regime",
-    "learners": "model stage learner loss chosen fits",
-}
+from odtr.pipeline.formats import TABLES
 
 
 def typed(labels: Iterable[str], among: Iterable[str] | None = None) -> pd.Series:

@@ -23,7 +23,7 @@ from odtr.errors import InputError, OdtrWarning, listing
 from odtr.estimation.stage_rule import StageRule
 from odtr.files import write_text
 from odtr.pipeline.frames import typed
-from odtr.pipeline.rule_format import FORMAT_VERSION
+from odtr.pipeline.formats import FORMAT_VERSION
 
 
 class LearnedRule:

@@ -6,7 +6,7 @@ from odtr.arrays import Array, Json
 from odtr.data.table import Table
 from odtr.errors import warning
 from odtr.pipeline.evidence import Evidence
-from odtr.pipeline.rule_format import rule_document
+from odtr.pipeline.formats import rule_document
 from odtr.pipeline.summary import cautions, description, effects, rules, support
 from odtr.pipeline.task import leaves
 

@@ -1,9 +1,19 @@
-"""The content of rule.json. docs/results.md describes it."""
+"""The result tables and rule.json. docs/results.md describes them."""
 
 from odtr.arrays import Json
 from odtr.data.cohort import Cohort
 
-FORMAT_VERSION = 1
+# The columns that a table has even when it has no rows.
+TABLES = {
+    "estimates": "regime estimate std_error ci_low ci_high",
+    "contrasts": "regime reference measure estimate ci_low ci_high p_value e_value e_value_ci",
+    "followers": "regime stage treatment count",
+    "estimators": "regime estimate std_error ci_low ci_high",
+    "risk_curves": "regime stage estimate band_low band_high raw_estimate std_error",
+    "weights": "regime",
+    "learners": "model stage learner loss chosen fits",
+}
+FORMAT_VERSION = 1  # of rule.json
 _STAGE_KEYS = "label number time covariates treatment observed competing event levels eligible"
 
 

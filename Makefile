@@ -1,0 +1,48 @@
+PYTHON ?= python3
+CORES ?= 16
+BIN := .venv/bin
+
+.PHONY: setup run data simulate test lint test-slurm test-wheel benchmark
+
+setup: .venv/.installed
+
+.venv/.installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "odtr needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r envs/requirements.txt
+	$(BIN)/pip install --quiet --no-deps --editable .
+	$(BIN)/python -m compileall -q src
+	@touch $@
+
+.venv/.dev: .venv/.installed envs/requirements-dev.txt
+	$(BIN)/pip install --quiet -r envs/requirements-dev.txt
+	@touch $@
+
+run: setup
+	$(BIN)/snakemake --cores $(CORES)
+
+data: setup
+	$(BIN)/odtr data
+
+simulate: setup
+	$(BIN)/snakemake --cores $(CORES) --configfile config/simulation.yaml
+
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+test-slurm: .venv/.dev
+	bash tests/slurm.sh $(BIN)/pytest -m slurm
+
+test-wheel: .venv/.dev
+	$(BIN)/pytest -m wheel
+
+benchmark: setup
+	$(BIN)/python benchmarks/run.py

@@ -1,0 +1,5 @@
+"""Simulate and analyse one batch of replicates."""
+
+from odtr.workflow.job import main
+
+main("simulate")

@@ -1,0 +1,5 @@
+"""Write the report, its figures and its tables."""
+
+from odtr.workflow.job import main
+
+main("report")

@@ -1,0 +1,111 @@
+"""The `odtr` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import odtr
+from odtr.errors import InputError, OdtrWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options, extra = parser.parse_known_args(argv)
+    if extra and options.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(extra)}")
+    options.extra = extra
+    try:
+        options.action(options)
+    except InputError as error:
+        print(f"odtr: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"odtr: {error.filename}: {error.strerror}.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="odtr", description=odtr.__doc__)
+    parser.add_argument("--version", action="version", version=f"odtr {odtr.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    analysis = "an analysis file, or a shipped one: bupnx, bupnx-strict"
+    for name, action, purpose in (
+        ("init", _init, "write a commented analysis file for a data file"),
+        ("check", _check, "check an analysis file and its data, and fit nothing"),
+        ("run", _run, "run the workflow, writing ./results/<name>/; other options go to Snakemake"),
+        ("recommend", _recommend, "apply a learned rule to patients, as CSV on standard output"),
+        ("data", _data, "download the public CTN-0094 tables into ./resources/ctn0094/"),
+    ):
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command.set_defaults(action=action)
+    sub = commands.choices
+    sub["init"].add_argument("data", type=Path)
+    sub["init"].add_argument("-o", "--output", type=Path, help="default: beside the data, as .yaml")
+    sub["check"].add_argument("analysis", help=analysis)
+    sub["run"].add_argument("analysis", help=analysis)
+    sub["run"].add_argument("--profile", help="laptop, slurm, cluster, or your own Snakemake profile")
+    sub["recommend"].add_argument("rule", help="a rule.json")
+    sub["recommend"].add_argument("patients", help="a file laid out like the training data")
+    for key in ("encoding", "delimiter", "decimal", "table"):
+        sub["recommend"].add_argument(f"--{key}", help=f"as `file: {{{key}: ...}}` in an analysis")
+    return parser
+
+
+def _init(options: argparse.Namespace) -> None:
+    from odtr.starter import write_starter
+
+    path = write_starter(options.data, options.output)
+    print(f"Wrote {path}. Fill in its CHOOSE lines, then run `odtr check` on it.")
+
+
+def _check(options: argparse.Namespace) -> None:
+    print(odtr.check(options.analysis))
+
+
+def _run(options: argparse.Namespace) -> None:
+    from odtr.intake import HOME, locate, read_file
+
+    path = locate(options.analysis)
+    read_file(path)  # so that a broken file gets our message, and not Snakemake's
+    command = [sys.executable, "-m", "snakemake", *options.extra, "--snakefile", str(HOME / "Snakefile")]
+    if options.profile:
+        shipped = HOME / "profiles" / options.profile
+        command += ["--profile", str(shipped if shipped.is_dir() and not Path(options.profile).exists() else options.profile)]
+    elif not any(word.startswith(("-c", "--cores", "-j", "--jobs")) for word in options.extra):
+        command += ["--cores", "all"]
+    if not any(word.startswith("--workflow-profile") for word in options.extra):
+        command += ["--workflow-profile", str(HOME / "profiles" / "default")]
+    os.execv(sys.executable, [*command, "--configfile", str(path.resolve())])
+
+
+def _recommend(options: argparse.Namespace) -> None:
+    from odtr.pipeline.frames import csv_text
+
+    file = {k: v for k in ("encoding", "delimiter", "decimal", "table") if (v := getattr(options, k))}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OdtrWarning)
+        advice = odtr.load_rule(options.rule).recommend(options.patients, **file)
+    for warning in caught:
+        print(f"Warning: {warning.message}", file=sys.stderr)
+    sys.stdout.write(csv_text(advice))
+    sys.stdout.flush()
+
+
+def _data(options: argparse.Namespace) -> None:
+    from odtr.studies.ctn0094.tables import FOLDER, download, find_tables
+
+    if not os.environ.get("CTN0094_DIR"):
+        download()
+    print(f"The tables are in {find_tables() or FOLDER}, and their checksums match.")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

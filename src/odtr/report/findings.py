@@ -1,0 +1,72 @@
+"""A result's summary, with the names and number formats that all its displays share."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from odtr.arrays import Json
+from odtr.pipeline.recommending import LearnedRule
+
+
+@dataclass(frozen=True)
+class Findings:
+    summary: Json  # the header of the estimate step's table
+    about: Json  # from `provenance`
+    study_flow: list
+
+    @property
+    def analysis(self) -> Json:
+        return self.about["analysis"]
+
+    @property
+    def cohort(self) -> Json:
+        return self.summary["cohort"]
+
+    @property
+    def settings(self) -> Json:
+        return self.summary["settings"]
+
+    @property
+    def wording(self) -> Json:
+        return self.analysis["report"]
+
+    @property
+    def title(self) -> str:
+        return self.wording["title"] or self.analysis["name"]
+
+    @property
+    def measure(self) -> str:
+        """What the estimates are, such as "risk of relapse"."""
+        kind, column = self.cohort["outcome_kind"], self.cohort["outcome"]
+        default = {"event": "the event by the end of follow-up", "binary": f"{column} = 1"}
+        subject = self.wording["outcome"] or default.get(kind, column)
+        return f"mean {subject}" if kind == "continuous" else f"risk of {subject}"
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.settings['confidence']:g}%"
+
+    def treatment(self, label: str) -> str:
+        return self.wording["treatments"].get(label, label)
+
+    def remarks(self, level: str) -> list[str]:
+        return [remark["text"] for remark in self.summary["notes"] if remark["level"] == level]
+
+    def rule_lines(self, name: str) -> dict[str, list[str]]:
+        return LearnedRule(self.summary["rule_files"][name]).describe(self.wording["treatments"])
+
+    @cached_property
+    def digits(self) -> int:
+        """Decimals that show the smallest standard error to two figures, and at least three for a risk."""
+        errors = [row["std_error"] for row in self.summary["estimates"] if row["std_error"] > 1e-12]
+        needed = 1 - math.floor(math.log10(min(errors, default=0.01)))
+        return max(needed, 0 if self.cohort["outcome_kind"] == "continuous" else 3)
+
+    def number(self, value: float, digits: int | None = None) -> str:
+        if not math.isfinite(value):
+            return "–"
+        return f"{value:z,.{self.digits if digits is None else digits}f}" if abs(value) < 1e12 else f"{value:.1e}"
+
+    def interval(self, row: Json, digits: int | None = None) -> str:
+        value, low, high = (self.number(row[key], digits) for key in ("estimate", "ci_low", "ci_high"))
+        return f"{value} ({low} to {high})" if math.isfinite(row["ci_low"]) else value

@@ -1,0 +1,73 @@
+"""What `odtr.fit` returns."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from odtr.arrays import Json
+from odtr.data.table import Table
+from odtr.errors import InputError
+from odtr.pipeline.export import export_results
+from odtr.pipeline.frames import recommendations_frame, summary_frame
+from odtr.pipeline.recommending import LearnedRule
+from odtr.report.findings import Findings
+from odtr.report.text import result_summary
+
+
+class Result:
+    """The tables are those of the result files, which docs/results.md describes."""
+
+    def __init__(self, table: Table, about: Json, study_flow: list) -> None:
+        self._table, self._findings = table, Findings(table.meta, about, study_flow)
+        self.estimates: pd.DataFrame = summary_frame(table.meta, "estimates")
+        self.contrasts: pd.DataFrame = summary_frame(table.meta, "contrasts")
+        self.followers: pd.DataFrame = summary_frame(table.meta, "followers")
+        self.estimators: pd.DataFrame = summary_frame(table.meta, "estimators")
+        self.risk_curves: pd.DataFrame = summary_frame(table.meta, "risk_curves")
+        self.weights: pd.DataFrame = summary_frame(table.meta, "weights")
+        self.learners: pd.DataFrame = summary_frame(table.meta, "learners")
+        self.recommendations: pd.DataFrame = recommendations_frame(table)
+        self.rules = {name: LearnedRule(stored) for name, stored in table.meta["rule_files"].items()}
+        self.rule: LearnedRule = next(iter(self.rules.values()))
+        self.warnings: list[str] = self._findings.remarks("warning")
+        self.notes: list[str] = self._findings.remarks("note")
+
+    def __repr__(self) -> str:
+        return result_summary(self._findings)
+
+    def _repr_html_(self) -> str:
+        from odtr.report.page import summary_html
+
+        return summary_html(self._findings)
+
+    def write(self, folder: str | Path) -> Path:
+        """Write the files that the workflow would, and return the report's path."""
+        from odtr.report.page import write_report
+
+        export_results(self._table, Path(folder))
+        write_report(self._findings, Path(folder))
+        return Path(folder, "report.html")
+
+    def plot_estimates(self) -> Any:
+        """The forest plot. Like the other plot methods, it returns a matplotlib Figure."""
+        return self._plot("forest")
+
+    def plot_risk_curves(self) -> Any:
+        if self.risk_curves.empty:
+            raise InputError("Risk curves need `event` at two or more stages, and `risk_curves: true`.")
+        return self._plot("risk_curves")
+
+    def plot_blips(self, rule: str | None = None) -> Any:
+        return self._plot("blips", rule or next(iter(self.rules)))
+
+    def plot_overlap(self) -> Any:
+        return self._plot("overlap")
+
+    def plot_balance(self) -> Any:
+        return self._plot("balance")
+
+    def _plot(self, name: str, *arguments: str) -> Any:
+        from odtr.report import figures  # matplotlib is slow to import, and a fit needs none
+
+        return getattr(figures, name)(self._findings, *arguments)

@@ -1,0 +1,75 @@
+"""`odtr init`: a commented analysis file that lists a data file's columns."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+from odtr.analysis.model import FileOptions
+from odtr.data.cells import Cells
+from odtr.data.reading import read_sheet
+from odtr.errors import InputError, listing
+from odtr.files import write_text
+
+_TEMPLATE = """\
+# An odtr analysis. Replace each CHOOSE, then run `odtr check` on this file.
+# The data have {rows:,} rows and these columns:
+{columns}
+
+data: {data}
+{id}
+{time}
+
+baseline: [CHOOSE]          # confounders known before the first treatment
+# categorical: []           # covariates whose numbers are only codes
+
+stages:                     # {stages}
+  - covariates: []          # measured since the last stage, and before this treatment
+    treatment: CHOOSE
+    # tailoring: []         # what the rule may use; by default the whole history
+    # observed: column      # 1 = still followed after this stage
+    # event: column         # 1 = the event happened; then leave out `outcome`
+
+outcome: CHOOSE
+goal: CHOOSE                # minimize or maximize
+
+# regimes:                  # fixed regimes to compare the learned one with
+#   never: 0
+#   if_older: "age >= 65"
+"""
+
+
+def write_starter(data: Path, output: Path | None) -> Path:
+    """It guesses the id and time from their names, and leaves the causal roles to the user."""
+    output = output or data.with_suffix(".yaml")
+    if output.exists():
+        raise InputError(f"{output} exists already, and was left as it is. Name another with --output.")
+    cells = Cells(read_sheet(data, None, FileOptions()), FileOptions(), [])
+    found = {name: cells.distinct(name, cells.everywhere) for name in cells.sheet.columns}
+    lines = []
+    for name, (codes, labels) in found.items():
+        values = listing(_quoted(x[:20]) for x in sorted(labels)) if len(labels) <= 6 else f"{len(labels):,} values"
+        missing = f"; {(codes < 0).sum():,} missing" if (codes < 0).any() else ""
+        lines.append(f"#   {_quoted(name)}: {values}{missing}")
+
+    def named(pattern: str) -> str | None:
+        return next((name for name in found if re.fullmatch(pattern, name, re.IGNORECASE)), None)
+
+    patient = named(r"(.*[ _.]|subj|pat|p)?id|patient|subject|seqn|who|usubjid")
+    long = patient is not None and len(found[patient][1]) < cells.n
+    time = named(r"t|t0|time|visit|week|month|day|period|stage")
+    text = _TEMPLATE.format(
+        rows=cells.n,
+        columns="\n".join(lines),
+        data=_quoted(os.path.relpath(data, output.parent)),
+        id=f"id: {_quoted(patient)}" if patient else "# id: column",
+        time=f"time: {_quoted(time or 'CHOOSE')}" if long else "# time: column              # only for a row per patient and time",
+        stages="declared once, and repeated at every time" if long else "an entry for each stage, in order",
+    )
+    write_text(output, text)
+    return output
+
+
+def _quoted(text: str) -> str:
+    plain = re.fullmatch(r"[\w./][\w./-]*|-\d+", text) and text not in ("true", "false", "null")
+    return text if plain else json.dumps(text, ensure_ascii=not text.isprintable())

@@ -1,0 +1,1 @@
+"""What the Snakefile and its scripts call: the plan, one job, and the terminal."""

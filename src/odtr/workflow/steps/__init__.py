@@ -1,0 +1,1 @@
+"""The steps that read the user's files or write the results."""
