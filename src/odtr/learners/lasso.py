@@ -56,7 +56,7 @@ def select(
             break
     if rule == "1se":
         best = int(np.argmax(np.array(losses) <= losses[best] + errors[best]))
-    path.move_to(grid[best], start=fits[best], tolerance=1e-9)
+    path.move_to(grid[best], start=fits[best], tolerance=1e-7)
     *folds, whole = (design.model(beta) for beta in path.beta)
     return Selection(float(grid[best]), Candidate(folds, lambda: whole))
 
@@ -86,7 +86,7 @@ class Path:
         largest = max(np.abs(self.sums[-1, 1:]).max(initial=0), 1e-12) * (1 + 1e-9)
         return largest * np.geomspace(1, 1e-4 if n >= width else 1e-2, 100)
 
-    def move_to(self, penalty: float, start: Array | None = None, tolerance: float = 1e-4) -> None:
+    def move_to(self, penalty: float, start: Array | None = None, tolerance: float = 1e-2) -> None:
         limits = penalty * self.factors
         if start is not None:
             self.beta = start
@@ -101,10 +101,24 @@ class Path:
             linear = gradient + _times(self.curvature, self.beta)
             step = solve_quadratic(self.curvature, linear, limits, self.beta) - self.beta
             size = np.einsum("fj,fj->f", step, _times(self.gram, step))  # mean square, in logits
-            self.beta = self.beta + step / np.maximum(1, np.sqrt(size))[:, None]
-            self._predict()
-            if size.max() < 100 * tolerance:
+            self._step(step / np.sqrt(np.maximum(size, 1))[:, None], limits, careful=attempt >= 1)
+            if size.max() < tolerance:
                 return
+
+    def _step(self, step: Array, limits: Array, careful: bool) -> None:
+        """A full step can overshoot and swing for ever, as with a rare but strong predictor."""
+        start, before = self.beta, self._objective(limits) if careful else None
+        for _ in range(20):
+            self.beta = start + step
+            self._predict()
+            if before is None or not (worse := self._objective(limits) > before + 1e-14).any():
+                return
+            step = np.where(worse[:, None], step / 2, step)
+
+    def _objective(self, limits: Array) -> Array:
+        # log(1 + exp(eta)) is -log(1 - p), and the sum of y * eta is linear in beta.
+        softplus = -np.einsum("fi,fi->f", self.weights, np.log1p(-self.fitted))
+        return softplus + (limits * np.abs(self.beta) - self.sums * self.beta).sum(axis=1)
 
     def held_out_loss(self) -> Array:
         design = self.design

@@ -9,7 +9,8 @@ def value_sentences(findings: Findings, rule: str) -> list[str]:
     low, high = findings.number(row["ci_low"]), findings.number(row["ci_high"])
     sentences = [
         f"If every patient followed this rule, the {findings.measure} would be an estimated "
-        f"{findings.number(row['estimate'])} ({findings.level} interval {low} to {high})."
+        f"{findings.number(row['estimate'])} ({findings.level} interval {low} to {high}), "
+        "judged by learning it again without each fold and trying it on that fold."
     ]
     for contrast in findings.summary["contrasts"]:
         if contrast["measure"] == "difference" and contrast["regime"] == rule:

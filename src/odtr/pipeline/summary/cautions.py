@@ -7,6 +7,7 @@ from odtr.errors import listing, note, warning
 from odtr.pipeline.summary.support import RARE
 
 _FEW = 50  # effective patients
+_STEADY = 0.75  # agreement between the folds and the rule fitted on everyone
 _DOMINANT = 0.2  # one patient's share of a variance
 
 
@@ -26,6 +27,10 @@ def regime_cautions(summary: Json, estimate: Json, weights: Json) -> Iterator[st
                 s["title"] for s in summary["cohort"]["stages"] if s["label"] == row["stage"]
             )
             yield f"nobody got its treatment {row['treatment']} at {title}, so the data cannot tell its value"
+    for other in summary["estimators"]:
+        far = abs(other["estimate"] - estimate["estimate"]) > 2 * estimate["std_error"] + 1e-3 * (high - low)
+        if other["regime"] == name and other["estimator"] in ("sdr", "tmle") and far:
+            yield f"{other['estimator'].upper()} gives {other['estimate']:.3g} for it, over two standard errors away"
     if weights["effective_size"] < _FEW:
         yield (
             f"the {weights['followed_throughout']:,} patients who followed it weigh like "
@@ -50,6 +55,13 @@ def general_cautions(summary: Json) -> Iterator[Json]:
                 f"Rule '{name}': at {listing(unclear)} the blip may be zero for half the patients "
                 "or more, so the recommendation may be noise and the usual interval too narrow. "
                 "`estimator: online` gives an interval that holds there."
+            )
+        unsteady = [s["title"] for s in stages if s["patients"] and s["agreement"]["mean"] < _STEADY]
+        if unsteady:
+            yield warning(
+                f"Rule '{name}': at {listing(unsteady)} the folds' rules agree with it on under "
+                f"{_STEADY:.0%} of patients. Its estimate is the value of those rules, and so says "
+                "little about this one."
             )
         budget = summary["settings"]["rules"][name]["budget"]
         for stage in stages if budget is not None else []:

@@ -1,0 +1,77 @@
+# The simulation study behind docs/simulation.md and docs/methods-guide.md: `make simulate`.
+# README.md in this folder describes the keys.
+name: simulation
+seed: 1
+
+analysis:  # the light library, which an experiment's own `analysis` may change
+  folds: 5
+  learners: {propensity: [glm], outcome: [glm], blip: [lasso]}
+  cross_checks: [tmle]
+
+experiments:
+  paper:
+    designs: [paper]
+    sizes: [500, 1000, 10000]
+    replicates: 1000
+    analysis:
+      folds: 10
+      learners: {outcome: [{name: glm, params: {interactions: all}}]}
+
+  paper-default:
+    designs: [paper]
+    sizes: [1000]
+    replicates: 200
+    batch: 20
+    analysis:
+      learners: {propensity: [lasso, mars, lightgbm], outcome: [lasso, mars, lightgbm]}
+
+  zero-blip:
+    designs: [zero_blip, near_zero_blip, half_zero_blip]
+    sizes: [500]
+    replicates: 1000
+    batch: 100
+    analysis: {cross_checks: [online]}
+
+  others:
+    designs: [tailoring, censored_events]
+    sizes: [2000]
+    replicates: 400
+    analysis:
+      regimes: {never: 0}
+
+  cap-auto: &overlap
+    designs: [weak_overlap]
+    sizes: [1000]
+    replicates: 200
+    analysis: &overlap-analysis
+      regimes: {never: 0, always: 1}
+      rule: {method: static}
+      cross_checks: [tmle, ipw, gcomp]
+  cap-10:
+    <<: *overlap
+    analysis: {<<: *overlap-analysis, weight_cap: 10, cross_checks: [tmle, ipw]}
+  cap-200:
+    <<: *overlap
+    analysis: {<<: *overlap-analysis, weight_cap: 200, cross_checks: [tmle, ipw]}
+  cap-none:
+    <<: *overlap
+    analysis: {<<: *overlap-analysis, weight_cap: none, cross_checks: [tmle, ipw]}
+
+  methods:
+    designs: [linear, threshold, no_effect, static_best, three_treatments]
+    sizes: [500, 2000]
+    replicates: 50
+    batch: 25
+    analysis:
+      folds: 2
+      cross_checks: []
+      learners: {outcome: [lasso]}
+      rules:
+        dr: {method: dr}
+        q: {method: q}
+        a: {method: a}
+        owl: {method: owl}
+        rwl: {method: rwl}
+        aowl: {method: aowl}
+        tree: {method: tree}
+        ensemble: {method: ensemble}
