@@ -45,7 +45,6 @@ experiments:
     replicates: 200
     analysis: &overlap-analysis
       regimes: {never: 0, always: 1}
-      rule: {method: static}
       cross_checks: [tmle, ipw, gcomp]
   cap-10:
     <<: *overlap
@@ -60,7 +59,7 @@ experiments:
   methods:
     designs: [linear, threshold, no_effect, static_best, three_treatments]
     sizes: [500, 2000]
-    replicates: 50
+    replicates: 100
     batch: 25
     analysis:
       folds: 2

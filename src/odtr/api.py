@@ -52,7 +52,9 @@ def load_rule(path: str | Path) -> LearnedRule:
 
 def _open(analysis: str | Path | Json, data: pd.DataFrame | None) -> Intake:
     if data is not None and not isinstance(data, pd.DataFrame):
-        raise InputError("`data` must be a pandas DataFrame. Name a file under the analysis's `data` key.")
+        raise InputError(
+            "`data` must be a pandas DataFrame. Name a file under the analysis's `data` key."
+        )
     if isinstance(analysis, dict):
         return Intake.open(analysis, frame=data)
     path = locate(analysis)

@@ -51,7 +51,9 @@ def _parser() -> argparse.ArgumentParser:
     sub["init"].add_argument("-o", "--output", type=Path, help="default: beside the data, as .yaml")
     sub["check"].add_argument("analysis", help=analysis)
     sub["run"].add_argument("analysis", help=analysis)
-    sub["run"].add_argument("--profile", help="laptop, slurm, cluster, or your own Snakemake profile")
+    sub["run"].add_argument(
+        "--profile", help="laptop, slurm, cluster, or your own Snakemake profile"
+    )
     sub["recommend"].add_argument("rule", help="a rule.json")
     sub["recommend"].add_argument("patients", help="a file laid out like the training data")
     for key in ("encoding", "delimiter", "decimal", "table"):
@@ -75,10 +77,24 @@ def _run(options: argparse.Namespace) -> None:
 
     path = locate(options.analysis)
     read_file(path)  # so that a broken file gets our message, and not Snakemake's
-    command = [sys.executable, "-m", "snakemake", *options.extra, "--snakefile", str(HOME / "Snakefile")]
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        *options.extra,
+        "--snakefile",
+        str(HOME / "Snakefile"),
+    ]
     if options.profile:
         shipped = HOME / "profiles" / options.profile
-        command += ["--profile", str(shipped if shipped.is_dir() and not Path(options.profile).exists() else options.profile)]
+        command += [
+            "--profile",
+            str(
+                shipped
+                if shipped.is_dir() and not Path(options.profile).exists()
+                else options.profile
+            ),
+        ]
     elif not any(word.startswith(("-c", "--cores", "-j", "--jobs")) for word in options.extra):
         command += ["--cores", "all"]
     if not any(word.startswith("--workflow-profile") for word in options.extra):
@@ -89,7 +105,9 @@ def _run(options: argparse.Namespace) -> None:
 def _recommend(options: argparse.Namespace) -> None:
     from odtr.pipeline.frames import csv_text
 
-    file = {k: v for k in ("encoding", "delimiter", "decimal", "table") if (v := getattr(options, k))}
+    file = {
+        k: v for k in ("encoding", "delimiter", "decimal", "table") if (v := getattr(options, k))
+    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OdtrWarning)
         advice = odtr.load_rule(options.rule).recommend(options.patients, **file)

@@ -46,7 +46,9 @@ class Intake:
     recipe: Json | None = None  # for a built-in study
 
     @classmethod
-    def open(cls, raw: Json, file: Path | None = None, frame: pd.DataFrame | None = None) -> "Intake":
+    def open(
+        cls, raw: Json, file: Path | None = None, frame: pd.DataFrame | None = None
+    ) -> "Intake":
         source, problems = str(file or "the analysis"), list[str]()
         if isinstance(raw.get("data"), Path):
             raw = raw | {"data": str(raw["data"])}
@@ -54,7 +56,9 @@ class Intake:
         if frame is not None:
             return cls(analysis, source, problems, frame=frame)
         if (analysis.data is None) == (analysis.study is None):
-            raise InputError(*problems, f"{source}: name the data file under `data`, or a `study`, but not both.")
+            raise InputError(
+                *problems, f"{source}: name the data file under `data`, or a `study`, but not both."
+            )
         if analysis.data is not None:
             folder = file.parent if file else Path()
             return cls(analysis, source, problems, path=folder / Path(analysis.data).expanduser())

@@ -43,12 +43,18 @@ def write_starter(data: Path, output: Path | None) -> Path:
     """It guesses the id and time from their names, and leaves the causal roles to the user."""
     output = output or data.with_suffix(".yaml")
     if output.exists():
-        raise InputError(f"{output} exists already, and was left as it is. Name another with --output.")
+        raise InputError(
+            f"{output} exists already, and was left as it is. Name another with --output."
+        )
     cells = Cells(read_sheet(data, None, FileOptions()), FileOptions(), [])
     found = {name: cells.distinct(name, cells.everywhere) for name in cells.sheet.columns}
     lines = []
     for name, (codes, labels) in found.items():
-        values = listing(_quoted(x[:20]) for x in sorted(labels)) if len(labels) <= 6 else f"{len(labels):,} values"
+        values = (
+            listing(_quoted(x[:20]) for x in sorted(labels))
+            if len(labels) <= 6
+            else f"{len(labels):,} values"
+        )
         missing = f"; {(codes < 0).sum():,} missing" if (codes < 0).any() else ""
         lines.append(f"#   {_quoted(name)}: {values}{missing}")
 
@@ -63,8 +69,12 @@ def write_starter(data: Path, output: Path | None) -> Path:
         columns="\n".join(lines),
         data=_quoted(os.path.relpath(data, output.parent)),
         id=f"id: {_quoted(patient)}" if patient else "# id: column",
-        time=f"time: {_quoted(time or 'CHOOSE')}" if long else "# time: column              # only for a row per patient and time",
-        stages="declared once, and repeated at every time" if long else "an entry for each stage, in order",
+        time=f"time: {_quoted(time or 'CHOOSE')}"
+        if long
+        else "# time: column              # only for a row per patient and time",
+        stages="declared once, and repeated at every time"
+        if long
+        else "an entry for each stage, in order",
     )
     write_text(output, text)
     return output

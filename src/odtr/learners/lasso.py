@@ -78,6 +78,7 @@ class Path:
         self.beta[:, 0] = logit(mean) if design.logistic else self.sums[:, 0]
         if design.logistic:
             self.curvature = self.gram * (mean * (1 - mean))[:, None, None]
+            self.saturated = _log_loss(design.y, np.clip(design.y, 1e-15, 1 - 1e-15))
             self._predict()
             self.curvature_at = self.fitted[-1].copy()
 
@@ -125,7 +126,7 @@ class Path:
         if design.logistic:
             p = np.concatenate([row[part] for row, part in zip(self.fitted, design.parts)])
             p = np.clip(p, 1e-5, 1 - 1e-5)
-            loss = -2 * (design.y * np.log(p) + (1 - design.y) * np.log(1 - p))
+            loss = 2 * (_log_loss(design.y, p) - self.saturated)
         else:
             fitted = [design.z[part] @ beta for beta, part in zip(self.beta, design.parts)]
             loss = (design.y - np.concatenate(fitted)) ** 2
@@ -145,6 +146,10 @@ class Path:
                 design.weights * np.maximum(p * (1 - p), 1e-5)
             )
             self.curvature_at = p.copy()
+
+
+def _log_loss(y: Array, p: Array) -> Array:
+    return -y * np.log(p) - (1 - y) * np.log(1 - p)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

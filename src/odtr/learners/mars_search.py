@@ -137,7 +137,7 @@ class _Search:
         self.overlap[k] = raw_overlap - (inner * inner[:, hinges.linear]).sum(axis=0)
         # A hinge needs enough of its parent's rows on both sides, and more in an interaction.
         support = (column != 0).astype(np.float32)
-        above, span = hinges.positive @ support, hinges.end_span * (2 if term else 1)
+        above, span = hinges.positive @ support, hinges.end_span * (3 if term else 1)
         allowed = np.minimum(above, support.sum() - above) >= span
         allowed |= hinges.is_linear & (above >= (span if term else 1))
         for variable, _, _ in term:

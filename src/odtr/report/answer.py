@@ -45,7 +45,9 @@ def _tailoring(findings: Findings, rule: str) -> str:
 
 def contest_sentence(findings: Findings, rule: str, stage: Json) -> str | None:
     """Who won an ensemble's contest at one stage."""
-    stored = next(s for s in findings.summary["rule_files"][rule]["stages"] if s["label"] == stage["stage"])
+    stored = next(
+        s for s in findings.summary["rule_files"][rule]["stages"] if s["label"] == stage["stage"]
+    )
     contest = stored["rule"]["rule"].get("contest")
     if not contest:
         return None

@@ -15,7 +15,14 @@ MOST_PANELS = 12
 
 def _some(items: list[Json]) -> list[Json]:
     """All of them, or an even spread if there are too many to read."""
-    return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, MOST_PANELS).round().astype(int))] if items else []
+    return (
+        [
+            items[k]
+            for k in np.unique(np.linspace(0, len(items) - 1, MOST_PANELS).round().astype(int))
+        ]
+        if items
+        else []
+    )
 
 
 def _whiskers(axis: Any, y: float, value: float, low: float, high: float, **style: Any) -> Any:
@@ -27,31 +34,52 @@ def _whiskers(axis: Any, y: float, value: float, low: float, high: float, **styl
 def forest(f: Findings) -> Figure:
     values, published = f.summary["estimates"], f.wording["published"]
     differences = [row for row in f.summary["contrasts"] if row["measure"] == "difference"]
-    differences = [row for row in differences if len(differences) <= 12 or row["reference"] == f.settings["reference"]]
+    differences = [
+        row
+        for row in differences
+        if len(differences) <= 12 or row["reference"] == f.settings["reference"]
+    ]
     groups = [rows for rows in (values, differences) if rows]
     figure = Figure((6.5, sum(0.38 * len(rows) + 0.85 for rows in groups)), layout="constrained")
-    axes = figure.subplots(len(groups), squeeze=False, height_ratios=[len(rows) + 0.5 for rows in groups])[:, 0]
+    axes = figure.subplots(
+        len(groups), squeeze=False, height_ratios=[len(rows) + 0.5 for rows in groups]
+    )[:, 0]
     theirs = None
     for axis, rows in zip(axes, groups):
         for y, row in enumerate(rows):
             paper = published.get(row["regime"], {}).get("estimate") if rows is values else None
-            ours = _whiskers(axis, y - 0.13 * bool(paper), row["estimate"], row["ci_low"], row["ci_high"], **look(0))
+            ours = _whiskers(
+                axis,
+                y - 0.13 * bool(paper),
+                row["estimate"],
+                row["ci_low"],
+                row["ci_high"],
+                **look(0),
+            )
             theirs = _whiskers(axis, y + 0.13, *paper, **look(1)) if paper else theirs
-        names = [" − ".join(short(row[k], 20) for k in ("regime", "reference") if k in row) for row in rows]
+        names = [
+            " − ".join(short(row[k], 20) for k in ("regime", "reference") if k in row)
+            for row in rows
+        ]
         axis.set_yticks(range(len(rows)), names)
         axis.set_ylim(len(rows) - 0.5, -0.5)
         axis.grid(axis="x", color="#e6e6e6")
     axes[0].set_xlabel(fill(f"{f.measure[0].upper()}{f.measure[1:]} ({f.level} CI)", 64))
     if differences:
         axes[1].axvline(0, color="#555555", linewidth=0.8)
-        axes[1].set_xlabel(f"Difference ({'lower' if f.settings['goal'] == 'minimize' else 'higher'} is better)")
+        axes[1].set_xlabel(
+            f"Difference ({'lower' if f.settings['goal'] == 'minimize' else 'higher'} is better)"
+        )
     if theirs:
         legend(figure, [ours, theirs], ["This analysis", "Published"])
     return figure
 
 
 def _by_regime(rows: list[Json]) -> dict[str, list[Json]]:
-    return {name: [row for row in rows if row["regime"] == name] for name in dict.fromkeys(r["regime"] for r in rows)}
+    return {
+        name: [row for row in rows if row["regime"] == name]
+        for name in dict.fromkeys(r["regime"] for r in rows)
+    }
 
 
 @styled()
@@ -59,12 +87,22 @@ def risk_curves(f: Findings) -> Figure:
     figure, (axis,) = panels(1, 2.8)
     curves, handles = _by_regime(f.summary["risk_curves"]), []
     for k, (_, rows) in enumerate(curves.items()):
-        value, low, high = ([row[key] for row in rows] for key in ("estimate", "band_low", "band_high"))
+        value, low, high = (
+            [row[key] for row in rows] for key in ("estimate", "band_low", "band_high")
+        )
         handles += axis.plot(value, **look(k))
-        axis.fill_between(range(len(rows)), low, high, color=look(k)["color"], alpha=0.13, linewidth=0)
+        axis.fill_between(
+            range(len(rows)), low, high, color=look(k)["color"], alpha=0.13, linewidth=0
+        )
         step = -(-len(rows) // (6 if len(rows[-1]["stage"]) > 3 else 15))
-        axis.set_xticks(range(0, len(rows), step), [short(row["stage"], 12) for row in rows[::step]])
-    axis.set(xlabel="By the end of the follow-up after each stage", ylabel="Cumulative risk", ylim=(0, None))
+        axis.set_xticks(
+            range(0, len(rows), step), [short(row["stage"], 12) for row in rows[::step]]
+        )
+    axis.set(
+        xlabel="By the end of the follow-up after each stage",
+        ylabel="Cumulative risk",
+        ylim=(0, None),
+    )
     legend(figure, handles, list(curves))
     return figure
 
@@ -124,9 +162,14 @@ def balance(f: Findings) -> Figure:
     handles = []
     for axis, entry in zip(axes, entries):
         names, *gaps = zip(*sorted(entry["balance"], key=lambda row: -max(row[1:]))[:6])
-        handles = [axis.plot(gap, range(len(names)), linestyle="", **look(1 - k))[0] for k, gap in enumerate(gaps)]
+        handles = [
+            axis.plot(gap, range(len(names)), linestyle="", **look(1 - k))[0]
+            for k, gap in enumerate(gaps)
+        ]
         axis.axvline(0.1, color="#999999", linewidth=0.8)
-        axis.set_yticks(range(len(names)), [short(name.strip("()"), 22) for name in names], fontsize=8)
+        axis.set_yticks(
+            range(len(names)), [short(name.strip("()"), 22) for name in names], fontsize=8
+        )
         axis.set(xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
         axis.set_title(short(f"{entry['title']}: {f.treatment(entry['treatment'])}", 24))
         axis.locator_params(axis="x", nbins=3)
@@ -143,7 +186,9 @@ def cap_sensitivity(f: Findings) -> Figure:
         for y, row in enumerate(rows):
             used = row["cap"] == min(f.settings["cap"], 1e100)
             _whiskers(axis, y, row["estimate"], row["ci_low"], row["ci_high"], **look(int(used)))
-        axis.set_yticks(range(len(rows)), [f"{r['cap']:.4g}" if r["cap"] < 1e99 else "none" for r in rows])
+        axis.set_yticks(
+            range(len(rows)), [f"{r['cap']:.4g}" if r["cap"] < 1e99 else "none" for r in rows]
+        )
         axis.set_title(short(name))
         axis.locator_params(axis="x", nbins=3)
     figure.supylabel("Cap on weights", fontsize=10)

@@ -65,8 +65,14 @@ class Findings:
     def number(self, value: float, digits: int | None = None) -> str:
         if not math.isfinite(value):
             return "–"
-        return f"{value:z,.{self.digits if digits is None else digits}f}" if abs(value) < 1e12 else f"{value:.1e}"
+        return (
+            f"{value:z,.{self.digits if digits is None else digits}f}"
+            if abs(value) < 1e12
+            else f"{value:.1e}"
+        )
 
     def interval(self, row: Json, digits: int | None = None) -> str:
-        value, low, high = (self.number(row[key], digits) for key in ("estimate", "ci_low", "ci_high"))
+        value, low, high = (
+            self.number(row[key], digits) for key in ("estimate", "ci_low", "ci_high")
+        )
         return f"{value} ({low} to {high})" if math.isfinite(row["ci_low"]) else value

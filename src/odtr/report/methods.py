@@ -19,7 +19,8 @@ def methods_paragraph(findings: Findings) -> str:
 
 def _library(learners: list[Json]) -> str:
     names = [
-        x["name"] + (f" ({', '.join(f'{k} {v}' for k, v in x['params'].items())})" if x["params"] else "")
+        x["name"]
+        + (f" ({', '.join(f'{k} {v}' for k, v in x['params'].items())})" if x["params"] else "")
         for x in learners
     ]
     return names[0] if len(names) == 1 else f"the best of {', '.join(names[:-1])} and {names[-1]}"
@@ -34,7 +35,11 @@ def _design(findings: Findings) -> Iterator[str]:
     for name, rule in findings.settings["rules"].items():
         blip = _library(rule["learners"] or analysis["learners"]["blip"])
         how = f", with {blip} for the blip" if rule["method"] in ("dr", "q", "ensemble") else ""
-        limits = [f"{key} {rule[key]:g}" for key in ("budget", "min_benefit", "min_probability") if rule[key]]
+        limits = [
+            f"{key} {rule[key]:g}"
+            for key in ("budget", "min_benefit", "min_probability")
+            if rule[key]
+        ]
         limits += ["hard limits"] * bool(rule["forbid"])
         under = f", under {', '.join(limits)}" if limits else ""
         yield f"The rule '{name}' was learned from the last stage backward by {METHODS[rule['method']].title}{how}{under}."
@@ -76,7 +81,11 @@ def _inference(findings: Findings) -> Iterator[str]:
         yield f"Risks at earlier stages used {_library(analysis['learners']['curves'])} for the outcome regressions."
     if analysis["weights"]:
         yield f"Fits and estimates were weighted by '{analysis['weights']}'."
-    clusters = f", allowing for {cohort['clusters']:,} clusters of '{analysis['cluster']}'" if cohort["clusters"] else ""
+    clusters = (
+        f", allowing for {cohort['clusters']:,} clusters of '{analysis['cluster']}'"
+        if cohort["clusters"]
+        else ""
+    )
     yield f"The {findings.level} intervals come from the influence function{clusters}; those of ratios, from its log."
     yield "A causal reading assumes consistency, positivity, and no unmeasured confounding of treatment or censoring."
     versions = ", ".join(f"{name} {number}" for name, number in findings.about["versions"].items())

@@ -26,7 +26,9 @@ _TEMPLATES = jinja2.Environment(
 
 def summary_html(f: Findings) -> str:
     """The answer and the estimates, for a notebook."""
-    return _TEMPLATES.get_template("summary.html").render(f=f, answer=answer, estimates=tables.estimates(f))
+    return _TEMPLATES.get_template("summary.html").render(
+        f=f, answer=answer, estimates=tables.estimates(f)
+    )
 
 
 def write_report(f: Findings, folder: Path) -> None:
@@ -45,16 +47,30 @@ def write_report(f: Findings, folder: Path) -> None:
     }
     shown["follow_up"] = tables.follow_up(f.summary["flow"], f.wording["treatments"])
     for name, stages in f.summary["rules"].items():
-        shown |= {f"rule_{name}": tables.rule_checks(f, name), f"coefficients_{name}": tables.coefficients(f, name)}
+        shown |= {
+            f"rule_{name}": tables.rule_checks(f, name),
+            f"coefficients_{name}": tables.coefficients(f, name),
+        }
         if any(stage.get("blips") for stage in stages):
             drawn[f"blips_{name}"] = figures.blips(f, name)
-    images = {name: base64.b64encode(save(x, folder / "figures" / name)).decode() for name, x in drawn.items()}
+    images = {
+        name: base64.b64encode(save(x, folder / "figures" / name)).decode()
+        for name, x in drawn.items()
+    }
     for name, table in shown.items():
         if table.rows:
             write_text(folder / "tables" / f"{name}.tex", table.latex())
-            write_text(folder / "tables" / f"{name}.csv", csv_text(pd.DataFrame(table.rows, columns=table.header)))
+            write_text(
+                folder / "tables" / f"{name}.csv",
+                csv_text(pd.DataFrame(table.rows, columns=table.header)),
+            )
     page = _TEMPLATES.get_template("report.html").render(
-        f=f, answer=answer, images=images, tables=shown, methods=methods_paragraph(f), most_panels=figures.MOST_PANELS
+        f=f,
+        answer=answer,
+        images=images,
+        tables=shown,
+        methods=methods_paragraph(f),
+        most_panels=figures.MOST_PANELS,
     )
     write_text(folder / "summary.txt", result_summary(f))
     write_text(folder / "report.html", page)

@@ -28,7 +28,9 @@ class Result:
         self.weights: pd.DataFrame = summary_frame(table.meta, "weights")
         self.learners: pd.DataFrame = summary_frame(table.meta, "learners")
         self.recommendations: pd.DataFrame = recommendations_frame(table)
-        self.rules = {name: LearnedRule(stored) for name, stored in table.meta["rule_files"].items()}
+        self.rules = {
+            name: LearnedRule(stored) for name, stored in table.meta["rule_files"].items()
+        }
         self.rule: LearnedRule = next(iter(self.rules.values()))
         self.warnings: list[str] = self._findings.remarks("warning")
         self.notes: list[str] = self._findings.remarks("note")
@@ -55,7 +57,9 @@ class Result:
 
     def plot_risk_curves(self) -> Any:
         if self.risk_curves.empty:
-            raise InputError("Risk curves need `event` at two or more stages, and `risk_curves: true`.")
+            raise InputError(
+                "Risk curves need `event` at two or more stages, and `risk_curves: true`."
+            )
         return self._plot("risk_curves")
 
     def plot_blips(self, rule: str | None = None) -> Any:

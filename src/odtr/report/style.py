@@ -28,7 +28,11 @@ _SETTINGS: Any = {
 
 
 def look(k: int) -> dict[str, Any]:
-    return {"color": COLOURS[k % len(COLOURS)], "marker": _MARKERS[k % len(_MARKERS)], "markersize": 5}
+    return {
+        "color": COLOURS[k % len(COLOURS)],
+        "marker": _MARKERS[k % len(_MARKERS)],
+        "markersize": 5,
+    }
 
 
 def short(label: str, most: int = 30) -> str:
@@ -42,7 +46,9 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panels(count: int, height: float = 2.0, across: int = 3, **share: Any) -> tuple[Figure, list[Any]]:
+def panels(
+    count: int, height: float = 2.0, across: int = 3, **share: Any
+) -> tuple[Figure, list[Any]]:
     across = 2 if count == 4 else min(max(count, 1), across)
     down = math.ceil(max(count, 1) / across)
     figure = Figure((6.5, height * down + 0.7), layout="constrained")
@@ -53,7 +59,9 @@ def panels(count: int, height: float = 2.0, across: int = 3, **share: Any) -> tu
 
 
 def legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
-    figure.legend(handles, list(map(short, labels)), loc="outside upper center", ncols=min(len(labels), 4))
+    figure.legend(
+        handles, list(map(short, labels)), loc="outside upper center", ncols=min(len(labels), 4)
+    )
 
 
 def save(figure: Figure, stem: Path) -> bytes:

@@ -19,7 +19,11 @@ def estimates(f: Findings) -> Display:
 
     def paper(name: str, key: str, digits: int | None) -> str:
         numbers = published.get(name, {}).get(key)
-        return f.interval(dict(zip(("estimate", "ci_low", "ci_high"), numbers)), digits) if numbers else ""
+        return (
+            f.interval(dict(zip(("estimate", "ci_low", "ci_high"), numbers)), digits)
+            if numbers
+            else ""
+        )
 
     rows = f.summary["estimates"]
     columns = {"Regime": [row["regime"] for row in rows]}
@@ -41,7 +45,9 @@ def contrasts(f: Findings) -> Display:
     columns = {
         "Contrast": [f"{r['regime']} against {r['reference']}" for r in rows],
         "Measure": [r["measure"] for r in rows],
-        f"Estimate ({f.level} CI)": [f.interval(r, 2 if r["measure"] == "ratio" else None) for r in rows],
+        f"Estimate ({f.level} CI)": [
+            f.interval(r, 2 if r["measure"] == "ratio" else None) for r in rows
+        ],
         "p": ["<0.001" if r["p_value"] < 0.001 else f.number(r["p_value"], 3) for r in rows],
         "E-value (for CI)": [
             f"{r['e_value']:.2f} ({r['e_value_ci']:.2f})" if r["e_value"] >= 1 else "" for r in rows
@@ -63,10 +69,16 @@ def followers(f: Findings) -> Display:
         counts[row["regime"], row["treatment"]][row["stage"]] = row["count"]
     rows, compared = [], False
     for (regime, treatment), by_stage in counts.items():
-        paper = dict(zip(stages, f.wording["published"].get(regime, {}).get("followers", {}).get(treatment, [])))
+        paper = dict(
+            zip(
+                stages,
+                f.wording["published"].get(regime, {}).get("followers", {}).get(treatment, []),
+            )
+        )
         compared |= bool(paper)
         cells = [
-            (f"{by_stage[s]:,}" if s in by_stage else "") + (f" [{paper[s]:,}]" if paper.get(s) is not None else "")
+            (f"{by_stage[s]:,}" if s in by_stage else "")
+            + (f" [{paper[s]:,}]" if paper.get(s) is not None else "")
             for s in stages
         ]
         if any(by_stage.values()) or paper:
@@ -88,18 +100,33 @@ def weights(f: Findings) -> Display:
         "Patients capped": ("capped_patients", ",.0f"),
         "Effective sample size, before the cap": ("effective_size_uncapped", ",.0f"),
         "Effective sample size, after": ("effective_size", ",.0f"),
-        f"Variance due to one {'cluster' if f.cohort['clusters'] else 'patient'}": ("largest_variance_share", ".0%"),
+        f"Variance due to one {'cluster' if f.cohort['clusters'] else 'patient'}": (
+            "largest_variance_share",
+            ".0%",
+        ),
     }
-    body = [[name, *(format(row[key], form) for row in rows)] for name, (key, form) in measures.items()]
-    return Display("How many patients each estimate rests on.", ["Regime", *(r["regime"] for r in rows)], body)
+    body = [
+        [name, *(format(row[key], form) for row in rows)] for name, (key, form) in measures.items()
+    ]
+    return Display(
+        "How many patients each estimate rests on.", ["Regime", *(r["regime"] for r in rows)], body
+    )
 
 
 def estimators(f: Findings) -> Display:
     columns = {"Regime": [row["regime"] for row in f.summary["estimates"]]}
-    names = {"sdr": "SDR", "tmle": "TMLE", "online": "Online", "ipw": "Weighting", "gcomp": "G-computation"}
+    names = {
+        "sdr": "SDR",
+        "tmle": "TMLE",
+        "online": "Online",
+        "ipw": "Weighting",
+        "gcomp": "G-computation",
+    }
     for row in f.summary["estimators"]:
         columns.setdefault(names[row["estimator"]], []).append(f.interval(row))
-    return _filled("Cross-checks. Estimators that disagree point to weak overlap or a poor model.", columns)
+    return _filled(
+        "Cross-checks. Estimators that disagree point to weak overlap or a poor model.", columns
+    )
 
 
 def rule_checks(f: Findings, name: str) -> Display:
@@ -108,12 +135,19 @@ def rule_checks(f: Findings, name: str) -> Display:
     columns = {
         "Stage": [s["stage"] for s in stages],
         "Recommends": [
-            ", ".join(f"{f.treatment(x)}: {p:.0%}" for x, p in zip(levels[s["stage"]], s["shares"]) if p) for s in stages
+            ", ".join(
+                f"{f.treatment(x)}: {p:.0%}" for x, p in zip(levels[s["stage"]], s["shares"]) if p
+            )
+            for s in stages
         ],
-        "Variables that matter": [", ".join(f"{k} ({v:.0%})" for k, v in s["importance"][:4]) or "none" for s in stages],
+        "Variables that matter": [
+            ", ".join(f"{k} ({v:.0%})" for k, v in s["importance"][:4]) or "none" for s in stages
+        ],
         "Best single treatment": [f.treatment(s["best_static"]) for s in stages],
         "Gain from tailoring": [f.interval(s["tailoring_gain"]) for s in stages],
-        "Folds agree (lowest)": [f"{s['agreement']['mean']:.0%} ({s['agreement']['lowest']:.0%})" for s in stages],
+        "Folds agree (lowest)": [
+            f"{s['agreement']['mean']:.0%} ({s['agreement']['lowest']:.0%})" for s in stages
+        ],
     }
     caption = (
         "A variable's figure is the share of recommendations that change when it is shuffled. The "
@@ -127,10 +161,17 @@ def coefficients(f: Findings, name: str) -> Display:
     rows = []
     for stage in f.summary["rule_files"][name]["stages"]:
         stored: Json = stage["rule"] or {"rule": {"kind": None}}
-        for level, model in zip(stage["levels"][1:], stored["rule"]["models"]) if stored["rule"]["kind"] == "blip" else ():
+        for level, model in (
+            zip(stage["levels"][1:], stored["rule"]["models"])
+            if stored["rule"]["kind"] == "blip"
+            else ()
+        ):
             if model["kind"] != "trees":
                 found = [("intercept", model["intercept"]), *terms(model, stored["features"])]
-                rows += [[stage["label"], f.treatment(level), term, f"{value:.3g}"] for term, value in found]
+                rows += [
+                    [stage["label"], f.treatment(level), term, f"{value:.3g}"]
+                    for term, value in found
+                ]
     sense = "fall" if f.settings["goal"] == "minimize" else "rise"
     caption = f"Each treatment's gain over the first: the {sense} in the {f.measure}."
     return Display(caption, ["Stage", "Treatment", "Term", "Coefficient"], rows, 3)
@@ -138,7 +179,9 @@ def coefficients(f: Findings, name: str) -> Display:
 
 def cohort_flow(f: Findings) -> Display:
     steps = f.study_flow or [("Analysed", f.cohort["n"])]
-    return Display("Cohort flow.", ["Step", "Patients"], [[step, str(count)] for step, count in steps])
+    return Display(
+        "Cohort flow.", ["Step", "Patients"], [[step, str(count)] for step, count in steps]
+    )
 
 
 def follow_up(flow: list[Json], names: dict[str, str]) -> Display:
@@ -146,7 +189,12 @@ def follow_up(flow: list[Json], names: dict[str, str]) -> Display:
     columns["Treatments received"] = [
         ", ".join(f"{names.get(k, k)}: {v:,}" for k, v in row["received"].items()) for row in flow
     ]
-    for title, key in (("At risk", "at_risk"), ("Events", "events"), ("Competing", "competing"), ("Censored", "censored")):
+    for title, key in (
+        ("At risk", "at_risk"),
+        ("Events", "events"),
+        ("Competing", "competing"),
+        ("Censored", "censored"),
+    ):
         columns[title] = ["" if row[key] is None else f"{row[key]:,}" for row in flow]
     return _filled("Follow-up.", columns, 2)
 
@@ -154,12 +202,16 @@ def follow_up(flow: list[Json], names: dict[str, str]) -> Display:
 def baseline(f: Findings) -> Display:
     rows = []
     for row in f.summary["baseline"]:
-        missing = f"{row['missing']:,} ({row['missing'] / f.cohort['n']:.0%})" if row["missing"] else "0"
+        missing = (
+            f"{row['missing']:,} ({row['missing'] / f.cohort['n']:.0%})" if row["missing"] else "0"
+        )
         if "mean" in row:
             rows.append([row["variable"], f"{row['mean']:.4g} ({row['sd']:.3g})", missing])
         for k, (level, count) in enumerate(row.get("counts", {}).items()):
             share = count / max(row["recorded"], 1)
-            rows.append([f"{row['variable']}: {level}", f"{count:,} ({share:.0%})", "" if k else missing])
+            rows.append(
+                [f"{row['variable']}: {level}", f"{count:,} ({share:.0%})", "" if k else missing]
+            )
     return Display("Baseline, unweighted.", ["Variable", "Mean (SD) or count (%)", "Missing"], rows)
 
 

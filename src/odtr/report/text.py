@@ -24,13 +24,21 @@ def result_summary(f: Findings) -> str:
 
 def cohort_summary(analysis: Analysis, table: Table) -> str:
     cohort = Cohort(table)
-    lines = [f"{analysis.name}: no problems found. {cohort.n:,} patients, {cohort.meta['outcome_kind']} outcome."]
+    lines = [
+        f"{analysis.name}: no problems found. {cohort.n:,} patients, {cohort.meta['outcome_kind']} outcome."
+    ]
     lines += [tables.follow_up(flow(cohort), {}).text()]
     levels = cohort.meta["levels"]
     treatments = {stage.variable(stage.treatment) for stage in cohort.stages if stage.treatment}
-    categories = [f"{name} ({len(x)})" for name, x in levels.items() if x and name not in treatments]
-    remarks = [f"{remark['level'].capitalize()}: {remark['text']}" for remark in cohort.meta["notes"]]
+    categories = [
+        f"{name} ({len(x)})" for name, x in levels.items() if x and name not in treatments
+    ]
+    remarks = [
+        f"{remark['level'].capitalize()}: {remark['text']}" for remark in cohort.meta["notes"]
+    ]
     remarks += [f"Read as categories: {listing(categories)}."] * bool(categories)
-    remarks += [f"Partly missing: {listing(cohort.meta['incomplete'])}."] * bool(cohort.meta["incomplete"])
+    remarks += [f"Partly missing: {listing(cohort.meta['incomplete'])}."] * bool(
+        cohort.meta["incomplete"]
+    )
     remarks += filter(None, [analysis.report.notice])
     return "\n".join(lines + _wrapped("", remarks))

@@ -46,7 +46,9 @@ def main(step: str) -> None:
         for path, expected in spec["files"].items():
             if checksum(Path(path)) != expected:
                 raise InputError(f"{path} changed during the run. Run the same command again.")
-        named = [x["name"] for key in ("library", "censoring") for x in spec["settings"].get(key, [])]
+        named = [
+            x["name"] for key in ("library", "censoring") for x in spec["settings"].get(key, [])
+        ]
         if step in _ARRAYS_ONLY and not any("." in name for name in named):
             sys.meta_path.insert(0, _Absent({"pandas", "sklearn", "matplotlib"}))
         _run(step, spec, output)

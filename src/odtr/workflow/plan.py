@@ -52,7 +52,10 @@ class Plan:
             jobs[output(task)] = {"step": task.step, "needs": needs, **about.pop("resources")}
             spec = {"settings": task.settings, "inputs": map_leaves(output, task.inputs), **about}
             lines.append(f"{output(task)}\t{json.dumps(spec)}\n")
-        write_text(path, json.dumps({"folder": folder, "notice": notice, "jobs": jobs}) + "\n" + "".join(lines))
+        write_text(
+            path,
+            json.dumps({"folder": folder, "notice": notice, "jobs": jobs}) + "\n" + "".join(lines),
+        )
         return cls.load(path)
 
     def output(self, step: str) -> str:
@@ -80,7 +83,9 @@ class Plan:
         return {name: growing(name) for name in ("mem_mb", "runtime")}
 
     def _job(self, step: str, wildcards: Any) -> Json:
-        return self.jobs[self.only(step) if step in PUBLISHING else self.output(step).format(**wildcards)]
+        return self.jobs[
+            self.only(step) if step in PUBLISHING else self.output(step).format(**wildcards)
+        ]
 
     def prune(self) -> None:
         """Delete the fits, logs and plans of earlier settings, and what a killed write left."""
@@ -89,7 +94,9 @@ class Plan:
             if path.as_posix() not in self.jobs:
                 path.unlink()
         for path in folder.glob("logs/*/*/*.log"):
-            if (folder / "work" / path.relative_to(folder / "logs")).with_suffix(".parquet").as_posix() not in self.jobs:
+            if (folder / "work" / path.relative_to(folder / "logs")).with_suffix(
+                ".parquet"
+            ).as_posix() not in self.jobs:
                 path.unlink()
         for path in [*folder.rglob(".*.partial"), *folder.glob("work/plans/*.jsonl")]:
             if path.resolve() != self.path.resolve():

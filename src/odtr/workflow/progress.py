@@ -9,7 +9,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-_LINE = "{desc}: {percentage:3.0f}% {bar} {n_fmt}/{total_fmt} jobs, {elapsed} so far, {remaining} left"
+_LINE = (
+    "{desc}: {percentage:3.0f}% {bar} {n_fmt}/{total_fmt} jobs, {elapsed} so far, {remaining} left"
+)
 _PIPED_SECONDS = 20  # between lines, when they go to a file
 
 
@@ -65,7 +67,12 @@ class Progress(logging.Filter):
             self.bar.update(done - self.bar.n)
         elif now - self.printed > _PIPED_SECONDS or done == total:
             line = _LINE.replace("{bar} ", "")
-            print(tqdm.format_meter(done, total, now - self.started, prefix=self.name, bar_format=line), file=sys.stderr)
+            print(
+                tqdm.format_meter(
+                    done, total, now - self.started, prefix=self.name, bar_format=line
+                ),
+                file=sys.stderr,
+            )
             self.printed = now
 
     def _explain(self, jobs: list[dict[str, Any]], cluster_logs: list[str] | None = None) -> None:
@@ -77,12 +84,18 @@ class Progress(logging.Filter):
                 if last and last[0].startswith("Done") or not last and len(jobs) > 1:
                     continue
                 failed = bool(last) and not last[0].startswith("Making")
-                cause = last[0] if failed else "It was stopped from outside: cancelled, or out of memory, time or disk."
+                cause = (
+                    last[0]
+                    if failed
+                    else "It was stopped from outside: cancelled, or out of memory, time or disk."
+                )
                 lines.append(f"odtr: a {job['rule_name']} job failed. Log: {log}")
                 lines += [cause] * (not failed or not self.local)  # a local job has printed it
         for log in cluster_logs or []:
             lines += [f"odtr: a cluster job failed. Its log, {log}, ends:", *_last_lines(log, 5)]
-        tqdm.write("\n".join(lines or ["odtr: a cluster job was cancelled or lost."]), file=sys.stderr)
+        tqdm.write(
+            "\n".join(lines or ["odtr: a cluster job was cancelled or lost."]), file=sys.stderr
+        )
 
 
 def _last_lines(path: str, count: int) -> list[str]:

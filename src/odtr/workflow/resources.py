@@ -29,4 +29,7 @@ def job_resources(step: str, cohort: Cohort) -> Json:
 def batch_resources(settings: Json) -> Json:
     """For simulated replicates, allowing for the default learners."""
     n = settings.get("n", 0)
-    return {"mem_mb": 700 + n // 20, "runtime": 5 + ceil(settings.get("count", 0) * (0.5 + n / 5000))}
+    return {
+        "mem_mb": 700 + n // 20,
+        "runtime": 5 + ceil(settings.get("count", 0) * (0.5 + n / 5000)),
+    }

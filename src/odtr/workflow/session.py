@@ -37,7 +37,9 @@ class Session:
         self._local = workflow.resource_settings.nodes is None
         if self._local:
             self._fit_this_machine()
-        self._progress = Progress.install(workflow.output_settings, self._print_summary, self._local)
+        self._progress = Progress.install(
+            workflow.output_settings, self._print_summary, self._local
+        )
 
     def _fit_this_machine(self) -> None:
         """More jobs than cores only share them out, and more than fit in memory swap."""
@@ -55,8 +57,13 @@ class Session:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
-                _refuse(f"another run is writing to {self.plan.folder}. Wait for it to end, or stop it.")
-            print(f"odtr: this file system has no locks. Start no other run on {self.plan.folder}.", file=sys.stderr)
+                _refuse(
+                    f"another run is writing to {self.plan.folder}. Wait for it to end, or stop it."
+                )
+            print(
+                f"odtr: this file system has no locks. Start no other run on {self.plan.folder}.",
+                file=sys.stderr,
+            )
         if self.plan.notice:
             print(self.plan.notice, file=sys.stderr)
         self._progress.start(len(list(self.workflow.dag.needrun_jobs())), self.plan.folder)
@@ -80,7 +87,10 @@ class Session:
         if Path(self.plan.only(last)).is_file():
             result = "report.html" if last == "report" else "performance.csv"
             text = (folder / "summary.txt").read_text(encoding="utf-8")
-            print(f"\n{text}\n{'Report' if last == 'report' else 'Table'}: {folder / result}", flush=True)
+            print(
+                f"\n{text}\n{'Report' if last == 'report' else 'Table'}: {folder / result}",
+                flush=True,
+            )
 
 
 def _refuse(message: str) -> NoReturn:

@@ -37,12 +37,16 @@ class Sources:
         named = [x["name"] for key in ("library", "censoring") for x in settings.get(key, [])]
         modules = [module, *map(learners.module_of, named)]
         if step == "blip":
-            modules += map(methods.module_of, [settings["method"], "static", *settings["candidates"]])
+            modules += map(
+                methods.module_of, [settings["method"], "static", *settings["candidates"]]
+            )
         roots = [_path_of(name) for name in modules]
         roots += [path for pattern in _BY_NAME.get(step, []) for path in PACKAGE.glob(pattern)]
         paths = sorted({path for root in roots for path in self._closure(root)})
         paths += [HOME / "scripts" / f"{rule}.py", PACKAGE / "workflow" / "job.py"]
-        specs = [find_spec(name.rpartition(".")[0]) for name in named if name not in learners.LEARNERS]
+        specs = [
+            find_spec(name.rpartition(".")[0]) for name in named if name not in learners.LEARNERS
+        ]
         paths += [Path(spec.origin) for spec in specs if spec and spec.origin]
         return {str(path): self._checksum(path) for path in paths}
 
@@ -50,8 +54,14 @@ class Sources:
         return digest([list(self.files(step, settings).values()), self.versions])
 
     def everything(self) -> str:
-        paths = [*PACKAGE.rglob("*.py"), *PACKAGE.glob("report/templates/*"), *HOME.glob("scripts/*.py")]
-        return digest([str(PACKAGE), [self._checksum(path) for path in sorted(paths)], self.versions])
+        paths = [
+            *PACKAGE.rglob("*.py"),
+            *PACKAGE.glob("report/templates/*"),
+            *HOME.glob("scripts/*.py"),
+        ]
+        return digest(
+            [str(PACKAGE), [self._checksum(path) for path in sorted(paths)], self.versions]
+        )
 
     def _imported_by(self, root: Path) -> set[Path]:
         found, pending = set(), [root]

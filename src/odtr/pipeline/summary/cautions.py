@@ -28,7 +28,9 @@ def regime_cautions(summary: Json, estimate: Json, weights: Json) -> Iterator[st
             )
             yield f"nobody got its treatment {row['treatment']} at {title}, so the data cannot tell its value"
     for other in summary["estimators"]:
-        far = abs(other["estimate"] - estimate["estimate"]) > 2 * estimate["std_error"] + 1e-3 * (high - low)
+        far = abs(other["estimate"] - estimate["estimate"]) > 2 * estimate["std_error"] + 1e-3 * (
+            high - low
+        )
         if other["regime"] == name and other["estimator"] in ("sdr", "tmle") and far:
             yield f"{other['estimator'].upper()} gives {other['estimate']:.3g} for it, over two standard errors away"
     if weights["effective_size"] < _FEW:
@@ -56,7 +58,9 @@ def general_cautions(summary: Json) -> Iterator[Json]:
                 "or more, so the recommendation may be noise and the usual interval too narrow. "
                 "`estimator: online` gives an interval that holds there."
             )
-        unsteady = [s["title"] for s in stages if s["patients"] and s["agreement"]["mean"] < _STEADY]
+        unsteady = [
+            s["title"] for s in stages if s["patients"] and s["agreement"]["mean"] < _STEADY
+        ]
         if unsteady:
             yield warning(
                 f"Rule '{name}': at {listing(unsteady)} the folds' rules agree with it on under "

@@ -12,10 +12,16 @@ DIAGNOSES = {
     "anxiety": "has_anx_pan",
     "depression": "has_major_dep",
 }
-DRUGS = {"amphetamine_use": "Amphetamine", "cannabis_use": "THC", "benzodiazepine_use": "Benzodiazepine"}
+DRUGS = {
+    "amphetamine_use": "Amphetamine",
+    "cannabis_use": "THC",
+    "benzodiazepine_use": "Benzodiazepine",
+}
 
 
-def baseline_covariates(tables: dict[str, pd.DataFrame], who: pd.Index, recall_days: int) -> pd.DataFrame:
+def baseline_covariates(
+    tables: dict[str, pd.DataFrame], who: pd.Index, recall_days: int
+) -> pd.DataFrame:
     def by_patient(name: str) -> pd.DataFrame:
         return tables[name].astype({"who": int}).set_index("who").reindex(who)
 
@@ -36,7 +42,10 @@ def baseline_covariates(tables: dict[str, pd.DataFrame], who: pd.Index, recall_d
             "race": race.mask(people["is_hispanic"] == "Yes", "Hispanic"),
             "withdrawal": withdrawal.reindex(who),
             **{name: yes(diagnoses[column]) for name, column in DIAGNOSES.items()},
-            **{name: who.isin(recalled["who"][recalled["what"] == drug]).astype(int) for name, drug in DRUGS.items()},
+            **{
+                name: who.isin(recalled["who"][recalled["what"] == drug]).astype(int)
+                for name, drug in DRUGS.items()
+            },
             "injection": (injected > 0).astype(float).where(injected.notna()),
         },
         index=who,

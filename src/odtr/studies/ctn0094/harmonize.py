@@ -30,13 +30,19 @@ def harmonize(tables: Tables, settings: Settings) -> tuple[pd.DataFrame, list[tu
 
     last_dose = diary.last_day(tables["treatment"])
     narrow("With a dose from that day on", doses.any(axis=1))
-    narrow(f"With no dose over {settings.largest_dose:g} mg", doses.max(axis=1) <= settings.largest_dose)
+    narrow(
+        f"With no dose over {settings.largest_dose:g} mg",
+        doses.max(axis=1) <= settings.largest_dose,
+    )
     if settings.in_care_only:
         narrow("Still in care in week 2", last_dose >= 7)
 
     dose = _weekly_dose(doses, settings)
     use_days = np.logical_or.reduce(
-        [diary.daily(t[t["what"].isin(settings.opioids)]) > 0 for t in (tables["uds"], tables["tlfb"])]
+        [
+            diary.daily(t[t["what"].isin(settings.opioids)]) > 0
+            for t in (tables["uds"], tables["tlfb"])
+        ]
     )
     seen = (doses > 0) | (diary.daily(tables["uds_temp"]) > 0)
     gone = np.arange(diary.days) > last_dose[:, None]
@@ -55,7 +61,9 @@ def harmonize(tables: Tables, settings: Settings) -> tuple[pd.DataFrame, list[tu
         }
         weeks.append(pd.DataFrame(columns)[keep & ((event_week > week) | (week == 2))])
     baseline = baseline_covariates(tables, start.index[keep], settings.recall_days)
-    return pd.concat(weeks).join(baseline, on="who").sort_values(["who", "week"], ignore_index=True), flow
+    return pd.concat(weeks).join(baseline, on="who").sort_values(
+        ["who", "week"], ignore_index=True
+    ), flow
 
 
 @dataclass(frozen=True)
@@ -75,7 +83,11 @@ class _Diary:
         patient, day, rows = self._place(table)
         rows &= day < self.days
         grid = np.zeros((len(self.start), self.days))
-        np.maximum.at(grid, (patient[rows], day[rows].astype(int)), table[value].to_numpy(float)[rows] if value else 1.0)
+        np.maximum.at(
+            grid,
+            (patient[rows], day[rows].astype(int)),
+            table[value].to_numpy(float)[rows] if value else 1.0,
+        )
         return grid
 
     def last_day(self, table: pd.DataFrame) -> Array:

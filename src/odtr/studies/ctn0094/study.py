@@ -29,8 +29,14 @@ def resolve(analysis: Analysis, source: str, problems: list[str]) -> tuple[Analy
         report["published"] = {}
     if analysis.report.outcome:
         report["outcome"] = analysis.report.outcome.replace("{horizon}", str(settings.horizon))
-    changes = {"name": analysis.name + ("" if folder else "-synthetic"), "report": analysis.report.model_copy(update=report)}
-    return analysis.model_copy(update=changes), {"settings": settings.model_dump(), "synthetic": not folder}
+    changes = {
+        "name": analysis.name + ("" if folder else "-synthetic"),
+        "report": analysis.report.model_copy(update=report),
+    }
+    return analysis.model_copy(update=changes), {
+        "settings": settings.model_dump(),
+        "synthetic": not folder,
+    }
 
 
 def build(recipe: Json) -> tuple[pd.DataFrame, list[tuple[str, int]]]:

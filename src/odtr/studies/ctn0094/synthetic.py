@@ -43,7 +43,12 @@ def synthetic_tables(n: int = 1400, seed: int = 94) -> dict[str, pd.DataFrame]:
         increase = (rng.uniform(size=n) < expit(-0.9 + 1.3 * use - 0.02 * dose)) & (week > 1)
         dose = dose + 2 * increase
         for day in range(7):  # those who leave take their last dose on the week's first day
-            record("treatment", in_care & (~leaving | (day == 0)), start + 7 * (week - 1) + day, amount=dose)
+            record(
+                "treatment",
+                in_care & (~leaving | (day == 0)),
+                start + 7 * (week - 1) + day,
+                amount=dose,
+            )
         in_care = in_care & ~leaving
         visit = start + 7 * (week - 1) + 3
         record("uds_temp", in_care, visit, was_temp_ok="1")
@@ -52,8 +57,16 @@ def synthetic_tables(n: int = 1400, seed: int = 94) -> dict[str, pd.DataFrame]:
     for drug in DRUGS.values():
         record("tlfb", rng.uniform(size=n) < 0.25, -rng.integers(1, 30, n).astype(float), what=drug)
     everyone = np.ones(n, bool)
-    record("randomization", everyone, start, which="2", treatment=rng.choice(["Outpatient BUP", "Methadone"], n, p=[0.97, 0.03]))
-    record("withdrawal_pre_post", everyone, start, what="pre", withdrawal=rng.choice(list("0123"), n))
+    record(
+        "randomization",
+        everyone,
+        start,
+        which="2",
+        treatment=rng.choice(["Outpatient BUP", "Methadone"], n, p=[0.97, 0.03]),
+    )
+    record(
+        "withdrawal_pre_post", everyone, start, what="pre", withdrawal=rng.choice(list("0123"), n)
+    )
     per_patient: dict[str, dict[str, object]] = {
         "everybody": {"project": rng.choice(["27", "30", "51"], n)},
         "demographics": {
@@ -62,7 +75,9 @@ def synthetic_tables(n: int = 1400, seed: int = 94) -> dict[str, pd.DataFrame]:
             "is_hispanic": answers(0.12),
             "race": rng.choice(["White", "Black", "Other"], n, p=[0.75, 0.12, 0.13]),
         },
-        "psychiatric": {column: answers(0.2, 0.3 * column.endswith("_dx")) for column in DIAGNOSES.values()},
+        "psychiatric": {
+            column: answers(0.2, 0.3 * column.endswith("_dx")) for column in DIAGNOSES.values()
+        },
         "rbs_iv": {"days": 20.0 * injects},
     }
     tables = {name: pd.DataFrame({"who": who, **columns}) for name, columns in per_patient.items()}

@@ -36,10 +36,14 @@ def find_tables() -> Path | None:
     if not named and not any(folder.glob("*.rda")):
         return None
     where = f"CTN0094_DIR is {named}, which" if named else str(folder)
-    remedy = "Run `make data` or `odtr data`, or set CTN0094_DIR to a folder with all twelve tables."
+    remedy = (
+        "Run `make data` or `odtr data`, or set CTN0094_DIR to a folder with all twelve tables."
+    )
     if not folder.is_dir():
         raise InputError(f"{where} is not a folder. {remedy}")
-    if wrong := [f"{table}.rda" for table, sha in SHA256.items() if not _is_whole(folder, table, sha)]:
+    if wrong := [
+        f"{table}.rda" for table, sha in SHA256.items() if not _is_whole(folder, table, sha)
+    ]:
         raise InputError(f"{where} lacks a true copy of {', '.join(wrong)}. {remedy}")
     return folder.resolve()
 

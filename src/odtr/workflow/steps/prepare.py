@@ -17,7 +17,9 @@ from odtr.files import checksum
 def run(settings: Json, inputs: Json) -> Table:
     analysis, problems = Analysis.model_validate(settings["analysis"]), list[str]()
     if inputs["data"]:
-        sheet = from_frame(pd.DataFrame(dict(inputs["data"].columns)), "the data", analysis.columns())
+        sheet = from_frame(
+            pd.DataFrame(dict(inputs["data"].columns)), "the data", analysis.columns()
+        )
     else:
         path = Path(settings["path"])
         sheet = read_sheet(path, analysis.columns(), analysis.file)

@@ -10,5 +10,7 @@ from odtr.report.page import write_report
 
 def run(settings: Json, inputs: Json) -> Table:
     flow = inputs["study"].meta["flow"] if inputs["study"] else []
-    write_report(Findings(inputs["estimate"].meta, settings["about"], flow), Path(settings["folder"]))
+    write_report(
+        Findings(inputs["estimate"].meta, settings["about"], flow), Path(settings["folder"])
+    )
     return Table({})

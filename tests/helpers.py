@@ -1,0 +1,117 @@
+"""Simulated trials and small analyses that the tests share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import odtr
+from odtr.analysis.loading import merged
+from odtr.studies.simulation.designs import DESIGNS
+from odtr.studies.simulation.trial import simulate
+
+ROOT = Path(__file__).resolve().parents[1]
+BIN = Path(sys.executable).parent
+LIGHT = {
+    "folds": 3,
+    "risk_curves": False,
+    "learners": {"propensity": ["glm"], "outcome": ["glm"], "blip": ["glm"]},
+}
+TABLES = ["estimates", "contrasts", "followers", "recommendations"]
+
+
+def light(**keys):
+    return merged(LIGHT, keys)
+
+
+def trial(design, n, seed=1, **keys):
+    """An analysis with quick learners, and its data."""
+    made = simulate(DESIGNS.get(design, design), n, seed)
+    frame = made.frame
+    frame.insert(0, "id", np.arange(1, n + 1))
+    return merged(light(id="id", **made.analysis), keys), frame
+
+
+def row(result, regime="learned"):
+    return result.estimates.set_index("regime").loc[regime]
+
+
+def assert_near(result, regime, truth, largest_se):
+    """Within three standard errors, which must themselves be small enough to mean something."""
+    found = row(result, regime)
+    assert found.std_error < largest_se
+    assert abs(found.estimate - truth) < 3 * found.std_error, (found.estimate, truth)
+
+
+def assert_same(first, second, tables=TABLES):
+    for name in tables:
+        pd.testing.assert_frame_equal(
+            getattr(first, name), getattr(second, name), rtol=1e-7, atol=1e-9
+        )
+
+
+def refusal(analysis, frame=None):
+    with pytest.raises(odtr.InputError) as caught:
+        odtr.check(analysis, frame)
+    return str(caught.value)
+
+
+def to_long(frame, stems, count, baseline=()):
+    """Rows stop at the event or when the patient is lost."""
+    parts, followed = [], np.ones(len(frame), bool)
+    for t in range(1, count + 1):
+        part = frame[["id", *baseline]].assign(t=t, **{stem: frame[f"{stem}{t}"] for stem in stems})
+        parts.append(part[followed])
+        followed = followed & (frame[f"y{t}"] == 0).to_numpy()
+    return pd.concat(parts, ignore_index=True)
+
+
+def save(folder, analysis, frame=None, name="small"):
+    if frame is not None:
+        frame.to_csv(folder / "data.csv", index=False)
+    path = folder / f"{name}.yaml"
+    path.write_text(yaml.safe_dump(analysis | {"data": "data.csv"}, sort_keys=False))
+    return path
+
+
+def command(*words, cwd, check=True, env=None):
+    done = subprocess.run(
+        [str(BIN / words[0]), *map(str, words[1:])],
+        cwd=cwd, capture_output=True, text=True, env=os.environ | (env or {}), timeout=900,
+    )  # fmt: skip
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def small_workflow(folder):
+    """Two stages and two folds: about twenty-five jobs."""
+    analysis, frame = trial("tailoring", 300, folds=2, regimes={"never": 0})
+    save(folder, analysis, frame)
+    return analysis, frame
+
+
+def result_files(folder):
+    names = [*(f"{name}.csv" for name in TABLES), "rule.json"]
+    return {name: (folder / name).read_bytes() for name in names}
+
+
+def in_process(path, folder):
+    """The result files of a clean run without Snakemake."""
+    from odtr.pipeline.export import export_results
+
+    export_results(odtr.fit(path)._table, folder)
+    return result_files(folder)
+
+
+def fits(folder):
+    """Each finished job's output, and when it was written."""
+    found = {}
+    for path in folder.glob("work/*/*/*.parquet"):
+        if path.exists():
+            found[path.relative_to(folder / "work").as_posix()] = path.stat().st_mtime_ns
+    return found

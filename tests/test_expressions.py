@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from odtr.analysis.expressions import parse
+from odtr.data.cohort import Variables
+from odtr.errors import InputError
+
+NA = np.nan
+COLUMNS = {"x": [1, 5, NA], "dose.1": [8, 32, 32], "the site": [0, 1, 1], "smokes": [1, 0, 0]}
+LEVELS = {"x": None, "dose.1": None, "the site": ["Leeds", "York"], "smokes": ["No", "Yes"]}
+
+
+def value(text):
+    variables = Variables(3, {f"x/{k}": np.array(v, float) for k, v in COLUMNS.items()}, LEVELS)
+    return variables.evaluate(parse(text, lambda name, lag: (name, LEVELS[name])).tree)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x > 2", [0, 1, NA]),
+        ("x > 2 and dose.1 < 32", [0, 0, 0]),
+        ("x == 1 | dose.1 == 32 & !smokes", [1, 1, 1]),
+        ("0 < x <= 1", [1, 0, NA]),
+        ("-x * 2 + 1e1 / 5", [0, -8, NA]),
+        ("`the site` == 'york'", [0, 1, 1]),
+        ("dose.1 not in [8, 16]", [0, 1, 1]),
+        ("smokes == 'yes' or smokes == TRUE", [1, 0, 0]),
+        ("9 if missing(x) else x", [1, 5, 9]),
+    ],
+)
+def test_values(text, expected):
+    np.testing.assert_array_equal(value(text), expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x ** 2",
+        "x = 1",
+        "x[0]",
+        "open(x)",
+        "`the site` > 1",
+        "`the site` == 'Hull'",
+        "`the site` == 1",
+        "x == 'a'",
+    ],
+)
+def test_refused(text):
+    with pytest.raises(InputError):
+        value(text)

@@ -1,0 +1,92 @@
+"""Kill the run, fill its disk and start it twice."""
+
+import os
+import random
+import signal
+import subprocess
+import time
+from contextlib import suppress
+
+import pytest
+from helpers import BIN, command, fits, in_process, result_files, save, small_workflow, trial
+
+RUN = ("odtr", "run", "small.yaml", "--cores", "2")
+
+
+def start(folder):
+    return subprocess.Popen(
+        [BIN / RUN[0], *RUN[1:]], cwd=folder, start_new_session=True,
+        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+    )  # fmt: skip
+
+
+def wait_for(run, results, count):
+    deadline = time.monotonic() + 300
+    while len(fits(results)) < count:
+        assert run.poll() is None and time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def assert_resumes(folder):
+    results = folder / "results" / "small"
+    finished = {
+        name: time
+        for name, time in fits(results).items()
+        if not name.startswith(("estimate", "report"))
+    }
+    command(*RUN, cwd=folder)
+    assert finished and finished.items() <= fits(results).items()
+    assert result_files(results) == in_process(folder / "small.yaml", folder / "clean")
+    assert not list(results.rglob("*.partial"))
+
+
+def test_killed_at_ten_random_moments(tmp_path):
+    analysis, frame = trial("censored_events", 300, folds=2, regimes={"never": 0}, risk_curves=True)
+    save(tmp_path, analysis, frame)
+    results, rng = tmp_path / "results" / "small", random.Random(1)
+    for count in [*sorted(rng.sample(range(1, 40), 9)), 42]:  # the last falls in the report
+        finished, run = fits(results), start(tmp_path)
+        wait_for(run, results, count)
+        time.sleep(rng.uniform(0, 0.2))
+        with suppress(ProcessLookupError):
+            os.killpg(run.pid, signal.SIGKILL)
+        assert run.wait() == -signal.SIGKILL
+        assert finished.items() <= fits(results).items()
+    assert_resumes(tmp_path)
+
+
+def test_a_second_run_is_refused(tmp_path):
+    small_workflow(tmp_path)
+    first = start(tmp_path)
+    wait_for(first, tmp_path / "results" / "small", 1)
+    os.killpg(first.pid, signal.SIGSTOP)
+    second = command(*RUN, cwd=tmp_path, check=False)
+    os.killpg(first.pid, signal.SIGCONT)
+    assert second.returncode == 1 and "another run is writing to results/small" in second.stderr
+    assert first.wait() == 0
+
+
+def test_a_full_disk(tmp_path):
+    small_workflow(tmp_path)
+    disk = tmp_path / "results"
+    disk.mkdir()
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=300k", "tmpfs", disk], capture_output=True
+    ).returncode:
+        pytest.skip("mounting a small file system needs root")
+    try:
+        failed = command(*RUN, cwd=tmp_path, check=False)
+        assert failed.returncode == 1 and "No space left on device" in failed.stderr
+        assert "Traceback" not in failed.stderr
+        subprocess.run(["mount", "-o", "remount,size=50m", disk], check=True)
+        assert_resumes(tmp_path)
+    finally:
+        subprocess.run(["umount", disk], check=True)
+
+
+def test_bad_input_stops_the_workflow_before_any_job(tmp_path):
+    analysis, _ = small_workflow(tmp_path)
+    save(tmp_path, analysis | {"outcome": "yy"})
+    failed = command(*RUN, cwd=tmp_path, check=False)
+    assert failed.returncode == 1 and "Did you mean 'y'?" in failed.stderr
+    assert "Traceback" not in failed.stderr and not (tmp_path / "results").exists()

@@ -1,0 +1,73 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import trial
+
+import odtr
+from odtr.pipeline.recommending import LearnedRule
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture(scope="module")
+def learned():
+    analysis, d = trial("tailoring", 500)
+    return odtr.fit(analysis, d).rule, d.head(4)
+
+
+def test_patients_part_way_through(learned):
+    rule, d = learned
+    whole = rule.recommend(d)
+    assert list(whole.stage) == [1, 2] * 4
+    first = whole.query("stage == 1").reset_index(drop=True)
+    pd.testing.assert_frame_equal(rule.recommend(d[["id", "l1", "x1"]]), first)
+    part = d.drop(columns=["a2", "y"]).astype(float)
+    part.loc[0, ["a1", "l2", "x2"]] = part.loc[1, ["l2", "x2"]] = np.nan
+    pd.testing.assert_frame_equal(rule.recommend(part), whole.drop([1, 3]).reset_index(drop=True))
+
+
+def test_no_advice_after_an_event_or_loss():
+    analysis, d = trial("censored_events", 300)
+    result = odtr.fit(analysis, d)
+    columns = ["id", "stage"]
+    pd.testing.assert_frame_equal(
+        result.rule.recommend(d)[columns], result.recommendations[columns]
+    )
+
+
+def test_bad_patient_files(learned):
+    rule, d = learned
+    for frame, expected in (
+        (d.drop(columns="x2"), "no column 'x2'"),
+        (d.drop(columns="a1"), "no column 'a1'"),
+        (d.assign(x1="high"), "'high' is not a plain number"),
+        (d.assign(a1=7), "'7' is not a treatment"),
+    ):
+        with pytest.raises(odtr.InputError, match=expected):
+            rule.recommend(frame)
+    with pytest.warns(odtr.OdtrWarning, match="'x1' is missing"):
+        rule.recommend(d.assign(x1=np.nan))
+
+
+def test_damaged_and_newer_rule_files(learned, tmp_path):
+    path = tmp_path / "rule.json"
+    for content, expected in (
+        ("{", "not a whole"),
+        ("[]", "not a whole"),
+        (json.dumps(learned[0].document | {"format_version": 99}), "Upgrade"),
+    ):
+        path.write_text(content)
+        with pytest.raises(odtr.InputError, match=expected):
+            odtr.load_rule(path)
+
+
+def test_format_1_rules_keep_their_recommendations():
+    """Users keep these files. Never regenerate this fixture; add one for each new format."""
+    stored = json.loads((FIXTURES / "rules_format_1.json").read_text())
+    for entry in stored["rules"].values():
+        advice = LearnedRule(entry["rule"]).recommend(pd.DataFrame(stored["patients"]))
+        assert list(advice.treatment) == entry["treatment"]
+        np.testing.assert_allclose(advice.blip, np.array(entry["blip"], float), atol=1e-9)

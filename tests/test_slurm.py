@@ -1,0 +1,72 @@
+"""The cluster profiles on a real Slurm: `make test-slurm`."""
+
+import subprocess
+import time
+
+import pytest
+from helpers import BIN, command, fits, in_process, result_files, small_workflow
+
+pytestmark = pytest.mark.slurm
+QUICK = ["--seconds-between-status-checks", "1", "--latency-wait", "5"]
+
+
+def jobs(*options):
+    out = subprocess.run(
+        ["squeue", "--noheader", "--format", "%i", *options],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return out.stdout.split()
+
+
+def test_a_cancelled_job_resumes_to_the_local_results(tmp_path):
+    small_workflow(tmp_path)
+    results = tmp_path / "results" / "small"
+    words = [
+        "run",
+        "small.yaml",
+        "--profile",
+        "slurm",
+        "--slurm-init-seconds-before-status-checks",
+        "1",
+        *QUICK,
+    ]
+    with (tmp_path / "terminal").open("w") as terminal:
+        run = subprocess.Popen(
+            [BIN / "odtr", *words, "--retries", "0"], cwd=tmp_path, stderr=terminal
+        )
+    deadline = time.monotonic() + 240
+    while len(fits(results)) < 4:
+        assert run.poll() is None and time.monotonic() < deadline, (
+            tmp_path / "terminal"
+        ).read_text()
+        time.sleep(0.02)
+    subprocess.run(["scancel", *jobs("--states", "running")], check=True)
+    finished = fits(results)
+    assert run.wait(300) == 1
+    assert "cancelled" in (tmp_path / "terminal").read_text().lower()
+    command("odtr", *words, cwd=tmp_path)
+    assert finished.items() <= fits(results).items()
+    assert result_files(results) == in_process(tmp_path / "small.yaml", tmp_path / "clean")
+
+
+def test_a_generic_submit_command_gets_one_submission_per_training_set(tmp_path):
+    small_workflow(tmp_path)
+    before = len(jobs("--states", "all"))
+    submit = "sbatch --parsable --cpus-per-task {threads} --mem {resources.mem_mb} --time {resources.runtime}"
+    command(
+        "odtr",
+        "run",
+        "small.yaml",
+        "--profile",
+        "cluster",
+        "--cluster-generic-submit-cmd",
+        submit,
+        *QUICK,
+        cwd=tmp_path,
+    )
+    assert len(jobs("--states", "all")) - before == 5  # data, two folds, everyone, results
+    assert result_files(tmp_path / "results" / "small") == in_process(
+        tmp_path / "small.yaml", tmp_path / "clean"
+    )
