@@ -129,8 +129,10 @@ def test_labels_and_names_stay_the_users_own(clean, tmp_path, low, high):
     d = d.assign(a=d.a.map({0: low, 1: high})).rename(columns={"age": "age at.entry"})
     d.to_csv(tmp_path / "data.csv", index=False)
     (tmp_path / "a.yaml").write_text(
-        "data: data.csv\nid: id\nbaseline: [age at.entry, site]\nstages: [{treatment: a, label: on}]\n"
-        "outcome: y\ngoal: maximize\nfolds: 3\nlearners: {propensity: glm, outcome: glm, blip: glm}\n"
+        "data: data.csv\nid: id\nbaseline: [age at.entry, site]\nstages: "
+        "[{treatment: a, label: on}]\n"
+        "outcome: y\ngoal: maximize\nfolds: 3\nlearners: "
+        "{propensity: glm, outcome: glm, blip: glm}\n"
         f"regimes:\n  no: {low}\n"
     )
     result = odtr.fit(tmp_path / "a.yaml")

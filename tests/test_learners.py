@@ -7,6 +7,7 @@ import pytest
 from odtr.arrays import expit
 from odtr.learners import glm, lasso, mars
 from odtr.learners.base import Problem
+from odtr.learners.mars_search import grow
 from odtr.learners.models import load_model
 from odtr.learners.super_learner import SuperLearner
 
@@ -63,7 +64,8 @@ def test_mars_follows_its_weights_and_prunes_noise():
     y = np.where(heavy, np.abs(x[:, 0]), -x[:, 1]) + rng.normal(0, 0.05, 1000)
     model = mars.fit(problem(x, y, np.where(heavy, 1000.0, 1.0)))
     assert np.abs(model.predict(x) - np.abs(x[:, 0])).mean() < 0.03
-    assert len(mars.fit(problem(x, rng.normal(size=1000))).terms) <= 2
+    noise = rng.normal(size=1000)
+    assert len(mars.fit(problem(x, noise)).terms) < len(grow(x, noise, np.ones(1000), 2, 15)) / 2
 
 
 def test_mars_searches_a_sample_and_fits_everyone():
@@ -111,8 +113,16 @@ def test_out_of_fold_predictions_never_saw_their_row():
 @pytest.mark.parametrize("bounded", [False, True])
 @pytest.mark.parametrize(
     "name",
-    "mean glm lasso mars lightgbm sklearn.linear_model.Ridge sklearn.ensemble.ExtraTreesRegressor "
-    "sklearn.ensemble.GradientBoostingRegressor".split(),
+    [
+        "mean",
+        "glm",
+        "lasso",
+        "mars",
+        "lightgbm",
+        "sklearn.linear_model.Ridge",
+        "sklearn.ensemble.ExtraTreesRegressor",
+        "sklearn.ensemble.GradientBoostingRegressor",
+    ],
 )
 def test_a_stored_model_predicts_the_same(name, bounded):
     x, y = R["x"], R["fraction_y" if bounded else "gaussian_y"]

@@ -10,7 +10,8 @@ from helpers import trial
 import odtr
 
 HOSTILE = "<script>x()</script> $a_{$ & 50% \\b"
-PROBE = """<script>addEventListener("load", () => { document.body.innerText = "PROBE" + JSON.stringify({
+PROBE = """<script>addEventListener("load", () => {
+  document.body.innerText = "PROBE" + JSON.stringify({
   scripts: document.scripts.length, fetched: performance.getEntriesByType("resource").length,
   broken: [...document.images].filter(i => !i.naturalWidth).length, images: document.images.length,
   overflow: document.body.scrollWidth - document.body.clientWidth,

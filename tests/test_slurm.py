@@ -54,7 +54,10 @@ def test_a_cancelled_job_resumes_to_the_local_results(tmp_path):
 def test_a_generic_submit_command_gets_one_submission_per_training_set(tmp_path):
     small_workflow(tmp_path)
     before = len(jobs("--states", "all"))
-    submit = "sbatch --parsable --cpus-per-task {threads} --mem {resources.mem_mb} --time {resources.runtime}"
+    submit = (
+        "sbatch --parsable --cpus-per-task {threads} --mem {resources.mem_mb} --time "
+        "{resources.runtime}"
+    )
     command(
         "odtr",
         "run",

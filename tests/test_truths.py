@@ -80,15 +80,23 @@ def test_tailoring_variables_limit_the_rule():
 
 
 def test_informative_censoring_is_corrected_where_complete_cases_are_biased():
+    def design(t):
+        a1 = t.treat("a1", 0.5, 1)
+        side_effects = t.covariate("side_effects", t.rng.normal(a1))
+        t.treat("a2", 0.5, 0)
+        t.lose("c2", expit(side_effects - 1))
+        t.outcome(2 * a1 - side_effects)
+
+    analysis, d = trial(design, 8000, regimes={"early": [1, 0]})
+    assert_near(odtr.fit(analysis, d), "early", 1.0, 0.06)
+    assert row(odtr.fit(analysis, d.dropna()), "early").ci_low > 1.25
+
+
+def test_events_with_censoring_and_their_risk_curve():
     analysis, d = trial("censored_events", 20_000, regimes={"never": 0}, risk_curves=True)
     result, truth = odtr.fit(analysis, d), true_value(DESIGNS["censored_events"], always(0))
     assert_near(result, "never", truth, 0.015)
     assert_near(result, "learned", true_value(DESIGNS["censored_events"]), 0.015)
-    for stage in analysis["stages"]:
-        del stage["observed"]
-    complete = row(odtr.fit(analysis | {"risk_curves": False}, d.dropna()), "never")
-    assert abs(complete.estimate - truth) > 3 * complete.std_error
-
     world = simulate(_no_loss, 400_000, 2, always(0)).frame
     curve = result.risk_curves.query("regime == 'never'")
     risks = world[["y1", "y2", "y3"]].mean().to_numpy()

@@ -12,7 +12,7 @@ from odtr.arrays import Json
 from odtr.errors import InputError, OdtrWarning
 from odtr.intake import Intake, locate, read_file
 from odtr.pipeline.graph import Graph
-from odtr.pipeline.recommending import LearnedRule
+from odtr.pipeline.learned_rule import LearnedRule
 from odtr.pipeline.runner import compute
 from odtr.report.provenance import provenance
 from odtr.report.result import Result

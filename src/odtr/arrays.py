@@ -22,6 +22,11 @@ def pick(matrix: Array, columns: Array) -> Array:
     return matrix[np.arange(len(matrix)), columns]
 
 
+def thinned(mask: Array, about: int) -> Array:
+    """Every k-th row of a mask, so that no more than twice `about` are left."""
+    return mask & (np.cumsum(mask) % max(int(mask.sum()) // about, 1) == 0)
+
+
 def derive_seed(*coordinates: object) -> int:
     """A seed that depends on a job's coordinates alone, not on order or machine."""
     return zlib.crc32("/".join(map(str, coordinates)).encode()) >> 1

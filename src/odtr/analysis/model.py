@@ -60,24 +60,24 @@ class Learners(Section):
     outcome: Library = _FLEXIBLE
     blip: Library = [Learner(name="lasso")]
     curves: Library = [Learner(name="lasso")]
-    inner_folds: int = Field(5, ge=2, le=50)
+    inner_folds: int = Field(default=5, ge=2, le=50)
 
 
 class Rule(Section):
     method: str = "dr"
     learners: Library | None = None
-    depth: int = Field(2, ge=1, le=4)
+    depth: int = Field(default=2, ge=1, le=4)
     candidates: Texts | None = None
     default: Texts | None = None
-    min_probability: float = Field(0, ge=0, lt=0.5)
+    min_probability: float = Field(default=0, ge=0, lt=0.5)
     forbid: dict[Text, Texts] = {}
     budget: Share | None = None
-    min_benefit: float = Field(0, ge=0)
+    min_benefit: float = Field(default=0, ge=0)
 
 
 class FileOptions(Section):
     encoding: str | None = None
-    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
     missing: Texts = []
     table: Text | None = None
@@ -109,7 +109,7 @@ class Analysis(Section):
     stages: Annotated[
         list[Stage], BeforeValidator(_listed), Field(min_length=1, max_length=limits.STAGES)
     ]
-    history: int | None = Field(None, ge=0)
+    history: int | None = Field(default=None, ge=0)
     outcome: Text | None = None
     goal: Literal["minimize", "maximize"]
     regimes: dict[Text, Texts] = {}
@@ -118,15 +118,15 @@ class Analysis(Section):
     rules: dict[FileName, Rule] = {}
     learners: Learners = Learners()
     folds: int | str = 10
-    repeats: int = Field(1, ge=1, le=100)
+    repeats: int = Field(default=1, ge=1, le=100)
     seed: int = 1
     weights: Text | None = None
     cluster: Text | None = None
-    imputations: int | None = Field(None, ge=2, le=100)
+    imputations: int | None = Field(default=None, ge=2, le=100)
     estimator: Literal["sdr", "tmle", "online"] = "sdr"
     cross_checks: Annotated[list[Estimator], BeforeValidator(_listed)] = ["sdr", "tmle", "ipw"]
     weight_cap: Annotated[float, Field(ge=1)] | Literal["auto", "none"] = "auto"
-    confidence: float = Field(0.95, ge=0.5, lt=1)
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
     risk_curves: bool = True
     report: Report = Report()
 

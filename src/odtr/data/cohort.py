@@ -1,5 +1,6 @@
 """The checked data that every fit reads: one row per patient, in the order of their ids."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -54,6 +55,11 @@ class Variables:
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[f"x/{name}"]
+
+    def overlaid(self, columns: Mapping[str, Array]) -> "Variables":
+        """A view in which these columns take the place of their namesakes."""
+        layers: list[Any] = [columns, self.columns]
+        return Variables(self.n, ChainMap(*layers), self.levels)
 
     def identities(self, name: str) -> Array:
         """The values with each category replaced by `labels.identity`."""

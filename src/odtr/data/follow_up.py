@@ -126,7 +126,8 @@ class FollowUp:
             self.notes.append(
                 note(
                     f"'{period.stage.variable(column)}' is missing for {patients.sum():,} patients "
-                    "still in follow-up. They count as censored, and a censoring model allows for it."
+                    "still in follow-up. They count as censored, and a censoring model allows "
+                    "for it."
                 )
             )
 
@@ -169,7 +170,8 @@ class FollowUp:
             returns = np.where(absent & (rows >= 0), rows, returns)
         if (returns >= 0).any():
             self.cells.problems.append(
-                f"{self.cells.sheet.source}, row {self.cells.sheet.rows[returns[returns >= 0].min()]}: "
+                f"{self.cells.sheet.source}, row "
+                f"{self.cells.sheet.rows[returns[returns >= 0].min()]}: "
                 f"this patient has no row at time {stage.time}, but has this later one. Add the "
                 "missing row, or remove the rows after the gap."
             )

@@ -104,7 +104,8 @@ class Decision:
         if (decides & ~valid).any():
             first = int((decides & ~valid).argmax())
             raise InputError(
-                f"in {self.cells.sheet.source}, row {self.cells.sheet.rows[self.rows[first]]}, they are "
+                f"in {self.cells.sheet.source}, row {self.cells.sheet.rows[self.rows[first]]}, "
+                "they are "
                 f"{listing(matrix[first].round(3))}. They must sum to 1, and be above 0 for the "
                 "treatment received."
             )
@@ -112,7 +113,10 @@ class Decision:
 
     def _check_labels(self, seen: list[str], decides: Array) -> None:
         if len(seen) > limits.TREATMENT_LEVELS:
-            problem = f"{{cell}} is one of {len(seen)} treatments, over the limit of {limits.TREATMENT_LEVELS}"
+            problem = (
+                f"{{cell}} is one of {len(seen)} treatments, over the limit of "
+                f"{limits.TREATMENT_LEVELS}"
+            )
             self.cells.complain(self.column, self.rows[decides][:1], problem, "Group them.")
         words = [labels.identity(label) for label in seen if labels.is_text(label)]
         if words and len(seen) - len(words) >= 2:

@@ -5,7 +5,6 @@ outcome, as multiple imputation must. No rule ever sees an imputed value.
 """
 
 import warnings
-from collections import ChainMap
 from itertools import product
 
 import numpy as np
@@ -13,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import BayesianRidge, LogisticRegression
 
 from odtr.arrays import Array, derive_seed
-from odtr.data.cohort import Cohort, Variables
+from odtr.data.cohort import Cohort
 from odtr.data.encoding import Encoding
 
 _SWEEPS = 5
@@ -24,7 +23,7 @@ def impute(cohort: Cohort, training: Array, resample: Array, seed: int) -> dict[
     """Completed columns. `resample` holds bootstrap weights, which carry the models' own doubt."""
     weights = cohort.weights * resample
     filled: dict[str, Array] = {}
-    variables = Variables(cohort.n, ChainMap(filled, cohort.columns), cohort.variables.levels)  # type: ignore[arg-type]
+    variables = cohort.variables.overlaid(filled)
     for t, stage in enumerate(cohort.stages):
         own = [*(cohort.meta["baseline"] if t == 0 else []), *map(stage.variable, stage.covariates)]
         names = [name for name in own if name in cohort.meta["incomplete"]]

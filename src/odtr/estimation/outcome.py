@@ -12,7 +12,8 @@ from odtr.learners.super_learner import SuperFit, SuperLearner
 @dataclass(frozen=True)
 class OutcomeFit:
     honest: Array  # a column per treatment; no prediction saw its own row
-    fitted: Array  # from the model of all training rows
+    fitted: Array  # from the model of all training rows, and not clipped
+    bounds: tuple[float, float]  # the outcome's range in the training rows
     fit: SuperFit | None  # None if no training patient was followed through the stage
 
 
@@ -23,7 +24,7 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
     honest, fitted = np.zeros((2, sample.cohort.n, sample.stage.arms))
     if not rows.any():
         fitted[sample.at_risk] = (low + high) / 2
-        return OutcomeFit(fitted, fitted, None)
+        return OutcomeFit(fitted, fitted, (low, high), None)
     x, rest = sample.history(rows, True), sample.history(others, True)
     fit = sample.fit(learner, x, target, rows, sample.treatment_width)
     for arm in range(sample.stage.arms):
@@ -32,7 +33,7 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
         honest[rows, arm], fitted[rows, arm] = fit.out_of_fold(x), fit.model.predict(x)
         if others.any():
             honest[others, arm] = fitted[others, arm] = fit.model.predict(rest)
-    return OutcomeFit(np.clip(honest, low, high), np.clip(fitted, low, high), fit)
+    return OutcomeFit(np.clip(honest, low, high), fitted, (low, high), fit)
 
 
 def _training_range(sample: Sample) -> tuple[float, float]:

@@ -32,7 +32,7 @@ class Constraints:
     propensity: Json | None = None  # for `min_probability`: features and models, or constants
 
     def allowed(self, variables: Variables, rows: Array) -> Array:
-        """By patient and treatment. A hard limit always holds; the others yield to leave a choice."""
+        """By patient and treatment. Hard limits always hold; the others yield to leave one."""
         allowed = np.ones((int(rows.sum()), len(self.supported)), bool)
         for limit in self.forbid:
             allowed[:, limit["treatment"]] &= variables.evaluate(limit["when"])[rows] == 0
@@ -68,7 +68,8 @@ class StageRule:
 
     @classmethod
     def load(cls, stored: Json) -> "StageRule":
-        return cls(**stored | {"constraints": Constraints(**stored["constraints"])})
+        fields: Json = stored | {"constraints": Constraints(**stored["constraints"])}
+        return cls(**fields)
 
     def export(self) -> Json:
         return vars(self) | {"constraints": vars(self.constraints)}
@@ -115,11 +116,13 @@ class StageRule:
             ]
         if self.threshold > 0:
             lines.append(
-                f"But keep to {levels[limits.default]} unless the gain over it is above {self.threshold:.3g}."
+                f"But keep to {levels[limits.default]} unless the gain over it is above "
+                f"{self.threshold:.3g}."
             )
         lines += [f"But never {levels[x['treatment']]} where {x['text']}." for x in limits.forbid]
         if limits.propensity:
             lines.append(
-                f"But never a treatment that under {100 * limits.min_probability:g}% of such patients get."
+                f"But never a treatment that under {100 * limits.min_probability:g}% of such "
+                "patients get."
             )
         return lines

@@ -4,8 +4,6 @@
 coefficients. A bounded target gets a logistic fit on the pruned basis, as earth's `glm` does.
 """
 
-from functools import partial
-
 import numpy as np
 
 from odtr.arrays import Array
@@ -19,7 +17,7 @@ OPTIONS = {"degree": range(1, 4), "knots": range(1, 201), "search_rows": range(1
 
 
 def cross_fit(problem: Problem, **params: int) -> Candidate:
-    return fit_each_fold(problem, partial(fit, **params))
+    return fit_each_fold(problem, lambda part: fit(part, **params))
 
 
 def fit(problem: Problem, degree: int = 2, knots: int = 15, search_rows: int = 20_000) -> Hinges:

@@ -44,7 +44,10 @@ def method_problems(analysis: Analysis) -> Iterator[str]:
 def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[str]:
     for method in [rule.method, *(rule.candidates or [])]:
         if method not in METHODS:
-            yield f"there is no method '{method}'.{suggest(method, METHODS)} Use {listing(METHODS, 20)}."
+            yield (
+                f"there is no method '{method}'.{suggest(method, METHODS)} Use "
+                f"{listing(METHODS, 20)}."
+            )
         elif _needs_ranking(rule) and not METHODS[method].ranks_patients:
             yield (
                 f"`budget` and `min_benefit` rank patients by their own gain, which '{method}' "
@@ -93,7 +96,7 @@ class Binder:
 
     @contextmanager
     def _blame(self, what: str, t: int) -> Iterator[None]:
-        """Record a problem once, though a long table or a shared entry repeats it at every stage."""
+        """Record a problem once, though a shared entry repeats it at every stage."""
         try:
             yield
         except InputError as error:
@@ -150,7 +153,7 @@ class Binder:
             label: self._by_stage(entries, f"`forbid` of rule '{name}'")
             for label, entries in rule.forbid.items()
         }
-        stages = {}
+        stages: dict[int, Json] = {}
         for t in self.cohort.treated:
             stage, scope = self.cohort.stages[t], self._scope(t)
             stages[t] = shared | {"tailoring": stage.history, "default": 0, "forbid": []}
@@ -191,6 +194,6 @@ class Binder:
             limits.append(limit)
         if limits:
             self._refuse_rows(
-                barred.all(axis=1), t, "it forbids every treatment", "Leave them one."
+                barred.min(axis=1), t, "it forbids every treatment", "Leave them one."
             )
         return limits

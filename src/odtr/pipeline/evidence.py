@@ -59,6 +59,12 @@ class Evidence:
     def column(self, regime: str, t: int, part: str, name: str) -> Array:
         return self.stitch(table.columns[name] for table in self.tables(regime, t, part))
 
+    def propensity(self, t: int) -> Array:
+        arms = range(self.cohort.stages[t].arms)
+        return np.column_stack(
+            [self.column(self.regimes[0], t, "g", f"probability/{a}") for a in arms]
+        )
+
     def _held_out(self, chains: list[list[Json]], repeat: int) -> list[StageFit]:
         stages = []
         for t in range(len(self.cohort.stages)):

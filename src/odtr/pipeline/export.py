@@ -6,7 +6,7 @@ from odtr.data.table import Table
 from odtr.files import write_text
 from odtr.pipeline.formats import TABLES
 from odtr.pipeline.frames import csv_text, recommendations_frame, summary_frame
-from odtr.pipeline.recommending import LearnedRule
+from odtr.pipeline.learned_rule import LearnedRule
 
 
 def export_results(table: Table, folder: Path) -> None:

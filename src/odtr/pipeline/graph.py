@@ -67,13 +67,8 @@ class Graph:
             "reference": analysis.reference or next(iter(analysis.regimes), None),
             "cap": self.cap,
             "rules": {name: rule.model_dump() for name, rule in analysis.learned.items()},
-            "static": [
-                n
-                for n, r in self.binding.regimes.items()
-                if all(a[0] == "label" for a in r.values())
-            ],
         }
-        wanted = {"sdr": ("fold", self._sdr)}
+        wanted: dict[str, tuple[str, Callable]] = {"sdr": ("fold", self._sdr)}
         if "online" in analysis.estimators:
             wanted["online"] = ("online", self._sdr)
         if "gcomp" in analysis.estimators:
@@ -145,13 +140,11 @@ class Graph:
         if not (stage.treatment or stage.censoring):
             return None
         realistic = any(rule.min_probability for rule in self.analysis.learned.values())
+        estimated = stage.treatment and not stage.randomised
+        censoring = learners.censoring or learners.propensity
         settings = {
-            "library": _dump(
-                learners.propensity if stage.treatment and not stage.randomised else []
-            ),
-            "censoring": _dump(learners.censoring or learners.propensity)
-            if stage.censoring
-            else [],
+            "library": _dump(learners.propensity) if estimated else [],
+            "censoring": _dump(censoring) if stage.censoring else [],
             # Built-in models are always stored, so that adding `min_probability` refits nothing.
             "store": realistic or all(learner.name in LEARNERS for learner in learners.propensity),
         }
@@ -162,11 +155,15 @@ class Graph:
     ) -> Task:
         """Q_t. Where no decision follows, every regime and rule arrives at the same task."""
         settings: Json = {"library": _dump(self.analysis.learners.outcome), "cap": None}
+        decisions_follow = t < self.cohort.treated[-1]
         if step == "sdr" and later:
             settings["cap"] = self.cap
         else:
             step, later = "outcome", [link | {"g": None} for link in later[:1]]
-        label = name if t < self.cohort.treated[-1] else ""
+            # Q-learning is plain sequential regression, as other software has it.
+            rule = self.analysis.learned.get(name)
+            settings["clip"] = not (decisions_follow and rule and rule.method == "q")
+        label = name if decisions_follow else ""
         return self._fit(step, label, split, t, m, settings, {"later": later})
 
     def _assignment(self, name: str) -> Task:

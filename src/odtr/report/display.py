@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
+    "[": "{[}", "]": "{]}", "*": "{*}",
     "×": r"$\times$", "−": "$-$", "–": "--", "≤": r"$\leq$",
     **{character: "\\" + character for character in "&%$#_{}"},
 }  # fmt: skip

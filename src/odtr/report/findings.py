@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from odtr.arrays import Json
-from odtr.pipeline.recommending import LearnedRule
+from odtr.pipeline.learned_rule import LearnedRule
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Findings:
 
     @cached_property
     def digits(self) -> int:
-        """Decimals that show the smallest standard error to two figures, and at least three for a risk."""
+        """Decimals that show each standard error to two figures; at least three for a risk."""
         errors = [row["std_error"] for row in self.summary["estimates"] if row["std_error"] > 1e-12]
         needed = 1 - math.floor(math.log10(min(errors, default=0.01)))
         return max(needed, 0 if self.cohort["outcome_kind"] == "continuous" else 3)

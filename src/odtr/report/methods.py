@@ -42,20 +42,32 @@ def _design(findings: Findings) -> Iterator[str]:
         ]
         limits += ["hard limits"] * bool(rule["forbid"])
         under = f", under {', '.join(limits)}" if limits else ""
-        yield f"The rule '{name}' was learned from the last stage backward by {METHODS[rule['method']].title}{how}{under}."
+        yield (
+            f"The rule '{name}' was learned from the last stage backward by "
+            f"{METHODS[rule['method']].title}{how}{under}."
+        )
     for name, entries in analysis["regimes"].items():
         yield f"The regime '{name}' is: {'; '.join(entries)}."
     if analysis["history"] is not None:
-        yield f"Each model saw the baseline, its own stage and up to {analysis['history']} earlier ones."
+        yield (
+            f"Each model saw the baseline, its own stage and up to {analysis['history']} earlier "
+            "ones."
+        )
 
 
 def _fitting(findings: Findings) -> Iterator[str]:
     analysis, cohort, learners = findings.analysis, findings.cohort, findings.analysis["learners"]
     known = [stage["randomised"] for stage in cohort["stages"] if stage["treatment"]]
     fitted = f"estimated by {_library(learners['propensity'])}"
-    yield f"Treatment probabilities were {'known' if all(known) else f'known or {fitted}' if any(known) else fitted}."
+    yield (
+        "Treatment probabilities were "
+        f"{'known' if all(known) else f'known or {fitted}' if any(known) else fitted}."
+    )
     if any(stage["censoring"] for stage in cohort["stages"]):
-        yield f"Censoring was modelled by {_library(learners['censoring'] or learners['propensity'])}."
+        yield (
+            "Censoring was modelled by "
+            f"{_library(learners['censoring'] or learners['propensity'])}."
+        )
     yield (
         f"Outcome regressions used {_library(learners['outcome'])}. Learners were tuned and chosen "
         f"by {learners['inner_folds']}-fold cross-validation inside each training set."
@@ -78,7 +90,10 @@ def _inference(findings: Findings) -> Iterator[str]:
     )
     yield f"Products of weights were {f'capped at {cap:.3g}' if cap < 1e99 else 'not capped'}."
     if findings.summary["risk_curves"]:
-        yield f"Risks at earlier stages used {_library(analysis['learners']['curves'])} for the outcome regressions."
+        yield (
+            f"Risks at earlier stages used {_library(analysis['learners']['curves'])} for the "
+            "outcome regressions."
+        )
     if analysis["weights"]:
         yield f"Fits and estimates were weighted by '{analysis['weights']}'."
     clusters = (
@@ -86,7 +101,16 @@ def _inference(findings: Findings) -> Iterator[str]:
         if cohort["clusters"]
         else ""
     )
-    yield f"The {findings.level} intervals come from the influence function{clusters}; those of ratios, from its log."
-    yield "A causal reading assumes consistency, positivity, and no unmeasured confounding of treatment or censoring."
+    yield (
+        f"The {findings.level} intervals come from the influence function{clusters}; those of "
+        "ratios, from its log."
+    )
+    yield (
+        "A causal reading assumes consistency, positivity, and no unmeasured confounding of "
+        "treatment or censoring."
+    )
     versions = ", ".join(f"{name} {number}" for name, number in findings.about["versions"].items())
-    yield f"Software: {versions}. Seed: {analysis['seed']}. Data checksum: {findings.about['checksum']}."
+    yield (
+        f"Software: {versions}. Seed: {analysis['seed']}. Data checksum: "
+        f"{findings.about['checksum']}."
+    )

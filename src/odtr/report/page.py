@@ -43,7 +43,16 @@ def write_report(f: Findings, folder: Path) -> None:
         drawn["risk_curves"] = figures.risk_curves(f)
     shown = {
         name: getattr(tables, name)(f)
-        for name in "estimates contrasts followers weights estimators cohort_flow baseline learners".split()
+        for name in [
+            "estimates",
+            "contrasts",
+            "followers",
+            "weights",
+            "estimators",
+            "cohort_flow",
+            "baseline",
+            "learners",
+        ]
     }
     shown["follow_up"] = tables.follow_up(f.summary["flow"], f.wording["treatments"])
     for name, stages in f.summary["rules"].items():

@@ -10,7 +10,7 @@ from odtr.data.table import Table
 from odtr.errors import InputError
 from odtr.pipeline.export import export_results
 from odtr.pipeline.frames import recommendations_frame, summary_frame
-from odtr.pipeline.recommending import LearnedRule
+from odtr.pipeline.learned_rule import LearnedRule
 from odtr.report.findings import Findings
 from odtr.report.text import result_summary
 

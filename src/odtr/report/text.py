@@ -25,7 +25,8 @@ def result_summary(f: Findings) -> str:
 def cohort_summary(analysis: Analysis, table: Table) -> str:
     cohort = Cohort(table)
     lines = [
-        f"{analysis.name}: no problems found. {cohort.n:,} patients, {cohort.meta['outcome_kind']} outcome."
+        f"{analysis.name}: no problems found. {cohort.n:,} patients, "
+        f"{cohort.meta['outcome_kind']} outcome."
     ]
     lines += [tables.follow_up(flow(cohort), {}).text()]
     levels = cohort.meta["levels"]

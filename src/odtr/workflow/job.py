@@ -77,7 +77,7 @@ def _find(output: Path) -> Json:
 
 @contextmanager
 def _logged(log: Path, output: Path) -> Iterator[None]:
-    """Send all output to the log, and a failure's cause to the terminal too: the disk may be full."""
+    """Log all output. A failure's cause also goes to the terminal, as the disk may be full."""
     terminal = os.dup(2)
     try:
         with log.open("w") as file:

@@ -27,7 +27,7 @@ class Session:
         try:
             if len(files) > 1:
                 raise InputError("give one --configfile. Use --config to change single keys.")
-            # Read afresh: Snakemake's own YAML reader would turn the labels `no` and `on` into booleans.
+            # Read afresh: Snakemake's YAML reader turns the labels `no` and `on` into booleans.
             self.plan = make_plan(Path(files[0]), dict(workflow.config_settings.config))
         except InputError as error:
             _refuse(str(error))

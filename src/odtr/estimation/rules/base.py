@@ -65,5 +65,5 @@ class RuleProblem:
         return self.fits[-1].model.export()
 
     def subset(self, rows: Array) -> "RuleProblem":
-        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: Json = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, fits=[], **arrays)

@@ -30,7 +30,10 @@ class BlipRule:
             gains = self.blips(np.zeros((1, len(features))))[0]
             return [f"Choose {levels[gains.argmax()]} for everyone."]
         if len(levels) == 2:
-            head = f"Choose {levels[1]} where its estimated gain is above 0, and otherwise {levels[0]}."
+            head = (
+                f"Choose {levels[1]} where its estimated gain is above 0, and otherwise "
+                f"{levels[0]}."
+            )
         else:
             head = (
                 f"Choose the treatment with the largest estimated gain; that of {levels[0]} is 0."

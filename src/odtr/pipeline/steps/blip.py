@@ -9,8 +9,8 @@ from odtr.data.cohort import Cohort
 from odtr.data.table import Table
 from odtr.estimation.learning import learn_stage
 from odtr.estimation.outcome import fit_outcome
-from odtr.estimation.scores import follower_outcomes, plug_in_after, treatment_scores
-from odtr.pipeline.steps.context import learner_of, matrix_of, sample_of, stage_fits
+from odtr.estimation.scores import follower_outcomes, treatment_scores
+from odtr.pipeline.steps.context import learner_of, matrix_of, plug_in_target, sample_of, stage_fits
 
 
 def run(settings: Json, inputs: Json) -> Table:
@@ -21,7 +21,7 @@ def run(settings: Json, inputs: Json) -> Table:
 
     def refit_plug_in(training: Array) -> Array:
         link, *later = chains[0]
-        target = plug_in_after(cohort.final(t), stage_fits(cohort, later[:1], "fitted", t + 1))
+        target = plug_in_target(cohort, t, later)
         part = replace(sample_of(cohort, settings, inputs["imputations"][0]), training=training)
         return fit_outcome(part, target, learner_of(settings, [link["q"].meta["learner"]])).fitted
 

@@ -1,16 +1,14 @@
 """Turn a task's settings and input tables into the objects that the estimators take."""
 
-from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from odtr.arrays import Array, Json, derive_seed
-from odtr.data.cohort import Cohort, Variables
+from odtr.data.cohort import Cohort
 from odtr.data.table import Table
 from odtr.estimation.sample import Sample
-from odtr.estimation.scores import StageFit
+from odtr.estimation.scores import StageFit, plug_in_after
 from odtr.learners.super_learner import SuperLearner
 
 
@@ -22,10 +20,7 @@ def training_rows(cohort: Cohort, split: Json) -> Array:
 
 
 def sample_of(cohort: Cohort, settings: Json, imputed: Table | None) -> Sample:
-    variables = cohort.variables
-    if imputed is not None:
-        both: list[Any] = [imputed.columns, cohort.columns]
-        variables = Variables(cohort.n, ChainMap(*both), variables.levels)
+    variables = cohort.variables.overlaid(imputed.columns) if imputed else cohort.variables
     return Sample(cohort, variables, training_rows(cohort, settings["split"]), settings["stage"])
 
 
@@ -58,3 +53,11 @@ def stage_fits(
         stage_fit(cohort, s, link, matrix_of(link["q"].columns, predictions, cohort.stages[s].arms))
         for s, link in enumerate(chain, start)
     ]
+
+
+def plug_in_target(cohort: Cohort, t: int, later: list[Json], clip: bool = True) -> Array:
+    """Algorithm 2's target at stage t, from the next stage's model of all training rows."""
+    following = stage_fits(cohort, later[:1], "fitted", t + 1)
+    if following and clip:
+        np.clip(following[0].q, *later[0]["q"].meta["bounds"], out=following[0].q)
+    return plug_in_after(cohort.final(t), following)

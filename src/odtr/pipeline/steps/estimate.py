@@ -7,7 +7,7 @@ from odtr.data.table import Table
 from odtr.errors import warning
 from odtr.pipeline.evidence import Evidence
 from odtr.pipeline.formats import rule_document
-from odtr.pipeline.summary import cautions, description, effects, rules, support
+from odtr.pipeline.summary import cautions, description, effects, overlap, rules, support
 from odtr.pipeline.task import leaves
 
 
@@ -32,7 +32,7 @@ def run(settings: Json, inputs: Json) -> Table:
         "followers": support.followers(evidence),
         "weights": support.weights(evidence),
         "cap_sensitivity": support.cap_sensitivity(evidence),
-        "overlap": list(support.overlap(evidence)),
+        "overlap": list(overlap.overlap(evidence)),
         "flow": description.flow(cohort),
         "baseline": description.baseline_table(cohort),
         "learners": description.learner_losses(cohort, tables),

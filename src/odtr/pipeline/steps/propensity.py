@@ -22,8 +22,8 @@ def run(settings: Json, inputs: Json) -> Table:
     elif sample.stage.randomised:
         known = probability[sample.decides.argmax()]
         stored = {"features": [], "models": [Linear(float(p)).export() for p in known]}
-    summaries = [fit.summary("propensity") for fit in fits] + [
-        fit.summary("censoring") for fit in censoring
-    ]
-    meta = {"stage": sample.t, "fits": summaries, "stored": stored}
-    return Table({"weight": weight, **by_arm("probability", probability)}, meta)
+    summaries = [fit.summary("propensity") for fit in fits]
+    summaries += [fit.summary("censoring") for fit in censoring]
+    columns = {"weight": weight, **by_arm("probability", probability)}
+    columns |= {"stay": stay} if sample.stage.censoring else {}
+    return Table(columns, {"stage": sample.t, "fits": summaries, "stored": stored})

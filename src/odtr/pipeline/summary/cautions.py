@@ -4,40 +4,63 @@ from collections.abc import Iterator
 
 from odtr.arrays import Json
 from odtr.errors import listing, note, warning
-from odtr.pipeline.summary.support import RARE
+from odtr.pipeline.summary.support import RARE, SELDOM_FOLLOWED
 
 _FEW = 50  # effective patients
 _STEADY = 0.75  # agreement between the folds and the rule fitted on everyone
+_CAP_MATTERS = 1.5  # the standard error without the cap, over that with it
 _DOMINANT = 0.2  # one patient's share of a variance
 
 
-def regime_cautions(summary: Json, estimate: Json, weights: Json) -> Iterator[str]:
+def regime_cautions(summary: Json, estimate: Json, weights: Json) -> list[str]:
     """Reasons to doubt one regime's estimate, each a phrase."""
-    name, (low, high) = estimate["regime"], summary["cohort"]["outcome_range"]
-    if not low - 1e-9 <= estimate["estimate"] <= high + 1e-9:
-        yield f"its estimate is outside the outcome's range, {low:.3g} to {high:.3g} (`estimator: tmle` stays inside)"
-    received = {row["stage"]: row["received"] for row in summary["flow"]}
-    for row in summary["followers"]:
-        if (
-            row["regime"] == name
-            and row["assigned"]
-            and not received[row["stage"]][row["treatment"]]
-        ):
-            title = next(
-                s["title"] for s in summary["cohort"]["stages"] if s["label"] == row["stage"]
-            )
-            yield f"nobody got its treatment {row['treatment']} at {title}, so the data cannot tell its value"
-    for other in summary["estimators"]:
-        far = abs(other["estimate"] - estimate["estimate"]) > 2 * estimate["std_error"] + 1e-3 * (
-            high - low
+    return [*_implausible(summary, estimate), *_unsupported(summary, estimate, weights)]
+
+
+def _implausible(summary: Json, estimate: Json) -> Iterator[str]:
+    value, (low, high) = estimate["estimate"], summary["cohort"]["outcome_range"]
+    if not low - 1e-9 <= value <= high + 1e-9:
+        yield (
+            f"its estimate is outside the outcome's range, {low:.3g} to {high:.3g} "
+            "(`estimator: tmle` stays inside)"
         )
-        if other["regime"] == name and other["estimator"] in ("sdr", "tmle") and far:
-            yield f"{other['estimator'].upper()} gives {other['estimate']:.3g} for it, over two standard errors away"
+    far = 2 * estimate["std_error"] + 1e-3 * (high - low)
+    for other in summary["estimators"]:
+        same = other["regime"] == estimate["regime"] and other["estimator"] in ("sdr", "tmle")
+        if same and abs(other["estimate"] - value) > far:
+            gives = f"{other['estimator'].upper()} gives {other['estimate']:.3g}"
+            yield f"{gives} for it, over two standard errors away"
+
+
+def _unsupported(summary: Json, estimate: Json, weights: Json) -> Iterator[str]:
+    name = estimate["regime"]
+    received = {row["stage"]: row["received"] for row in summary["flow"]}
+    titles = {stage["label"]: stage["title"] for stage in summary["cohort"]["stages"]}
+    for row in summary["followers"]:
+        stage, treatment = row["stage"], row["treatment"]
+        if row["regime"] == name and row["assigned"] and not received[stage][treatment]:
+            yield (
+                f"nobody got its treatment {treatment} at {titles[stage]}, so the data cannot "
+                "tell its value"
+            )
+    if weights["seldom_followed_share"] > 0.02:
+        yield (
+            f"under it {weights['seldom_followed_share']:.0%} of patients reach a stage where over "
+            f"{1 - SELDOM_FOLLOWED:.0%} of such patients are censored, so their outcomes are "
+            "extrapolated"
+        )
     if weights["effective_size"] < _FEW:
         yield (
             f"the {weights['followed_throughout']:,} patients who followed it weigh like "
             f"{weights['effective_size']:.0f}, so its estimate leans on the outcome models and its "
             "interval may be too narrow"
+        )
+    uncapped = [row for row in summary["cap_sensitivity"] if row["regime"] == name][-1]
+    if weights["capped_patients"] and uncapped["std_error"] > _CAP_MATTERS * estimate["std_error"]:
+        yield (
+            "its interval owes much to the cap on weights; with none it is "
+            f"{uncapped['ci_low']:.3g} "
+            f"to {uncapped['ci_high']:.3g}"
         )
     if weights["largest_variance_share"] > _DOMINANT:
         unit = "cluster" if summary["cohort"]["clusters"] else "patient"
@@ -72,7 +95,8 @@ def general_cautions(summary: Json) -> Iterator[Json]:
             if "shares" in stage and stage["binding"] and stage["treated_share"] < 0.8 * budget:
                 yield note(
                     f"Rule '{name}' treats {stage['treated_share']:.0%} at {stage['title']}, under "
-                    f"its budget of {budget:.0%}: the next patients in line tie, and do not all fit."
+                    f"its budget of {budget:.0%}: the next patients in line tie, and do not all "
+                    "fit."
                 )
     capped = [
         f"{w['capped_patients']:,} under '{w['regime']}'"
@@ -81,5 +105,6 @@ def general_cautions(summary: Json) -> Iterator[Json]:
     ]
     if capped:
         yield note(
-            f"Patients whose weight was capped at {summary['settings']['cap']:.3g}: {listing(capped)}."
+            f"Patients whose weight was capped at {summary['settings']['cap']:.3g}: "
+            f"{listing(capped)}."
         )

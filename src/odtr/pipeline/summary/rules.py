@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from odtr.arrays import Array, Json, pick
+from odtr.arrays import Array, Json, pick, thinned
 from odtr.data.cohort import Cohort
 from odtr.data.encoding import Encoding
 from odtr.data.table import Table
@@ -81,7 +81,7 @@ def rule_stage(evidence: Evidence, name: str, t: int, full: Table) -> Json:
 
 def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str, float]]:
     """The share of recommendations that change when a tailoring variable is shuffled."""
-    rows = rows & (np.cumsum(rows) % max(int(rows.sum()) // _IMPORTANCE_ROWS, 1) == 0)
+    rows = thinned(rows, _IMPORTANCE_ROWS)
     encoding, model = Encoding(rule.features), load_rule(rule.rule)
     x, allowed = (
         encoding.apply(cohort.variables, rows),

@@ -1,17 +1,14 @@
-"""How well the data support each regime: followers, weights, overlap and balance."""
-
-from collections.abc import Iterator
+"""How well the data support each regime: its followers and their weights."""
 
 import numpy as np
 
 from odtr.arrays import Array, Json, pick
-from odtr.data.encoding import Encoding, feature_name
 from odtr.estimation.scores import follower_outcomes, regime_scores, weight_products
 from odtr.pipeline.evidence import Evidence
 from odtr.pipeline.summary.effects import with_interval
 
 RARE = 0.025  # a propensity below this is a practical violation of positivity
-_BALANCE_ROWS = 100_000
+SELDOM_FOLLOWED = 0.2  # likewise for staying observed; shrunken models give 0.15 for a true 0
 
 
 def followers(evidence: Evidence) -> list[Json]:
@@ -50,7 +47,7 @@ def weights(evidence: Evidence) -> list[Json]:
         rare = np.zeros(evidence.cohort.n, bool)
         for t in evidence.cohort.treated:
             rare |= evidence.cohort.decides(t) & (
-                pick(_propensity(evidence, t), stages[t].decision) < RARE
+                pick(evidence.propensity(t), stages[t].decision) < RARE
             )
         rows.append(
             {
@@ -66,6 +63,7 @@ def weights(evidence: Evidence) -> list[Json]:
                 if squares.any()
                 else 0.0,
                 "rare_treatment_share": float(rare.mean()),
+                "seldom_followed_share": _seldom_followed(evidence, name),
             }
         )
     return rows
@@ -88,51 +86,15 @@ def cap_sensitivity(evidence: Evidence) -> list[Json]:
     ]
 
 
-def _propensity(evidence: Evidence, t: int) -> Array:
-    arms = range(evidence.cohort.stages[t].arms)
-    return np.column_stack(
-        [evidence.column(evidence.regimes[0], t, "g", f"probability/{a}") for a in arms]
-    )
-
-
-def overlap(evidence: Evidence) -> Iterator[Json]:
-    """By stage and treatment: the propensity's spread and calibration, and covariate balance."""
-    cohort = evidence.cohort
-    for t in cohort.treated:
-        stage, rows = cohort.stages[t], cohort.decides(t)
-        rows = rows & (np.cumsum(rows) % max(int(rows.sum()) // _BALANCE_ROWS, 1) == 0)
-        if not rows.any():
-            continue
-        g, received, weight = (
-            _propensity(evidence, t)[rows],
-            cohort.treatment(t)[rows],
-            evidence.weights[rows],
-        )
-        encoding = Encoding.learn(cohort.variables, stage.history, rows)
-        x = encoding.apply(cohort.variables, rows)
-        for arm in range(stage.arms) if stage.arms > 2 else range(1, stage.arms):
-            got, p = received == arm, g[:, arm]
-            groups = np.array_split(np.argsort(p, kind="stable"), min(max(len(p) // 50, 1), 10))
-            inverse = np.minimum(1 / np.maximum(np.where(got, p, 1 - p), 1e-12), evidence.cap)
-            before, after = (_standardised_gaps(x, got, w) for w in (weight, weight * inverse))
-            yield {
-                "stage": stage.label,
-                "title": stage.title,
-                "treatment": stage.levels[arm],
-                "received": np.histogram(p[got], 20, (0, 1))[0].tolist(),
-                "others": np.histogram(p[~got], 20, (0, 1))[0].tolist(),
-                "calibration": [
-                    [float(np.average(v[i], weights=weight[i])) for v in (p, got)] for i in groups
-                ],
-                "balance": [
-                    [feature_name(f), b, a] for f, b, a in zip(encoding.features, before, after)
-                ],
-            }
-
-
-def _standardised_gaps(x: Array, group: Array, weights: Array) -> list[float]:
-    if group.all() or not group.any():
-        return []
-    first, second = (np.average(x[rows], axis=0, weights=weights[rows]) for rows in (group, ~group))
-    spread = np.sqrt((x[group].var(axis=0) + x[~group].var(axis=0)) / 2)
-    return (np.abs(first - second) / np.where(spread > 0, spread, 1)).tolist()
+def _seldom_followed(evidence: Evidence, name: str) -> float:
+    """The share who, under the regime, reach a stage where nearly all such patients are lost."""
+    cohort, share, reach = evidence.cohort, 0.0, np.ones(evidence.cohort.n)
+    for t, stage in enumerate(evidence.held_out(name)):
+        if cohort.stages[t].censoring:
+            treated = (
+                reach * stage.follows / pick(evidence.propensity(t), stage.treatment).clip(1e-6)
+            )
+            rows = cohort.at_risk(t) & (evidence.column(name, t, "g", "stay") < SELDOM_FOLLOWED)
+            share += evidence.mean(np.minimum(treated, evidence.cap) * rows).value
+        reach = np.minimum(reach * stage.weight * stage.follows, 1e100)
+    return min(share, 1.0)

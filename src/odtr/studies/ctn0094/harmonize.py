@@ -29,7 +29,7 @@ def harmonize(tables: Tables, settings: Settings) -> tuple[pd.DataFrame, list[tu
         flow.append((step, int(keep.sum())))
 
     last_dose = diary.last_day(tables["treatment"])
-    narrow("With a dose from that day on", doses.any(axis=1))
+    narrow("With a dose from that day on", doses.max(axis=1) > 0)
     narrow(
         f"With no dose over {settings.largest_dose:g} mg",
         doses.max(axis=1) <= settings.largest_dose,
@@ -46,7 +46,7 @@ def harmonize(tables: Tables, settings: Settings) -> tuple[pd.DataFrame, list[tu
     )
     seen = (doses > 0) | (diary.daily(tables["uds_temp"]) > 0)
     gone = np.arange(diary.days) > last_dose[:, None]
-    use = _by_week(use_days | gone).any(axis=2) | ~_by_week(seen).any(axis=2)
+    use = _by_week(use_days | gone).max(axis=2) | ~_by_week(seen).max(axis=2)
     event_week = _event_week(use_days, use, last_dose, settings)
 
     weeks = []
@@ -110,7 +110,7 @@ def _weekly_dose(doses: Array, settings: Settings) -> Array:
 def _run_end(flags: Array, first: int, length: int) -> Array:
     """The column at which a run of `length`, starting at `first` or later, is first complete."""
     flags = np.pad(flags[:, first:], ((0, 0), (0, length)))
-    runs = sliding_window_view(flags, length, axis=1).all(axis=2)
+    runs = sliding_window_view(flags, length, axis=1).min(axis=2)
     return np.where(runs.any(axis=1), first + runs.argmax(axis=1) + length - 1, 1e9)
 
 

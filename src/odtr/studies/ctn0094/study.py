@@ -48,6 +48,9 @@ def build(recipe: Json) -> tuple[pd.DataFrame, list[tuple[str, int]]]:
         tables = synthetic_tables()
     else:
         folder = find_tables() or Path()
-        names = "demographics everybody psychiatric randomization rbs_iv tlfb treatment uds uds_temp withdrawal_pre_post"
+        names = (
+            "demographics everybody psychiatric randomization rbs_iv tlfb treatment uds "
+            "uds_temp withdrawal_pre_post"
+        )
         tables = {name: read_frames(folder / f"{name}.rda")[name] for name in names.split()}
     return harmonize(tables, Settings(**recipe["settings"]))

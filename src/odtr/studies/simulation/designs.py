@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,7 +13,7 @@ from odtr.studies.simulation.trial import Design, Trial
 
 def paper(trial: Trial) -> float:
     """The appendix of Williams and others. Its two W3 terms cancel, and are left out."""
-    uniform = partial(trial.rng.uniform, -1, 1, trial.n)
+    uniform: Callable[..., Any] = partial(trial.rng.uniform, -1, 1, trial.n)
     w1, w2 = trial.covariate("w1", uniform()), trial.covariate("w2", uniform())
     blip = -0.4 - 8 * w1 - 2 * w2
     a1 = trial.treat("a1", expit(0.5 - 1.3 * w1 + 0.4 * w2), best=blip > 0)
@@ -24,7 +25,7 @@ def paper(trial: Trial) -> float:
 
 def tailoring(trial: Trial) -> float:
     """Tailoring at both stages: the design of the R package polle."""
-    normal = partial(trial.rng.normal, size=trial.n)
+    normal: Callable[..., Any] = partial(trial.rng.normal, size=trial.n)
     l1 = trial.covariate("l1", normal())
     x1 = trial.covariate("x1", normal(l1))
     # Treatment also shifts x2 by 1, and so raises what the second decision can gain.
