@@ -45,4 +45,4 @@ test-wheel: .venv/.dev
 	$(BIN)/pytest -m wheel
 
 benchmark: setup
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py $(PARTS)

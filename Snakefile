@@ -1,4 +1,4 @@
-"""Runs the analysis that --configfile names, or else the BUP-NX one."""
+# Runs the analysis that --configfile names, or else the BUP-NX one.
 
 from pathlib import Path
 

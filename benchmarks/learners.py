@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 from measure import cpu_seconds, in_r
 from tables import friedman, mostly_binary
-from threadpoolctl import threadpool_limits
 
 from odtr.learners import lasso, mars
 from odtr.learners.base import Problem
@@ -56,8 +55,3 @@ def main() -> None:
     for table in ("friedman", "mostly binary"):
         for degree in (1, 2):
             compare_mars(table, degree)
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()

@@ -1,0 +1,24 @@
+"""Run the benchmarks that are named, or all but `econml`. docs/performance.md has the figures."""
+
+import sys
+import warnings
+from importlib import import_module
+
+from threadpoolctl import threadpool_limits
+
+PARTS = {
+    "speed": ("bupnx", "speed"),
+    "accuracy": ("bupnx", "accuracy"),
+    "learners": ("learners", "main"),
+    "growth": ("scale", "growth"),
+    "million": ("scale", "million"),
+    "econml": ("versus_econml", "main"),
+}
+
+warnings.simplefilter("ignore", UserWarning)
+for part in sys.argv[1:] or list(PARTS)[:-1]:
+    module, function = PARTS[part]
+    work = getattr(import_module(module), function)
+    print(f"== {part}", flush=True)
+    with threadpool_limits(1):
+        work()
