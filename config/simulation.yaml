@@ -1,4 +1,4 @@
-# The simulation study behind docs/simulation.md and docs/methods-guide.md: `make simulate`.
+# The simulation study behind docs/simulation.md and docs/choosing.md: `make simulate`.
 # README.md in this folder describes the keys.
 name: simulation
 seed: 1

@@ -40,6 +40,7 @@ TEXTS = {
     "bom": lambda d: text(d).encode("utf-8-sig"),
     "utf16 tabs": lambda d: text(d, sep="\t", lineterminator="\r\n").encode("utf-16"),
     "utf16 without a mark": lambda d: text(d).encode("utf-16-le"),
+    "decomposed accents": lambda d: text(d).replace("ö", "o\u0308", 5).encode(),
     "windows": lambda d: text(d).encode("cp1252"),
     "decimal commas": lambda d: ("sep=;\n" + text(d, sep=";", decimal=",")).encode(),
     "title": lambda d: ("Trial export, final\n\n" + text(d)).encode(),
@@ -108,11 +109,16 @@ def test_other_formats(clean, tmp_path, suffix):
         (lambda d: text(d).replace("Oslo", '"Oslo', 1), "quotation mark"),
         (lambda d: text(pd.concat([d, d.age], axis=1)), "both headed 'age'"),
         (lambda d: text(d.head(0)), "no rows"),
+        (lambda d: text(d) + "Total,4500,,45,3.2\n", "row of totals"),
+        (lambda d: text(d) + "91,50,Oslo,45,3.2\n", "'45' is unlike the other treatments"),
+        (lambda d: text(d.assign(age=d.id.map("1\u00a0{:03d}".format))), "not a plain number"),
+        (lambda d: text(d.assign(age=d.id.map("{} years".format))), "not a plain number"),
+        (lambda d: text(d).replace("Oslo", "Osl\udcf8", 1), "is not UTF-8, though most"),
         (lambda d: "", "it is empty"),
     ],
 )
 def test_ambiguous_or_damaged_files(clean, tmp_path, change, expected):
-    (tmp_path / "data.csv").write_text(change(clean[0]))
+    (tmp_path / "data.csv").write_text(change(clean[0]), "utf-8", "surrogateescape")
     assert expected in refusal(save(tmp_path, ANALYSIS))
 
 

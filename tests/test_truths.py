@@ -123,6 +123,19 @@ def test_long_rows_that_stop_without_an_event_are_known_survivors():
     assert_near(result, "never", 0.2, 0.01)
 
 
+def test_long_rows_that_stop_before_a_final_outcome():
+    rng, n = np.random.default_rng(6), 6000
+    x, a = rng.normal(size=n), rng.integers(0, 2, (2, n))
+    first = pd.DataFrame({"id": range(n), "t": 0, "x": x, "a": a[0]})
+    last = first.assign(t=1, x=rng.normal(size=n), a=a[1], y=rng.normal(x + a[0]))
+    d = pd.concat([first, last[rng.uniform(size=n) < expit(1 + x)]])
+    stages = {"covariates": ["x"], "treatment": "a"}
+    analysis = light(
+        id="id", time="t", stages=stages, outcome="y", goal="maximize", regimes={"never": 0}
+    )
+    assert_near(odtr.fit(analysis, d), "never", 0, 0.05)
+
+
 def test_competing_events_count_as_no_event():
     rng, n = np.random.default_rng(2), 10_000
     d = pd.DataFrame({"a": rng.integers(0, 2, n)})

@@ -1,6 +1,7 @@
 """The `odtr` command."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -17,6 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if extra and options.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(extra)}")
     options.extra = extra
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         options.action(options)
     except InputError as error:
@@ -73,10 +76,9 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from odtr.intake import HOME, locate, read_file
+    from odtr.intake import HOME, locate
 
     path = locate(options.analysis)
-    read_file(path)  # so that a broken file gets our message, and not Snakemake's
     command = [
         sys.executable,
         "-m",
@@ -99,7 +101,8 @@ def _run(options: argparse.Namespace) -> None:
         command += ["--cores", "all"]
     if not any(word.startswith("--workflow-profile") for word in options.extra):
         command += ["--workflow-profile", str(HOME / "profiles" / "default")]
-    os.execv(sys.executable, [*command, "--configfile", str(path.resolve())])
+    # Not --configfile: Snakemake would read the file too, and it knows no encoding but UTF-8.
+    os.execve(sys.executable, command, os.environ | {"ODTR_ANALYSIS": str(path.resolve())})
 
 
 def _recommend(options: argparse.Namespace) -> None:
@@ -113,7 +116,7 @@ def _recommend(options: argparse.Namespace) -> None:
         advice = odtr.load_rule(options.rule).recommend(options.patients, **file)
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
-    sys.stdout.write(csv_text(advice))
+    sys.stdout.buffer.write(csv_text(advice).encode())
     sys.stdout.flush()
 
 

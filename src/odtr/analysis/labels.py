@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -13,11 +14,16 @@ def is_number(label: str) -> bool:
     return re.fullmatch(NUMBER, label) is not None
 
 
+def tidy(text: str) -> str:
+    """Single spaces, one way of writing each accent, and no invisible padding."""
+    return " ".join(unicodedata.normalize("NFC", text).strip("\0\u200b\ufeff").split())
+
+
 def as_label(value: object) -> str:
     """The text of a cell or YAML value, with 1.0 written as 1 and spaces tidied."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
-    text = " ".join(str(value).split())
+    text = tidy(str(value))
     whole = re.fullmatch(r"(-?(?:0|[1-9][0-9]*))\.0*", text)
     return whole[1] if whole else text
 

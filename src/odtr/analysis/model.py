@@ -12,6 +12,10 @@ def _text(value: Any) -> Any:
     return as_label(value) if isinstance(value, str | int | float) else value
 
 
+def _count(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float | dict) else value
 
@@ -117,7 +121,7 @@ class Analysis(Section):
     rule: Rule | None = None
     rules: dict[FileName, Rule] = {}
     learners: Learners = Learners()
-    folds: int | str = 10
+    folds: Annotated[int | str, BeforeValidator(_count)] = 10
     repeats: int = Field(default=1, ge=1, le=100)
     seed: int = 1
     weights: Text | None = None

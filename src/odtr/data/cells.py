@@ -18,7 +18,7 @@ _MISSING = ["", "na", "n/a", "nan", ".", "null", "#n/a", "<na>", "#null!"]
 _COMMA_NUMBER = labels.NUMBER.replace(r"\.", ",")
 _THOUSANDS = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}"
 # Dates, times, money, percentages and grouped digits: not categories, and not plain numbers.
-_NEARLY_A_NUMBER = r"[-+(<>$€£'= \"]*[0-9][-0-9.,:/' T]*(?:[%)$€£Z\"]|[kmµ]?g|[cm]m)?"
+_NEARLY_A_NUMBER = "[-+(<>$€£'= \"]*[0-9][-0-9.,:/'’ \u00a0\u202fT]*(?:[%)$€£Z\"]|[kmµ]?g|[cm]m)?"
 _BINARY = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
 
 
@@ -75,13 +75,15 @@ class Cells:
             bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
         if bad.any():
             first = str(self.sheet.columns[column].iloc[int(bad.argmax())])
-            remedy = "Correct it, or list it under `file: {missing: [...]}`." + remedy
-            if re.search("[0-9][.,][0-9]", first):
-                remedy = (
+            advice = "Correct it, or list it under `file: {missing: [...]}`."
+            if re.fullmatch(_NEARLY_A_NUMBER, first.strip()):
+                advice = (
                     "Write plain numbers with one kind of decimal mark and no thousands separator "
                     'or unit. If commas are the decimal mark, set `file: {decimal: ","}`.'
                 )
-            self.complain(column, np.flatnonzero(bad), "{cell} is not a plain number", remedy)
+            self.complain(
+                column, np.flatnonzero(bad), "{cell} is not a plain number", advice + remedy
+            )
         return np.where(bad, 0.0, values)
 
     def categories(self, column: str, used: Array) -> tuple[Array, list[str]]:
@@ -109,7 +111,9 @@ class Cells:
             return self.categories(column, used)
         if not self._is_plain(series):
             text = self._text(series).dropna()
-            if text.str.fullmatch(f"(?:{labels.NUMBER}|{_NEARLY_A_NUMBER})").mean() < 0.5:
+            numeric = text.str.fullmatch(f"(?:{labels.NUMBER}|{_NEARLY_A_NUMBER})").mean() >= 0.5
+            with_units = text.str.match("[0-9]").mean() >= 0.9 and text.nunique() > 20
+            if len(text) and not numeric and not with_units:
                 return self.categories(column, used)
         remedy = " If the column holds categories, list it under `categorical`."
         return self.numbers(column, used, remedy), None

@@ -10,6 +10,8 @@ from odtr.arrays import Array
 from odtr.data.cells import Cells
 from odtr.errors import InputError
 
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -29,6 +31,9 @@ class Layout:
         patient, ids = rows, (rows + 1).astype(str).astype(object)
         if id_column and cells.has(id_column):
             patient, ids = cells.keys(id_column)
+            totals = [k for k, name in enumerate(ids) if name.casefold().rstrip(":") in _TOTALS]
+            problem = "{cell} looks like a row of totals"
+            cells.complain(id_column, rows[np.isin(patient, totals)], problem, "Remove the row.")
         if time is None:
             remedy = "Keep one row per patient, or for a long table name its `time` column."
             cells.complain(

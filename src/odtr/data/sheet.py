@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.analysis import limits
+from odtr.analysis.labels import tidy
 from odtr.arrays import Array, Json
 from odtr.errors import InputError
 
@@ -39,12 +40,12 @@ def check_rows(count: int, source: str) -> None:
 
 
 def plain(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return tidy(name).casefold()
 
 
 def locate(header: Sequence[str], wanted: Sequence[str] | None, source: str) -> dict[str, int]:
     """Where each wanted column is. Spaces and case count only to tell two columns apart."""
-    names = [" ".join(name.split()) for name in header]
+    names = [tidy(name) for name in header]
     places: dict[str, list[int]] = {}
     for k, name in enumerate(names):
         places.setdefault(plain(name), []).append(k)

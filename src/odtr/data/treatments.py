@@ -118,11 +118,15 @@ class Decision:
                 f"{limits.TREATMENT_LEVELS}"
             )
             self.cells.complain(self.column, self.rows[decides][:1], problem, "Group them.")
-        words = [labels.identity(label) for label in seen if labels.is_text(label)]
-        if words and len(seen) - len(words) >= 2:
-            values = self.variables.identities(self.stage.variable(self.column))
+        # A word among numbers, or a third treatment that one patient alone got, is likely a slip.
+        values = self.variables.identities(self.stage.variable(self.column))
+        counts = {label: int((values[decides] == labels.identity(label)).sum()) for label in seen}
+        odd = [label for label in seen if labels.is_text(label)]
+        if len(seen) - len(odd) < 2 or not odd:
+            odd = [label for label in seen if counts[label] == 1 and decides.sum() >= 30]
+        if len(seen) - len(odd) >= 2:
+            stray = self.rows[decides & np.isin(values, [labels.identity(label) for label in odd])]
             remedy = (
                 "Correct it, or if it is a treatment, list them all under the stage's `levels`."
             )
-            stray = self.rows[decides & np.isin(values, words)]
             self.cells.complain(self.column, stray, "{cell} is unlike the other treatments", remedy)

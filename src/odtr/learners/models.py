@@ -16,7 +16,7 @@ class Linear:
     logistic: bool = False
 
     def link(self, x: Array) -> Array:
-        total = np.full(len(x), self.intercept)
+        total = np.full(len(x), self.intercept, float)
         if self.slopes:
             total += x @ np.array(self.slopes)
         partners: dict[int, Array] = {}
@@ -76,10 +76,10 @@ class Trees:
 
     def predict(self, x: Array) -> Array:
         x = x.astype(np.float32) if self.single_precision else x
-        total = np.full(len(x), self.intercept)
+        total = np.full(len(x), self.intercept, float)
         for tree in self.trees:
             feature, left, right = (np.array(tree[k], int) for k in ("feature", "left", "right"))
-            threshold = np.array(tree["threshold"])
+            threshold = np.array(tree["threshold"], float)
             node = np.full(len(x), 0 if len(feature) else -1)
             for _ in feature:  # no path is longer than the number of splits
                 rows = np.flatnonzero(node >= 0)

@@ -96,7 +96,9 @@ class Evidence:
         if estimator == "ipw":
             outcome, weight = follower_outcomes(stages, self.cap)
             weight *= stages[0].follows
-            estimate = self.mean(outcome, weight) if weight.any() else self.mean(outcome * np.nan)
+            # Followers who all fared alike would give an interval of no width.
+            varied = len(np.unique(outcome[weight > 0])) > 1
+            estimate = self.mean(outcome, weight) if varied else self.mean(outcome * np.nan)
         elif estimator == "tmle":
             low, high = self.cohort.meta["outcome_range"]
             value, scores = targeted_scores(stages, self.weights, self.cap, low, high)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from odtr.analysis.labels import is_text
 from odtr.analysis.loading import validate
 from odtr.analysis.model import FileOptions
 from odtr.arrays import Json
@@ -34,7 +35,7 @@ class LearnedRule:
     def load(cls, path: str | Path) -> "LearnedRule":
         """Read a rule.json. It is data alone, and nothing in it is run."""
         try:
-            document = json.loads(Path(path).read_bytes())
+            document = json.loads(Path(path).read_bytes(), parse_float=_number)
             if document["format_version"] > FORMAT_VERSION:
                 raise InputError(
                     f"{path}: its format_version is {document['format_version']}, and this odtr "
@@ -56,11 +57,12 @@ class LearnedRule:
 
     def describe(self, names: dict[str, str] | None = None) -> dict[str, list[str]]:
         """Each treated stage's rule in words, by the stage's label. `names` renames treatments."""
-        names = names or {}
-        return {
-            self._stages[t].label: rule.describe([names.get(x, x) for x in self._stages[t].levels])
-            for t, rule in self._rules.items()
-        }
+        described = {}
+        for t, rule in self._rules.items():
+            stage = self._stages[t]
+            plain = {x: x if is_text(x) else f"{stage.treatment} = {x}" for x in stage.levels}
+            described[stage.label] = rule.describe([(plain | (names or {}))[x] for x in plain])
+        return described
 
     def __repr__(self) -> str:
         titles = {stage.label: stage.title for stage in self._stages}
@@ -88,3 +90,8 @@ class LearnedRule:
         for remark in dict.fromkeys(visit.remarks):
             warnings.warn(remark, OdtrWarning, stacklevel=2)
         return advice
+
+
+def _number(text: str) -> float:
+    """Some tools save an index of 1 as 1.0."""
+    return int(float(text)) if text.endswith(".0") else float(text)

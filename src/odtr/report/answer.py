@@ -22,16 +22,11 @@ def _comparison(findings: Findings, row: Json) -> str:
     other = f"'{row['reference']}'"
     if row["ci_low"] == row["ci_high"] == 0:
         return f"It gave every patient the same treatments as {other}."
-    direction = "higher" if row["estimate"] > 0 else "lower"
-    verdict = "so the data do not show which is better"
+    verdict = "The data do not show which is better."
     if not row["ci_low"] <= 0 <= row["ci_high"]:
         better = (row["estimate"] > 0) == (findings.settings["goal"] == "maximize")
-        verdict = f"which favours {'the rule' if better else other}"
-    return (
-        f"That is {findings.number(abs(row['estimate']))} {direction} than under {other}. The "
-        f"interval for the difference is {findings.number(row['ci_low'])} to "
-        f"{findings.number(row['ci_high'])}, {verdict}."
-    )
+        verdict = f"This favours {'the rule' if better else other}."
+    return f"Against {other} the difference is {findings.interval(row)}. {verdict}"
 
 
 def _tailoring(findings: Findings, rule: str) -> str:

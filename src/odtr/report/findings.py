@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from odtr.analysis.labels import is_number
 from odtr.arrays import Json
 from odtr.pipeline.learned_rule import LearnedRule
 
@@ -40,14 +41,18 @@ class Findings:
         kind, column = self.cohort["outcome_kind"], self.cohort["outcome"]
         default = {"event": "the event by the end of follow-up", "binary": f"{column} = 1"}
         subject = self.wording["outcome"] or default.get(kind, column)
-        return f"mean {subject}" if kind == "continuous" else f"risk of {subject}"
+        if kind == "continuous":
+            return f"mean {subject}"
+        return f"{'risk' if self.settings['goal'] == 'minimize' else 'probability'} of {subject}"
 
     @property
     def level(self) -> str:
         return f"{100 * self.settings['confidence']:g}%"
 
     def treatment(self, label: str) -> str:
-        return self.wording["treatments"].get(label, label)
+        return self.wording["treatments"].get(
+            label, f"treatment {label}" if is_number(label) else label
+        )
 
     def remarks(self, level: str) -> list[str]:
         return [remark["text"] for remark in self.summary["notes"] if remark["level"] == level]

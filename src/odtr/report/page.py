@@ -54,7 +54,7 @@ def write_report(f: Findings, folder: Path) -> None:
             "learners",
         ]
     }
-    shown["follow_up"] = tables.follow_up(f.summary["flow"], f.wording["treatments"])
+    shown["follow_up"] = tables.follow_up(f.summary["flow"], f.treatment)
     for name, stages in f.summary["rules"].items():
         shown |= {
             f"rule_{name}": tables.rule_checks(f, name),

@@ -1,6 +1,7 @@
 """The report's tables."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from odtr.arrays import Json
 from odtr.estimation.rules.wording import terms
@@ -68,6 +69,7 @@ def followers(f: Findings) -> Display:
     for row in f.summary["followers"]:
         counts[row["regime"], row["treatment"]][row["stage"]] = row["count"]
     rows, compared = [], False
+    titles = {stage["label"]: stage["title"] for stage in f.cohort["stages"]}
     for (regime, treatment), by_stage in counts.items():
         paper = dict(
             zip(
@@ -87,7 +89,7 @@ def followers(f: Findings) -> Display:
         "Followers: patients at risk whose treatment at that stage was the regime's. A name ending "
         "in _full is the rule fitted on everyone." + " Published counts are in brackets." * compared
     )
-    return Display(caption, ["Regime", "Treatment", *stages], rows, 2)
+    return Display(caption, ["Regime", "Treatment", *(titles[s] for s in stages)], rows, 2)
 
 
 def weights(f: Findings) -> Display:
@@ -184,10 +186,10 @@ def cohort_flow(f: Findings) -> Display:
     )
 
 
-def follow_up(flow: list[Json], names: dict[str, str]) -> Display:
+def follow_up(flow: list[Json], name: Callable[[str], str] = str) -> Display:
     columns = {"Stage": [row["stage"] for row in flow]}
     columns["Treatments received"] = [
-        ", ".join(f"{names.get(k, k)}: {v:,}" for k, v in row["received"].items()) for row in flow
+        "; ".join(f"{name(k)}: {v:,}" for k, v in row["received"].items()) for row in flow
     ]
     for title, key in (
         ("At risk", "at_risk"),

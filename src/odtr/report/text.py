@@ -28,7 +28,7 @@ def cohort_summary(analysis: Analysis, table: Table) -> str:
         f"{analysis.name}: no problems found. {cohort.n:,} patients, "
         f"{cohort.meta['outcome_kind']} outcome."
     ]
-    lines += [tables.follow_up(flow(cohort), {}).text()]
+    lines += [tables.follow_up(flow(cohort)).text()]
     levels = cohort.meta["levels"]
     treatments = {stage.variable(stage.treatment) for stage in cohort.stages if stage.treatment}
     categories = [

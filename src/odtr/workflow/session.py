@@ -23,7 +23,7 @@ class Session:
             return
         from odtr.workflow.planning import make_plan
 
-        files = workflow.overwrite_configfiles or [default]
+        files = workflow.overwrite_configfiles or [os.environ.get("ODTR_ANALYSIS", default)]
         try:
             if len(files) > 1:
                 raise InputError("give one --configfile. Use --config to change single keys.")

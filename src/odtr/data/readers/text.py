@@ -30,6 +30,8 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
         try:
             sheet = _read(path, wanted, options.delimiter, encoding)
         except (UnicodeError, LookupError):
+            if not declared:
+                _refuse_damaged_utf8(path)
             continue
         if encoding == "cp1252" and not declared:
             sheet.notes.append(
@@ -43,6 +45,18 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
         f"{path}: the text is not {declared or 'UTF-8 or Windows-1252'}. Save it as UTF-8, or "
         "name its encoding, as in `file: {encoding: cp932}`."
     )
+
+
+def _refuse_damaged_utf8(path: Path) -> None:
+    """Read as a code page, a UTF-8 file with a stray byte would have all its accents garbled."""
+    text = path.read_bytes().decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * broken:
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{path}, row {row}: this row is not UTF-8, though most of the file is. Retype it, or "
+            "name the file's encoding, as in `file: {encoding: gbk}`."
+        )
 
 
 def _marked_encoding(path: Path) -> str | None:

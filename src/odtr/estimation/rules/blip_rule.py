@@ -41,7 +41,7 @@ class BlipRule:
         pairs = zip(levels[1:], self.models)
         return [
             head,
-            *(f"Gain from {level} = {formula(model, features)}" for level, model in pairs),
+            *(f"Gain from {level}: {formula(model, features)}" for level, model in pairs),
         ]
 
     def export(self) -> Json:

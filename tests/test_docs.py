@@ -1,0 +1,64 @@
+"""The manual stays in step with the code."""
+
+import os
+import re
+import subprocess
+
+import pytest
+import yaml
+from helpers import BIN, ROOT
+
+from odtr.analysis import limits, model
+from odtr.studies.ctn0094.settings import Settings
+from odtr.studies.simulation.study import Experiment, Study
+
+KEYS = (ROOT / "config/README.md").read_text()
+SECTIONS = {
+    "Top level": model.Analysis, "stages": model.Stage, "rule": model.Rule,
+    "learners": model.Learners, "A learner": model.Learner, "file": model.FileOptions,
+    "report": model.Report, "published": model.Published, "study": Settings,
+    "A simulation study": Study, "An experiment": Experiment,
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("heading", SECTIONS)
+def test_every_key_is_documented_with_its_default(heading):
+    text = re.split(r"\n#+ ", KEYS.split(f"# {heading}\n")[1])[0]
+    documented = dict(re.findall(r"^\| `(\w+)` \|([^|]*)\|", text, re.MULTILINE))
+    fields = SECTIONS[heading].model_fields
+    assert set(documented) == set(fields)
+    for key, field in fields.items():
+        if isinstance(field.default, int | float):
+            assert documented[key].strip() == str(field.default).lower()
+
+
+def test_every_limit_is_stated():
+    for name, value in vars(limits).items():
+        assert not name.isupper() or f" {value:,} " in KEYS.split("## Limits")[1], name
+
+
+def test_the_conda_environment_has_the_pinned_versions():
+    environment = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())
+    assert set(environment["dependencies"][-1]["pip"]) < set(
+        (ROOT / "envs/requirements.txt").read_text().split()
+    )
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"]:
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_the_tutorial(tmp_path):
+    script = "\n".join(
+        re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    )
+    env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=tmp_path, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    for advice in ("2001,visit 1,yes", "2001,visit 2,no", "2002,visit 1,no"):
+        assert advice in done.stdout
+    assert "2002,visit 2" not in done.stdout and (tmp_path / "forest.png").exists()
