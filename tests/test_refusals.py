@@ -92,6 +92,13 @@ def test_events_that_are_all_marked_as_unobserved(events):
     assert "every event in 'y3' is marked as not observed" in refusal(analysis, d)
 
 
+def test_what_cannot_be_estimated(events):
+    analysis, d = events
+    assert "every patient at risk is censored at stage 3" in refusal(analysis, d.assign(c3=0))
+    few = analysis | {"cluster": "site", "estimator": "online"}
+    assert "at least 20 clusters" in refusal(few, d.assign(site=d.id % 3))
+
+
 def test_a_regime_may_not_rest_on_a_missing_value_unless_it_says_how(events):
     analysis, d = events
     d.loc[5, "l1"] = np.nan

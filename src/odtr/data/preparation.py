@@ -15,7 +15,7 @@ from odtr.data.scope import Scope, history
 from odtr.data.sheet import Sheet
 from odtr.data.table import Table
 from odtr.data.treatments import Decision
-from odtr.errors import InputError, note
+from odtr.errors import InputError, note, warning
 
 _KEYS = (
     "file id time baseline categorical stages history outcome folds repeats seed weights cluster"
@@ -68,10 +68,14 @@ def prepare(
     _add_treatments(decisions, columns, problems, source)
 
     outcomes = np.concatenate([period.final[~np.isnan(period.final)] for period in periods])
-    if not len(outcomes) and not problems:
+    unseen = [p.stage.title for p in periods if p.at_risk.any() and not p.observed.any()]
+    if unseen and not problems:
         problems.append(
-            f"{sheet.source}: no patient has an outcome. Check `outcome` and `observed`."
+            f"{sheet.source}: every patient at risk is censored at {unseen[0]}, so their outcomes "
+            "cannot be estimated. Check `observed` and the outcome, or end the analysis earlier."
         )
+    if len(outcomes) and np.ptp(outcomes) == 0:
+        notes.append(warning("Every patient has the same outcome, so the intervals mean nothing."))
     binary = bool(np.isin(outcomes, (0, 1)).all())
     meta = {
         "n": layout.n,

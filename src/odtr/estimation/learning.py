@@ -23,6 +23,7 @@ class Learned:
     rule: StageRule
     fits: list[SuperFit]
     binding: bool  # the budget, and not the minimum benefit, set the threshold
+    too_few: bool  # patients had a choice, but too few to try the method
 
 
 def learn_stage(
@@ -86,9 +87,11 @@ def learn_stage(
         fits=[],
     )
     rule: Rule = BlipRule.constant(np.zeros(arms))
+    enough = len(rows) >= _FEWEST and len(np.unique(problem.clusters)) > 2
     if len(rows):
-        enough = len(rows) >= _FEWEST and len(np.unique(problem.clusters)) > 2
         rule = learn_rule(settings["method"] if enough else "static", problem, settings)
     limit = threshold(rule, np.ones(len(x), bool))
     stage_rule = StageRule(encoding.features, rule.export(), constraints, limit, sign)
-    return Learned(stage_rule, problem.fits, limit > settings["min_benefit"])
+    return Learned(
+        stage_rule, problem.fits, limit > settings["min_benefit"], len(rows) > 0 and not enough
+    )

@@ -5,6 +5,7 @@ problem on the Gram matrix by an active-set method; the logistic loss wraps that
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,18 +25,13 @@ class Selection:
     candidate: Candidate
 
 
-def cross_fit(
-    problem: Problem,
-    penalty: str = "min",
-    interactions: str = "treatment",
-    early_stopping: bool = True,
-) -> Candidate:
-    return select(problem, penalty, interactions, early_stopping).candidate
+def cross_fit(problem: Problem, **params: Any) -> Candidate:
+    return select(problem, **params).candidate
 
 
 def select(
     problem: Problem,
-    rule: str = "min",
+    penalty: str = "min",
     interactions: str = "treatment",
     early_stopping: bool = True,
 ) -> Selection:
@@ -44,8 +40,8 @@ def select(
     design = path.design
     shares = np.array([design.weights[part].sum() for part in design.parts])
     grid, fits, losses, errors = path.grid(), [], [], []
-    for step, penalty in enumerate(grid):
-        path.move_to(penalty)
+    for step, value in enumerate(grid):
+        path.move_to(value)
         by_fold = path.held_out_loss() / shares
         fits.append(path.beta)
         losses.append(shares @ by_fold)
@@ -54,7 +50,7 @@ def select(
         stalled = step >= 10 and 0 <= losses[-4] - losses[-1] < 2e-5 * losses[-1]
         if early_stopping and (step - best >= _PATIENCE or stalled):
             break
-    if rule == "1se":
+    if penalty == "1se":
         best = int(np.argmax(np.array(losses) <= losses[best] + errors[best]))
     path.move_to(grid[best], start=fits[best], tolerance=1e-7)
     *folds, whole = (design.model(beta) for beta in path.beta)

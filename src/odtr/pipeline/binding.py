@@ -15,6 +15,8 @@ from odtr.errors import InputError, listing, suggest
 from odtr.estimation.rules.registry import METHODS
 from odtr.learners.registry import learner_problem
 
+_FEWEST_ONLINE = 20
+
 
 @dataclass(frozen=True)
 class Binding:
@@ -88,6 +90,11 @@ class Binder:
                 with self._blame(f"regime '{name}' ({text[:80]})", t):
                     regimes[name][t] = self._assignment(text, t)
         rules = {name: self._rule(name, rule) for name, rule in self.analysis.learned.items()}
+        if "online" in self.analysis.estimators and self.cohort.clusters.max() < _FEWEST_ONLINE - 1:
+            self.problems.append(
+                f"{self.source}: the online estimator needs at least {_FEWEST_ONLINE} clusters or "
+                "patients, as it scores none of the first fold. Use sdr."
+            )
         return Binding(regimes, rules)
 
     def _scope(self, t: int) -> Scope:

@@ -4,11 +4,10 @@ from textwrap import fill
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from odtr.arrays import Json
 from odtr.report.findings import Findings
-from odtr.report.style import COLOURS, legend, look, panels, short, styled
+from odtr.report.style import COLOURS, Figure, legend, look, panels, short, styled
 
 MOST_PANELS = 12
 

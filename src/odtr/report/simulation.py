@@ -4,11 +4,10 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from odtr.files import write_text
 from odtr.pipeline.frames import csv_text
-from odtr.report.style import legend, look, panels, save, short, styled
+from odtr.report.style import Figure, legend, look, panels, save, short, styled
 from odtr.studies.simulation.performance import KEYS, performance
 
 _PLOTS = {"coverage": "Coverage of the optimum", "bias": "Bias", "regret": "Regret"}

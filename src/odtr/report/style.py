@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib.figure import Figure
+import matplotlib.figure
 
 from odtr.files import atomic
 
@@ -25,6 +25,15 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "pdf.fonttype": 42,
 }
+
+
+class Figure(matplotlib.figure.Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows this even if pyplot was never imported."""
+        png = io.BytesIO()
+        with styled():
+            self.savefig(png, format="png", dpi=160)
+        return png.getvalue()
 
 
 def look(k: int) -> dict[str, Any]:
@@ -66,12 +75,10 @@ def legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
 
 def save(figure: Figure, stem: Path) -> bytes:
     """Write the PDF and PNG, and return the PNG."""
-    png = io.BytesIO()
-    with styled():
-        figure.savefig(png, format="png", dpi=160)
-        figure.set_layout_engine("none")
-        with atomic(stem.with_name(f"{stem.name}.pdf")) as scratch:
-            figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
+    png = figure._repr_png_()
+    figure.set_layout_engine("none")
+    with styled(), atomic(stem.with_name(f"{stem.name}.pdf")) as scratch:
+        figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
     with atomic(stem.with_name(f"{stem.name}.png")) as scratch:
-        scratch.write_bytes(png.getvalue())
-    return png.getvalue()
+        scratch.write_bytes(png)
+    return png

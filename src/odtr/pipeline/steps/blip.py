@@ -7,6 +7,7 @@ import numpy as np
 from odtr.arrays import Array, Json
 from odtr.data.cohort import Cohort
 from odtr.data.table import Table
+from odtr.errors import warning
 from odtr.estimation.learning import learn_stage
 from odtr.estimation.outcome import fit_outcome
 from odtr.estimation.scores import follower_outcomes, treatment_scores
@@ -34,6 +35,9 @@ def run(settings: Json, inputs: Json) -> Table:
         column[sample.decides] = values
         columns[f"decision/{t}" if name == "treatment" else name] = column
     meta = {"stage": t, "fits": [fit.summary("blip") for fit in learned.fits]}
+    if learned.too_few:
+        remark = warning("had too few patients or clusters to tailor, so it is a static rule")
+        meta["fits"].append({"role": "blip", "winner": "mean", "losses": {}, "notes": [remark]})
     return Table(columns, meta | {"rule": learned.rule.export(), "binding": learned.binding})
 
 
