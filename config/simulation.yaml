@@ -35,7 +35,7 @@ experiments:
   others:
     designs: [tailoring, censored_events]
     sizes: [2000]
-    replicates: 400
+    replicates: 300
     analysis:
       regimes: {never: 0}
 

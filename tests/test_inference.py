@@ -69,13 +69,13 @@ def test_online_estimator_scores_each_fold_from_the_earlier_ones(study):
     analysis, d = study
     found = row(odtr.fit(analysis | {"estimator": "online"}, d), "yes")
     values, weights = [], []
-    for k in (1, 2, 3):
+    for k in (2, 3):
         past = d[d.fold < k]
         values += list(scores(d[d.fold == k], 1, past.y.mean()))
         weights += [1 / scores(past, 1, past.y.mean()).std()] * 100
     # Its spread comes from out-of-fold means, so the weights agree only closely.
     assert found.estimate == pytest.approx(np.average(values, weights=weights), abs=5e-4)
-    assert found.std_error == pytest.approx(np.sqrt(300) / sum(weights), rel=0.1)
+    assert found.std_error == pytest.approx(np.sqrt(200) / sum(weights), rel=0.1)
 
 
 def test_rubins_rules_and_the_spread_between_splits():
@@ -137,3 +137,17 @@ def test_an_estimate_outside_the_range_is_kept_and_flagged(study):
     capped = odtr.fit(analysis | {"weight_cap": 2}, d)
     assert row(capped, "yes").estimate < 1
     assert capped.weights.set_index("regime").capped_patients["yes"] == d.a.sum()
+
+
+def test_close_calls_widen_the_interval_by_the_jackknife_variance(study):
+    analysis, d = study
+    d["y"] = np.random.default_rng(5).normal(size=len(d))
+    result = odtr.fit(analysis | {"learners": {"outcome": ["mean"], "blip": ["mean"]}}, d)
+    blip = result.recommendations.blip
+    q = d.fold.map({k: d.y[d.fold != k].mean() for k in range(4)})
+    z0, z1 = scores(d, 0, q), scores(d, 1, q)
+    by_fold = blip.groupby(d.fold).first()
+    p = stats.norm.cdf(by_fold.mean() / np.sqrt(3 * by_fold.var(ddof=0)))
+    plain, extra = z1.where(blip > 0, z0).var(), p * (1 - p) * (z1 - z0).var()
+    assert extra > 0.01 * plain
+    assert row(result).std_error == pytest.approx(np.sqrt((plain + extra) / len(d)))

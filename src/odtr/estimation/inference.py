@@ -15,6 +15,7 @@ class Estimate:
 
     value: float
     influence: Array
+    instability: float = 0.0  # the variance that a learned rule's close calls add
 
     @classmethod
     def mean(cls, scores: Array, weights: Array, clusters: Array) -> "Estimate":
@@ -24,16 +25,18 @@ class Estimate:
     @property
     def variance(self) -> float:
         count = len(self.influence)
-        return float(self.influence @ self.influence * count / max(count - 1, 1))
+        return float(self.influence @ self.influence * count / max(count - 1, 1)) + self.instability
 
     def minus(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.value - other.value, self.influence - other.influence)
+        instability = self.instability + other.instability
+        return Estimate(self.value - other.value, self.influence - other.influence, instability)
 
     def log_ratio(self, other: "Estimate") -> "Estimate":
         if min(self.value, other.value) <= 0:
             return Estimate(np.nan, self.influence * np.nan)
         influence = self.influence / self.value - other.influence / other.value
-        return Estimate(float(np.log(self.value / other.value)), influence)
+        instability = self.instability / self.value**2 + other.instability / other.value**2
+        return Estimate(float(np.log(self.value / other.value)), influence, instability)
 
 
 Runs = Sequence[Sequence[Estimate]]  # by imputation, then by repeat of the cross-fitting

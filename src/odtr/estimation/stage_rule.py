@@ -19,7 +19,7 @@ class Advice:
     blip: Array
     challenger: Array  # the best treatment that is not the default
     margin: Array  # its gain over the default, less the threshold
-    lead: Array  # how far the rule prefers its choice to the runner-up
+    lead: Array  # how far the rule is from choosing the runner-up; infinite if there is none
     runner_up: Array
 
 
@@ -96,6 +96,8 @@ class StageRule:
         rivals = np.where(allowed, preferences, -np.inf)
         rivals[np.arange(len(x)), treatment] = -np.inf
         lead = pick(preferences, treatment) - rivals.max(axis=1)
+        versus_default = (treatment == default) | (rivals.argmax(axis=1) == default)
+        lead = np.where(versus_default, np.abs(margin), lead)
         treatment = np.where(allowed.any(axis=1), treatment, -1)
         return Advice(
             treatment, self.sign * blip + 0.0, challenger, margin, lead, rivals.argmax(axis=1)

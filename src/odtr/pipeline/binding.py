@@ -93,7 +93,7 @@ class Binder:
         if "online" in self.analysis.estimators and self.cohort.clusters.max() < _FEWEST_ONLINE - 1:
             self.problems.append(
                 f"{self.source}: the online estimator needs at least {_FEWEST_ONLINE} clusters or "
-                "patients, as it scores none of the first fold. Use sdr."
+                "patients, as it scores none of the first folds. Use sdr."
             )
         return Binding(regimes, rules)
 

@@ -9,16 +9,14 @@ import numpy as np
 from odtr.arrays import Array, Json, pick
 from odtr.data.cohort import Cohort
 from odtr.data.table import Table
-from odtr.estimation.budget import threshold_influence
 from odtr.estimation.inference import Estimate, Pooled, Runs, pool
 from odtr.estimation.scores import (
     StageFit,
     follower_outcomes,
     regime_scores,
-    treatment_scores,
-    weight_products,
 )
 from odtr.estimation.tmle import targeted_scores
+from odtr.pipeline.rule_error import learned_stages
 from odtr.pipeline.steps.context import stage_fits
 
 
@@ -105,18 +103,26 @@ class Evidence:
             estimate = replace(self.mean(scores), value=value)
         else:
             estimate = self.mean(regime_scores(stages, self.cap))
-        budget = self.settings["rules"].get(regime, {}).get("budget")
-        if budget is None:
+        if regime not in self.settings["rules"]:
             return estimate
-        extra = self.mean(self._budget_scores(budget, stages, chains, repeat))
-        return replace(estimate, influence=estimate.influence + extra.influence)
+        influence, instability = estimate.influence, 0.0
+        budget = self.settings["rules"][regime]["budget"]
+        for stage in learned_stages(
+            self.cohort, stages, chains, self.cap, lambda x: self.stitch(x, repeat)
+        ):
+            instability += self.mean(stage.flip_scores()).variance
+            if budget is not None:
+                influence = (
+                    influence + self.mean(stage.budget_scores(budget, self.weights)).influence
+                )
+        return Estimate(estimate.value, influence, instability)
 
     def online_shares(self, regime: str) -> Array:
         """How much each training set's rule counts in the online estimate."""
         shares = []
         for r, chains in enumerate(self.inputs["online"][regime][0]):
             totals = np.bincount(self.cohort.folds(r), self.weights * self._online(chains, r)[1])
-            shares.append(totals[1:] / totals.sum())
+            shares.append(totals[-len(chains) :] / totals.sum())
         return np.concatenate(shares)
 
     def _online(self, chains: list[list[Json]], repeat: int) -> tuple[Array, Array]:
@@ -124,31 +130,9 @@ class Evidence:
         weight it by the inverse of the scores' standard deviation in those earlier folds."""
         folds, (low, high) = self.cohort.folds(repeat), self.cohort.meta["outcome_range"]
         scores, precision = np.zeros((2, self.cohort.n))
-        for fold, chain in enumerate(chains, 1):
+        for fold, chain in enumerate(chains, len(self.cohort.meta["folds"]) - len(chains)):
             values = regime_scores(stage_fits(self.cohort, chain), self.cap)
             spread = float(values[folds < fold].std())
             spread = spread if spread > 1e-6 * (high - low) else high - low or 1.0
             scores[folds == fold], precision[folds == fold] = values[folds == fold], 1 / spread
         return scores, precision
-
-    def _budget_scores(
-        self, budget: float, stages: list[StageFit], chains: list[list[Json]], repeat: int
-    ) -> Array:
-        scores = np.zeros(self.cohort.n)
-        reach = [np.ones(self.cohort.n), *(p * stages[0].follows for p in weight_products(stages))]
-        for t in self.cohort.treated:
-            tables = [chain[t]["d"] for chain in chains]
-            binding = np.mean([table.meta["binding"] for table in tables])
-            if not binding:
-                continue
-            margin, challenger = (
-                self.stitch((table.columns[name] for table in tables), repeat)
-                for name in ("margin", "challenger")
-            )
-            gamma, rows = treatment_scores(stages[t:], self.cap), self.cohort.decides(t)
-            default = tables[0].meta["rule"]["constraints"]["default"]
-            benefit = np.minimum(reach[t], self.cap) * (pick(gamma, challenger) - gamma[:, default])
-            scores[rows] += binding * threshold_influence(
-                margin[rows], benefit[rows], margin[rows] > 0, self.weights[rows], budget
-            )
-        return scores

@@ -4,6 +4,7 @@ A *chain* is a list with one link per stage, from some stage to the last. A link
 that hold that stage's propensity (`g`), outcome regression (`q`) and decisions (`d`).
 """
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +18,10 @@ from odtr.estimation.scores import default_cap
 from odtr.learners.registry import LEARNERS
 from odtr.pipeline.checking import Checked
 from odtr.pipeline.task import Task
+
+# The online estimator only learns from this share of the folds. Rules from fewer patients are
+# poor, and would pull the estimate away from the optimum.
+_BURN_IN = 0.3
 
 CodeDigest = Callable[[str, Json], str]  # of a step, given its settings
 
@@ -92,7 +97,8 @@ class Graph:
 
     def _each_split(self, kind: str, build: Callable, name: str) -> list:
         """By imputation, repeat and fold."""
-        folds = range(kind == "online", len(self.cohort.meta["folds"]))
+        count = len(self.cohort.meta["folds"])
+        folds = range(math.ceil(_BURN_IN * count) if kind == "online" else 0, count)
         return [
             [
                 [build(name, Split(kind, r, k), m) for k in folds]

@@ -20,8 +20,8 @@ def value_sentences(findings: Findings, rule: str) -> list[str]:
 
 def _comparison(findings: Findings, row: Json) -> str:
     other = f"'{row['reference']}'"
-    if row["ci_low"] == row["ci_high"] == 0:
-        return f"It gave every patient the same treatments as {other}."
+    if row["estimate"] == 0:
+        return f"Its estimate is exactly that of {other}."
     verdict = "The data do not show which is better."
     if not row["ci_low"] <= 0 <= row["ci_high"]:
         better = (row["estimate"] > 0) == (findings.settings["goal"] == "maximize")

@@ -78,8 +78,8 @@ def general_cautions(summary: Json) -> Iterator[Json]:
         if unclear and summary["settings"]["estimators"][0] != "online":
             yield warning(
                 f"Rule '{name}': at {listing(unclear)} the blip may be zero for half the patients "
-                "or more, so the recommendation may be noise and the usual interval too narrow. "
-                "`estimator: online` gives an interval that holds there."
+                "or more, so the recommendation may be noise. The interval allows for that only "
+                "approximately; `estimator: online` gives one that is made for it."
             )
         unsteady = [
             s["title"] for s in stages if s["patients"] and s["agreement"]["mean"] < _STEADY
