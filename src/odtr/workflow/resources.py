@@ -21,7 +21,7 @@ def job_resources(step: str, cohort: Cohort) -> Json:
         cells = width * (5 + arms) + 100 + len(stages) * (6 + arms)
     fits = len(stages) ** 2 / 8 if step == "curve" else 1
     return {
-        "mem_mb": 500 + ceil(8 * cells * cohort.n / 1e6),
+        "mem_mb": 800 + ceil(8 * cells * cohort.n / 1e6),
         "runtime": 3 + ceil(max(fits, 1) * cohort.n * width * arms / 3e6),
     }
 
