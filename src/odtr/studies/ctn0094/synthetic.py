@@ -21,7 +21,7 @@ def chance_of_use(injects: Array, used: Array) -> Array:
 
 
 def chance_of_leaving(use: Array, increase: Array) -> Array:
-    return np.where(use, np.where(increase, 0.06, 0.28), np.where(increase, 0.17, 0.03))
+    return np.where(use, np.where(increase, 0.03, 0.5), np.where(increase, 0.35, 0.02))
 
 
 def synthetic_tables(n: int = 1400, seed: int = 94) -> dict[str, pd.DataFrame]:
@@ -40,7 +40,7 @@ def synthetic_tables(n: int = 1400, seed: int = 94) -> dict[str, pd.DataFrame]:
     leaving = np.zeros(n, bool)
     for week in range(1, _WEEKS + 1):
         use = rng.uniform(size=n) < chance_of_use(injects, use)
-        increase = (rng.uniform(size=n) < expit(-0.9 + 1.3 * use - 0.02 * dose)) & (week > 1)
+        increase = (rng.uniform(size=n) < expit(-0.7 + 1.3 * use - 0.02 * dose)) & (week > 1)
         dose = dose + 2 * increase
         for day in range(7):  # those who leave take their last dose on the week's first day
             record(
