@@ -19,7 +19,7 @@ _COMMA_NUMBER = labels.NUMBER.replace(r"\.", ",")
 _THOUSANDS = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}"
 # Dates, times, money, percentages and grouped digits: not categories, and not plain numbers.
 _NEARLY_A_NUMBER = "[-+(<>$€£'= \"]*[0-9][-0-9.,:/'’ \u00a0\u202fT]*(?:[%)$€£Z\"]|[kmµ]?g|[cm]m)?"
-_BINARY = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
+BINARY_WORDS = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
 
 
 class Cells:
@@ -123,7 +123,7 @@ class Cells:
         if not self.has(column):
             return np.zeros(self.n)
         codes, names = self.distinct(column, used, coded=True)
-        values = np.array([*((_BINARY | words).get(x.casefold(), -1) for x in names), np.nan])[
+        values = np.array([*((BINARY_WORDS | words).get(x.casefold(), -1) for x in names), np.nan])[
             codes
         ]
         if values.size and (values == -1).any():

@@ -6,7 +6,7 @@ import numpy as np
 
 from odtr.analysis.model import Analysis
 from odtr.arrays import Array, Json
-from odtr.data.cells import Cells
+from odtr.data.cells import BINARY_WORDS, Cells
 from odtr.data.cohort import Stage
 from odtr.data.layout import Layout, gather
 from odtr.errors import note, warning
@@ -148,11 +148,7 @@ class FollowUp:
         if stage.event and had_event.any():
             used = self.layout.mask(self.layout.rows(stage.number), had_event)
             codes, names = self.cells.distinct(stage.event, used, coded=True)
-            zeros = [
-                k
-                for k, name in enumerate(names)
-                if name.casefold() in ("0", "no", "false", "n", "f")
-            ]
+            zeros = [k for k, name in enumerate(names) if BINARY_WORDS.get(name.casefold()) == 0]
             self.cells.complain(
                 stage.event,
                 np.flatnonzero(np.isin(codes, zeros)),

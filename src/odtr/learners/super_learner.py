@@ -35,6 +35,11 @@ class SuperFit:
         return {"role": role, "winner": winner, "losses": self.losses, "notes": self.notes}
 
 
+def unfitted_summary(role: str, reason: str) -> Json:
+    """What stands for `SuperFit.summary` where no learner could be tried."""
+    return {"role": role, "winner": "mean", "losses": {}, "notes": [warning(reason)]}
+
+
 @dataclass(frozen=True)
 class SuperLearner:
     library: list[Json]

@@ -30,6 +30,11 @@ class Task:
         return f"{self.step}/{self.chain}/{self.label}.{self.key}"
 
 
+def learners_named(settings: Json) -> list[str]:
+    """The learners that a task with these settings may fit."""
+    return [x["name"] for key in ("library", "censoring") for x in settings.get(key, [])]
+
+
 def map_leaves(function: Callable[[Any], Any], nested: Any) -> Any:
     if isinstance(nested, dict):
         return {key: map_leaves(function, value) for key, value in nested.items()}

@@ -15,7 +15,7 @@ from typing import Any
 from odtr.arrays import Json
 from odtr.errors import InputError
 from odtr.files import checksum
-from odtr.pipeline.task import map_leaves
+from odtr.pipeline.task import learners_named, map_leaves
 
 PLAN_VARIABLE = "ODTR_PLAN"
 # Each step's Snakemake rule, and the module whose `run(settings, inputs)` does the work.
@@ -46,9 +46,7 @@ def main(step: str) -> None:
         for path, expected in spec["files"].items():
             if checksum(Path(path)) != expected:
                 raise InputError(f"{path} changed during the run. Run the same command again.")
-        named = [
-            x["name"] for key in ("library", "censoring") for x in spec["settings"].get(key, [])
-        ]
+        named = learners_named(spec["settings"])
         if step in _ARRAYS_ONLY and not any("." in name for name in named):
             sys.meta_path.insert(0, _Absent({"pandas", "sklearn", "matplotlib"}))
         _run(step, spec, output)

@@ -11,6 +11,7 @@ from odtr.estimation.rules import registry as methods
 from odtr.files import checksum, digest
 from odtr.intake import HOME
 from odtr.learners import registry as learners
+from odtr.pipeline.task import learners_named
 from odtr.workflow.job import STEPS
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -34,7 +35,7 @@ class Sources:
     def files(self, step: str, settings: Json) -> dict[str, str]:
         """Paths and their checksums. A learner or method counts only for the tasks that name it."""
         rule, module = STEPS[step]
-        named = [x["name"] for key in ("library", "censoring") for x in settings.get(key, [])]
+        named = learners_named(settings)
         modules = [module, *map(learners.module_of, named)]
         if step == "blip":
             modules += map(

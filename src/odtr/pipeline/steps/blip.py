@@ -7,10 +7,10 @@ import numpy as np
 from odtr.arrays import Array, Json
 from odtr.data.cohort import Cohort
 from odtr.data.table import Table
-from odtr.errors import warning
 from odtr.estimation.learning import learn_stage
 from odtr.estimation.outcome import fit_outcome
 from odtr.estimation.scores import follower_outcomes, treatment_scores
+from odtr.learners.super_learner import unfitted_summary
 from odtr.pipeline.steps.context import learner_of, matrix_of, plug_in_target, sample_of, stage_fits
 
 
@@ -36,8 +36,8 @@ def run(settings: Json, inputs: Json) -> Table:
         columns[f"decision/{t}" if name == "treatment" else name] = column
     meta = {"stage": t, "fits": [fit.summary("blip") for fit in learned.fits]}
     if learned.too_few:
-        remark = warning("had too few patients or clusters to tailor, so it is a static rule")
-        meta["fits"].append({"role": "blip", "winner": "mean", "losses": {}, "notes": [remark]})
+        reason = "had too few patients or clusters to tailor, so it is a static rule"
+        meta["fits"].append(unfitted_summary("blip", reason))
     return Table(columns, meta | {"rule": learned.rule.export(), "binding": learned.binding})
 
 
