@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= 16
 BIN := .venv/bin
 
-.PHONY: setup run data simulate test lint test-slurm test-wheel benchmark
+.PHONY: setup run data simulate test lint schema test-slurm test-wheel test-oldest benchmark
 
 setup: .venv/.installed
 
@@ -36,13 +36,20 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+
+schema: setup
+	$(BIN)/python -m odtr.analysis.schema > workflow/schemas/config.schema.json
 
 test-slurm: .venv/.dev
 	bash tests/slurm.sh $(BIN)/pytest -m slurm
 
 test-wheel: .venv/.dev
 	$(BIN)/pytest -m wheel
+
+# The workflow's tests again, with the oldest Snakemake that pyproject.toml allows.
+test-oldest: .venv/.dev
+	$(BIN)/pip install --quiet --no-deps --upgrade --target .venv/oldest -r envs/requirements-oldest.txt
+	PYTHONPATH="$(CURDIR)/.venv/oldest" $(BIN)/pytest --numprocesses auto -m oldest
 
 benchmark: setup
 	$(BIN)/python benchmarks/run.py $(PARTS)

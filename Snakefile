@@ -1,17 +1,10 @@
-# Runs the analysis that --configfile names, or else the BUP-NX one.
-
-from pathlib import Path
-
-from odtr.workflow.session import Session
-
-HOME = Path(workflow.basedir)
-session = Session(workflow, default=HOME / "config" / "bupnx.yaml")
+# `snakemake` looks here first, and finds profiles/default beside this file.
 
 
 include: "workflow/Snakefile"
 
 
-rule all:
+rule default:  # an included file cannot set the default target
     default_target: True
     input:
         FINAL,

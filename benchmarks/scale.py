@@ -9,12 +9,12 @@ from pathlib import Path
 
 import yaml
 from measure import child
+from odtr.workflow.job import PLAN_VARIABLE, STEPS
+from odtr.workflow.plan import Plan
 
 from odtr.arrays import Json, expit
 from odtr.intake import HOME
 from odtr.studies.simulation.trial import Trial, simulate
-from odtr.workflow.job import PLAN_VARIABLE, STEPS
-from odtr.workflow.plan import Plan
 
 # The imports come first, so that their fixed cost does not flatter the ratios.
 _FIT = """

@@ -9,6 +9,7 @@ dependencies:
   - pip:
       - jinja2==3.1.6
       - lightgbm==4.7.0
+      - loky==3.7.0
       - matplotlib==3.11.2
       - numpy==2.4.6
       - openpyxl==3.1.5
@@ -16,6 +17,7 @@ dependencies:
       - psutil==7.2.2
       - pyarrow==26.0.1
       - pydantic==2.14.4
+      - pygments==2.21.0
       - pyreadstat==1.3.8
       - pyyaml==6.0.5
       - rdata==1.1.0

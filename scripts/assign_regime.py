@@ -1,5 +1,7 @@
 """Work out what a fixed regime gives each patient."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.steps import assign
 
-main("assign")
+with job(assign.STEP) as this:
+    this.write(assign.run(this.settings, this.read()))

@@ -1,5 +1,10 @@
 """Bring the folds together, and write the result tables and rule.json."""
 
-from odtr.workflow.job import main
+from odtr.export.results import export_results
+from odtr.runs.job import job
+from odtr.steps import estimate
 
-main("estimate")
+with job(estimate.STEP) as this:
+    results = estimate.run(this.settings, this.read())
+    export_results(results, this.results_folder())
+    this.write(results)

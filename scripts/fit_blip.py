@@ -1,5 +1,7 @@
 """Learn one stage's rule on one training set."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.steps import blip
 
-main("blip")
+with job(blip.STEP) as this:
+    this.write(blip.run(this.settings, this.read()))

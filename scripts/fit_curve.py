@@ -1,5 +1,7 @@
 """Score one regime's risk at the earlier stages, on one training set."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.steps import curve
 
-main("curve")
+with job(curve.STEP) as this:
+    this.write(curve.run(this.settings, this.read()))

@@ -1,5 +1,7 @@
 """Fit one stage's outcome regression on one training set."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.steps import outcome
 
-main("outcome")
+with job(outcome.STEP) as this:
+    this.write(outcome.run(this.settings, this.read()))

@@ -1,5 +1,7 @@
 """Fit one stage's treatment and censoring models on one training set."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.steps import propensity
 
-main("propensity")
+with job(propensity.STEP) as this:
+    this.write(propensity.run(this.settings, this.read()))

@@ -1,5 +1,7 @@
 """Regress one regime's doubly robust value at one stage, on one training set."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.steps import sdr
 
-main("sdr")
+with job(sdr.STEP) as this:
+    this.write(sdr.run(this.settings, this.read()))

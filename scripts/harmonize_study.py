@@ -1,5 +1,7 @@
 """Make a built-in study's analysis table from its raw tables."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.studies.ctn0094 import step
 
-main("harmonize")
+with job(step.STEP) as this:
+    this.write(step.run(this.settings, this.read()))

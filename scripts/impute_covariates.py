@@ -1,5 +1,7 @@
-"""Draw one imputation for one training set."""
+"""Draw the imputations for one training set."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.steps import impute
 
-main("impute")
+with job(impute.STEP) as this:
+    this.write(impute.run(this.settings, this.read()))

@@ -1,5 +1,7 @@
 """Read and check the data, find the risk sets, and draw the folds."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.steps import prepare
 
-main("prepare")
+with job(prepare.STEP) as this:
+    this.write(prepare.run(this.settings, this.read()))

@@ -1,5 +1,7 @@
 """Simulate and analyse one batch of replicates."""
 
-from odtr.workflow.job import main
+from odtr.runs.job import job
+from odtr.studies.simulation import replicates
 
-main("simulate")
+with job(replicates.STEP) as this:
+    this.write(replicates.run(this.settings, this.read()))

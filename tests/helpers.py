@@ -102,9 +102,9 @@ def result_files(folder):
 
 def in_process(path, folder):
     """The result files of a clean run without Snakemake."""
-    from odtr.pipeline.export import export_results
+    from odtr.export.results import export_results
 
-    export_results(odtr.fit(path)._table, folder)
+    export_results(odtr.fit(path)._results, folder)
     return result_files(folder)
 
 

@@ -35,6 +35,7 @@ TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_Core_Memory
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
+EnforcePartLimits=ALL
 MpiDefault=none
 ReturnToService=2
 SlurmdParameters=config_overrides
@@ -44,6 +45,8 @@ SlurmctldPidFile=$state/slurmctld.pid
 SlurmdPidFile=$state/slurmd.pid
 NodeName=$host NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=main Nodes=$host Default=YES MaxTime=INFINITE State=UP
+PartitionName=brief Nodes=$host MaxTime=1 State=UP
+PartitionName=short Nodes=$host MaxTime=15 State=UP
 EOF
 
 (umask 077 && head -c 128 /dev/urandom > "$state/munge.key")

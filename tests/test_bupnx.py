@@ -1,7 +1,7 @@
 import hashlib
 import threading
 from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
+from http.server import BaseHTTPRequestHandler, HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
 import pytest
@@ -106,3 +106,17 @@ def test_download_keeps_only_files_with_the_right_checksum(tmp_path, monkeypatch
                 tables.download(into, address, {"good": sha, name: sha})
         server.shutdown()
     assert [path.name for path in into.iterdir()] == ["good.rda"]
+
+
+@pytest.mark.parametrize("header", ["Content-Length: 9", "Transfer-Encoding: chunked"])
+def test_a_download_that_is_cut_short(tmp_path, monkeypatch, header):
+    class Cut(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.wfile.write(f"HTTP/1.1 200 OK\r\n{header}\r\n\r\n9\r\nab".encode())
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), Cut) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        with pytest.raises(odtr.InputError, match="cut short"):
+            tables.download(tmp_path, f"http://127.0.0.1:{server.server_port}", {"uds": "0"})
+    assert not list(tmp_path.iterdir())

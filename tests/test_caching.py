@@ -1,5 +1,6 @@
 """Which jobs run after each change, and that the results are a clean run's."""
 
+import os
 import shutil
 from collections import Counter
 
@@ -15,15 +16,16 @@ class Project:
     def __init__(self, folder):
         self.folder, self.results = folder, folder / "results" / "small"
         for name in ("src", "workflow", "scripts", "profiles", "config", "envs"):
-            shutil.copytree(ROOT / name, folder / name)
+            shutil.copytree(ROOT / name, folder / name, symlinks=True)
         shutil.copy(ROOT / "Snakefile", folder)
         self.analysis, self.frame = small_workflow(folder)
 
-    def run(self, cores=16, name="small"):
+    def run(self, cores=16, name="small", more=()):
         """How many jobs of each step ran."""
         before = fits(self.results)
         words = ["snakemake", "--cores", cores, "--configfile", f"{name}.yaml"]
-        self.done = command(*words, cwd=self.folder, env={"PYTHONPATH": str(self.folder / "src")})
+        path = os.pathsep.join([str(self.folder / "src"), os.getenv("PYTHONPATH", "")])
+        self.done = command(*words, *more, cwd=self.folder, env={"PYTHONPATH": path})
         self.ran = [name for name, time in fits(self.results).items() if before.get(name) != time]
         return dict(Counter(name.split("/")[0] for name in self.ran))
 
@@ -47,6 +49,7 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
+@pytest.mark.oldest
 def test_changed_settings(project):
     first = {"prepare": 1, "assign": 1, "propensity": 6, "outcome": 6, "blip": 6, "sdr": 4} | LAST
     assert project.run(cores=1) == first
@@ -113,3 +116,39 @@ def test_changed_files(project):
         env={"PYTHONPATH": str(project.folder / "src")},
     )
     assert "estimates.csv" in (project.folder / "all.html").read_text()
+
+
+@pytest.mark.oldest
+def test_no_run_loses_fits_or_leaves_a_stale_report(project):
+    project.run()
+    results, first = project.results, dict(project.analysis)
+    report, kept = (results / "report.html").read_bytes(), set(fits(results))
+    kept = {name for name in kept if not name.startswith(tuple(LAST))}
+    changed = first | {"regimes": {"always": 1}}
+    for more in (["--touch"], ["--until", "assign_regime"], ["--until", "prepare_cohort"]):
+        save(project.folder, changed)
+        project.run(more=["--dry-run"])
+        assert (results / "report.html").exists()
+        project.run(more=more)
+        assert kept <= set(fits(results)) and "outdated" in project.done.stderr
+        assert not [*results.glob("*.*"), *results.glob("figures/*"), *results.glob("tables/*")]
+        assert (results / "outdated/report.html").read_bytes() == report
+        assert "never" not in project.done.stdout
+        assert project.change(**first) == LAST
+        assert (results / "report.html").read_bytes() == report
+        assert not (results / "outdated").exists()
+
+
+def test_going_back_refits_nothing_until_the_folder_is_cleaned(project):
+    everything = project.run()
+    assert project.change(seed=2) == everything
+    assert project.change(seed=1) == LAST
+    project.assert_clean()
+    before = len(fits(project.results))
+    out = command("odtr", "clean", cwd=project.folder).stdout
+    assert f"deleted {before - sum(everything.values())} cached fits" in out
+    assert len(fits(project.results)) == sum(everything.values()) < before
+    assert project.run() == {}
+    command("odtr", "clean", "small", "--all", cwd=project.folder)
+    assert not fits(project.results)
+    project.assert_clean()

@@ -13,10 +13,11 @@ from helpers import BIN, command, fits, in_process, result_files, save, small_wo
 RUN = ("odtr", "run", "small.yaml", "--cores", "2")
 
 
-def start(folder):
+def start(folder, stderr=subprocess.DEVNULL):
     return subprocess.Popen(
         [BIN / RUN[0], *RUN[1:]], cwd=folder, start_new_session=True,
-        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL, stderr=stderr, text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )  # fmt: skip
 
 
@@ -84,9 +85,38 @@ def test_a_full_disk(tmp_path):
         subprocess.run(["umount", disk], check=True)
 
 
+@pytest.mark.oldest
 def test_bad_input_stops_the_workflow_before_any_job(tmp_path):
     analysis, _ = small_workflow(tmp_path)
     save(tmp_path, analysis | {"outcome": "yy"})
     failed = command(*RUN, cwd=tmp_path, check=False)
     assert failed.returncode == 1 and "Did you mean 'y'?" in failed.stderr
     assert "Traceback" not in failed.stderr and not (tmp_path / "results").exists()
+
+
+@pytest.mark.oldest
+def test_ctrl_c_is_not_a_failure(tmp_path):
+    small_workflow(tmp_path)
+    run = start(tmp_path, subprocess.PIPE)
+    wait_for(run, tmp_path / "results" / "small", 4)
+    os.killpg(run.pid, signal.SIGINT)
+    said = run.communicate(timeout=120)[1]
+    assert run.returncode and "stopped at your request" in said
+    assert "fail" not in said and "Traceback" not in said and "Error" not in said
+    assert_resumes(tmp_path)
+
+
+def test_a_library_that_cannot_load_stops_the_run_and_spoils_no_fit(tmp_path):
+    analysis, _ = small_workflow(tmp_path)
+    analysis["learners"] = analysis["learners"] | {"propensity": ["glm", "lightgbm"]}
+    save(tmp_path, analysis)
+    (tmp_path / "broken").mkdir()
+    (tmp_path / "broken/lightgbm.py").write_text("raise OSError('libgomp.so.1: no such file')")
+    broken = {"env": {"PYTHONPATH": str(tmp_path / "broken")}, "cwd": tmp_path, "check": False}
+    refusals = [command("odtr", "check", "small.yaml", **broken), command(*RUN, **broken)]
+    command(*RUN, "--dry-run", cwd=tmp_path)  # the checks pass here, as on a login node
+    for done in [*refusals, command(*RUN, **broken)]:
+        assert done.returncode == 1 and "Traceback" not in done.stderr
+        assert "libgomp.so.1" in done.stderr and "install" in done.stderr
+    assert not any(name.startswith("propensity") for name in fits(tmp_path / "results/small"))
+    assert_resumes(tmp_path)

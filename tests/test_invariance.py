@@ -80,3 +80,12 @@ def test_another_regime_or_rule_changes_no_other_estimate():
     }
     few, many = (odtr.fit(a, d).estimates.set_index("regime") for a in (analysis, more))
     pd.testing.assert_frame_equal(few, many.loc[few.index])
+
+
+def test_several_cores_give_the_same_numbers():
+    analysis, d = trial("censored_events", 300, regimes={"never": 0}, risk_curves=True)
+    one, two = (odtr.fit(analysis, d, jobs=jobs) for jobs in (1, 2))
+    for name in ("estimates", "recommendations", "risk_curves", "learners"):
+        assert getattr(one, name).equals(getattr(two, name))
+    with pytest.raises(odtr.InputError, match="`jobs` is 0"):
+        odtr.fit(analysis, d, jobs=0)

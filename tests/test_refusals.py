@@ -5,6 +5,8 @@ from helpers import command, refusal, save, to_long, trial
 import odtr
 from odtr.analysis import limits
 
+TREE = "sklearn.tree.DecisionTreeRegressor"
+
 
 @pytest.fixture
 def events():
@@ -52,6 +54,10 @@ def test_check_lists_every_problem_at_once(events, tmp_path):
         ({"learners": {"outcome": ["os.system"]}}, "not a scikit-learn estimator"),
         ({"learners": {"blip": ["sklearn.svm.SVR"]}}, "rule.json cannot hold it"),
         ({"learners": {"blip": [{"name": "lasso", "params": {"penalty": 2}}]}}, "one of min, 1se"),
+        ({"learners": {"outcome": ["sklearn.svm.SVC"]}}, "gives no probabilities"),
+        ({"learners": {"outcome": ["sklearn.cluster.KMeans"]}}, "neither a regressor nor"),
+        ({"learners": {"blip": ["sklearn.tree.DecisionTreeClassifier"]}}, "Use a regressor"),
+        ({"learners": {"outcome": {"name": TREE, "params": {"max_depth": "None"}}}}, "as null"),
         ({"rule": {"method": "owl", "budget": 0.2}}, "rank patients"),
         ({"rule": {"method": "tre"}}, "Did you mean 'tree'"),
         ({"rule": {"budget": 0.2}, "estimator": "online"}, "does not allow for a budget"),

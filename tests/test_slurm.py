@@ -73,3 +73,32 @@ def test_a_generic_submit_command_gets_one_submission_per_training_set(tmp_path)
     assert result_files(tmp_path / "results" / "small") == in_process(
         tmp_path / "small.yaml", tmp_path / "clean"
     )
+
+
+@pytest.mark.parametrize(
+    ("partition", "reason"),
+    [("brief", "Requested time limit is invalid"), ("none", "Invalid partition name")],
+)
+def test_a_refused_submission_shows_its_reason_once(tmp_path, partition, reason):
+    small_workflow(tmp_path)
+    words = ["--profile", "slurm", "--default-resources", f"slurm_partition='{partition}'", *QUICK]
+    words += ["--slurm-init-seconds-before-status-checks", "1"]
+    done = command("odtr", "run", "small.yaml", *words, cwd=tmp_path, check=False)
+    assert done.returncode == 1 and done.stderr.count(reason) == 1, done.stderr
+    assert "cancelled" not in done.stderr and len(done.stderr.splitlines()) < 15, done.stderr
+
+
+def test_the_cluster_profile_notices_a_killed_job(tmp_path):
+    small_workflow(tmp_path)
+    submit = "sbatch --hold --job-name doomed"
+    words = ["--profile", "cluster", "--cluster-generic-submit-cmd", submit, "--retries", "0"]
+    run = subprocess.Popen(
+        [BIN / "odtr", "run", "small.yaml", *words, *QUICK],
+        cwd=tmp_path, stderr=subprocess.PIPE, text=True,
+    )  # fmt: skip
+    deadline = time.monotonic() + 120
+    while run.poll() is None:
+        assert time.monotonic() < deadline
+        subprocess.run(["scancel", "--name", "doomed"], check=True)
+        time.sleep(0.5)
+    assert run.returncode == 1 and "cancelled" in run.stderr.read()

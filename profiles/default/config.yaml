@@ -1,13 +1,23 @@
 # Loaded by itself for every run.
+__use_yte__: true
+__definitions__:
+  - from odtr.machine import usable_cores, usable_memory_mb
+# More jobs than cores only share them out, and more than fit in memory swap. On a cluster these
+# bound only the jobs that run side by side in one submission.
+resources:
+  machine_cores: ?usable_cores()
+  machine_mb: ?usable_memory_mb()
 # Every output is written atomically, under a name that says what made it. So a file that exists
 # is whole and current, and a killed run or a cancelled group of jobs keeps its finished fits.
 keep-incomplete: true
 ignore-incomplete: true
-# For the same reason Snakemake's own records add nothing. They would rerun every job when, for
-# instance, the environment moves.
-rerun-triggers: [mtime]
+# The other triggers would rerun every job when, for instance, the environment moves.
+rerun-triggers: [mtime, params]
 # odtr locks the results folder itself, with a lock that does not outlive a killed run.
 nolock: true
-# The jobs are short and alike; solving for the best order would take longer than they do.
+logger: [odtr]
+# The jobs are short and alike; weighing them all would take longer than they do.
 scheduler: greedy
+scheduler-subsample: 16
 max-jobs-per-timespan: 1000/1s
+group-components: {data: 1000}  # the fixed regimes are one submission

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "OdtrWarning", "Result", "check", "fit", "load_rule"]
+__all__ = ["InputError", "LearnedRule", "OdtrWarning", "Result", "check", "fit", "load_rule"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,39 +1,46 @@
 """The Python interface: `odtr.fit`, `odtr.check` and `odtr.load_rule`."""
 
 import warnings
-from functools import partial
+from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from odtr.advice.learned_rule import LearnedRule
 from odtr.arrays import Json
 from odtr.errors import InputError, OdtrWarning
-from odtr.intake import Intake, locate, read_file
+from odtr.files import locate
+from odtr.intake import Intake, read_file
+from odtr.machine import usable_cores
 from odtr.pipeline.graph import Graph
-from odtr.pipeline.learned_rule import LearnedRule
-from odtr.pipeline.runner import compute
+from odtr.pipeline.runner import computing, pending
 from odtr.report.provenance import provenance
 from odtr.report.result import Result
 from odtr.report.text import cohort_summary
 
-__all__ = ["InputError", "OdtrWarning", "Result", "check", "fit", "load_rule"]
+__all__ = ["InputError", "LearnedRule", "OdtrWarning", "Result", "check", "fit", "load_rule"]
 
 
-def fit(analysis: str | Path | Json, data: pd.DataFrame | None = None) -> Result:
-    """Learn the regime and estimate every regime's value, in this process.
+def fit(analysis: str | Path | Json, data: pd.DataFrame | None = None, jobs: int = 1) -> Result:
+    """Learn the regime and estimate every regime's value, without Snakemake.
 
     `analysis` is the path of an analysis file, or its content as a dict. `data` takes the place
     of the file that it names. The numbers equal the workflow's. Bad input raises `InputError`,
-    and each reason to doubt a result is also raised as an `OdtrWarning`.
+    and each reason to doubt a result is also raised as an `OdtrWarning`. `jobs` is the number of
+    cores to use, or -1 for all; it changes no number.
     """
+    if not isinstance(jobs, Integral) or not (jobs >= 1 or jobs == -1):
+        raise InputError(f"`jobs` is {jobs!r}. Give a whole number from 1, or -1 for every core.")
     intake = _open(analysis, data)
-    checked = intake.check()
-    progress = partial(tqdm, desc="odtr", unit="job", disable=None, leave=False, smoothing=0)
-    with threadpool_limits(1):  # as in the workflow: more threads would change the last digits
-        table = compute(Graph(checked, {}).estimate(), checked.table, progress)
-    result = Result(table, provenance(intake.analysis, intake.fingerprint), intake.study[1])
+    target = Graph(intake.check()).estimate()
+    tasks, cores = pending([target]), usable_cores() if jobs == -1 else min(jobs, usable_cores())
+    progress = tqdm(
+        computing(tasks, cores), "odtr", len(tasks), False, unit="job", disable=None, smoothing=0
+    )
+    for _ in progress:
+        pass
+    result = Result(target.get(), provenance(intake.analysis, intake.fingerprint), intake.study[1])
     for text in result.warnings:
         warnings.warn(text, OdtrWarning, stacklevel=2)
     return result
@@ -42,7 +49,7 @@ def fit(analysis: str | Path | Json, data: pd.DataFrame | None = None) -> Result
 def check(analysis: str | Path | Json, data: pd.DataFrame | None = None) -> str:
     """Describe the cohort, or raise `InputError` with every problem. Nothing is fitted."""
     checked = _open(analysis, data).check()
-    return cohort_summary(checked.analysis, checked.table)
+    return cohort_summary(checked.analysis, checked.cohort)
 
 
 def load_rule(path: str | Path) -> LearnedRule:

@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
-Json = dict[str, Any]
+Json = dict[str, Any]  # only where a file is read or written
+# The environment of a worker process. More threads would change the last digits of a result.
+ONE_THREAD = {
+    f"{library}_THREADS": "1"
+    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMEXPR_NUM")
+}
 
 
 def expit(x: Any) -> Array:

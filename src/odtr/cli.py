@@ -45,6 +45,7 @@ def _parser() -> argparse.ArgumentParser:
         ("check", _check, "check an analysis file and its data, and fit nothing"),
         ("run", _run, "run the workflow, writing ./results/<name>/; other options go to Snakemake"),
         ("recommend", _recommend, "apply a learned rule to patients, as CSV on standard output"),
+        ("clean", _clean, "delete the cached fits of earlier settings; results are left alone"),
         ("data", _data, "download the public CTN-0094 tables into ./resources/ctn0094/"),
     ):
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -55,8 +56,12 @@ def _parser() -> argparse.ArgumentParser:
     sub["check"].add_argument("analysis", help=analysis)
     sub["run"].add_argument("analysis", help=analysis)
     sub["run"].add_argument(
-        "--profile", help="laptop, slurm, cluster, or your own Snakemake profile"
+        "--profile", help="laptop, slurm, pbs, sge, cluster, or your own Snakemake profile"
     )
+    sub["clean"].add_argument(
+        "analysis", nargs="?", help=f"{analysis}; or a results folder. By default all in ./results/"
+    )
+    sub["clean"].add_argument("--all", action="store_true", help="delete the fits in use too")
     sub["recommend"].add_argument("rule", help="a rule.json")
     sub["recommend"].add_argument("patients", help="a file laid out like the training data")
     for key in ("encoding", "delimiter", "decimal", "table"):
@@ -76,7 +81,8 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from odtr.intake import HOME, locate
+    from odtr.files import HOME, locate
+    from odtr.runs.configuration import ANALYSIS
 
     path = locate(options.analysis)
     command = [
@@ -102,11 +108,34 @@ def _run(options: argparse.Namespace) -> None:
     if not any(word.startswith("--workflow-profile") for word in options.extra):
         command += ["--workflow-profile", str(HOME / "profiles" / "default")]
     # Not --configfile: Snakemake would read the file too, and it knows no encoding but UTF-8.
-    os.execve(sys.executable, command, os.environ | {"ODTR_ANALYSIS": str(path.resolve())})
+    os.execve(sys.executable, command, os.environ | {ANALYSIS: str(path.resolve())})
+
+
+def _clean(options: argparse.Namespace) -> None:
+    from odtr.files import locate
+    from odtr.intake import read_file
+    from odtr.runs.folder import clean
+    from odtr.runs.plan import Plan
+    from odtr.runs.planning import make_plan
+
+    plan, folders = None, sorted(Path("results").glob("*"))
+    if options.analysis and (path := locate(options.analysis)).is_file():
+        plan = Plan.load(make_plan(read_file(path), path))
+        folders = [Path(plan.folder)]
+    elif options.analysis:
+        folders = list(filter(Path.is_dir, [path, "results" / path]))[:1]
+        if not folders:
+            raise InputError(f"{path}: there is no such analysis file or results folder.")
+    cached = [folder for folder in folders if (folder / "work").is_dir()]
+    for folder in cached:
+        count, size = clean(folder, plan, options.all)
+        print(f"{folder}: deleted {count:,} cached fits, and freed {size / 1e6:,.1f} MB.")
+    if not cached:
+        print("There are no cached fits here.")
 
 
 def _recommend(options: argparse.Namespace) -> None:
-    from odtr.pipeline.frames import csv_text
+    from odtr.data.columns import csv_text
 
     file = {
         k: v for k in ("encoding", "delimiter", "decimal", "table") if (v := getattr(options, k))

@@ -2,8 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-
-from odtr.arrays import Json
+from typing import Literal, TypedDict
 
 
 class InputError(ValueError):
@@ -23,12 +22,17 @@ class OdtrWarning(UserWarning):
     """A reason to doubt a result."""
 
 
-def warning(text: str) -> Json:
+class Remark(TypedDict):
+    level: Literal["warning", "note"]
+    text: str
+
+
+def warning(text: str) -> Remark:
     """A remark that may undermine the result."""
     return {"level": "warning", "text": text}
 
 
-def note(text: str) -> Json:
+def note(text: str) -> Remark:
     """A remark that explains what was done."""
     return {"level": "note", "text": text}
 

@@ -5,8 +5,24 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+PACKAGE = Path(__file__).resolve().parent
+# Where the Snakefile and config/ are: inside an installed package, or at the top of a checkout.
+HOME = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """An input that no job makes: one of the user's files."""
+
+    path: Path
+    name: str  # its checksum
+
+    def get(self) -> Path:
+        return self.path
 
 
 @contextmanager
@@ -38,3 +54,9 @@ def checksum(path: Path) -> str:
 def digest(value: Any) -> str:
     """A short fingerprint of anything JSON can hold. The order of keys counts."""
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+
+
+def locate(name: str | Path) -> Path:
+    """A path, or the name of a shipped analysis such as `bupnx`."""
+    shipped = HOME / "config" / f"{name}.yaml"
+    return shipped if not Path(name).is_file() and shipped.is_file() else Path(name)

@@ -19,16 +19,6 @@ from odtr.pipeline.checking import Checked, check
 from odtr.studies.ctn0094 import study as ctn0094
 from odtr.studies.ctn0094.tables import SHA256
 
-_PACKAGE = Path(__file__).resolve().parent
-# Where the Snakefile and config/ are: inside an installed package, or at the top of a checkout.
-HOME = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
-
-
-def locate(name: str | Path) -> Path:
-    """A path, or the name of a shipped analysis such as `bupnx`."""
-    shipped = HOME / "config" / f"{name}.yaml"
-    return shipped if not Path(name).is_file() and shipped.is_file() else Path(name)
-
 
 def read_file(path: Path, changes: Json | None = None) -> Json:
     """The file's keys, with `changes` laid over them. Its name defaults to the file's."""
@@ -43,7 +33,7 @@ class Intake:
     problems: list[str]
     path: Path | None = None
     frame: pd.DataFrame | None = None
-    recipe: Json | None = None  # for a built-in study
+    recipe: ctn0094.Recipe | None = None  # for a built-in study
 
     @classmethod
     def open(
@@ -78,7 +68,9 @@ class Intake:
         if self.frame is not None:
             rows = pd.util.hash_pandas_object(pd.DataFrame(self.read().columns), index=False)
             return sha256(rows.to_numpy().tobytes()).hexdigest()
-        return digest([self.recipe, SHA256])
+        assert self.recipe
+        made = {"settings": self.recipe.settings.model_dump(), "synthetic": not self.recipe.tables}
+        return digest([made, SHA256])
 
     def read(self) -> Sheet:
         if self.path:

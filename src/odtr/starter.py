@@ -9,9 +9,10 @@ from odtr.analysis.model import FileOptions
 from odtr.data.cells import Cells
 from odtr.data.reading import read_sheet
 from odtr.errors import InputError, listing
-from odtr.files import write_text
+from odtr.files import HOME, write_text
 
 _TEMPLATE = """\
+# yaml-language-server: $schema={schema}
 # An odtr analysis. Replace each CHOOSE, then run `odtr check` on this file.
 # The data have {rows:,} rows and these columns:
 {columns}
@@ -65,6 +66,7 @@ def write_starter(data: Path, output: Path | None) -> Path:
     long = patient is not None and len(found[patient][1]) < cells.n
     time = named(r"t|t0|time|visit|week|month|day|period|stage")
     text = _TEMPLATE.format(
+        schema=(HOME / "workflow" / "schemas" / "config.schema.json").as_uri(),
         rows=cells.n,
         columns="\n".join(lines),
         data=_quoted(os.path.relpath(data, output.parent)),

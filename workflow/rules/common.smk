@@ -1,15 +1,8 @@
-import sys
-
-from odtr.pipeline.formats import TABLES
-
-RESULT_FILES = [*(f"{name}.csv" for name in TABLES), "rule.json"]
-ENVIRONMENT = str(HOME / "envs" / "environment.yaml")
+def users_files(jobs, field):
+    """An input that no job makes. Its checksum is in the output's name, so its date is ignored."""
+    return lambda wildcards: [local(ancient(path)) for path in jobs.input(field)(wildcards)]
 
 
-def script(rule):
-    """The command of a rule's script. A bare `python` would fail outside an active environment."""
-    return [sys.executable, str(HOME / "scripts" / f"{rule}.py")]
-
-
-def in_results(*names):
-    return [f"{plan.folder}/{name}" for name in names]
+def shown(paths, category):
+    """Outputs that `snakemake --report` includes."""
+    return [report(path, category=category) for path in paths]

@@ -1,23 +1,27 @@
+# The first two run where Snakemake does, so no other machine needs to see the user's files.
+harmonize = session.jobs("harmonize")
+
+
 rule harmonize_study:
     """Make a built-in study's analysis table from its raw tables.
     Reads: study."""
     input:
-        plan.needs("harmonize"),
+        tables=users_files(harmonize, "tables"),
     output:
-        table=plan.output("harmonize"),
+        table=harmonize.output,
     log:
-        plan.log("harmonize"),
-    group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        harmonize.log,
+    localrule: True
     threads: 1
     resources:
-        **plan.resources("harmonize"),
+        **harmonize.resources,
     params:
-        script=script("harmonize_study"),
+        request=harmonize.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("harmonize_study")
+
+
+prepare = session.jobs("prepare")
 
 
 rule prepare_cohort:
@@ -25,63 +29,63 @@ rule prepare_cohort:
     Reads: data, file, id, time, baseline, categorical, stages, history, outcome, folds,
     repeats, seed, weights, cluster."""
     input:
-        plan.needs("prepare"),
+        data=users_files(prepare, "data"),
+        study=prepare.input("study"),
     output:
-        table=plan.output("prepare"),
+        table=prepare.output,
     log:
-        plan.log("prepare"),
-    group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        prepare.log,
+    localrule: True
     threads: 1
     resources:
-        **plan.resources("prepare"),
+        **prepare.resources,
     params:
-        script=script("prepare_cohort"),
+        request=prepare.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("prepare_cohort")
+
+
+assign = session.jobs("assign")
 
 
 rule assign_regime:
     """Work out what a fixed regime gives each patient.
     Reads: one entry of regimes."""
     input:
-        plan.needs("assign"),
+        cohort=assign.input("cohort"),
     output:
-        table=plan.output("assign"),
+        table=assign.output,
     log:
-        plan.log("assign"),
+        assign.log,
     group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        assign.group
     threads: 1
     resources:
-        **plan.resources("assign"),
+        **assign.resources,
     params:
-        script=script("assign_regime"),
+        request=assign.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("assign_regime")
+
+
+impute = session.jobs("impute")
 
 
 rule impute_covariates:
-    """Draw one imputation for one training set.
+    """Draw the imputations for one training set.
     Reads: imputations, seed."""
     input:
-        plan.needs("impute"),
+        cohort=impute.input("cohort"),
     output:
-        table=plan.output("impute"),
+        table=impute.output,
     log:
-        plan.log("impute"),
+        impute.log,
     group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        impute.group
     threads: 1
     resources:
-        **plan.resources("impute"),
+        **impute.resources,
     params:
-        script=script("impute_covariates"),
+        request=impute.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("impute_covariates")

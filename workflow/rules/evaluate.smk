@@ -1,42 +1,48 @@
+sdr = session.jobs("sdr")
+
+
 rule fit_sdr:
     """Regress one regime's doubly robust value at one stage, on one training set.
     Reads: learners.outcome, weight_cap."""
     input:
-        plan.needs("sdr"),
+        cohort=sdr.input("cohort"),
+        imputed=sdr.input("imputed"),
+        later=sdr.input("later"),
     output:
-        table=plan.output("sdr"),
+        table=sdr.output,
     log:
-        plan.log("sdr"),
+        sdr.log,
     group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        sdr.group
     threads: 1
     resources:
-        **plan.resources("sdr"),
+        **sdr.resources,
     params:
-        script=script("fit_sdr"),
+        request=sdr.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("fit_sdr")
+
+
+curve = session.jobs("curve")
 
 
 rule fit_curve:
     """Score one regime's risk at the earlier stages, on one training set.
     Reads: learners.curves, weight_cap."""
     input:
-        plan.needs("curve"),
+        cohort=curve.input("cohort"),
+        imputed=curve.input("imputed"),
+        treatments=curve.input("treatments"),
     output:
-        table=plan.output("curve"),
+        table=curve.output,
     log:
-        plan.log("curve"),
+        curve.log,
     group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        curve.group
     threads: 1
     resources:
-        **plan.resources("curve"),
+        **curve.resources,
     params:
-        script=script("fit_curve"),
+        request=curve.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("fit_curve")

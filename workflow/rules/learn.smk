@@ -1,64 +1,72 @@
+propensity = session.jobs("propensity")
+
+
 rule fit_propensity:
     """Fit one stage's treatment and censoring models on one training set.
     Reads: learners.propensity, learners.censoring."""
     input:
-        plan.needs("propensity"),
+        cohort=propensity.input("cohort"),
+        imputed=propensity.input("imputed"),
     output:
-        table=plan.output("propensity"),
+        table=propensity.output,
     log:
-        plan.log("propensity"),
+        propensity.log,
     group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        propensity.group
     threads: 1
     resources:
-        **plan.resources("propensity"),
+        **propensity.resources,
     params:
-        script=script("fit_propensity"),
+        request=propensity.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("fit_propensity")
+
+
+outcome = session.jobs("outcome")
 
 
 rule fit_outcome:
     """Fit one stage's outcome regression on one training set.
     Reads: learners.outcome."""
     input:
-        plan.needs("outcome"),
+        cohort=outcome.input("cohort"),
+        imputed=outcome.input("imputed"),
+        later=outcome.input("later"),
     output:
-        table=plan.output("outcome"),
+        table=outcome.output,
     log:
-        plan.log("outcome"),
+        outcome.log,
     group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        outcome.group
     threads: 1
     resources:
-        **plan.resources("outcome"),
+        **outcome.resources,
     params:
-        script=script("fit_outcome"),
+        request=outcome.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("fit_outcome")
+
+
+blip = session.jobs("blip")
 
 
 rule fit_blip:
     """Learn one stage's rule on one training set.
     Reads: one rule, learners.blip, tailoring, goal, weight_cap."""
     input:
-        plan.needs("blip"),
+        cohort=blip.input("cohort"),
+        imputed=blip.input("imputed"),
+        chain=blip.input("chain"),
     output:
-        table=plan.output("blip"),
+        table=blip.output,
     log:
-        plan.log("blip"),
+        blip.log,
     group:
-        "{chain}"
-    conda:
-        ENVIRONMENT
+        blip.group
     threads: 1
     resources:
-        **plan.resources("blip"),
+        **blip.resources,
     params:
-        script=script("fit_blip"),
+        request=blip.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("fit_blip")

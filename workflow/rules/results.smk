@@ -1,48 +1,53 @@
+estimate = session.jobs("estimate")
+
+
 rule estimate_values:
     """Bring the folds together, and write the result tables and rule.json.
     Reads: reference, confidence, estimator, cross_checks, weight_cap."""
     input:
-        plan.needs("estimate"),
+        cohort=estimate.input("cohort"),
+        regimes=estimate.input("regimes"),
+        everyone=estimate.input("everyone"),
     output:
-        table=plan.only("estimate"),
-        files=[report(path, category="Results") for path in in_results(*RESULT_FILES)],
-        private=in_results("recommendations.csv"),
+        table=estimate.output,
+        files=shown(estimate.results("*", but="recommendations.csv"), "Results"),
+        private=estimate.results("recommendations.csv"),
     log:
-        f"{plan.folder}/logs/estimate.log",
+        estimate.log,
     group:
-        "results"
-    conda:
-        ENVIRONMENT
+        estimate.group
     threads: 1
     resources:
-        **plan.resources("estimate"),
+        **estimate.resources,
     params:
-        script=script("estimate_values"),
+        request=estimate.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("estimate_values", results="private")
+
+
+reporting = session.jobs("report")
 
 
 rule write_report:
     """Write the report, its figures and its tables.
     Reads: every key."""
     input:
-        plan.needs("report"),
+        results=reporting.input("results"),
+        study=reporting.input("study"),
     output:
-        table=plan.only("report"),
-        files=[
-            report(path, category="Report")
-            for path in in_results("report.html", "figures/estimates.png", "summary.txt")
-        ],
+        table=reporting.output,
+        files=shown(reporting.results("report.html", "summary.txt"), "Report"),
+        figures=shown(reporting.results("figures/*.png"), "Figures"),
+        for_print=reporting.results("figures/*.pdf"),
+        tables=reporting.results("tables/*"),
     log:
-        f"{plan.folder}/logs/report.log",
+        reporting.log,
     group:
-        "results"
-    conda:
-        ENVIRONMENT
+        reporting.group
     threads: 1
     resources:
-        **plan.resources("report"),
+        **reporting.resources,
     params:
-        script=script("write_report"),
+        request=reporting.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("write_report", results="files")

@@ -1,39 +1,42 @@
+simulate = session.jobs("simulate")
+
+
 rule simulate_batch:
     """Simulate and analyse one batch of replicates.
     Reads: one experiment, seed."""
     input:
-        plan.needs("simulate"),
+        design=users_files(simulate, "design"),
     output:
-        table=plan.output("simulate"),
+        table=simulate.output,
     log:
-        plan.log("simulate"),
-    conda:
-        ENVIRONMENT
+        simulate.log,
     threads: 1
     resources:
-        **plan.resources("simulate"),
+        **simulate.resources,
     params:
-        script=script("simulate_batch"),
+        request=simulate.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("simulate_batch")
+
+
+summarize = session.jobs("summarize")
 
 
 rule summarize_simulation:
     """Write a simulation study's tables and plots.
     Reads: nothing."""
     input:
-        plan.needs("summarize"),
+        experiments=summarize.input("experiments"),
     output:
-        table=plan.only("summarize"),
-        files=in_results("performance.csv", "replicates.csv", "summary.txt"),
+        table=summarize.output,
+        files=summarize.results("*.csv", "summary.txt"),
+        figures=summarize.results("figures/*"),
     log:
-        f"{plan.folder}/logs/summarize.log",
-    conda:
-        ENVIRONMENT
+        summarize.log,
     threads: 1
     resources:
-        **plan.resources("summarize"),
+        **summarize.resources,
     params:
-        script=script("summarize_simulation"),
+        request=summarize.request,
     shell:
-        "{params.script:q} {output.table:q} {log:q}"
+        command("summarize_simulation", results="files")

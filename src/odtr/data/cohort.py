@@ -3,14 +3,14 @@
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from odtr.analysis.evaluation import evaluate
 from odtr.analysis.labels import identity
 from odtr.arrays import Array
-from odtr.data.table import Table
+from odtr.errors import Remark
 
 
 @dataclass
@@ -73,15 +73,69 @@ class Variables:
         return evaluate(tree, self.identities, self.n)
 
 
-class Cohort:
-    """A view of the table that `preparation.prepare` makes."""
+@dataclass(frozen=True)
+class Outline:
+    """What is known of a cohort without its rows."""
 
-    def __init__(self, table: Table) -> None:
-        self.columns, self.meta = table.columns, table.meta
-        self.n: int = self.meta["n"]
-        self.stages = [Stage(**stage) for stage in self.meta["stages"]]
-        self.treated = [t for t, stage in enumerate(self.stages) if stage.treatment]
-        self.variables = Variables(self.n, self.columns, self.meta["levels"])
+    n: int
+    stages: list[Stage]
+    baseline: list[str]
+    levels: dict[str, list[str] | None]  # by variable; None for numbers
+    outcome: str | None
+    outcome_kind: Literal["event", "binary", "continuous"]
+    outcome_range: tuple[float, float]
+    competing_events: list[int]  # by stage
+    folds: list[str]
+    clusters: int | None
+    incomplete: list[str]  # the covariates that are missing for someone at risk
+    notes: list[Remark]
+
+    @property
+    def treated(self) -> list[int]:
+        return [t for t, stage in enumerate(self.stages) if stage.treatment]
+
+    @property
+    def horizons(self) -> list[int]:
+        """The stages that end with an event."""
+        return [t for t, stage in enumerate(self.stages) if stage.event]
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """What `preparation.prepare` makes."""
+
+    outline: Outline
+    columns: Mapping[str, Array]
+
+    @property
+    def n(self) -> int:
+        return self.outline.n
+
+    @property
+    def stages(self) -> list[Stage]:
+        return self.outline.stages
+
+    @property
+    def treated(self) -> list[int]:
+        return self.outline.treated
+
+    @property
+    def variables(self) -> Variables:
+        return Variables(self.n, self.columns, self.outline.levels)
+
+    @property
+    def ids(self) -> Array:
+        return self.columns["id"]
+
+    @property
+    def rows(self) -> Array:
+        """Each patient's first row, as the user's file numbers it."""
+        return self.columns["row"]
+
+    def known_probability(self, t: int) -> Array:
+        """At a randomised stage, a column per treatment."""
+        arms = range(self.stages[t].arms)
+        return np.column_stack([self.columns[f"probability/{t}/{arm}"] for arm in arms])
 
     @property
     def weights(self) -> Array:

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from odtr.arrays import Array, Json
+from odtr.arrays import Array
 from odtr.data.cells import Cells
 from odtr.data.cohort import Stage, Variables
 from odtr.data.follow_up import Period
 from odtr.data.layout import Layout, gather
-from odtr.errors import warning
+from odtr.errors import Remark, warning
 
 
 def read_variables(
@@ -41,7 +41,7 @@ def read_variables(
 
 def baseline_warnings(
     cells: Cells, layout: Layout, baseline: list[str], variables: Variables, periods: list[Period]
-) -> list[Json]:
+) -> list[Remark]:
     """Signs that a column listed as baseline was measured later."""
     notes = []
     remedy = "If it is time-varying, list it under its stage's `covariates`."

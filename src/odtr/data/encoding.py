@@ -1,12 +1,23 @@
 """Turn variables into a numeric matrix, in a way learned from training rows and then kept."""
 
 from dataclasses import dataclass
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 
 from odtr.analysis.labels import identity
-from odtr.arrays import Array, Json
+from odtr.arrays import Array
 from odtr.data.cohort import Variables
+
+
+class Feature(TypedDict):
+    """One column of the matrix, as rule.json holds it."""
+
+    variable: str
+    kind: Literal["number", "level", "missing"]
+    level: NotRequired[str]
+    fill: NotRequired[float]
+    binary: NotRequired[bool]
 
 
 @dataclass(frozen=True)
@@ -18,11 +29,11 @@ class Encoding:
     sets none of its variable's columns.
     """
 
-    features: list[Json]
+    features: list[Feature]
 
     @classmethod
     def learn(cls, variables: Variables, names: list[str], rows: Array) -> "Encoding":
-        features: list[Json] = []
+        features: list[Feature] = []
         for name in names:
             values, levels = variables[name][rows], variables.levels[name]
             seen = values[~np.isnan(values)]
@@ -39,8 +50,10 @@ class Encoding:
                 counts = np.bincount(seen.astype(int))
                 present = np.flatnonzero(counts)
                 for code in present if len(present) > 2 else present[1:]:
-                    feature = {"variable": name, "kind": "level", "level": levels[code]}
-                    features.append(feature | {"fill": float(code == counts.argmax())})
+                    fill = float(code == counts.argmax())
+                    features.append(
+                        {"variable": name, "kind": "level", "level": levels[code], "fill": fill}
+                    )
             if len(seen) < len(values):
                 features.append({"variable": name, "kind": "missing"})
         return cls(features)
@@ -65,7 +78,7 @@ class Encoding:
         return matrix
 
 
-def feature_name(feature: Json) -> str:
+def feature_name(feature: Feature) -> str:
     if feature["kind"] == "level":
         return f"({feature['variable']} is {feature['level']})"
     return (
@@ -73,7 +86,7 @@ def feature_name(feature: Json) -> str:
     )
 
 
-def split_in_words(feature: Json, threshold: float) -> str:
+def split_in_words(feature: Feature, threshold: float) -> str:
     """The condition that a feature is at most a threshold."""
     if feature["kind"] == "level":
         return f"{feature['variable']} is not {feature['level']}"

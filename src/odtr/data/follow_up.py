@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.analysis.model import Analysis
-from odtr.arrays import Array, Json
+from odtr.arrays import Array
 from odtr.data.cells import BINARY_WORDS, Cells
 from odtr.data.cohort import Stage
 from odtr.data.layout import Layout, gather
-from odtr.errors import note, warning
+from odtr.errors import Remark, note, warning
 
 OBSERVED_WORDS = {"censored": 0.0, "uncensored": 1.0, "observed": 1.0}
 EVENT_WORDS = {"censored": np.nan}
@@ -42,7 +42,7 @@ def declared_stages(analysis: Analysis, layout: Layout) -> list[Stage]:
 
 
 class FollowUp:
-    def __init__(self, cells: Cells, layout: Layout, notes: list[Json]) -> None:
+    def __init__(self, cells: Cells, layout: Layout, notes: list[Remark]) -> None:
         self.cells, self.layout, self.notes = cells, layout, notes
 
     def trace(self, stages: list[Stage], outcome: str | None) -> list[Period]:
@@ -71,7 +71,9 @@ class FollowUp:
                 self._censor(last, at_risk & np.isnan(last.final), outcome)
         return periods
 
-    def _read(self, column: str | None, stage: Stage, patients: Array, words: Json) -> Array:
+    def _read(
+        self, column: str | None, stage: Stage, patients: Array, words: dict[str, float]
+    ) -> Array:
         rows = self.layout.rows(stage.number)
         values = self.cells.indicator(column or "", self.layout.mask(rows, patients), words)
         return gather(values, rows, patients)

@@ -1,38 +1,36 @@
 """From an analysis and its sheet to the cohort, collecting every problem on the way."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from odtr.analysis.model import Analysis
-from odtr.arrays import Array, Json
+from odtr.arrays import Array
 from odtr.data.cells import Cells
+from odtr.data.cohort import Cohort, Outline
 from odtr.data.covariates import baseline_warnings, read_variables
 from odtr.data.follow_up import FollowUp, Period, declared_stages
 from odtr.data.layout import Layout
 from odtr.data.sampling import sampling_columns
 from odtr.data.scope import Scope, history
 from odtr.data.sheet import Sheet
-from odtr.data.table import Table
 from odtr.data.treatments import Decision
-from odtr.errors import InputError, note, warning
+from odtr.errors import InputError, Remark, note, warning
 
 _KEYS = (
     "file id time baseline categorical stages history outcome folds repeats seed weights cluster"
 )
 
 
-def preparation_settings(analysis: Analysis) -> Json:
+def preparation_settings(analysis: Analysis) -> Analysis:
     """The part of an analysis that `prepare` reads, itself a valid analysis."""
     unread = {"stages": {"__all__": {"tailoring"}}}
     settings = analysis.model_dump(mode="json", include=set(_KEYS.split()), exclude=unread)
-    return settings | {"goal": "maximize"}
+    return Analysis.model_validate(settings | {"goal": "maximize"})
 
 
 def prepare(
     analysis: Analysis, sheet: Sheet, problems: list[str], source: str = "analysis"
-) -> Table:
-    """The table behind `Cohort`. It is fit for use only if `problems` is still empty."""
+) -> Cohort:
+    """The cohort. It is fit for use only if `problems` is still empty."""
     cells, notes = Cells(sheet, analysis.file, problems), list(sheet.notes)
     for column in analysis.columns():
         cells.require(column)
@@ -77,21 +75,21 @@ def prepare(
     if len(outcomes) and np.ptp(outcomes) == 0:
         notes.append(warning("Every patient has the same outcome, so the intervals mean nothing."))
     binary = bool(np.isin(outcomes, (0, 1)).all())
-    meta = {
-        "n": layout.n,
-        "stages": [asdict(stage) for stage in stages],
-        "baseline": analysis.baseline,
-        "levels": dict(variables.levels),
-        "outcome": analysis.outcome,
-        "outcome_kind": "event" if not analysis.outcome else "binary" if binary else "continuous",
-        "outcome_range": [0.0, 1.0] if binary else [float(outcomes.min()), float(outcomes.max())],
-        "competing_events": [period.competing_events for period in periods],
-        "folds": folds,
-        "clusters": int(columns["cluster"].max()) + 1 if analysis.cluster else None,
-        "incomplete": _incomplete(analysis.baseline, periods, columns),
-        "notes": notes + _plain_facts(periods, columns),
-    }
-    return Table(columns, meta)
+    outline = Outline(
+        n=layout.n,
+        stages=stages,
+        baseline=analysis.baseline,
+        levels=dict(variables.levels),
+        outcome=analysis.outcome,
+        outcome_kind="event" if not analysis.outcome else "binary" if binary else "continuous",
+        outcome_range=(0.0, 1.0) if binary else (float(outcomes.min()), float(outcomes.max())),
+        competing_events=[period.competing_events for period in periods],
+        folds=folds,
+        clusters=int(columns["cluster"].max()) + 1 if analysis.cluster else None,
+        incomplete=_incomplete(analysis.baseline, periods, columns),
+        notes=notes + _plain_facts(periods, columns),
+    )
+    return Cohort(outline, columns)
 
 
 def _add_treatments(
@@ -118,7 +116,7 @@ def _incomplete(baseline: list[str], periods: list[Period], columns: dict[str, A
     return [name for name, rows in places if np.isnan(columns[f"x/{name}"][rows]).any()]
 
 
-def _plain_facts(periods: list[Period], columns: dict[str, Array]) -> list[Json]:
+def _plain_facts(periods: list[Period], columns: dict[str, Array]) -> list[Remark]:
     notes = []
     for t, period in enumerate(periods):
         stage, got = period.stage, np.unique(columns[f"treatment/{t}"][columns[f"decides/{t}"]])

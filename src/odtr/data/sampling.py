@@ -3,16 +3,16 @@
 import numpy as np
 
 from odtr.analysis.model import Analysis
-from odtr.arrays import Array, Json, derive_seed
+from odtr.arrays import Array, derive_seed
 from odtr.data.cells import Cells
 from odtr.data.covariates import varying_rows
 from odtr.data.folds import assign_folds
 from odtr.data.layout import Layout
-from odtr.errors import warning
+from odtr.errors import Remark, warning
 
 
 def sampling_columns(
-    analysis: Analysis, cells: Cells, layout: Layout, notes: list[Json]
+    analysis: Analysis, cells: Cells, layout: Layout, notes: list[Remark]
 ) -> tuple[dict[str, Array], list[str]]:
     """The cohort's `weight`, `cluster` and `fold/<repeat>` columns, and the folds' names."""
     rows = layout.first_rows()

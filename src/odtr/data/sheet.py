@@ -1,6 +1,6 @@
 """A user's table as it was read: the wanted columns, untyped, with the row each cell came from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from odtr.analysis import limits
 from odtr.analysis.labels import tidy
-from odtr.arrays import Array, Json
-from odtr.errors import InputError
+from odtr.arrays import Array
+from odtr.errors import InputError, Remark
 
 HEADER_SEARCH_ROWS = 50
 
@@ -21,7 +21,27 @@ class Sheet:
     columns: dict[str, pd.Series]
     rows: Array  # the number by which a user would find each row
     codes: dict[str, pd.Series] = field(default_factory=dict)  # the numbers behind value labels
-    notes: list[Json] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class StudyTable:
+    """The table that a built-in study makes from its raw tables."""
+
+    columns: Mapping[str, Array]
+    flow: list[tuple[str, int]]  # the patients left after each step
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, flow: list[tuple[str, int]]) -> "StudyTable":
+        columns = {
+            str(name): x.to_numpy(object, na_value=None) if x.dtype == "str" else x.to_numpy()
+            for name, x in frame.items()
+        }
+        return cls(columns, flow)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(dict(self.columns))
 
 
 def from_frame(frame: pd.DataFrame, source: str, wanted: Sequence[str] | None) -> Sheet:

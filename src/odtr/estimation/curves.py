@@ -1,6 +1,7 @@
 """Monotone risk curves with simultaneous bands."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,19 +10,23 @@ from odtr.arrays import Array
 from odtr.estimation.inference import Runs, pool
 
 
-def risk_curve(points: Sequence[Runs], clusters: int | None, confidence: float) -> dict[str, Array]:
+@dataclass(frozen=True)
+class Curve:
+    estimate: Array
+    band_low: Array
+    band_high: Array
+    raw: Array  # before it is made monotone
+    std_error: Array
+
+
+def risk_curve(points: Sequence[Runs], clusters: int | None, confidence: float) -> Curve:
     """From the risk at each horizon. The band covers all horizons at once."""
     pooled = [pool(runs, clusters) for runs in points]
     level = _pointwise_level(np.array([runs[0][0].influence for runs in points]), confidence)
     low, high = np.array([point.interval(level) for point in pooled]).T
     raw = np.array([point.value for point in pooled])
-    return {
-        "estimate": np.clip(isotonic(raw), 0, 1),
-        "band_low": np.clip(isotonic(low), 0, 1),
-        "band_high": np.clip(isotonic(high), 0, 1),
-        "raw_estimate": raw,
-        "std_error": np.array([point.std_error for point in pooled]),
-    }
+    value, low, high = (np.clip(isotonic(x), 0, 1) for x in (raw, low, high))
+    return Curve(value, low, high, raw, np.array([point.std_error for point in pooled]))
 
 
 def _pointwise_level(influence: Array, confidence: float) -> float:

@@ -25,8 +25,8 @@ def impute(cohort: Cohort, training: Array, resample: Array, seed: int) -> dict[
     filled: dict[str, Array] = {}
     variables = cohort.variables.overlaid(filled)
     for t, stage in enumerate(cohort.stages):
-        own = [*(cohort.meta["baseline"] if t == 0 else []), *map(stage.variable, stage.covariates)]
-        names = [name for name in own if name in cohort.meta["incomplete"]]
+        own = [*(cohort.outline.baseline if t == 0 else []), *map(stage.variable, stage.covariates)]
+        names = [name for name in own if name in cohort.outline.incomplete]
         if not names:
             continue
         at_risk = cohort.at_risk(t)

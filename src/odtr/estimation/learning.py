@@ -1,21 +1,43 @@
 """Learn one stage's rule from its scores, within the analysis's constraints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.arrays import Array, Json
+from odtr.arrays import Array
 from odtr.data.encoding import Encoding
 from odtr.estimation.budget import budget_threshold
-from odtr.estimation.rules.base import Rule, RuleProblem
+from odtr.estimation.rules.base import Rule, RuleProblem, RuleSettings
 from odtr.estimation.rules.blip_rule import BlipRule
 from odtr.estimation.rules.registry import learn_rule
 from odtr.estimation.sample import Sample
-from odtr.estimation.stage_rule import Constraints, StageRule, choose
+from odtr.estimation.stage_rule import Constraints, StageRule, StoredPropensity, choose
 from odtr.learners.super_learner import SuperFit, SuperLearner
 
 _FEWEST = 20  # patients with a choice, below which only a static rule is tried
+
+
+@dataclass(frozen=True)
+class StageEvidence:
+    """The arrays of `RuleProblem` that come from the fits, for every patient."""
+
+    scores: Array
+    q: Array
+    plug_in: Array
+    propensity: Array
+    outcome: Array
+    follower_weight: Array
+
+    @classmethod
+    def mean(cls, draws: Iterable["StageEvidence"]) -> "StageEvidence":
+        """The average over the imputations, holding only one of them at a time."""
+        totals: dict[str, Array] = {}
+        count = 0
+        for draw in draws:
+            count += 1
+            totals = {k: totals[k] + v if totals else v for k, v in vars(draw).items()}
+        return cls(**{name: total / count for name, total in totals.items()})
 
 
 @dataclass(frozen=True)
@@ -28,36 +50,35 @@ class Learned:
 
 def learn_stage(
     sample: Sample,
-    evidence: dict[str, Array],
+    evidence: StageEvidence,
     refit_plug_in: Callable[[Array], Array],
-    propensity: Json | None,
+    propensity: StoredPropensity | None,
     learner: SuperLearner,
-    settings: Json,
+    settings: RuleSettings,
 ) -> Learned:
-    """`evidence` holds the arrays of `RuleProblem` that come from the fits, for every patient."""
-    cohort, arms, sign = sample.cohort, sample.stage.arms, settings["sign"]
+    cohort, arms, sign = sample.cohort, sample.stage.arms, settings.sign
     deciding = sample.decides & sample.training
     counts = np.bincount(sample.treatment[deciding], minlength=arms)
     constraints = Constraints(
         (counts > 0).tolist(),
-        settings["default"],
-        settings["forbid"],
-        settings["min_probability"],
+        settings.default,
+        settings.forbid,
+        settings.min_probability,
         propensity,
     )
-    encoding = Encoding.learn(cohort.variables, settings["tailoring"], deciding)
+    encoding = Encoding.learn(cohort.variables, settings.tailoring, deciding)
     x, weights = encoding.apply(cohort.variables, deciding), cohort.weights[deciding]
     allowed = constraints.allowed(cohort.variables, deciding)
     choice = allowed.sum(axis=1) > 1
     rows = np.flatnonzero(deciding)[choice]
 
     def threshold(rule: Rule, among: Array) -> float:
-        if settings["budget"] is None or not among.any():
-            return settings["min_benefit"]
+        if settings.budget is None or not among.any():
+            return settings.min_benefit
         gains = choose(rule.preferences(x[among]), allowed[among], constraints.default, 0.0)[2]
-        limit = min(budget_threshold(gains, weights[among], settings["budget"]), 1e300)
+        limit = min(budget_threshold(gains, weights[among], settings.budget), 1e300)
         # A hair above, so that rounding cannot lift patients who tie at the limit over it.
-        return max(limit * (1 + 1e-9), settings["min_benefit"])
+        return max(limit * (1 + 1e-9), settings.min_benefit)
 
     def decide(rule: Rule, training: Array) -> Array:
         among = ~choice
@@ -70,7 +91,6 @@ def learn_stage(
         mask[rows[~training]] = False
         return sign * refit_plug_in(mask)[rows]
 
-    signed = ("scores", "q", "plug_in", "outcome")
     problem = RuleProblem(
         x=x if choice.all() else x[choice],
         treatment=sample.treatment[rows],
@@ -80,18 +100,20 @@ def learn_stage(
         learner=learner,
         refit_plug_in=refit,
         decide=decide,
-        **{
-            name: values[rows] * (sign if name in signed else 1)
-            for name, values in evidence.items()
-        },
+        scores=evidence.scores[rows] * sign,
+        q=evidence.q[rows] * sign,
+        plug_in=evidence.plug_in[rows] * sign,
+        outcome=evidence.outcome[rows] * sign,
+        propensity=evidence.propensity[rows],
+        follower_weight=evidence.follower_weight[rows],
         fits=[],
     )
     rule: Rule = BlipRule.constant(np.zeros(arms))
     enough = len(rows) >= _FEWEST and len(np.unique(problem.clusters)) > 2
     if len(rows):
-        rule = learn_rule(settings["method"] if enough else "static", problem, settings)
+        rule = learn_rule(settings.method if enough else "static", problem, settings)
     limit = threshold(rule, np.ones(len(x), bool))
     stage_rule = StageRule(encoding.features, rule.export(), constraints, limit, sign)
     return Learned(
-        stage_rule, problem.fits, limit > settings["min_benefit"], len(rows) > 0 and not enough
+        stage_rule, problem.fits, limit > settings.min_benefit, len(rows) > 0 and not enough
     )

@@ -37,7 +37,7 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
 
 
 def _training_range(sample: Sample) -> tuple[float, float]:
-    if sample.cohort.meta["outcome_kind"] == "event":
+    if sample.cohort.outline.outcome_kind == "event":
         return 0.0, 1.0
     outcomes = sample.cohort.final(len(sample.cohort.stages) - 1)[sample.training]
     outcomes = outcomes[~np.isnan(outcomes)]

@@ -14,8 +14,7 @@ def fit_propensity(sample: Sample, learner: SuperLearner) -> tuple[Array, list[S
     stage, cohort, fits = sample.stage, sample.cohort, []
     fitted = sample.decides & sample.training
     if stage.randomised:
-        known = [cohort.columns[f"probability/{sample.t}/{arm}"] for arm in range(stage.arms)]
-        probability = np.column_stack(known)
+        probability = cohort.known_probability(sample.t)
     elif stage.arms == 1 or not fitted.any():
         probability = np.full((cohort.n, stage.arms), 1 / stage.arms)
     else:

@@ -1,16 +1,21 @@
 """One stage's learned rule with its encoding and constraints: all that a recommendation needs."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import TypedDict
 
 import numpy as np
 
 from odtr.analysis.expressions import columns_in
 from odtr.arrays import Array, Json, pick
 from odtr.data.cohort import Variables
-from odtr.data.encoding import Encoding
+from odtr.data.encoding import Encoding, Feature
 from odtr.estimation.propensity import combine
+from odtr.estimation.rules.base import Limit
 from odtr.estimation.rules.registry import load_rule
 from odtr.learners.models import load_model
+
+Stitch = Callable[[Iterable[Array]], Array]  # takes each fold's rows from that fold's array
 
 
 @dataclass(frozen=True)
@@ -22,14 +27,31 @@ class Advice:
     lead: Array  # how far the rule is from choosing the runner-up; infinite if there is none
     runner_up: Array
 
+    @classmethod
+    def stitched(cls, folds: list["Advice"], stitch: Stitch) -> "Advice":
+        return cls(**{name: stitch(vars(x)[name] for x in folds) for name in vars(folds[0])})
+
+    def spread(self, rows: Array) -> "Advice":
+        """From an entry for each row of a mask to one for everyone, with 0 for the rest."""
+        whole = {}
+        for name, values in vars(self).items():
+            whole[name] = np.zeros(len(rows), np.int8 if values.dtype.kind == "i" else float)
+            whole[name][rows] = values
+        return Advice(**whole)
+
+
+class StoredPropensity(TypedDict):
+    features: list[Feature]
+    models: list[Json]  # as `learners.models` stores them
+
 
 @dataclass(frozen=True)
 class Constraints:
     supported: list[bool]  # some training patient got this treatment
     default: int = 0  # it wins ties, and stays unless another gains more than the threshold
-    forbid: list[Json] = field(default_factory=list)  # each a treatment, `when` and its `text`
+    forbid: list[Limit] = field(default_factory=list)
     min_probability: float = 0.0
-    propensity: Json | None = None  # for `min_probability`: features and models, or constants
+    propensity: StoredPropensity | None = None  # for `min_probability`
 
     def allowed(self, variables: Variables, rows: Array) -> Array:
         """By patient and treatment. Hard limits always hold; the others yield to leave one."""
@@ -60,24 +82,22 @@ def choose(
 
 @dataclass(frozen=True)
 class StageRule:
-    features: list[Json]
-    rule: Json
+    features: list[Feature]
+    rule: Json  # as `Rule.export` stores it
     constraints: Constraints
     threshold: float
     sign: int  # -1 to minimize: the rule works on gains, and a blip is on the outcome's scale
 
-    @classmethod
-    def load(cls, stored: Json) -> "StageRule":
-        fields: Json = stored | {"constraints": Constraints(**stored["constraints"])}
-        return cls(**fields)
-
-    def export(self) -> Json:
-        return vars(self) | {"constraints": vars(self.constraints)}
+    @property
+    def winner(self) -> str | None:
+        """The method that won, if there was a contest."""
+        return self.rule["contest"]["winner"] if "contest" in self.rule else None
 
     @property
     def variables(self) -> list[str]:
         """Everything that a recommendation reads."""
-        features = self.features + (self.constraints.propensity or {}).get("features", [])
+        propensity = self.constraints.propensity
+        features = self.features + (propensity["features"] if propensity else [])
         limits = [name for limit in self.constraints.forbid for name in columns_in(limit["when"])]
         return list(dict.fromkeys(Encoding(features).variables + limits))
 

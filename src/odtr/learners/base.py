@@ -6,9 +6,16 @@ A learner is a module with `OPTIONS`, which maps each parameter to its allowed v
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, NotRequired, Protocol, TypedDict
 
 from odtr.arrays import Array, Json
+
+
+class LearnerSpec(TypedDict):
+    """An entry of a library: a built-in name or a scikit-learn import path."""
+
+    name: str
+    params: NotRequired[dict[str, Any]]
 
 
 class Model(Protocol):

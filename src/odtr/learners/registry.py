@@ -1,10 +1,11 @@
 """Find a learner by name. Its module is imported only when it is used."""
 
+import sys
 from importlib import import_module
+from types import ModuleType
 
-from odtr.arrays import Json
-from odtr.errors import listing, suggest
-from odtr.learners.base import Candidate, Problem
+from odtr.errors import InputError, listing, suggest
+from odtr.learners.base import Candidate, LearnerSpec, Problem
 
 LEARNERS = {"mean": "mean", "glm": "glm", "lasso": "lasso", "mars": "mars", "lightgbm": "boosting"}
 
@@ -13,40 +14,62 @@ def module_of(name: str) -> str:
     return f"odtr.learners.{LEARNERS.get(name, 'scikit')}"
 
 
-def cross_fit(learner: Json, problem: Problem) -> Candidate:
+def modules_of(library: list[LearnerSpec]) -> list[str]:
+    """The modules that fitting with a library loads by name, those outside odtr among them."""
+    names = [learner["name"] for learner in library]
+    return [*map(module_of, names), *(x.rpartition(".")[0] for x in names if x not in LEARNERS)]
+
+
+def load(name: str) -> ModuleType:
+    """The learner's module, or an `InputError` that says how to repair the installation."""
+    try:
+        module = import_module(module_of(name))
+        if name not in LEARNERS:
+            import_module(name.rpartition(".")[0])
+    except Exception as error:  # a missing shared library is an OSError, and others vary
+        cause = " ".join(str(error).split())[:300]
+        raise InputError(f"learner '{name}' cannot be loaded ({cause}). {_repair(name)}") from None
+    return module
+
+
+def _repair(name: str) -> str:
+    if name != "lightgbm":
+        return "Check its import path, and that its package is installed."
+    linux = "libgomp (`apt-get install libgomp1`, or `dnf install libgomp`)"
+    runtime = "libomp (`brew install libomp`)" if sys.platform == "darwin" else linux
+    return (
+        f"LightGBM needs the OpenMP library {runtime}. If that is there, run `pip install "
+        "--force-reinstall --no-deps lightgbm`. Or name other `learners` in the analysis."
+    )
+
+
+def cross_fit(learner: LearnerSpec, problem: Problem) -> Candidate:
     name, params = learner["name"], learner.get("params", {})
-    module = import_module(module_of(name))
     if name in LEARNERS:
-        return module.cross_fit(problem, **params)
-    return module.cross_fit(problem, name, params)
+        return load(name).cross_fit(problem, **params)
+    return load(name).cross_fit(problem, name, params)
 
 
-def learner_problem(learner: Json, stored: bool) -> str | None:
-    """Why a learner cannot be used, if it cannot. A `stored` one must fit in rule.json."""
-    name, params = learner["name"], learner["params"]
-    if name in LEARNERS:
-        return _option_problem(name, params) if params else None
-    if "." not in name:
+def learner_problem(learner: LearnerSpec, stored: bool, bounded: bool = True) -> str | None:
+    """Why a learner cannot be used, if it cannot. A `stored` one must fit in rule.json, and a
+    `bounded` one is given only targets from 0 to 1."""
+    name, params = learner["name"], learner.get("params", {})
+    if name not in LEARNERS and "." not in name:
         return (
             f"there is no learner '{name}'.{suggest(name, LEARNERS)} Use {listing(LEARNERS)} or a "
             "scikit-learn import path."
         )
-    scikit = import_module(module_of(name))
     try:
-        estimator = scikit.build(name, params)
-    except (ImportError, AttributeError, TypeError, ValueError) as error:
-        return f"learner '{name}' cannot be built: {error}. Check its import path and params."
-    if stored and not scikit.can_export(estimator):
-        return (
-            f"learner '{name}' would be part of the rule, and rule.json cannot hold it without "
-            "running code. Use a built-in learner, or a linear model, tree, forest or "
-            "GradientBoostingRegressor."
-        )
-    return None
+        module = load(name)
+    except InputError as error:
+        return str(error)
+    if name in LEARNERS:
+        return _option_problem(name, params)
+    return module.trial_problem(name, params, stored, bounded)
 
 
-def _option_problem(name: str, params: Json) -> str | None:
-    options = import_module(module_of(name)).OPTIONS
+def _option_problem(name: str, params: dict[str, object]) -> str | None:
+    options = load(name).OPTIONS
     for key, value in params.items():
         if key not in options:
             hint = suggest(key, options) or f" It has: {listing(options) or 'none'}."

@@ -1,12 +1,14 @@
 """Any scikit-learn estimator as a learner, named by its import path."""
 
+import re
+import warnings
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from sklearn import ensemble, linear_model, tree
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import BaseEstimator, is_classifier, is_regressor
 from sklearn.utils.validation import has_fit_parameter
 
 from odtr.arrays import Array, Json
@@ -24,6 +26,7 @@ _FORESTS = (
     ensemble.RandomForestClassifier, ensemble.ExtraTreesClassifier,
 )  # fmt: skip
 _TREES = (tree.DecisionTreeRegressor, tree.DecisionTreeClassifier)
+_ROW_COUNTS = re.compile("neighbors|samples|^cv$")
 
 
 def build(path: str, params: Json) -> Any:
@@ -36,6 +39,42 @@ def build(path: str, params: Json) -> Any:
 
 def can_export(estimator: Any) -> bool:
     return isinstance(estimator, (*_LINEAR, *_FORESTS, *_TREES, ensemble.GradientBoostingRegressor))
+
+
+def trial_problem(path: str, params: Json, stored: bool, bounded: bool) -> str | None:
+    """Build the estimator and fit it on made-up rows. Say what stands in the way, if anything."""
+    try:
+        estimator = build(path, params)
+        if not (is_classifier(estimator) or is_regressor(estimator)):
+            raise TypeError("it is neither a regressor nor a classifier")
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        return f"learner '{path}' cannot be built: {error}. Check its import path and params."
+    if stored and not can_export(estimator):
+        return (
+            f"learner '{path}' would be part of the rule, and rule.json cannot hold it without "
+            "running code. Use a built-in learner, or a linear model, tree, forest or "
+            "GradientBoostingRegressor."
+        )
+    if is_classifier(estimator) and not bounded:
+        return f"learner '{path}' is a classifier, and this target is any number. Use a regressor."
+    if is_classifier(estimator) and not hasattr(estimator, "predict_proba"):
+        remedy = "Use its regressor, or for SVC set `params: {probability: true}`."
+        return f"learner '{path}' gives no probabilities. {remedy}"
+    # A parameter such as the number of neighbours may ask for many rows.
+    counts = [v for k, v in params.items() if isinstance(v, int) and _ROW_COUNTS.search(k)]
+    rng, n = np.random.default_rng(0), min(max([100, *counts]), 100_000)
+    width = max(params["max_features"], 3) if isinstance(params.get("max_features"), int) else 3
+    x = rng.uniform(size=(n, min(width, 1000)))
+    y = 1.0 * (x[:, 0] > rng.uniform(size=n)) if is_classifier(estimator) else x[:, 0]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            _fit(Problem(x, y, np.ones(n), np.zeros(n, int), True), estimator).predict(x[:5])
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300].rstrip(".")
+        hint = " YAML writes None as null." if "None" in params.values() else ""
+        return f"learner '{path}' fails on a few trial rows: {cause}. Correct its params.{hint}"
+    return None
 
 
 def cross_fit(problem: Problem, path: str, params: Json) -> Candidate:

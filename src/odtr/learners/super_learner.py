@@ -5,16 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.arrays import Array, Json
+from odtr.arrays import Array
 from odtr.data.folds import assign_folds
-from odtr.errors import note, warning
+from odtr.errors import Remark, note, warning
 from odtr.learners import mean
-from odtr.learners.base import Model, Problem
+from odtr.learners.base import LearnerSpec, Model, Problem
 from odtr.learners.models import Linear
-from odtr.learners.registry import cross_fit
+from odtr.learners.registry import cross_fit, load
 
 _ROWS_PER_FOLD = 10
 _RAREST = 5  # a target needs this many rows that differ from the rest
+
+
+@dataclass(frozen=True)
+class FitSummary:
+    role: str
+    winner: str
+    losses: dict[str, float]
+    notes: list[Remark]
 
 
 @dataclass(frozen=True)
@@ -22,27 +30,26 @@ class SuperFit:
     model: Model
     fold_models: Sequence[Model]
     folds: Array
-    learner: Json  # the winner
+    learner: LearnerSpec  # the winner
     losses: dict[str, float]
-    notes: list[Json]
+    notes: list[Remark]
 
     def out_of_fold(self, x: Array) -> Array:
         """Predict the training rows (perhaps altered), each by a model that never saw it."""
         return _out_of_fold(self.fold_models, self.folds, x)
 
-    def summary(self, role: str) -> Json:
-        winner = self.learner["name"]
-        return {"role": role, "winner": winner, "losses": self.losses, "notes": self.notes}
+    def summary(self, role: str) -> FitSummary:
+        return FitSummary(role, self.learner["name"], self.losses, self.notes)
 
 
-def unfitted_summary(role: str, reason: str) -> Json:
+def unfitted_summary(role: str, reason: str) -> FitSummary:
     """What stands for `SuperFit.summary` where no learner could be tried."""
-    return {"role": role, "winner": "mean", "losses": {}, "notes": [warning(reason)]}
+    return FitSummary(role, "mean", {}, [warning(reason)])
 
 
 @dataclass(frozen=True)
 class SuperLearner:
-    library: list[Json]
+    library: list[LearnerSpec]
     inner_folds: int = 5
     seed: int = 0
 
@@ -76,7 +83,8 @@ class SuperLearner:
             return float(loss)
 
         def dropped(name: str, error: Exception) -> None:
-            if isinstance(error, MemoryError):  # a retry with more memory must give the same fit
+            # A retry with more memory, or after a repair, must give the same fit.
+            if isinstance(error, MemoryError | ImportError):
                 raise error
             cause = " ".join(str(error).split())[:200]
             notes.append(warning(f"dropped the learner {name}, which failed ({cause})"))
@@ -84,6 +92,7 @@ class SuperLearner:
         ranked, losses = [], {}
         for number, learner in enumerate(self.library, 1):
             name = learner["name"] + (f" ({number})" if learner["name"] in losses else "")
+            load(learner["name"])  # a broken installation stops the job, and is no failed fit
             try:
                 candidate = cross_fit(learner, problem)
                 losses[name] = loss_of(candidate.fold_models)
@@ -105,7 +114,7 @@ class SuperLearner:
         return SuperFit(constant, plain, folds, {"name": "mean"}, losses, notes)
 
 
-def _reasons_for_mean(y: Array, fold_count: int) -> list[Json]:
+def _reasons_for_mean(y: Array, fold_count: int) -> list[Remark]:
     if np.ptp(y) == 0:
         return [note("had the same target for everyone, so it is a constant")]
     if fold_count < 2:

@@ -1,1 +1,1 @@
-"""The job graph and its steps, which the workflow and `odtr.fit` both run."""
+"""The job graph, which the workflow and `odtr.fit` both run, and the checks that precede it."""

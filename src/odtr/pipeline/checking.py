@@ -8,15 +8,15 @@ from odtr.analysis.model import Analysis
 from odtr.data.cohort import Cohort
 from odtr.data.preparation import prepare
 from odtr.data.sheet import Sheet
-from odtr.data.table import Table
 from odtr.errors import InputError
-from odtr.pipeline.binding import Binder, Binding, method_problems
+from odtr.pipeline.binding import Binder, Binding
+from odtr.pipeline.methods import method_problems
 
 
 @dataclass(frozen=True)
 class Checked:
     analysis: Analysis
-    table: Table  # the cohort
+    cohort: Cohort
     binding: Binding
 
 
@@ -28,10 +28,10 @@ def check(analysis: Analysis, read: Callable[[], Sheet], source: str, found: lis
     if blocking:
         raise InputError(*problems)
     try:
-        table = prepare(analysis, read(), problems, source)
+        cohort = prepare(analysis, read(), problems, source)
     except InputError as error:
         raise InputError(*problems, *error.problems) from None
-    binding = Binder(analysis, Cohort(table), source, problems).bind()
+    binding = Binder(analysis, cohort, source, problems).bind()
     if problems:
         raise InputError(*problems)
-    return Checked(analysis, table, binding)
+    return Checked(analysis, cohort, binding)

@@ -1,237 +1,206 @@
-"""Which tasks an analysis needs, and what each one reads.
-
-A *chain* is a list with one link per stage, from some stage to the last. A link names the tasks
-that hold that stage's propensity (`g`), outcome regression (`q`) and decisions (`d`).
-"""
+"""Which tasks an analysis needs, and what each one reads."""
 
 import math
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
+from typing import Literal, TypeVar
 
-from odtr.analysis.model import Learner
-from odtr.arrays import Json
-from odtr.data.cohort import Cohort
+from odtr.advice.document import Reading
 from odtr.data.preparation import preparation_settings
-from odtr.estimation.scores import default_cap
+from odtr.estimation.evidence import Question, RegimeFits
+from odtr.estimation.fits import (
+    Chain,
+    CurveScores,
+    Decisions,
+    Imputations,
+    Link,
+    Outcomes,
+    Propensities,
+    Treatment,
+)
 from odtr.learners.registry import LEARNERS
 from odtr.pipeline.checking import Checked
-from odtr.pipeline.task import Task
+from odtr.pipeline.methods import specs
+from odtr.pipeline.task import Task, Tasks
+from odtr.steps import assign, blip, curve, estimate, impute, outcome, prepare, propensity, sdr
+from odtr.steps.base import Size
+from odtr.steps.fitting import Patients, Place, Split
+from odtr.storage.codec import Source
+from odtr.summary.model import Results
 
+T = TypeVar("T")
 # The online estimator only learns from this share of the folds. Rules from fewer patients are
 # poor, and would pull the estimate away from the optimum.
 _BURN_IN = 0.3
 
-CodeDigest = Callable[[str, Json], str]  # of a step, given its settings
-
-
-@dataclass(frozen=True)
-class Split:
-    """A training set: all folds but one ("fold"), those before one ("online"), or "everyone"."""
-
-    kind: str
-    repeat: int = 0
-    fold: int = 0
-
-    @property
-    def name(self) -> str:
-        repeat = f"-repeat{self.repeat + 1}" if self.repeat else ""
-        return self.kind if self.kind == "everyone" else f"{self.kind}{self.fold + 1}{repeat}"
-
 
 class Graph:
     def __init__(
-        self,
-        checked: Checked,
-        data: Json,
-        upstream: Task | None = None,
-        code: CodeDigest = lambda *_: "",
+        self, checked: Checked, data: prepare.Inputs | None = None, tasks: Tasks | None = None
     ) -> None:
-        """`data` identifies the data for the prepare step; `upstream` makes it, if a task does."""
-        self.analysis, self.binding, self.code = checked.analysis, checked.binding, code
-        self.cohort = Cohort(checked.table)
-        self.imputations = self.analysis.imputations if self.cohort.meta["incomplete"] else None
-        self.draws = range(self.imputations or 1)
-        caps: Json = {"auto": default_cap(self.cohort.n), "none": 1e100}
-        self.cap = caps.get(str(self.analysis.weight_cap), self.analysis.weight_cap)
-        settings = data | {"analysis": preparation_settings(self.analysis)}
-        self.prepared = Task(
-            "prepare", "data", "cohort", settings, {"data": upstream}, code("prepare", {})
+        """Without `data`, the cohort is the one that the checks made."""
+        self.analysis, self.binding = checked.analysis, checked.binding
+        self.outline, self.tasks = checked.cohort.outline, tasks or Tasks()
+        self.imputations = self.analysis.imputations if self.outline.incomplete else None
+        self.size = Size.of(self.outline, self.imputations or 1)
+        settings = prepare.Settings(preparation_settings(self.analysis))
+        self.cohort = self.tasks.add(
+            prepare.STEP, "data", "cohort", settings, data or prepare.Inputs(None, None)
         )
+        self.cohort.result = None if data else checked.cohort
         for method in ("_imputed", "_propensity", "_assignment", "_learning"):
             setattr(self, method, cache(getattr(self, method)))
 
-    def estimate(self) -> Task:
-        analysis, everyone = self.analysis, Split("everyone")
-        settings = analysis.model_dump(
-            mode="json", include={"goal", "confidence", "id", "time", "file"}
+    @property
+    def question(self) -> Question:
+        analysis = self.analysis
+        return Question(
+            goal=analysis.goal,
+            confidence=analysis.confidence,
+            estimators=analysis.estimators,
+            reference=analysis.reference or next(iter(analysis.regimes), None),
+            cap=self.binding.cap,
+            imputations=self.size.imputations,
+            budgets={name: rule.budget for name, rule in analysis.learned.items()},
         )
-        settings |= {
-            "estimators": analysis.estimators,
-            "reference": analysis.reference or next(iter(analysis.regimes), None),
-            "cap": self.cap,
-            "rules": {name: rule.model_dump() for name, rule in analysis.learned.items()},
-        }
-        wanted: dict[str, tuple[str, Callable]] = {"sdr": ("fold", self._sdr)}
-        if "online" in analysis.estimators:
-            wanted["online"] = ("online", self._sdr)
-        if "gcomp" in analysis.estimators:
-            wanted["gcomp"] = ("fold", self._plug_in)
-        if analysis.risk_curves and len(self._horizons()) > 1:
-            wanted["curves"] = ("fold", self._curve)
-        inputs: Json = {
-            key: {name: self._each_split(kind, build, name) for name in self._names()}
-            for key, (kind, build) in wanted.items()
-        }
-        inputs["everyone"] = {
-            name: self._learning(name, everyone)[0] for name in self.binding.rules
-        }
-        return self._task("estimate", "results", "estimates", settings, inputs)
 
-    def _names(self) -> list[str]:
-        return [*self.binding.rules, *self.binding.regimes]
+    @property
+    def has_curves(self) -> bool:
+        return self.analysis.risk_curves and len(self.outline.horizons) > 1
 
-    def _horizons(self) -> list[int]:
-        return [t for t, stage in enumerate(self.cohort.stages) if stage.event]
+    def estimate(self) -> Task[Results]:
+        analysis = self.analysis
+        methods = {name: rule.method for name, rule in analysis.learned.items()}
+        reading = Reading(analysis.id, analysis.time, analysis.file.missing)
+        everyone = {name: self._learning(name, Split("everyone")) for name in self.binding.rules}
+        return self.tasks.add(
+            estimate.STEP,
+            "results",
+            "estimates",
+            estimate.Settings(self.question, methods, reading),
+            estimate.Inputs(self.cohort, self.regimes(), everyone),
+        )
 
-    def _each_split(self, kind: str, build: Callable, name: str) -> list:
-        """By imputation, repeat and fold."""
-        count = len(self.cohort.meta["folds"])
+    def regimes(self) -> dict[str, RegimeFits]:
+        wanted = self.analysis.estimators
+        return {
+            name: RegimeFits(
+                sdr=self._each("fold", self._sdr, name),
+                online=self._each("online", self._sdr, name) if "online" in wanted else [],
+                gcomp=self._each("fold", self._plug_in, name) if "gcomp" in wanted else [],
+                curves=self._each("fold", self._curve, name) if self.has_curves else [],
+            )
+            for name in [*self.binding.rules, *self.binding.regimes]
+        }
+
+    def _each(
+        self, kind: Literal["fold", "online"], build: Callable[[str, Split], T], name: str
+    ) -> list[list[T]]:
+        """By repeat and fold."""
+        count = len(self.outline.folds)
         folds = range(math.ceil(_BURN_IN * count) if kind == "online" else 0, count)
-        return [
-            [
-                [build(name, Split(kind, r, k), m) for k in folds]
-                for r in range(self.analysis.repeats)
-            ]
-            for m in self.draws
-        ]
+        repeats = range(self.analysis.repeats)
+        return [[build(name, Split(kind, r, k)) for k in folds] for r in repeats]
 
-    def _task(self, step: str, chain: str, label: str, settings: Json, inputs: Json) -> Task:
-        label = re.sub(r"[^A-Za-z0-9_-]", "_", label)[:80]
-        inputs = {"cohort": self.prepared} | inputs
-        return Task(step, chain, label, settings, inputs, self.code(step, settings))
+    def _place(self, split: Split, t: int) -> Place:
+        return Place(split, t, self.analysis.seed, self.analysis.learners.inner_folds)
 
-    def _fit(
-        self,
-        step: str,
-        name: str,
-        split: Split,
-        t: int,
-        m: int | None,
-        settings: Json,
-        inputs: Json,
-    ) -> Task:
-        """A task that fits on one training set, and in imputation `m` unless that is None."""
-        label = [
-            name,
-            f"stage{t + 1}",
-            f"imputation{m + 1}" if self.imputations and m is not None else "",
-        ]
-        common = {"split": vars(split), "stage": t, "imputation": m, "seed": self.analysis.seed}
-        common["inner_folds"] = self.analysis.learners.inner_folds
-        inputs = inputs | {"imputed": None if m is None else self._imputed(split, m)}
-        return self._task(
-            step, split.name, "-".join(filter(None, label)), common | settings, inputs
-        )
-
-    def _imputed(self, split: Split, m: int) -> Task | None:
+    def _imputed(self, split: Split) -> Task[Imputations] | None:
         if not self.imputations:
             return None
-        settings = {"split": vars(split), "imputation": m, "seed": self.analysis.seed}
-        return self._task("impute", split.name, f"imputation{m + 1}", settings, {})
+        settings = impute.Settings(split, self.imputations, self.analysis.seed)
+        inputs = impute.Inputs(self.cohort)
+        return self.tasks.add(impute.STEP, split.name, "imputations", settings, inputs)
 
-    def _propensity(self, split: Split, m: int, t: int) -> Task | None:
-        stage, learners = self.cohort.stages[t], self.analysis.learners
+    def _propensity(self, split: Split, t: int) -> Task[Propensities] | None:
+        stage, learners = self.outline.stages[t], self.analysis.learners
         if not (stage.treatment or stage.censoring):
             return None
         realistic = any(rule.min_probability for rule in self.analysis.learned.values())
-        estimated = stage.treatment and not stage.randomised
-        censoring = learners.censoring or learners.propensity
-        settings = {
-            "library": _dump(learners.propensity) if estimated else [],
-            "censoring": _dump(censoring) if stage.censoring else [],
+        settings = propensity.Settings(
+            self._place(split, t),
+            library=specs(learners.propensity) if stage.treatment and not stage.randomised else [],
+            censoring=specs(learners.censoring or learners.propensity) if stage.censoring else [],
             # Built-in models are always stored, so that adding `min_probability` refits nothing.
-            "store": realistic or all(learner.name in LEARNERS for learner in learners.propensity),
-        }
-        return self._fit("propensity", "", split, t, m, settings, {})
+            store=realistic or all(learner.name in LEARNERS for learner in learners.propensity),
+        )
+        inputs = Patients(self.cohort, self._imputed(split))
+        return self.tasks.add(propensity.STEP, split.name, _label("", t), settings, inputs)
 
-    def _outcome(
-        self, step: str, name: str, split: Split, m: int, t: int, later: list[Json]
-    ) -> Task:
+    def _outcome(self, name: str, split: Split, t: int, later: Chain) -> Task[Outcomes]:
         """Q_t. Where no decision follows, every regime and rule arrives at the same task."""
-        settings: Json = {"library": _dump(self.analysis.learners.outcome), "cap": None}
-        decisions_follow = t < self.cohort.treated[-1]
-        if step == "sdr" and later:
-            settings["cap"] = self.cap
-        else:
-            step, later = "outcome", [link | {"g": None} for link in later[:1]]
+        decisions_follow, rule = t < self.outline.treated[-1], self.analysis.learned.get(name)
+        settings = outcome.Settings(
+            self._place(split, t),
+            specs(self.analysis.learners.outcome),
             # Q-learning is plain sequential regression, as other software has it.
-            rule = self.analysis.learned.get(name)
-            settings["clip"] = not (decisions_follow and rule and rule.method == "q")
-        label = name if decisions_follow else ""
-        return self._fit(step, label, split, t, m, settings, {"later": later})
+            clip=not (decisions_follow and rule and rule.method == "q"),
+        )
+        following = [replace(link, g=None) for link in later[:1]]
+        inputs = outcome.Inputs(self.cohort, self._imputed(split), following)
+        label = _label(name if decisions_follow else "", t)
+        return self.tasks.add(outcome.STEP, split.name, label, settings, inputs)
 
-    def _assignment(self, name: str) -> Task:
-        settings = {"assignments": list(self.binding.regimes[name].values())}
-        return self._task("assign", "data", name, settings, {})
+    def _sdr_outcome(self, name: str, split: Split, t: int, later: Chain) -> Task[Outcomes]:
+        if not later:
+            return self._outcome(name, split, t, later)
+        library = specs(self.analysis.learners.outcome)
+        settings = sdr.Settings(self._place(split, t), library, self.binding.cap)
+        inputs = outcome.Inputs(self.cohort, self._imputed(split), later)
+        label = _label(name if t < self.outline.treated[-1] else "", t)
+        return self.tasks.add(sdr.STEP, split.name, label, settings, inputs)
 
-    def _learning(self, name: str, split: Split) -> list[list[Json]]:
-        """The paper's Algorithm 2: a chain for each imputation, which share one rule."""
-        chains: list[list[Json]] = [[] for _ in self.draws]
-        for t in range(len(self.cohort.stages) - 1, self.cohort.treated[0] - 1, -1):
-            for m, chain in enumerate(chains):
-                q = self._outcome("outcome", name, split, m, t, chain)
-                chain.insert(0, {"g": self._propensity(split, m, t), "q": q, "d": None})
-            if t in self.cohort.treated:
-                inputs = {
-                    "chains": [[dict(link) for link in chain] for chain in chains],
-                    "imputations": [self._imputed(split, m) for m in self.draws],
-                }
-                settings = self.binding.rules[name][t] | {"cap": self.cap}
-                blip = self._fit("blip", name, split, t, None, settings, inputs)
-                for chain in chains:
-                    chain[0]["d"] = blip
-        return chains
+    def _assignment(self, name: str) -> Task[Decisions]:
+        settings = assign.Settings(self.binding.regimes[name])
+        return self.tasks.add(assign.STEP, "data", name, settings, assign.Inputs(self.cohort))
 
-    def _decisions(self, name: str, split: Split, t: int) -> Task | None:
-        if t not in self.cohort.treated:
-            return None
-        if name in self.binding.regimes:
-            return self._assignment(name)
-        return self._learning(name, split)[0][t - self.cohort.treated[0]]["d"]
-
-    def _evaluation(self, step: str, name: str, split: Split, m: int) -> list[Json]:
-        chain: list[Json] = []
-        for t in reversed(range(len(self.cohort.stages))):
-            q = self._outcome(step, name, split, m, t, chain)
-            link = {
-                "g": self._propensity(split, m, t),
-                "q": q,
-                "d": self._decisions(name, split, t),
-            }
+    def _learning(self, name: str, split: Split) -> Chain:
+        """The paper's Algorithm 2, from the first treated stage on."""
+        chain: Chain = []
+        for t in range(len(self.outline.stages) - 1, self.outline.treated[0] - 1, -1):
+            link = Link(self._propensity(split, t), None, self._outcome(name, split, t, chain))
+            if t in self.outline.treated:
+                settings = blip.Settings(self._place(split, t), self.binding.rules[name][t])
+                inputs = blip.Inputs(self.cohort, self._imputed(split), [link, *chain])
+                rule = self.tasks.add(blip.STEP, split.name, _label(name, t), settings, inputs)
+                link = replace(link, d=rule)
             chain = [link, *chain]
         return chain
 
-    def _sdr(self, name: str, split: Split, m: int) -> list[Json]:
-        return self._evaluation("sdr", name, split, m)
+    def _decisions(self, name: str, split: Split, t: int) -> Source[Decisions] | None:
+        if t not in self.outline.treated:
+            return None
+        if name in self.binding.regimes:
+            return self._assignment(name)
+        return self._learning(name, split)[t - self.outline.treated[0]].d
 
-    def _plug_in(self, name: str, split: Split, m: int) -> list[Json]:
-        return self._evaluation("outcome", name, split, m)
+    def _evaluation(
+        self, regress: Callable[[str, Split, int, Chain], Task[Outcomes]], name: str, split: Split
+    ) -> Chain:
+        chain: Chain = []
+        for t in reversed(range(len(self.outline.stages))):
+            q = regress(name, split, t, chain)
+            chain = [Link(self._propensity(split, t), self._decisions(name, split, t), q), *chain]
+        return chain
 
-    def _curve(self, name: str, split: Split, m: int) -> Task:
-        horizons = self._horizons()[:-1]
-        links = [
-            {"g": self._propensity(split, m, t), "d": self._decisions(name, split, t)}
+    def _sdr(self, name: str, split: Split) -> Chain:
+        return self._evaluation(self._sdr_outcome, name, split)
+
+    def _plug_in(self, name: str, split: Split) -> Chain:
+        return self._evaluation(self._outcome, name, split)
+
+    def _curve(self, name: str, split: Split) -> Source[CurveScores]:
+        horizons = self.outline.horizons[:-1]
+        treatments = [
+            Treatment(self._propensity(split, t), self._decisions(name, split, t))
             for t in range(horizons[-1] + 1)
         ]
-        settings = {
-            "library": _dump(self.analysis.learners.curves),
-            "cap": self.cap,
-            "horizons": horizons,
-        }
-        return self._fit("curve", name, split, horizons[-1], m, settings, {"links": links})
+        place, library = self._place(split, horizons[-1]), specs(self.analysis.learners.curves)
+        settings = curve.Settings(place, library, self.binding.cap, horizons)
+        inputs = curve.Inputs(self.cohort, self._imputed(split), treatments)
+        return self.tasks.add(curve.STEP, split.name, _label(name, place.stage), settings, inputs)
 
 
-def _dump(library: list[Learner]) -> list[Json]:
-    return [learner.model_dump() for learner in library]
+def _label(name: str, t: int) -> str:
+    return f"{name[:60]}-stage{t + 1}" if name else f"stage{t + 1}"

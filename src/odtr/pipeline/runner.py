@@ -1,30 +1,64 @@
-"""Run tasks in this process, keeping their results in memory."""
+"""Run tasks without Snakemake, keeping their results in memory."""
 
-from collections.abc import Callable, Iterable
-from importlib import import_module
+import copy
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from graphlib import TopologicalSorter
 from typing import Any
 
-from odtr.arrays import Json
-from odtr.data.table import Table
-from odtr.pipeline.task import Task, in_order, map_leaves
+from threadpoolctl import threadpool_limits
+
+from odtr.arrays import ONE_THREAD
+from odtr.pipeline.task import Task, in_order
 
 
-def module_of(step: str) -> str:
-    return f"odtr.pipeline.steps.{'outcome' if step == 'sdr' else step}"
+def compute(targets: Iterable[Task[Any]], jobs: int = 1) -> None:
+    for _ in computing(pending(targets), jobs):
+        pass
 
 
-def run_step(step: str, settings: Json, inputs: Json) -> Table:
-    return import_module(module_of(step)).run(settings, inputs)
+def pending(targets: Iterable[Task[Any]]) -> list[Task[Any]]:
+    return [task for task in in_order(targets) if task.result is None]
 
 
-def compute(
-    targets: Any, cohort: Table, track: Callable[[list[Task]], Iterable[Task]] = iter
-) -> Any:
-    """`targets` with each task replaced by its result. `cohort` is that of the prepare step."""
-    results: dict[str, Table] = {}
-    for task in track(in_order(targets)):
-        inputs = map_leaves(lambda need: results[need.path], task.inputs)
-        results[task.path] = (
-            cohort if task.step == "prepare" else run_step(task.step, task.settings, inputs)
-        )
-    return map_leaves(lambda task: results[task.path], targets)
+def computing(tasks: list[Task[Any]], jobs: int) -> Iterator[Task[Any]]:
+    """Give each task its result, on `jobs` cores, and yield it when it has one."""
+    if jobs > 1:
+        yield from _in_workers(tasks, jobs)
+        return
+    with threadpool_limits(1):  # as in the workflow: more threads would change the last digits
+        for task in tasks:
+            task.result = task.step.run(task.settings, task.inputs)
+            yield task
+
+
+def _in_workers(tasks: list[Task[Any]], jobs: int) -> Iterator[Task[Any]]:
+    # Unlike multiprocessing, loky needs no `if __name__ == "__main__"` in the caller's script.
+    from loky import ProcessPoolExecutor
+
+    order = TopologicalSorter({x: [y for y in x.needs if y.result is None] for x in tasks})
+    order.prepare()
+    running: dict[Future[Any], Task[Any]] = {}
+    pool = ProcessPoolExecutor(jobs, env=ONE_THREAD)
+    try:
+        while order.is_active():
+            for task in order.get_ready():
+                inputs = copy.deepcopy(task.inputs, {id(x): _Result(x) for x in task.needs})
+                running[pool.submit(task.step.run, task.settings, inputs)] = task
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                task = running.pop(future)
+                task.result = future.result()
+                order.done(task)
+                yield task
+    finally:
+        pool.shutdown(kill_workers=bool(running))
+
+
+class _Result:
+    """A task's result without the tasks behind it, to send to a worker."""
+
+    def __init__(self, task: Task[Any]) -> None:
+        self.name, self._value = task.name, task.get()
+
+    def get(self) -> Any:
+        return self._value

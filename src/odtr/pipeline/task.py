@@ -1,64 +1,74 @@
 """A job, named by a digest of everything that its result depends on."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from odtr.arrays import Json
 from odtr.files import digest
+from odtr.steps.base import Inputs, Output, Settings, Step
+from odtr.storage.codec import encode, sources_in
+
+T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    """A step sees only its `settings` and `inputs`, so an equal key means an equal result."""
+@dataclass(eq=False)
+class Task(Generic[T]):
+    """A source that a step makes. `runner.compute` gives it its result."""
 
-    step: str
-    chain: str  # the training set, such as "fold3"; a cluster gets one submission for each
+    step: Step[Any, Any, T]
+    chain: str  # the training set, such as "fold3"; a cluster gets a submission for each
     label: str
-    settings: Json
-    inputs: Json  # nested lists and dicts, whose leaves are tasks or None
-    code: str = ""  # a digest of the source that it runs
+    settings: Any
+    inputs: Any
+    code: str  # a digest of the source and libraries that it runs
+    result: T | None = field(default=None, repr=False)
 
     @cached_property
-    def key(self) -> str:
-        inputs = map_leaves(lambda task: task.key, self.inputs)
-        return digest([self.step, self.settings, inputs, self.code])
+    def name(self) -> str:
+        key = digest([self.step.name, encode(self.settings), encode(self.inputs), self.code])
+        return f"{self.step.name}/{self.chain}/{self.label}.{key}"
 
     @cached_property
-    def path(self) -> str:
-        return f"{self.step}/{self.chain}/{self.label}.{self.key}"
+    def needs(self) -> list["Task[Any]"]:
+        return list(dict.fromkeys(x for x in sources_in(self.inputs) if isinstance(x, Task)))
+
+    def get(self) -> T:
+        assert self.result is not None, f"{self.name} has not been run"
+        return self.result
 
 
-def learners_named(settings: Json) -> list[str]:
-    """The learners that a task with these settings may fit."""
-    return [x["name"] for key in ("library", "censoring") for x in settings.get(key, [])]
+class Tasks:
+    """Makes tasks, and gives back the same one whenever it is asked for again."""
+
+    def __init__(self) -> None:
+        self._made: dict[str, Task[Any]] = {}
+
+    def code(self, step: Step[Settings, Inputs, Output], settings: Settings) -> str:
+        """Nothing outlives one process, so within it the code is always the same."""
+        return ""
+
+    def add(
+        self,
+        step: Step[Settings, Inputs, Output],
+        chain: str,
+        label: str,
+        settings: Settings,
+        inputs: Inputs,
+    ) -> Task[Output]:
+        safe = "".join(x if x.isascii() and x.isalnum() or x in "_-" else "_" for x in label[:80])
+        task = Task(step, chain, safe, settings, inputs, self.code(step, settings))
+        return self._made.setdefault(task.name, task)
 
 
-def map_leaves(function: Callable[[Any], Any], nested: Any) -> Any:
-    if isinstance(nested, dict):
-        return {key: map_leaves(function, value) for key, value in nested.items()}
-    if isinstance(nested, list):
-        return [map_leaves(function, value) for value in nested]
-    return None if nested is None else function(nested)
-
-
-def leaves(nested: Any) -> Iterator[Any]:
-    if isinstance(nested, dict | list):
-        for value in nested.values() if isinstance(nested, dict) else nested:
-            yield from leaves(value)
-    elif nested is not None:
-        yield nested
-
-
-def in_order(targets: Any) -> list[Task]:
+def in_order(targets: Iterable[Task[Any]]) -> list[Task[Any]]:
     """Every task that the targets need, each once and after its own inputs."""
-    done: dict[str, Task] = {}
-    stack = [(task, False) for task in leaves(targets)][::-1]
+    done: dict[Task[Any], None] = {}
+    stack = [(task, False) for task in targets][::-1]
     while stack:
         task, expanded = stack.pop()
         if expanded:
-            done.setdefault(task.path, task)
-        elif task.path not in done:
-            stack += [(task, True), *((need, False) for need in leaves(task.inputs))]
-    return list(done.values())
+            done[task] = None
+        elif task not in done:
+            stack += [(task, True), *((need, False) for need in task.needs if need not in done)]
+    return list(done)

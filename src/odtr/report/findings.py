@@ -3,69 +3,77 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
+from odtr.advice.learned_rule import LearnedRule
 from odtr.analysis.labels import is_number
-from odtr.arrays import Json
-from odtr.pipeline.learned_rule import LearnedRule
+from odtr.analysis.model import Analysis, Published, Report
+from odtr.data.cohort import Outline
+from odtr.estimation.evidence import Question
+from odtr.report.provenance import Provenance
+from odtr.summary.model import Contrast, Interval, Summary, Value
 
 
 @dataclass(frozen=True)
 class Findings:
-    summary: Json  # the header of the estimate step's table
-    about: Json  # from `provenance`
-    study_flow: list
+    summary: Summary
+    about: Provenance
+    study_flow: list[tuple[str, int]]
 
     @property
-    def analysis(self) -> Json:
-        return self.about["analysis"]
+    def analysis(self) -> Analysis:
+        return self.about.analysis
 
     @property
-    def cohort(self) -> Json:
-        return self.summary["cohort"]
+    def cohort(self) -> Outline:
+        return self.summary.cohort
 
     @property
-    def settings(self) -> Json:
-        return self.summary["settings"]
+    def question(self) -> Question:
+        return self.summary.question
 
     @property
-    def wording(self) -> Json:
-        return self.analysis["report"]
+    def wording(self) -> Report:
+        return self.analysis.report
 
     @property
     def title(self) -> str:
-        return self.wording["title"] or self.analysis["name"]
+        return self.wording.title or self.analysis.name
 
     @property
     def measure(self) -> str:
         """What the estimates are, such as "risk of relapse"."""
-        kind, column = self.cohort["outcome_kind"], self.cohort["outcome"]
+        kind, column = self.cohort.outcome_kind, self.cohort.outcome
         default = {"event": "the event by the end of follow-up", "binary": f"{column} = 1"}
-        subject = self.wording["outcome"] or default.get(kind, column)
+        subject = self.wording.outcome or default.get(kind, column)
         if kind == "continuous":
             return f"mean {subject}"
-        return f"{'risk' if self.settings['goal'] == 'minimize' else 'probability'} of {subject}"
+        return f"{'risk' if self.question.goal == 'minimize' else 'probability'} of {subject}"
 
     @property
     def level(self) -> str:
-        return f"{100 * self.settings['confidence']:g}%"
+        return f"{100 * self.question.confidence:g}%"
+
+    def published(self, regime: str) -> Published:
+        return self.wording.published.get(regime, Published())
 
     def treatment(self, label: str) -> str:
-        return self.wording["treatments"].get(
+        return self.wording.treatments.get(
             label, f"treatment {label}" if is_number(label) else label
         )
 
-    def remarks(self, level: str) -> list[str]:
-        return [remark["text"] for remark in self.summary["notes"] if remark["level"] == level]
+    def remarks(self, level: Literal["warning", "note"]) -> list[str]:
+        return [remark["text"] for remark in self.summary.notes if remark["level"] == level]
 
     def rule_lines(self, name: str) -> dict[str, list[str]]:
-        return LearnedRule(self.summary["rule_files"][name]).describe(self.wording["treatments"])
+        return LearnedRule.of(self.summary.rules[name].document).describe(self.wording.treatments)
 
     @cached_property
     def digits(self) -> int:
         """Decimals that show each standard error to two figures; at least three for a risk."""
-        errors = [row["std_error"] for row in self.summary["estimates"] if row["std_error"] > 1e-12]
+        errors = [row.std_error for row in self.summary.estimates if row.std_error > 1e-12]
         needed = 1 - math.floor(math.log10(min(errors, default=0.01)))
-        return max(needed, 0 if self.cohort["outcome_kind"] == "continuous" else 3)
+        return max(needed, 0 if self.cohort.outcome_kind == "continuous" else 3)
 
     def number(self, value: float, digits: int | None = None) -> str:
         if not math.isfinite(value):
@@ -76,8 +84,9 @@ class Findings:
             else f"{value:.1e}"
         )
 
-    def interval(self, row: Json, digits: int | None = None) -> str:
-        value, low, high = (
-            self.number(row[key], digits) for key in ("estimate", "ci_low", "ci_high")
-        )
-        return f"{value} ({low} to {high})" if math.isfinite(row["ci_low"]) else value
+    def interval(self, row: Value | Contrast | Interval, digits: int | None = None) -> str:
+        return self.limits((row.estimate, row.ci_low, row.ci_high), digits)
+
+    def limits(self, numbers: tuple[float, float, float], digits: int | None = None) -> str:
+        value, low, high = (self.number(x, digits) for x in numbers)
+        return f"{value} ({low} to {high})" if math.isfinite(numbers[1]) else value

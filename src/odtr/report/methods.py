@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from odtr.arrays import Json
+from odtr.analysis.model import Learner
 from odtr.estimation.rules.registry import METHODS
 from odtr.report.findings import Findings
 
@@ -17,88 +17,84 @@ def methods_paragraph(findings: Findings) -> str:
     return " ".join([*_design(findings), *_fitting(findings), *_inference(findings)])
 
 
-def _library(learners: list[Json]) -> str:
+def _library(learners: list[Learner]) -> str:
     names = [
-        x["name"]
-        + (f" ({', '.join(f'{k} {v}' for k, v in x['params'].items())})" if x["params"] else "")
+        x.name + (f" ({', '.join(f'{k} {v}' for k, v in x.params.items())})" if x.params else "")
         for x in learners
     ]
     return names[0] if len(names) == 1 else f"the best of {', '.join(names[:-1])} and {names[-1]}"
 
 
 def _design(findings: Findings) -> Iterator[str]:
-    analysis, cohort, count = findings.analysis, findings.cohort, len(findings.summary["flow"])
+    analysis, cohort, count = findings.analysis, findings.cohort, len(findings.summary.flow)
     yield (
-        f"We analysed {cohort['n']:,} patients over {count} stage{'s' * (count > 1)}, to "
-        f"{analysis['goal']} the {findings.measure}."
+        f"We analysed {cohort.n:,} patients over {count} stage{'s' * (count > 1)}, to "
+        f"{analysis.goal} the {findings.measure}."
     )
-    for name, rule in findings.settings["rules"].items():
-        blip = _library(rule["learners"] or analysis["learners"]["blip"])
-        how = f", with {blip} for the blip" if rule["method"] in ("dr", "q", "ensemble") else ""
-        limits = [
-            f"{key} {rule[key]:g}"
-            for key in ("budget", "min_benefit", "min_probability")
-            if rule[key]
-        ]
-        limits += ["hard limits"] * bool(rule["forbid"])
+    for name, rule in analysis.learned.items():
+        blip = _library(rule.learners or analysis.learners.blip)
+        how = f", with {blip} for the blip" if rule.method in ("dr", "q", "ensemble") else ""
+        given = {
+            "budget": rule.budget,
+            "min_benefit": rule.min_benefit,
+            "min_probability": rule.min_probability,
+        }
+        limits = [f"{key} {value:g}" for key, value in given.items() if value]
+        limits += ["hard limits"] * bool(rule.forbid)
         under = f", under {', '.join(limits)}" if limits else ""
         yield (
             f"The rule '{name}' was learned from the last stage backward by "
-            f"{METHODS[rule['method']].title}{how}{under}."
+            f"{METHODS[rule.method].title}{how}{under}."
         )
-    for name, entries in analysis["regimes"].items():
+    for name, entries in analysis.regimes.items():
         yield f"The regime '{name}' is: {'; '.join(entries)}."
-    if analysis["history"] is not None:
+    if analysis.history is not None:
         yield (
-            f"Each model saw the baseline, its own stage and up to {analysis['history']} earlier "
-            "ones."
+            f"Each model saw the baseline, its own stage and up to {analysis.history} earlier ones."
         )
 
 
 def _fitting(findings: Findings) -> Iterator[str]:
-    analysis, cohort, learners = findings.analysis, findings.cohort, findings.analysis["learners"]
-    known = [stage["randomised"] for stage in cohort["stages"] if stage["treatment"]]
-    fitted = f"estimated by {_library(learners['propensity'])}"
+    analysis, cohort, learners = findings.analysis, findings.cohort, findings.analysis.learners
+    known = [stage.randomised for stage in cohort.stages if stage.treatment]
+    fitted = f"estimated by {_library(learners.propensity)}"
     yield (
         "Treatment probabilities were "
         f"{'known' if all(known) else f'known or {fitted}' if any(known) else fitted}."
     )
-    if any(stage["censoring"] for stage in cohort["stages"]):
-        yield (
-            "Censoring was modelled by "
-            f"{_library(learners['censoring'] or learners['propensity'])}."
-        )
+    if any(stage.censoring for stage in cohort.stages):
+        yield (f"Censoring was modelled by {_library(learners.censoring or learners.propensity)}.")
     yield (
-        f"Outcome regressions used {_library(learners['outcome'])}. Learners were tuned and chosen "
-        f"by {learners['inner_folds']}-fold cross-validation inside each training set."
+        f"Outcome regressions used {_library(learners.outcome)}. Learners were tuned and chosen "
+        f"by {learners.inner_folds}-fold cross-validation inside each training set."
     )
-    if cohort["incomplete"] and analysis["imputations"]:
+    if cohort.incomplete and analysis.imputations:
         yield (
-            f"For these models, missing covariates were imputed {analysis['imputations']} times by "
+            f"For these models, missing covariates were imputed {analysis.imputations} times by "
             "chained equations, and the results pooled by Rubin's rules."
         )
-    elif cohort["incomplete"]:
+    elif cohort.incomplete:
         yield "Missing covariates took the training median or commonest level, with an indicator."
 
 
 def _inference(findings: Findings) -> Iterator[str]:
-    analysis, cohort, cap = findings.analysis, findings.cohort, findings.settings["cap"]
-    repeats = f", repeated over {analysis['repeats']} splits" if analysis["repeats"] > 1 else ""
+    analysis, cohort, cap = findings.analysis, findings.cohort, findings.question.cap
+    repeats = f", repeated over {analysis.repeats} splits" if analysis.repeats > 1 else ""
     yield (
-        f"Values were estimated by {ESTIMATORS[analysis['estimator']]} with {len(cohort['folds'])} "
+        f"Values were estimated by {ESTIMATORS[analysis.estimator]} with {len(cohort.folds)} "
         f"folds{repeats}; no rule was evaluated on patients it was learned from."
     )
     yield f"Products of weights were {f'capped at {cap:.3g}' if cap < 1e99 else 'not capped'}."
-    if findings.summary["risk_curves"]:
+    if findings.summary.risk_curves:
         yield (
-            f"Risks at earlier stages used {_library(analysis['learners']['curves'])} for the "
+            f"Risks at earlier stages used {_library(analysis.learners.curves)} for the "
             "outcome regressions."
         )
-    if analysis["weights"]:
-        yield f"Fits and estimates were weighted by '{analysis['weights']}'."
+    if analysis.weights:
+        yield f"Fits and estimates were weighted by '{analysis.weights}'."
     clusters = (
-        f", allowing for {cohort['clusters']:,} clusters of '{analysis['cluster']}'"
-        if cohort["clusters"]
+        f", allowing for {cohort.clusters:,} clusters of '{analysis.cluster}'"
+        if cohort.clusters
         else ""
     )
     yield (
@@ -109,8 +105,7 @@ def _inference(findings: Findings) -> Iterator[str]:
         "A causal reading assumes consistency, positivity, and no unmeasured confounding of "
         "treatment or censoring."
     )
-    versions = ", ".join(f"{name} {number}" for name, number in findings.about["versions"].items())
+    versions = ", ".join(f"{name} {number}" for name, number in findings.about.versions.items())
     yield (
-        f"Software: {versions}. Seed: {analysis['seed']}. Data checksum: "
-        f"{findings.about['checksum']}."
+        f"Software: {versions}. Seed: {analysis.seed}. Data checksum: {findings.about.checksum}."
     )

@@ -1,18 +1,19 @@
 """Write report.html, and its figures and tables as files of their own."""
 
 import base64
-import shutil
 from pathlib import Path
 
 import jinja2
 import pandas as pd
 
+from odtr.data.columns import csv_text
+from odtr.export.names import figure_files, table_files
 from odtr.files import write_text
-from odtr.pipeline.frames import csv_text
 from odtr.report import answer, figures, tables
+from odtr.report.display import Display
 from odtr.report.findings import Findings
 from odtr.report.methods import methods_paragraph
-from odtr.report.style import save
+from odtr.report.style import Figure, blank, save
 from odtr.report.text import result_summary
 
 _TEMPLATES = jinja2.Environment(
@@ -32,47 +33,20 @@ def summary_html(f: Findings) -> str:
 
 
 def write_report(f: Findings, folder: Path) -> None:
-    for old in ("figures", "tables"):
-        shutil.rmtree(folder / old, ignore_errors=True)
-    drawn = {"estimates": figures.forest(f), "cap": figures.cap_sensitivity(f)}
-    if f.summary["overlap"]:
-        drawn |= {"overlap": figures.overlap(f), "calibration": figures.calibration(f)}
-    if any(entry["balance"] for entry in f.summary["overlap"]):
-        drawn["balance"] = figures.balance(f)
-    if f.summary["risk_curves"]:
-        drawn["risk_curves"] = figures.risk_curves(f)
-    shown = {
-        name: getattr(tables, name)(f)
-        for name in [
-            "estimates",
-            "contrasts",
-            "followers",
-            "weights",
-            "estimators",
-            "cohort_flow",
-            "baseline",
-            "learners",
-        ]
-    }
-    shown["follow_up"] = tables.follow_up(f.summary["flow"], f.treatment)
-    for name, stages in f.summary["rules"].items():
-        shown |= {
-            f"rule_{name}": tables.rule_checks(f, name),
-            f"coefficients_{name}": tables.coefficients(f, name),
-        }
-        if any(stage.get("blips") for stage in stages):
-            drawn[f"blips_{name}"] = figures.blips(f, name)
-    images = {
-        name: base64.b64encode(save(x, folder / "figures" / name)).decode()
-        for name, x in drawn.items()
-    }
+    """Every declared file is written, even one with nothing to show. The page omits those."""
+    rules, drawn, shown = list(f.summary.rules), _figures(f), _tables(f)
+    images: dict[str, str] = {}
+    declared = {*figure_files(rules, bool(f.summary.risk_curves)), *table_files(rules)}
+    for old in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
+        if old.is_file() and old.relative_to(folder).as_posix() not in declared:
+            old.unlink()
+    for name, figure in drawn.items():
+        png = save(figure or blank(), folder / "figures" / name)
+        images |= {name: base64.b64encode(png).decode()} if figure else {}
     for name, table in shown.items():
-        if table.rows:
-            write_text(folder / "tables" / f"{name}.tex", table.latex())
-            write_text(
-                folder / "tables" / f"{name}.csv",
-                csv_text(pd.DataFrame(table.rows, columns=table.header)),
-            )
+        write_text(folder / "tables" / f"{name}.tex", table.latex())
+        frame = pd.DataFrame(table.rows, columns=table.header)
+        write_text(folder / "tables" / f"{name}.csv", csv_text(frame))
     page = _TEMPLATES.get_template("report.html").render(
         f=f,
         answer=answer,
@@ -83,3 +57,38 @@ def write_report(f: Findings, folder: Path) -> None:
     )
     write_text(folder / "summary.txt", result_summary(f))
     write_text(folder / "report.html", page)
+
+
+def _figures(f: Findings) -> dict[str, Figure | None]:
+    overlap = f.summary.overlap
+    drawn = {
+        "estimates": figures.forest(f),
+        "cap": figures.cap_sensitivity(f),
+        "overlap": figures.overlap(f) if overlap else None,
+        "calibration": figures.calibration(f) if overlap else None,
+        "balance": figures.balance(f) if any(entry.balance for entry in overlap) else None,
+    }
+    if f.summary.risk_curves:
+        drawn["risk_curves"] = figures.risk_curves(f)
+    for name, rule in f.summary.rules.items():
+        estimated = any(checks.blips for _, checks in rule.checked)
+        drawn[f"blips_{name}"] = figures.blips(f, name) if estimated else None
+    return drawn
+
+
+def _tables(f: Findings) -> dict[str, Display]:
+    shown = {
+        "estimates": tables.estimates(f),
+        "contrasts": tables.contrasts(f),
+        "followers": tables.followers(f),
+        "weights": tables.weights(f),
+        "estimators": tables.estimators(f),
+        "cohort_flow": tables.cohort_flow(f),
+        "baseline": tables.baseline(f),
+        "learners": tables.learners(f),
+        "follow_up": tables.follow_up(f.summary.flow, f.treatment),
+    }
+    for name in f.summary.rules:
+        shown[f"rule_{name}"] = tables.rule_checks(f, name)
+        shown[f"coefficients_{name}"] = tables.coefficients(f, name)
+    return shown

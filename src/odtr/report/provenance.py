@@ -1,19 +1,23 @@
 """What the report says about how a result was made."""
 
 import platform
+from dataclasses import dataclass
 from importlib.metadata import version
 
-import odtr
+from odtr import __version__
 from odtr.analysis.model import Analysis
-from odtr.arrays import Json
 
 _LIBRARIES = ("numpy", "pandas", "scikit-learn", "lightgbm", "matplotlib")
 
 
-def provenance(analysis: Analysis, fingerprint: str) -> Json:
-    versions = {"odtr": odtr.__version__, "Python": platform.python_version()}
-    return {
-        "analysis": analysis.model_dump(mode="json", exclude={"data"}),
-        "checksum": fingerprint,
-        "versions": versions | {name: version(name) for name in _LIBRARIES},
-    }
+@dataclass(frozen=True)
+class Provenance:
+    analysis: Analysis
+    checksum: str
+    versions: dict[str, str]
+
+
+def provenance(analysis: Analysis, fingerprint: str) -> Provenance:
+    versions = {"odtr": __version__, "Python": platform.python_version()}
+    versions |= {name: version(name) for name in _LIBRARIES}
+    return Provenance(analysis.model_copy(update={"data": None}), fingerprint, versions)

@@ -5,31 +5,34 @@ from typing import Any
 
 import pandas as pd
 
-from odtr.arrays import Json
-from odtr.data.table import Table
+from odtr.advice.learned_rule import LearnedRule
 from odtr.errors import InputError
-from odtr.pipeline.export import export_results
-from odtr.pipeline.frames import recommendations_frame, summary_frame
-from odtr.pipeline.learned_rule import LearnedRule
+from odtr.export.frames import recommendations_frame, summary_frames
+from odtr.export.results import export_results
 from odtr.report.findings import Findings
+from odtr.report.provenance import Provenance
 from odtr.report.text import result_summary
+from odtr.summary.model import Results
 
 
 class Result:
     """The tables are those of the result files, which docs/results.md describes."""
 
-    def __init__(self, table: Table, about: Json, study_flow: list) -> None:
-        self._table, self._findings = table, Findings(table.meta, about, study_flow)
-        self.estimates: pd.DataFrame = summary_frame(table.meta, "estimates")
-        self.contrasts: pd.DataFrame = summary_frame(table.meta, "contrasts")
-        self.followers: pd.DataFrame = summary_frame(table.meta, "followers")
-        self.estimators: pd.DataFrame = summary_frame(table.meta, "estimators")
-        self.risk_curves: pd.DataFrame = summary_frame(table.meta, "risk_curves")
-        self.weights: pd.DataFrame = summary_frame(table.meta, "weights")
-        self.learners: pd.DataFrame = summary_frame(table.meta, "learners")
-        self.recommendations: pd.DataFrame = recommendations_frame(table)
+    def __init__(
+        self, results: Results, about: Provenance, study_flow: list[tuple[str, int]]
+    ) -> None:
+        self._results, self._findings = results, Findings(results.summary, about, study_flow)
+        frames = summary_frames(results.summary)
+        self.estimates: pd.DataFrame = frames["estimates"]
+        self.contrasts: pd.DataFrame = frames["contrasts"]
+        self.followers: pd.DataFrame = frames["followers"]
+        self.estimators: pd.DataFrame = frames["estimators"]
+        self.risk_curves: pd.DataFrame = frames["risk_curves"]
+        self.weights: pd.DataFrame = frames["weights"]
+        self.learners: pd.DataFrame = frames["learners"]
+        self.recommendations: pd.DataFrame = recommendations_frame(results)
         self.rules = {
-            name: LearnedRule(stored) for name, stored in table.meta["rule_files"].items()
+            name: LearnedRule.of(rule.document) for name, rule in results.summary.rules.items()
         }
         self.rule: LearnedRule = next(iter(self.rules.values()))
         self.warnings: list[str] = self._findings.remarks("warning")
@@ -47,7 +50,7 @@ class Result:
         """Write the files that the workflow would, and return the report's path."""
         from odtr.report.page import write_report
 
-        export_results(self._table, Path(folder))
+        export_results(self._results, Path(folder))
         write_report(self._findings, Path(folder))
         return Path(folder, "report.html")
 

@@ -67,6 +67,13 @@ def panels(
     return figure, axes[:count]
 
 
+@styled()
+def blank() -> Figure:
+    figure = Figure((6.5, 1))
+    figure.text(0.5, 0.5, "There is nothing to show for this analysis.", ha="center", va="center")
+    return figure
+
+
 def legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
     figure.legend(
         handles, list(map(short, labels)), loc="outside upper center", ncols=min(len(labels), 4)

@@ -4,11 +4,10 @@ from textwrap import fill
 
 from odtr.analysis.model import Analysis
 from odtr.data.cohort import Cohort
-from odtr.data.table import Table
 from odtr.errors import listing
-from odtr.pipeline.summary.description import flow
 from odtr.report import tables
 from odtr.report.findings import Findings
+from odtr.summary.description import flow
 
 
 def _wrapped(label: str, texts: list[str]) -> list[str]:
@@ -17,29 +16,28 @@ def _wrapped(label: str, texts: list[str]) -> list[str]:
 
 def result_summary(f: Findings) -> str:
     table = tables.estimates(f)
-    lines = [f"{f.title}: {f.cohort['n']:,} patients", *_wrapped("", [f.wording["notice"] or ""])]
-    lines += [""] * bool(f.wording["notice"]) + [table.caption, table.text(), ""]
+    lines = [f"{f.title}: {f.cohort.n:,} patients", *_wrapped("", [f.wording.notice or ""])]
+    lines += [""] * bool(f.wording.notice) + [table.caption, table.text(), ""]
     return "\n".join([*lines, *_wrapped("Warning: ", f.remarks("warning"))]).rstrip() + "\n"
 
 
-def cohort_summary(analysis: Analysis, table: Table) -> str:
-    cohort = Cohort(table)
+def cohort_summary(analysis: Analysis, cohort: Cohort) -> str:
     lines = [
         f"{analysis.name}: no problems found. {cohort.n:,} patients, "
-        f"{cohort.meta['outcome_kind']} outcome."
+        f"{cohort.outline.outcome_kind} outcome."
     ]
     lines += [tables.follow_up(flow(cohort)).text()]
-    levels = cohort.meta["levels"]
+    levels = cohort.outline.levels
     treatments = {stage.variable(stage.treatment) for stage in cohort.stages if stage.treatment}
     categories = [
         f"{name} ({len(x)})" for name, x in levels.items() if x and name not in treatments
     ]
     remarks = [
-        f"{remark['level'].capitalize()}: {remark['text']}" for remark in cohort.meta["notes"]
+        f"{remark['level'].capitalize()}: {remark['text']}" for remark in cohort.outline.notes
     ]
     remarks += [f"Read as categories: {listing(categories)}."] * bool(categories)
-    remarks += [f"Partly missing: {listing(cohort.meta['incomplete'])}."] * bool(
-        cohort.meta["incomplete"]
+    remarks += [f"Partly missing: {listing(cohort.outline.incomplete)}."] * bool(
+        cohort.outline.incomplete
     )
     remarks += filter(None, [analysis.report.notice])
     return "\n".join(lines + _wrapped("", remarks))

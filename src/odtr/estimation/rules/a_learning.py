@@ -6,15 +6,14 @@ blip is right and either g or Q is, and it never divides by this stage's propens
 
 import numpy as np
 
-from odtr.arrays import Json
-from odtr.estimation.rules.base import RuleProblem
+from odtr.estimation.rules.base import RuleProblem, RuleSettings
 from odtr.estimation.rules.blip_rule import BlipRule
 from odtr.estimation.rules.residuals import augmented_residual
 from odtr.learners.design import cross_products
 from odtr.learners.models import Linear
 
 
-def learn(problem: RuleProblem, settings: Json) -> BlipRule:
+def learn(problem: RuleProblem, settings: RuleSettings) -> BlipRule:
     centre, scale = problem.x.mean(axis=0), problem.x.std(axis=0)
     scale[np.ptp(problem.x, axis=0) == 0] = np.inf
     basis = np.column_stack([np.ones(len(problem.x)), (problem.x - centre) / scale])

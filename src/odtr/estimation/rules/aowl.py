@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from odtr.arrays import Json, pick
-from odtr.estimation.rules.base import RuleProblem
+from odtr.arrays import pick
+from odtr.estimation.rules.base import RuleProblem, RuleSettings
 from odtr.estimation.rules.classifier import PairwiseRule, classify
 from odtr.estimation.rules.residuals import augmented_residual
 
 
-def learn(problem: RuleProblem, settings: Json) -> PairwiseRule:
-    weight = np.minimum(1 / pick(problem.propensity, problem.treatment), settings["cap"])
+def learn(problem: RuleProblem, settings: RuleSettings) -> PairwiseRule:
+    weight = np.minimum(1 / pick(problem.propensity, problem.treatment), settings.cap)
     return classify(problem, augmented_residual(problem) * weight)

@@ -5,12 +5,41 @@ A method is a module with `learn(problem, settings) -> Rule`, named in `registry
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Protocol, TypedDict
 
 import numpy as np
 
+from odtr.analysis.expressions import Tree
 from odtr.arrays import Array, Json
+from odtr.data.encoding import Feature
+from odtr.learners.base import LearnerSpec
 from odtr.learners.super_learner import SuperFit, SuperLearner
+
+
+class Limit(TypedDict):
+    """A hard limit, as rule.json holds it: never this treatment where the condition holds."""
+
+    treatment: int
+    when: Tree
+    text: str
+
+
+@dataclass(frozen=True)
+class RuleSettings:
+    """An analysis's `rule`, as it applies to one stage."""
+
+    method: str
+    candidates: list[str]  # of an ensemble
+    depth: int
+    library: list[LearnerSpec]
+    tailoring: list[str]
+    sign: int  # -1 to minimize
+    cap: float
+    default: int
+    forbid: list[Limit]
+    min_probability: float
+    budget: float | None
+    min_benefit: float
 
 
 class Rule(Protocol):
@@ -22,7 +51,7 @@ class Rule(Protocol):
         """Each treatment's estimated gain over the first; NaN if the method has none."""
         ...
 
-    def describe(self, features: list[Json], levels: list[str]) -> list[str]:
+    def describe(self, features: list[Feature], levels: list[str]) -> list[str]:
         """The rule in lines that a person can follow."""
         ...
 

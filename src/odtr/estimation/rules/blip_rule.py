@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array, Json
-from odtr.estimation.rules.wording import formula, is_constant
+from odtr.data.encoding import Feature
+from odtr.estimation.rules.wording import formula, is_constant, terms
 from odtr.learners.models import Linear, load_model
 
 
@@ -25,7 +26,7 @@ class BlipRule:
     def preferences(self, x: Array) -> Array:
         return self.blips(x)
 
-    def describe(self, features: list[Json], levels: list[str]) -> list[str]:
+    def describe(self, features: list[Feature], levels: list[str]) -> list[str]:
         if all(map(is_constant, self.models)):
             gains = self.blips(np.zeros((1, len(features))))[0]
             return [f"Choose {levels[gains.argmax()]} for everyone."]
@@ -42,6 +43,13 @@ class BlipRule:
         return [
             head,
             *(f"Gain from {level}: {formula(model, features)}" for level, model in pairs),
+        ]
+
+    def coefficients(self, features: list[Feature]) -> list[list[tuple[str, float]]]:
+        """For each treatment after the first, its gain's named terms. A sum of trees has none."""
+        return [
+            [] if x["kind"] == "trees" else [("intercept", x["intercept"]), *terms(x, features)]
+            for x in self.models
         ]
 
     def export(self) -> Json:

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from odtr.arrays import Array, Json
+from odtr.data.encoding import Feature
 from odtr.data.folds import assign_folds
 from odtr.estimation.rules.base import RuleProblem
 from odtr.estimation.rules.wording import formula, is_constant
@@ -34,7 +35,7 @@ class PairwiseRule:
     def blips(self, x: Array) -> Array:
         return np.full((len(x), self.arms), np.nan)
 
-    def describe(self, features: list[Json], levels: list[str]) -> list[str]:
+    def describe(self, features: list[Feature], levels: list[str]) -> list[str]:
         if all(map(is_constant, self.models)):
             best = self.preferences(np.zeros((1, len(features)))).argmax()
             return [f"Choose {levels[best]} for everyone."]

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, Json, pick
+from odtr.data.encoding import Feature
 from odtr.data.folds import assign_folds
 from odtr.estimation.inference import Estimate
-from odtr.estimation.rules.base import Rule, RuleProblem
+from odtr.estimation.rules.base import Rule, RuleProblem, RuleSettings
 from odtr.estimation.rules.registry import learn_rule
 
 # A value is a noisy judge. A candidate earlier in the list, which runs from the steadiest to the
@@ -26,15 +27,15 @@ class Winner:
     def blips(self, x: Array) -> Array:
         return self.rule.blips(x)
 
-    def describe(self, features: list[Json], levels: list[str]) -> list[str]:
+    def describe(self, features: list[Feature], levels: list[str]) -> list[str]:
         return self.rule.describe(features, levels)
 
     def export(self) -> Json:
         return self.rule.export() | {"contest": self.contest}
 
 
-def learn(problem: RuleProblem, settings: Json) -> Winner:
-    names = settings["candidates"]
+def learn(problem: RuleProblem, settings: RuleSettings) -> Winner:
+    names = settings.candidates
     count = min(problem.learner.inner_folds, len(np.unique(problem.clusters)))
     folds = assign_folds(problem.clusters, count, problem.learner.seed)
     values = np.zeros((len(names), len(folds)))

@@ -1,10 +1,9 @@
 """Q-learning, the paper's substitution estimator: regress Q_t(a) - Q_t(0) on V_t."""
 
-from odtr.arrays import Json
-from odtr.estimation.rules.base import RuleProblem
+from odtr.estimation.rules.base import RuleProblem, RuleSettings
 from odtr.estimation.rules.blip_rule import BlipRule
 
 
-def learn(problem: RuleProblem, settings: Json) -> BlipRule:
+def learn(problem: RuleProblem, settings: RuleSettings) -> BlipRule:
     differences = problem.plug_in[:, 1:] - problem.plug_in[:, :1]
     return BlipRule([problem.regress(target) for target in differences.T])

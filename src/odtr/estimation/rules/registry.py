@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from odtr.arrays import Json
-from odtr.estimation.rules.base import Rule, RuleProblem
+from odtr.estimation.rules.base import Rule, RuleProblem, RuleSettings
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def module_of(method: str) -> str:
     return f"{__package__}.{METHODS[method].module}"
 
 
-def learn_rule(method: str, problem: RuleProblem, settings: Json) -> Rule:
+def learn_rule(method: str, problem: RuleProblem, settings: RuleSettings) -> Rule:
     return import_module(module_of(method)).learn(problem, settings)
 
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from odtr.arrays import Json
-from odtr.estimation.rules.base import RuleProblem
+from odtr.estimation.rules.base import RuleProblem, RuleSettings
 from odtr.estimation.rules.blip_rule import BlipRule
 
 
-def learn(problem: RuleProblem, settings: Json) -> BlipRule:
+def learn(problem: RuleProblem, settings: RuleSettings) -> BlipRule:
     return BlipRule.constant(np.average(problem.scores, axis=0, weights=problem.weights))

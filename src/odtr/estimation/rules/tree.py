@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array, Json, pick
-from odtr.data.encoding import split_in_words
-from odtr.estimation.rules.base import RuleProblem
+from odtr.data.encoding import Feature, split_in_words
+from odtr.estimation.rules.base import RuleProblem, RuleSettings
 from odtr.estimation.rules.tree_search import best_tree
 
 
@@ -29,7 +29,7 @@ class TreeRule:
             blips[rows] = leaf["blips"]
         return blips
 
-    def describe(self, features: list[Json], levels: list[str]) -> list[str]:
+    def describe(self, features: list[Feature], levels: list[str]) -> list[str]:
         def lines(node: Json) -> list[str]:
             if "treatment" in node:
                 return [f"choose {levels[node['treatment']]}."]
@@ -47,11 +47,11 @@ class TreeRule:
         return {"kind": "tree", "arms": self.arms, "root": self.root}
 
 
-def learn(problem: RuleProblem, settings: Json) -> TreeRule:
+def learn(problem: RuleProblem, settings: RuleSettings) -> TreeRule:
     # Where a leaf's treatment is not allowed, the patient gets the first one that is.
     fallback = pick(problem.scores, problem.allowed.argmax(axis=1))
     scores = np.where(problem.allowed, problem.scores, fallback[:, None])
-    root = best_tree(problem.x, scores * problem.weights[:, None], settings["depth"])
+    root = best_tree(problem.x, scores * problem.weights[:, None], settings.depth)
     for leaf, rows in _leaves(root, problem.x, np.arange(len(scores))):
         means = np.average(scores[rows], axis=0, weights=problem.weights[rows])
         leaf["blips"] = (means - means[0]).tolist()

@@ -1,10 +1,10 @@
 """Stored models, written out for people."""
 
 from odtr.arrays import Json
-from odtr.data.encoding import feature_name
+from odtr.data.encoding import Feature, feature_name
 
 
-def terms(model: Json, features: list[Json]) -> list[tuple[str, float]]:
+def terms(model: Json, features: list[Feature]) -> list[tuple[str, float]]:
     """The named, non-zero coefficients of a linear or MARS model."""
     names = [feature_name(feature) for feature in features]
     if model["kind"] == "linear":
@@ -20,7 +20,7 @@ def is_constant(model: Json) -> bool:
     return not any(any(model.get(key, ())) for key in ("slopes", "products", "terms", "trees"))
 
 
-def formula(model: Json, features: list[Json]) -> str:
+def formula(model: Json, features: list[Feature]) -> str:
     if model["kind"] == "trees":
         used = sorted({j for tree in model["trees"] for j in tree["feature"]})
         names = ", ".join(dict.fromkeys(features[j]["variable"] for j in used))

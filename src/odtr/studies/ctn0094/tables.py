@@ -1,5 +1,6 @@
 """Find, check and download the public CTN-0094 tables."""
 
+import http.client
 import os
 import shutil
 import urllib.request
@@ -63,8 +64,14 @@ def download(folder: Path = FOLDER, address: str = ADDRESS, sums: dict[str, str]
             with atomic(folder / f"{table}.rda") as scratch:
                 with urllib.request.urlopen(url, timeout=60) as reply, scratch.open("wb") as file:
                     shutil.copyfileobj(reply, file)
+                    if reply.length:  # the bytes that were promised and never came
+                        raise http.client.IncompleteRead(b"", reply.length)
                 if checksum(scratch) != sha:
                     raise InputError(f"{url} does not have the expected SHA-256. Try again later.")
+        except http.client.HTTPException:
+            raise InputError(
+                f"{url} was cut short, and was not kept. Run the same command again."
+            ) from None
         except OSError as error:
             raise InputError(
                 f"{url} could not be fetched ({error.strerror}). Check the network, or copy the "

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 KEYS = ["experiment", "design", "n", "regime", "estimator"]
+PLOTS = {"coverage": "Coverage of the optimum", "bias": "Bias", "regret": "Regret"}
 
 
 def performance(replicates: pd.DataFrame) -> pd.DataFrame:

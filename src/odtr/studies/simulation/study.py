@@ -1,6 +1,7 @@
 """The keys of a simulation study's file, and its batches of replicates."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from runpy import run_path
@@ -12,9 +13,20 @@ from odtr.analysis.loading import merged
 from odtr.analysis.model import FileName, Section, Texts
 from odtr.arrays import Json
 from odtr.errors import InputError, listing, suggest
-from odtr.files import checksum
 from odtr.studies.simulation.designs import DESIGNS
 from odtr.studies.simulation.trial import Design
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The replicates that one job runs."""
+
+    design: str
+    n: int
+    first: int
+    count: int
+    seed: int
+    analysis: Json  # keys of an analysis file, to lay over the design's own
 
 
 class Experiment(Section):
@@ -31,43 +43,33 @@ class Study(Section):
     analysis: dict[str, Any] = {}
     experiments: dict[FileName, Experiment] = Field(min_length=1)
 
-    def batches(self, folder: Path) -> Iterator[tuple[str, Json]]:
-        """Each batch's experiment, and the settings of `replicates.run`."""
+    def batches(self, folder: Path) -> Iterator[tuple[str, Batch, Path | None]]:
+        """Each batch, with its experiment and the file of a user's own design."""
         for name, experiment in self.experiments.items():
             starts = range(0, experiment.replicates, experiment.batch)
+            analysis = merged(self.analysis, experiment.analysis)
             for design, n, start in product(experiment.designs, experiment.sizes, starts):
-                yield name, {
-                    **_locate(design, folder),
-                    "n": n,
-                    "first": start,
-                    "count": min(experiment.batch, experiment.replicates - start),
-                    "seed": self.seed,
-                    "analysis": merged(self.analysis, experiment.analysis),
-                }  # fmt: skip
+                function, file = _locate(design, folder)
+                count = min(experiment.batch, experiment.replicates - start)
+                yield name, Batch(function, n, start, count, self.seed, analysis), file
 
 
-def _locate(design: str, folder: Path) -> Json:
+def _locate(design: str, folder: Path) -> tuple[str, Path | None]:
     if design in DESIGNS:
-        return {"design": design, "file": None}
+        return design, None
     file, _, function = design.rpartition(":")
     if not (folder / file).is_file():
         raise InputError(
             f"there is no design '{design}'.{suggest(design, DESIGNS)} Use one of "
             f"{listing(DESIGNS, 20)}, or name your own as file.py:function."
         )
-    return {
-        "design": function,
-        "file": str((folder / file).resolve()),
-        "sha256": checksum(folder / file),
-    }
+    return function, (folder / file).resolve()
 
 
-def load_design(settings: Json) -> Design:
-    if settings["file"] is None:
-        return DESIGNS[settings["design"]]
-    found = run_path(settings["file"])
-    if not callable(found.get(settings["design"])):
-        raise InputError(
-            f"{settings['file']}: it has no function '{settings['design']}'. Check the name."
-        )
-    return found[settings["design"]]
+def load_design(name: str, file: Path | None) -> Design:
+    if file is None:
+        return DESIGNS[name]
+    found = run_path(str(file))
+    if not callable(found.get(name)):
+        raise InputError(f"{file}: it has no function '{name}'. Check the name.")
+    return found[name]

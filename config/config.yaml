@@ -1,0 +1,1 @@
+bupnx.yaml

@@ -1,0 +1,1 @@
+"""The stored rule: rule.json, and its advice for new patients."""

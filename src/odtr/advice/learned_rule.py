@@ -1,0 +1,97 @@
+"""The rule fitted on everyone, as rule.json holds it."""
+
+import json
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from odtr.advice.document import FORMAT_VERSION, RuleDocument
+from odtr.advice.recommending import Consultation
+from odtr.analysis.labels import is_text
+from odtr.analysis.loading import validate
+from odtr.analysis.model import FileOptions
+from odtr.arrays import Json
+from odtr.data.cells import Cells
+from odtr.data.reading import read_sheet
+from odtr.data.sheet import from_frame
+from odtr.errors import InputError, OdtrWarning
+from odtr.files import write_text
+from odtr.storage.codec import decode, encode
+
+
+class LearnedRule:
+    def __init__(self, document: Json) -> None:
+        self.document = document
+        self._stored = stored = decode(RuleDocument, document)
+        self._stages, self._rules = [x.stage for x in stored.stages], stored.rules
+        self._columns = [stored.id, stored.time, *stored.baseline]
+        for s in self._stages:
+            self._columns += [*s.covariates, s.treatment, s.observed, s.competing, s.event]
+
+    @classmethod
+    def of(cls, document: RuleDocument) -> "LearnedRule":
+        return cls(encode(document))
+
+    @classmethod
+    def load(cls, path: str | Path) -> "LearnedRule":
+        """Read a rule.json. It is data alone, and nothing in it is run."""
+        try:
+            document = json.loads(Path(path).read_bytes(), parse_float=_number)
+            if document["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: its format_version is {document['format_version']}, and this odtr "
+                    f"reads up to {FORMAT_VERSION}. Upgrade odtr."
+                )
+            rule = cls(document)
+            rule.describe()
+            return rule
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Give the path of a rule.json.") from None
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            remedy = "Use the file that a run wrote."
+            raise InputError(f"{path}: this is not a whole rule.json. {remedy}") from None
+
+    def save(self, path: str | Path) -> None:
+        write_text(Path(path), json.dumps(self.document, indent=1, allow_nan=False) + "\n")
+
+    def describe(self, names: dict[str, str] | None = None) -> dict[str, list[str]]:
+        """Each treated stage's rule in words, by the stage's label. `names` renames treatments."""
+        described = {}
+        for t, rule in self._rules.items():
+            stage = self._stages[t]
+            plain = {x: x if is_text(x) else f"{stage.treatment} = {x}" for x in stage.levels}
+            described[stage.label] = rule.describe([(plain | (names or {}))[x] for x in plain])
+        return described
+
+    def __repr__(self) -> str:
+        titles = {stage.label: stage.title for stage in self._stages}
+        return "\n".join(f"At {titles[k]}: " + "\n    ".join(v) for k, v in self.describe().items())
+
+    def recommend(self, patients: pd.DataFrame | str | Path, **file: object) -> pd.DataFrame:
+        """A row for each decision that a patient has reached: id, stage, treatment and blip.
+
+        `patients` is laid out like the training data. `file` takes the analysis's `file` keys.
+        """
+        problems: list[str] = []
+        given = {"missing": self._stored.missing} | file
+        options = validate(FileOptions, given, "the file options", problems)
+        wanted = list(dict.fromkeys(filter(None, self._columns)))
+        if isinstance(patients, pd.DataFrame):
+            sheet = from_frame(patients, "the data", wanted)
+        else:
+            sheet = read_sheet(Path(patients), wanted, options)
+        visit = Consultation(self._stored, Cells(sheet, options, problems))
+        advice = visit.advice()
+        if problems:
+            raise InputError(*problems)
+        for remark in dict.fromkeys(visit.remarks):
+            warnings.warn(remark, OdtrWarning, stacklevel=2)
+        return advice
+
+
+def _number(text: str) -> float:
+    """Some tools save an index of 1 as 1.0."""
+    return int(float(text)) if text.endswith(".0") else float(text)

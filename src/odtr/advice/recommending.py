@@ -1,0 +1,160 @@
+"""Apply a stored rule to new patients, who may be part-way through treatment."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from odtr.advice.document import RuleDocument
+from odtr.analysis.expressions import columns_in
+from odtr.analysis.labels import identity
+from odtr.arrays import Array
+from odtr.data.cells import Cells
+from odtr.data.columns import typed
+from odtr.data.covariates import read_variables
+from odtr.data.follow_up import EVENT_WORDS, OBSERVED_WORDS
+from odtr.data.layout import Layout, gather
+from odtr.errors import listing
+from odtr.estimation.stage_rule import StageRule
+
+
+class Consultation:
+    """One rule and one table of patients. What is wrong with the table joins `cells.problems`."""
+
+    def __init__(self, document: RuleDocument, cells: Cells) -> None:
+        stages = self.stages = [stored.stage for stored in document.stages]
+        self.rules, self.cells, self.levels = document.rules, cells, document.levels
+        self.remarks = [remark["text"] for remark in cells.sheet.notes]
+        self.column_of = {name: name for name in document.baseline}
+        for stage in stages:
+            self.column_of |= {
+                stage.variable(c): c for c in [*stage.covariates, stage.treatment] if c
+            }
+        if document.time and document.id:
+            cells.require(document.id)
+            cells.require(document.time)
+        elif document.id and not cells.has(document.id):
+            self.remarks.append(f"There is no column '{document.id}', so the ids are row numbers.")
+        self.layout = Layout.of(cells, document.id, document.time, [s.time or "" for s in stages])
+        self.followed = list(self._followed())
+        numeric = {column for name, column in self.column_of.items() if self.levels[name] is None}
+        self.variables = read_variables(
+            cells,
+            self.layout,
+            document.baseline,
+            zip(stages, self.followed),
+            self.column_of.values(),
+            numeric,
+        )
+
+    def advice(self) -> pd.DataFrame:
+        parts = [pd.DataFrame(columns=["patient", "t", "treatment", "blip"])]
+        waiting = np.zeros(self.layout.n, bool)  # in a wide table: this stage is yet to come
+        for t, stage in enumerate(self.stages):
+            if not self.layout.times and t > min(self.rules) and stage.covariates:
+                waiting |= ~self._begun(t)
+            decides = self._eligible(t, self.followed[t] & ~waiting)
+            if decides.any():
+                parts.append(self._advise(t, decides))
+                if not self.layout.times:
+                    waiting |= decides & ~self._treated(t)
+        found = pd.concat(parts).sort_values(["patient", "t"], ignore_index=True)
+        labels = [stage.label for stage in self.stages]
+        return pd.DataFrame(
+            {
+                "id": typed(self.layout.ids[found["patient"].to_numpy(int)]),
+                "stage": typed([labels[t] for t in found["t"]], [labels[t] for t in self.rules]),
+                "treatment": typed(found["treatment"], [x for s in self.stages for x in s.levels]),
+                "blip": found["blip"].astype(float),
+            }
+        )
+
+    def _followed(self) -> Iterator[Array]:
+        """At each stage, those not known to have had an event or to have left."""
+        followed = np.ones(self.layout.n, bool)
+        for t, stage in enumerate(self.stages):
+            rows = self.layout.rows(t)
+            yield followed & (rows >= 0)
+            for column, words, ends in (
+                (stage.observed, OBSERVED_WORDS, 0),
+                (stage.event, EVENT_WORDS, 1),
+                (stage.competing, EVENT_WORDS, 1),
+            ):
+                if column and self.cells.has(column):
+                    values = self.cells.indicator(column, self.layout.mask(rows, followed), words)
+                    followed = followed & (gather(values, rows, followed) != ends)
+
+    def _begun(self, t: int) -> Array:
+        """Those with anything recorded at or after this stage."""
+        ahead = [c for stage in self.stages[t:] for c in (*stage.covariates, stage.treatment)]
+        return np.logical_or.reduce([self.cells.recorded(c) for c in ahead])[self.layout.rows(t)]
+
+    def _treated(self, t: int) -> Array:
+        """Those who are past this decision. Without its column, later records show that."""
+        column = self.stages[t].treatment
+        if self.cells.has(column) or t + 1 == len(self.stages):
+            return self.cells.recorded(column)[self.layout.rows(t)]
+        return self._begun(t + 1)
+
+    def _eligible(self, t: int, reached: Array) -> Array:
+        condition = self.stages[t].eligible
+        if condition is None or not reached.any():
+            return reached & (t in self.rules)
+        eligible = self.variables.evaluate(condition)
+        for name in columns_in(condition):
+            self.cells.require(self.column_of[name])
+            unknown = self.layout.rows(t)[
+                reached & np.isnan(eligible) & np.isnan(self.variables[name])
+            ]
+            problem = "it is empty, so it is unknown whether the patient faces this decision"
+            self.cells.complain(self.column_of[name], unknown, problem, "Fill it in.")
+        return reached & (np.abs(eligible) > 0)
+
+    def _advise(self, t: int, decides: Array) -> pd.DataFrame:
+        stage, rows, cells = self.stages[t], self.layout.rows(t), self.cells
+        for name in self.rules[t].variables:
+            cells.require(self.column_of[name])
+            if cells.has(self.column_of[name]):
+                self._remark_on(name, self.rules[t], decides)
+        if stage.treatment and cells.has(stage.treatment):
+            strange = rows[decides & self._outside(stage.variable(stage.treatment), stage.levels)]
+            remedy = f"Use {listing(stage.levels)}, or leave it empty until it is given."
+            cells.complain(stage.treatment, strange, "{cell} is not a treatment here", remedy)
+        advice = self.rules[t].advise(self.variables, decides)
+        if (advice.treatment < 0).any():
+            row = cells.sheet.rows[rows[decides][advice.treatment < 0][0]]
+            cells.problems.append(
+                f"{cells.sheet.source}, row {row}: the rule's hard limits forbid every treatment "
+                f"at {stage.title}. Check the values that they rest on."
+            )
+        treatment = np.array(stage.levels, object)[advice.treatment]
+        return pd.DataFrame(
+            {
+                "patient": np.flatnonzero(decides),
+                "t": t,
+                "treatment": treatment,
+                "blip": advice.blip,
+            }
+        )
+
+    def _outside(self, name: str, levels: list[str]) -> Array:
+        values = self.variables.identities(name)
+        return ~np.isin(values, [identity(level) for level in levels]) & ~np.isnan(values)
+
+    def _remark_on(self, name: str, rule: StageRule, decides: Array) -> None:
+        values, levels = self.variables[name], self.levels[name]
+        if (
+            np.isnan(values[decides]).any()
+            and {"variable": name, "kind": "missing"} not in rule.features
+        ):
+            self.remarks.append(
+                f"'{name}' is missing for some patients, as it never was in training. A typical "
+                "value stands in for it, and any hard limit that rests on it applies."
+            )
+        if levels is not None and (new := decides & self._outside(name, levels)).any():
+            found = self.variables.levels[name] or []
+            self.remarks.append(
+                f"'{name}' holds {listing(found[int(code)] for code in np.unique(values[new]))}, "
+                f"which training never saw (it had {listing(levels)}). No level's term applies to "
+                "those patients."
+            )

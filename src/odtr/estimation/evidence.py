@@ -1,0 +1,174 @@
+"""Bring the folds together: each patient's predictions from the fits that never saw them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from odtr.arrays import Array, pick
+from odtr.data.cohort import Cohort
+from odtr.estimation.fits import Chain, CurveScores, Decisions, Link, stage_fits
+from odtr.estimation.inference import Estimate, Pooled, Runs, pool
+from odtr.estimation.rule_error import LearnedStage, learned_stages
+from odtr.estimation.scores import StageFit, follower_outcomes, regime_scores
+from odtr.estimation.stage_rule import Advice
+from odtr.estimation.tmle import targeted_scores
+from odtr.storage.codec import Source
+
+Splits = list[list[Chain]]  # by repeat of the cross-fitting, then by fold
+
+
+@dataclass(frozen=True)
+class RegimeFits:
+    """Everything that was fitted for one regime. What no estimator needs is empty."""
+
+    sdr: Splits
+    online: Splits
+    gcomp: Splits
+    curves: list[list[Source[CurveScores]]]  # by repeat and fold
+
+
+@dataclass(frozen=True)
+class Question:
+    """What the analysis asks of the fits."""
+
+    goal: Literal["minimize", "maximize"]
+    confidence: float
+    estimators: list[str]  # the first gives the main results
+    reference: str | None
+    cap: float
+    imputations: int  # 1 if there are none
+    budgets: dict[str, float | None]  # an entry for each learned rule
+
+    @property
+    def rules(self) -> list[str]:
+        return list(self.budgets)
+
+
+class Evidence:
+    """Diagnostics use the first imputation and repeat."""
+
+    def __init__(self, question: Question, cohort: Cohort, fits: dict[str, RegimeFits]) -> None:
+        self.question, self.cohort, self.fits, self.cap = question, cohort, fits, question.cap
+        self.weights, self.clusters = cohort.weights, cohort.clusters
+        self.regimes = list(fits)
+        self.sign = 1 if question.goal == "maximize" else -1
+        self.runs: Callable[[str, str], Runs] = cache(self._runs)
+        self.held_out: Callable[[str], list[StageFit]] = cache(
+            lambda name: self._held_out(self.fits[name].sdr[0], 0, 0)
+        )
+
+    def pool(self, runs: Runs) -> Pooled:
+        return pool(runs, self.cohort.outline.clusters)
+
+    def mean(self, scores: Array, rows: Array | float = 1.0) -> Estimate:
+        return Estimate.mean(scores, self.weights * rows, self.clusters)
+
+    def stitch(self, by_fold: Iterable[Array], repeat: int = 0) -> Array:
+        """Take each fold's rows from that fold's array."""
+        folds, arrays = self.cohort.folds(repeat), iter(by_fold)
+        whole = next(arrays).copy()
+        for fold, array in enumerate(arrays, 1):
+            whole[folds == fold] = array[folds == fold]
+        return whole
+
+    def links(self, regime: str, t: int) -> list[Link]:
+        """One stage's fits, by fold."""
+        return [chain[t] for chain in self.fits[regime].sdr[0]]
+
+    def decisions(self, rule: str, t: int) -> list[Decisions]:
+        return [link.decisions for link in self.links(rule, t)]
+
+    def advice(self, rule: str, t: int) -> Advice:
+        """A learned rule's advice to each patient, from the folds that they are not in."""
+        return Advice.stitched([fold.advice[t] for fold in self.decisions(rule, t)], self.stitch)
+
+    def propensity(self, t: int) -> Array:
+        return self.stitch(x.propensities.probability[0] for x in self.links(self.regimes[0], t))
+
+    def stay(self, t: int) -> Array:
+        return self.stitch(x.propensities.stay[0] for x in self.links(self.regimes[0], t))
+
+    def _held_out(self, chains: list[Chain], repeat: int, m: int) -> list[StageFit]:
+        stages = []
+        for t in range(len(self.cohort.stages)):
+            fits = [chain[t].honest(self.cohort, t, m) for chain in chains]
+            stages.append(
+                replace(
+                    fits[0],
+                    weight=self.stitch((fit.weight for fit in fits), repeat),
+                    q=self.stitch((fit.q for fit in fits), repeat),
+                    decision=self.stitch((fit.decision for fit in fits), repeat),
+                )
+            )
+        return stages
+
+    def _runs(self, regime: str, estimator: str) -> Runs:
+        fits = self.fits[regime]
+        splits = {"online": fits.online, "gcomp": fits.gcomp}.get(estimator, fits.sdr)
+        return [
+            [self._estimate(regime, estimator, chains, r, m) for r, chains in enumerate(splits)]
+            for m in range(self.question.imputations)
+        ]
+
+    def _estimate(
+        self, regime: str, estimator: str, chains: list[Chain], repeat: int, m: int
+    ) -> Estimate:
+        if estimator == "online":
+            return self.mean(*self._online(chains, repeat, m))
+        first = m == 0 and chains is self.fits[regime].sdr[0]
+        stages = self.held_out(regime) if first else self._held_out(chains, repeat, m)
+        if estimator == "gcomp":  # it has no influence function, and so no interval
+            plug_in = self.mean(pick(stages[0].q, stages[0].decision))
+            return replace(plug_in, influence=plug_in.influence * np.nan)
+        if estimator == "ipw":
+            outcome, weight = follower_outcomes(stages, self.cap)
+            weight *= stages[0].follows
+            # Followers who all fared alike would give an interval of no width.
+            varied = len(np.unique(outcome[weight > 0])) > 1
+            estimate = self.mean(outcome, weight) if varied else self.mean(outcome * np.nan)
+        elif estimator == "tmle":
+            low, high = self.cohort.outline.outcome_range
+            value, scores = targeted_scores(stages, self.weights, self.cap, low, high)
+            estimate = replace(self.mean(scores), value=value)
+        else:
+            estimate = self.mean(regime_scores(stages, self.cap))
+        if regime not in self.question.rules:
+            return estimate
+        learned = learned_stages(
+            self.cohort, stages, chains, self.cap, lambda x: self.stitch(x, repeat)
+        )
+        return self._with_rule_error(estimate, learned, self.question.budgets[regime])
+
+    def _with_rule_error(
+        self, estimate: Estimate, stages: Iterable[LearnedStage], budget: float | None
+    ) -> Estimate:
+        influence, instability = estimate.influence, 0.0
+        for stage in stages:
+            instability += self.mean(stage.flip_scores()).variance
+            if budget is not None:
+                scores = stage.budget_scores(budget, self.weights)
+                influence = influence + self.mean(scores).influence
+        return Estimate(estimate.value, influence, instability)
+
+    def online_shares(self, regime: str) -> Array:
+        """How much each training set's rule counts in the online estimate."""
+        shares = []
+        for r, chains in enumerate(self.fits[regime].online):
+            totals = np.bincount(self.cohort.folds(r), self.weights * self._online(chains, r, 0)[1])
+            shares.append(totals[-len(chains) :] / totals.sum())
+        return np.concatenate(shares)
+
+    def _online(self, chains: list[Chain], repeat: int, m: int) -> tuple[Array, Array]:
+        """Luedtke and van der Laan (2016): score each fold by fits on the folds before it, and
+        weight it by the inverse of the scores' standard deviation in those earlier folds."""
+        folds, (low, high) = self.cohort.folds(repeat), self.cohort.outline.outcome_range
+        scores, precision = np.zeros((2, self.cohort.n))
+        for fold, chain in enumerate(chains, len(self.cohort.outline.folds) - len(chains)):
+            values = regime_scores(stage_fits(self.cohort, chain, m), self.cap)
+            spread = float(values[folds < fold].std())
+            spread = spread if spread > 1e-6 * (high - low) else high - low or 1.0
+            scores[folds == fold], precision[folds == fold] = values[folds == fold], 1 / spread
+        return scores, precision

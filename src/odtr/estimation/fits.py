@@ -1,0 +1,107 @@
+"""What the fits on one training set hand on, and how a chain of them is read.
+
+Each `Sequence` has an entry for each imputation, or a single one if there are none.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.data.cohort import Cohort
+from odtr.estimation.scores import StageFit, plug_in_after
+from odtr.estimation.stage_rule import Advice, StageRule, StoredPropensity
+from odtr.learners.base import LearnerSpec
+from odtr.learners.super_learner import FitSummary
+from odtr.storage.codec import Source
+
+
+@dataclass(frozen=True)
+class Imputations:
+    draws: Sequence[dict[str, Array]]  # the completed columns
+
+
+@dataclass(frozen=True)
+class Propensities:
+    stage: int
+    fits: list[FitSummary]
+    weight: Sequence[Array]  # C_t / (g_t(A_t | H_t) c_t)
+    probability: Sequence[Array]  # g_t, a column per treatment
+    stay: Sequence[Array]  # c_t; empty if nobody is censored
+    stored: StoredPropensity | None  # of the first imputation, if rule.json can hold it
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    stage: int
+    fits: list[FitSummary]
+    honest: Sequence[Array]  # Q_t, a column per treatment; no prediction saw its own row
+    fitted: Sequence[Array]  # from the model of all training rows; empty for SDR's regressions
+    bounds: tuple[float, float]  # the outcome's range in the training rows
+    learner: LearnerSpec  # the winner in the first imputation
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What a fixed regime gives at every stage, or a learned rule at its own. Keyed by stage."""
+
+    treatment: Mapping[int, Array]
+    rules: dict[int, StageRule] = field(default_factory=dict)
+    advice: Mapping[int, Advice] = field(default_factory=dict)
+    fits: list[FitSummary] = field(default_factory=list)
+    binding: bool = False  # the budget, and not the minimum benefit, set the threshold
+
+
+@dataclass(frozen=True)
+class CurveScores:
+    scores: Sequence[Mapping[int, Array]]  # Z_1 for the risk by the end of each stage
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """How one stage's treatment came about, and what the regime would have given."""
+
+    g: Source[Propensities] | None  # None if there is neither a treatment nor censoring
+    d: Source[Decisions] | None
+
+    def stage_fit(self, cohort: Cohort, t: int, m: int, q: Array) -> StageFit:
+        weight = self.g.get().weight[m] if self.g else cohort.observed(t).astype(float)
+        decision = self.d.get().treatment[t] if self.d else np.zeros(cohort.n, np.int8)
+        return StageFit(cohort.treatment(t), weight, q, cohort.final(t), decision)
+
+    @property
+    def propensities(self) -> Propensities:
+        assert self.g, "this stage has neither a treatment nor censoring"
+        return self.g.get()
+
+    @property
+    def decisions(self) -> Decisions:
+        assert self.d, "this stage has no treatment"
+        return self.d.get()
+
+
+@dataclass(frozen=True)
+class Link(Treatment):
+    q: Source[Outcomes]
+
+    def honest(self, cohort: Cohort, t: int, m: int) -> StageFit:
+        return self.stage_fit(cohort, t, m, self.q.get().honest[m])
+
+
+Chain = list[Link]  # a link for each stage, from some stage to the last
+
+
+def stage_fits(cohort: Cohort, chain: Chain, m: int) -> list[StageFit]:
+    start = len(cohort.stages) - len(chain)
+    return [link.honest(cohort, t, m) for t, link in enumerate(chain, start)]
+
+
+def plug_in_target(cohort: Cohort, t: int, later: Chain, m: int, clip: bool = True) -> Array:
+    """Algorithm 2's target at stage t, from the next stage's model of all training rows."""
+    following = []
+    for link in later[:1]:
+        outcomes = link.q.get()
+        q = np.clip(outcomes.fitted[m], *outcomes.bounds) if clip else outcomes.fitted[m]
+        following.append(link.stage_fit(cohort, t + 1, m, q))
+    return plug_in_after(cohort.final(t), following)

@@ -1,0 +1,65 @@
+"""What having learned a rule adds to the error of its value, stage by stage."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odtr.arrays import Array, pick
+from odtr.data.cohort import Cohort
+from odtr.estimation.budget import threshold_influence
+from odtr.estimation.fits import Chain
+from odtr.estimation.instability import decision_spread
+from odtr.estimation.scores import StageFit, treatment_scores, weight_products
+from odtr.estimation.stage_rule import Advice, Stitch
+
+
+@dataclass(frozen=True)
+class LearnedStage:
+    decides: Array
+    scores: Array  # held-out Γ_t(a), weighted by having followed the regime so far
+    folds: list[Advice]  # each fold's rule, applied to everyone
+    held_out: Advice
+    default: int
+    binding: float  # the share of folds in which the budget set the threshold
+
+    def flip_scores(self) -> Array:
+        """Scores whose mean has the variance that `instability` describes."""
+        decisions = np.array([fold.treatment for fold in self.folds])
+        leads = np.array([fold.lead for fold in self.folds])
+        chosen, other = self.held_out.treatment, self.held_out.runner_up
+        later, earlier = np.maximum(chosen, other), np.minimum(chosen, other)
+        gap = pick(self.scores, later) - pick(self.scores, earlier)
+        return self.decides * decision_spread(decisions, leads, chosen) * gap
+
+    def budget_scores(self, budget: float, weights: Array) -> Array:
+        """The estimated threshold's part of the influence function."""
+        extra, rows = np.zeros(len(weights)), self.decides
+        if self.binding:
+            benefit = pick(self.scores, self.held_out.challenger) - self.scores[:, self.default]
+            margin = self.held_out.margin[rows]
+            extra[rows] = self.binding * threshold_influence(
+                margin, benefit[rows], margin > 0, weights[rows], budget
+            )
+        return extra
+
+
+def learned_stages(
+    cohort: Cohort, stages: list[StageFit], chains: list[Chain], cap: float, stitch: Stitch
+) -> Iterator[LearnedStage]:
+    reach = [np.ones(cohort.n), *(p * stages[0].follows for p in weight_products(stages))]
+    for t in cohort.treated:
+        # The cap bounds the whole product from the first stage, as it does in the value itself.
+        first = replace(stages[t], weight=stages[t].weight * reach[t])
+        scores = treatment_scores([first, *stages[t + 1 :]], cap)
+        scores += (np.minimum(reach[t], cap) - 1)[:, None] * stages[t].q
+        rules = [chain[t].decisions for chain in chains]
+        folds = [rule.advice[t] for rule in rules]
+        yield LearnedStage(
+            decides=cohort.decides(t),
+            scores=scores,
+            folds=folds,
+            held_out=Advice.stitched(folds, stitch),
+            default=rules[0].rules[t].constraints.default,
+            binding=float(np.mean([rule.binding for rule in rules])),
+        )

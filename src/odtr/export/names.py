@@ -1,0 +1,24 @@
+"""The files of a results folder, which the workflow must know before there are any results."""
+
+TABLES = ["estimates", "contrasts", "followers", "estimators", "risk_curves", "weights", "learners"]
+FIGURES = ["estimates", "cap", "overlap", "calibration", "balance"]
+DISPLAYS = [
+    "estimates", "contrasts", "followers", "weights", "estimators", "cohort_flow", "baseline",
+    "learners", "follow_up",
+]  # fmt: skip
+
+
+def result_files(rules: list[str]) -> list[str]:
+    """What `export_results` writes, but for recommendations.csv, which has a row per patient."""
+    several = [f"rules/{name}.json" for name in rules if len(rules) > 1]
+    return [*(f"{name}.csv" for name in TABLES), "rule.json", *several]
+
+
+def figure_files(rules: list[str], curves: bool) -> list[str]:
+    names = [*FIGURES, *["risk_curves"] * curves, *(f"blips_{name}" for name in rules)]
+    return [f"figures/{name}.{kind}" for name in names for kind in ("png", "pdf")]
+
+
+def table_files(rules: list[str]) -> list[str]:
+    names = [*DISPLAYS, *(f"{kind}_{name}" for name in rules for kind in ("rule", "coefficients"))]
+    return [f"tables/{name}.{kind}" for name in names for kind in ("csv", "tex")]

@@ -1,0 +1,50 @@
+"""The cores and memory that this process may use, within any container's limits."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+_ROOT = Path("/")
+
+
+def usable_cores(root: Path = _ROOT) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores or 1]
+    for group in _control_groups(root, "cpu"):
+        old = _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
+        quota, period = _words(group / "cpu.max") or old or ["max", ""]
+        if quota.isdecimal():
+            limits.append(math.ceil(int(quota) / int(period)))
+    return min(limits)
+
+
+def usable_memory_mb(root: Path = _ROOT) -> int:
+    """Nine tenths of what is free, here and in each control group that holds this process."""
+    import psutil
+
+    free = [psutil.virtual_memory().available]
+    for group in _control_groups(root, "memory"):
+        limit = _words(group / "memory.max") or _words(group / "memory.limit_in_bytes") or ["max"]
+        if limit[0].isdecimal():
+            # The group's own count of its use takes in cached files, which it would give up.
+            words = _words(group / "memory.stat")
+            counts = dict(zip(words[::2], words[1::2]))
+            free.append(int(limit[0]) - int(counts.get("anon", counts.get("total_rss", 0))))
+    return max(int(0.9 * min(free) / 1e6), 500)
+
+
+def _control_groups(root: Path, controller: str) -> Iterator[Path]:
+    """This process's group and those above it, in either version of Linux's control groups."""
+    for line in _words(root / "proc/self/cgroup"):
+        _, controllers, path = [*line.split(":", 2), "", ""][:3]
+        if path and (not controllers or controller in controllers.split(",")):
+            top, own = root / "sys/fs/cgroup" / controllers, Path(path.lstrip("/"))
+            yield from (top / folder for folder in (own, *own.parents))
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []

@@ -1,0 +1,65 @@
+"""Refuse learners, methods and combinations that are unknown, broken or unsupported."""
+
+from collections.abc import Iterator
+
+from odtr.analysis.labels import is_number
+from odtr.analysis.model import Analysis, Learner, Rule
+from odtr.errors import listing, suggest
+from odtr.estimation.rules.registry import METHODS
+from odtr.learners.base import LearnerSpec
+from odtr.learners.registry import learner_problem
+
+
+def specs(library: list[Learner]) -> list[LearnerSpec]:
+    return [{"name": learner.name, "params": learner.params} for learner in library]
+
+
+def libraries(analysis: Analysis) -> Iterator[tuple[list[LearnerSpec], bool, bool]]:
+    """Each library, whether rule.json must hold its models, and whether they may be classifiers."""
+    learners, rules = analysis.learners, analysis.learned.values()
+    yield specs(learners.propensity), any(rule.min_probability for rule in rules), True
+    for library in (learners.censoring or [], learners.outcome, learners.curves):
+        yield specs(library), False, True
+    for library in (learners.blip, *(rule.learners or [] for rule in rules)):
+        yield specs(library), True, False
+
+
+def method_problems(analysis: Analysis) -> Iterator[str]:
+    for library, stored, bounded in libraries(analysis):
+        yield from filter(None, (learner_problem(x, stored, bounded) for x in library))
+    for name, rule in analysis.learned.items():
+        yield from (f"rule '{name}': {problem}" for problem in _rule_problems(rule, analysis))
+
+
+def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[str]:
+    for method in [rule.method, *(rule.candidates or [])]:
+        if method not in METHODS:
+            yield (
+                f"there is no method '{method}'.{suggest(method, METHODS)} Use "
+                f"{listing(METHODS, 20)}."
+            )
+        elif needs_ranking(rule) and not METHODS[method].ranks_patients:
+            yield (
+                f"`budget` and `min_benefit` rank patients by their own gain, which '{method}' "
+                "does not estimate. Use dr, q, a or ensemble."
+            )
+    if rule.candidates is not None and (
+        rule.method != "ensemble" or "ensemble" in rule.candidates or not rule.candidates
+    ):
+        yield "`candidates` lists the other methods for `method: ensemble`. Correct or remove it."
+    if rule.depth != Rule().depth and rule.method not in ("tree", "ensemble"):
+        yield f"'{rule.method}' has no `depth`. Remove it, or use `method: tree`."
+    if rule.learners and rule.method not in ("dr", "q", "ensemble"):
+        yield f"'{rule.method}' has its own model and takes no `learners`. Remove them, or use dr."
+    if rule.budget is not None and "online" in analysis.estimators:
+        yield "the online estimator does not allow for a budget's threshold. Use sdr or tmle."
+    known = [p for stage in analysis.stages for p in (stage.probabilities or {}).values()]
+    if rule.min_probability and not all(map(is_number, known)):
+        yield (
+            "`min_probability` needs a propensity for new patients, which a column of known "
+            "`probabilities` cannot give. Use `forbid`, or let the propensity be estimated."
+        )
+
+
+def needs_ranking(rule: Rule) -> bool:
+    return rule.budget is not None or rule.min_benefit > 0

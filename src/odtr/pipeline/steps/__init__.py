@@ -1,1 +1,0 @@
-"""One module per kind of job, each with `run(settings, inputs) -> Table`."""

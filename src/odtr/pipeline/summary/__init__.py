@@ -1,1 +1,0 @@
-"""The aggregate results and diagnostics that the `estimate` step computes."""

@@ -1,0 +1,50 @@
+"""A run's jobs, as the rules need them. Only Snakemake reads this; a job reads its own inputs."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from odtr.files import write_text
+from odtr.storage.codec import decode, encode
+
+
+@dataclass(frozen=True)
+class PlannedJob:
+    inputs: dict[str, list[str]]  # files, by the field of the step's inputs that holds them
+    request: str  # its settings, how its inputs fit together, and a digest of its code
+    group: str | None  # its submission to a cluster
+    mem_mb: int
+    runtime: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    folder: str
+    notice: str | None
+    jobs: dict[str, PlannedJob]  # by the task's name, each after those that it needs
+    # By step, the result files that its one job writes beside its output. They are in the
+    # folder, and the last step's first file is the one to open.
+    results: dict[str, list[str]]
+    modules: list[str]  # those worth importing once for all jobs
+
+    @classmethod
+    def load(cls, path: Path) -> "Plan":
+        return decode(cls, json.loads(path.read_bytes()))
+
+    def save(self, path: Path) -> None:
+        write_text(path, json.dumps(encode(self)))
+
+    def output(self, name: str) -> str:
+        return output_of(self.folder, name)
+
+    def only(self, step: str) -> str:
+        """The name of a step's one job."""
+        return next(name for name in reversed(self.jobs) if name.startswith(f"{step}/"))
+
+    def is_published(self, step: str) -> bool:
+        """Whether a step's result files, if they are there, come from these settings."""
+        return Path(self.output(self.only(step))).is_file()
+
+
+def output_of(folder: str, name: str) -> str:
+    return f"{folder}/work/{name}.parquet"

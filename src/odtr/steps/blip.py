@@ -1,0 +1,75 @@
+"""One stage's rule. With imputations it is learned once, from their averaged scores."""
+
+from dataclasses import dataclass, replace
+
+from odtr.arrays import Array
+from odtr.data.cohort import Cohort
+from odtr.estimation.fits import Chain, Decisions, plug_in_target, stage_fits
+from odtr.estimation.learning import StageEvidence, learn_stage
+from odtr.estimation.outcome import fit_outcome
+from odtr.estimation.rules.base import RuleSettings
+from odtr.estimation.rules.registry import module_of
+from odtr.estimation.scores import follower_outcomes, treatment_scores
+from odtr.learners.registry import modules_of
+from odtr.learners.super_learner import unfitted_summary
+from odtr.steps.base import Resources, Size, Step
+from odtr.steps.fitting import Patients, Place, fit_resources
+
+
+@dataclass(frozen=True)
+class Settings:
+    place: Place
+    rule: RuleSettings
+
+
+@dataclass(frozen=True)
+class Inputs(Patients):
+    chain: Chain  # from this stage on; its first link has no decisions yet
+
+
+def run(settings: Settings, inputs: Inputs) -> Decisions:
+    place, rule, (link, *later) = settings.place, settings.rule, inputs.chain
+    cohort, t, sample = inputs.cohort.get(), place.stage, inputs.sample(place, None)
+    evidence = StageEvidence.mean(
+        _evidence(cohort, inputs.chain, m, rule.cap) for m in inputs.draws
+    )
+
+    def refit_plug_in(training: Array) -> Array:
+        part = replace(inputs.sample(place, 0), training=training)
+        learner = place.learner([link.q.get().learner])
+        return fit_outcome(part, plug_in_target(cohort, t, later, 0), learner).fitted
+
+    propensity = link.propensities.stored if rule.min_probability else None
+    learner = place.learner(rule.library)
+    learned = learn_stage(sample, evidence, refit_plug_in, propensity, learner, rule)
+    advice = learned.rule.advise(cohort.variables, sample.decides).spread(sample.decides)
+    fits = [fit.summary("blip") for fit in learned.fits]
+    if learned.too_few:
+        reason = "had too few patients or clusters to tailor, so it is a static rule"
+        fits.append(unfitted_summary("blip", reason))
+    return Decisions({t: advice.treatment}, {t: learned.rule}, {t: advice}, fits, learned.binding)
+
+
+def _evidence(cohort: Cohort, chain: Chain, m: int, cap: float) -> StageEvidence:
+    stages = stage_fits(cohort, chain, m)
+    outcome, follower_weight = follower_outcomes(stages, cap)
+    return StageEvidence(
+        scores=treatment_scores(stages, cap),
+        q=stages[0].q,
+        plug_in=chain[0].q.get().fitted[m],
+        propensity=chain[0].propensities.probability[m],
+        outcome=outcome,
+        follower_weight=follower_weight,
+    )
+
+
+def resources(settings: Settings, size: Size) -> Resources:
+    return fit_resources(replace(size, imputations=1), 1 + 2 * len(settings.rule.candidates))
+
+
+def loads(settings: Settings) -> list[str]:
+    methods = [settings.rule.method, "static", *settings.rule.candidates]
+    return [*modules_of(settings.rule.library), *map(module_of, methods)]
+
+
+STEP = Step("blip", "fit_blip", Settings, Inputs, Decisions, run, resources, loads, True)

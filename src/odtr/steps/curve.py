@@ -1,0 +1,50 @@
+"""One regime's SDR scores for the risk by the end of each stage before the last."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.estimation.fits import CurveScores, Treatment
+from odtr.estimation.outcome import fit_outcome
+from odtr.estimation.scores import StageFit, regime_scores, score_after
+from odtr.steps.base import Resources, Size, Step
+from odtr.steps.fitting import Patients, fit_resources
+from odtr.steps.outcome import Regression, loads
+
+
+@dataclass(frozen=True)
+class Settings(Regression):
+    cap: float
+    horizons: list[int]
+
+
+@dataclass(frozen=True)
+class Inputs(Patients):
+    treatments: list[Treatment]  # from the first stage to the last horizon
+
+
+def run(settings: Settings, inputs: Inputs) -> CurveScores:
+    return CurveScores([_scores(settings, inputs, m) for m in inputs.draws])
+
+
+def _scores(settings: Settings, inputs: Inputs, m: int) -> dict[int, Array]:
+    cohort, cap, scores = inputs.cohort.get(), settings.cap, {}
+    places = [replace(settings.place, stage=t) for t in range(len(inputs.treatments))]
+    samples = [inputs.sample(place, m) for place in places]
+    for horizon in settings.horizons:
+        later: list[StageFit] = []
+        for t in range(horizon, -1, -1):
+            final = cohort.final(t) if t < horizon else np.nan_to_num(cohort.final(t))
+            learner = places[t].learner(settings.library)
+            q = fit_outcome(samples[t], score_after(final, later, cap), learner).honest
+            later.insert(0, replace(inputs.treatments[t].stage_fit(cohort, t, m, q), final=final))
+        scores[horizon] = regime_scores(later, cap)
+    return scores
+
+
+def resources(settings: Settings, size: Size) -> Resources:
+    return fit_resources(size, max(size.stages**2 / 8, 1))
+
+
+STEP = Step("curve", "fit_curve", Settings, Inputs, CurveScores, run, resources, loads, True)

@@ -1,0 +1,48 @@
+"""Where the folds meet: every aggregate result, and each patient's recommendations."""
+
+from dataclasses import dataclass
+
+from odtr.advice.document import Reading, rule_document
+from odtr.data.cohort import Cohort
+from odtr.estimation.evidence import Evidence, Question, RegimeFits
+from odtr.estimation.fits import Chain
+from odtr.steps.base import Resources, Size, Step
+from odtr.storage.codec import Source
+from odtr.summary.building import recommendations, summarise
+from odtr.summary.model import Results
+
+
+@dataclass(frozen=True)
+class Settings:
+    question: Question
+    methods: dict[str, str]  # by learned rule
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class Inputs:
+    cohort: Source[Cohort]
+    regimes: dict[str, RegimeFits]
+    everyone: dict[str, Chain]  # each rule, learned on all patients
+
+
+def run(settings: Settings, inputs: Inputs) -> Results:
+    cohort, goal = inputs.cohort.get(), settings.question.goal
+    evidence, documents = Evidence(settings.question, cohort, inputs.regimes), {}
+    for name, chain in inputs.everyone.items():
+        rules = {t: x for link in chain if link.d for t, x in link.decisions.rules.items()}
+        method = settings.methods[name]
+        documents[name] = rule_document(name, method, goal, settings.reading, cohort.outline, rules)
+    return Results(summarise(evidence, inputs.everyone, documents), recommendations(evidence))
+
+
+def resources(settings: Settings, size: Size) -> Resources:
+    runs = size.imputations * len(settings.question.estimators)
+    return size.resources(size.width + size.stages * (150 + 8 * size.folds), runs * size.stages / 4)
+
+
+def loads(settings: Settings) -> list[str]:
+    return ["estimation/rules/*.py"]
+
+
+STEP = Step("estimate", "estimate_values", Settings, Inputs, Results, run, resources, loads)

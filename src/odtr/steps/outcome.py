@@ -1,0 +1,67 @@
+"""One stage's outcome regression of Q_{t+1}(d_{t+1}), as learning and g-computation use."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from odtr.arrays import Array
+from odtr.estimation.fits import Chain, Outcomes, plug_in_target
+from odtr.estimation.outcome import fit_outcome
+from odtr.learners.base import LearnerSpec
+from odtr.learners.registry import modules_of
+from odtr.learners.super_learner import unfitted_summary
+from odtr.steps.base import Resources, Size, Step
+from odtr.steps.fitting import Patients, Place, fit_resources
+
+_EMPTY = "had no patient to learn from, so it is the middle of the outcome's range"
+
+
+@dataclass(frozen=True)
+class Regression:
+    place: Place
+    library: list[LearnerSpec]
+
+
+@dataclass(frozen=True)
+class Settings(Regression):
+    clip: bool  # keep the next stage's predictions within the outcome's range
+
+
+@dataclass(frozen=True)
+class Inputs(Patients):
+    later: Chain
+
+
+def run(settings: Settings, inputs: Inputs) -> Outcomes:
+    cohort, t = inputs.cohort.get(), settings.place.stage
+    return regress(
+        settings,
+        inputs,
+        lambda m: plug_in_target(cohort, t, inputs.later, m, settings.clip),
+        "outcome",
+    )
+
+
+def regress(
+    settings: Regression, inputs: Patients, target: Callable[[int], Array], role: str
+) -> Outcomes:
+    """Fit each imputation's `target`."""
+    place, summaries, honest, fitted = settings.place, [], [], []
+    winners: list[LearnerSpec] = []
+    for m, sample in enumerate(inputs.samples(place)):
+        result = fit_outcome(sample, target(m), place.learner(settings.library))
+        summaries.append(result.fit.summary(role) if result.fit else unfitted_summary(role, _EMPTY))
+        winners.append(result.fit.learner if result.fit else {"name": "mean"})
+        honest.append(result.honest)
+        fitted.append(result.fitted)
+    return Outcomes(place.stage, summaries, honest, fitted, result.bounds, winners[0])
+
+
+def resources(settings: Regression, size: Size) -> Resources:
+    return fit_resources(size)
+
+
+def loads(settings: Regression) -> list[str]:
+    return modules_of(settings.library)
+
+
+STEP = Step("outcome", "fit_outcome", Settings, Inputs, Outcomes, run, resources, loads, True)

@@ -1,0 +1,50 @@
+"""Check the data, and make the cohort."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from odtr.analysis.model import Analysis
+from odtr.data.cohort import Cohort
+from odtr.data.preparation import prepare
+from odtr.data.reading import read_sheet
+from odtr.data.sheet import StudyTable, from_frame
+from odtr.errors import InputError
+from odtr.steps.base import Resources, Size, Step
+from odtr.storage.codec import Source
+
+
+@dataclass(frozen=True)
+class Settings:
+    analysis: Analysis  # its `preparation_settings`
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """One of the two is given."""
+
+    data: Source[Path] | None
+    study: Source[StudyTable] | None
+
+
+def run(settings: Settings, inputs: Inputs) -> Cohort:
+    analysis, problems = settings.analysis, list[str]()
+    if inputs.data:
+        sheet = read_sheet(inputs.data.get(), analysis.columns(), analysis.file)
+    else:
+        assert inputs.study
+        sheet = from_frame(inputs.study.get().frame, "the data", analysis.columns())
+    cohort = prepare(analysis, sheet, problems)
+    if problems:
+        raise InputError(*problems)
+    return cohort
+
+
+def resources(settings: object, size: Size) -> Resources:
+    return size.resources(8 * size.variables + 8 * size.stages)
+
+
+def loads(settings: Settings) -> list[str]:
+    return ["data/readers/*.py"]
+
+
+STEP = Step("prepare", "prepare_cohort", Settings, Inputs, Cohort, run, resources, loads)

@@ -1,0 +1,32 @@
+"""Gather what the report shows."""
+
+from dataclasses import dataclass
+
+from odtr.data.sheet import StudyTable
+from odtr.report.findings import Findings
+from odtr.report.provenance import Provenance
+from odtr.steps.base import Resources, Size, Step
+from odtr.storage.codec import Source
+from odtr.summary.model import Results
+
+
+@dataclass(frozen=True)
+class Inputs:
+    results: Source[Results]
+    study: Source[StudyTable] | None
+
+
+def run(about: Provenance, inputs: Inputs) -> Findings:
+    flow = inputs.study.get().flow if inputs.study else []
+    return Findings(inputs.results.get().summary, about, flow)
+
+
+def resources(about: Provenance, size: Size) -> Resources:
+    return Resources(size.resources(10 * size.stages).mem_mb, 1)
+
+
+def loads(about: Provenance) -> list[str]:
+    return ["report/templates/*", "estimation/rules/*.py"]
+
+
+STEP = Step("report", "write_report", Provenance, Inputs, Findings, run, resources, loads)

@@ -1,0 +1,1 @@
+"""How typed values are written to files and read back."""

@@ -1,0 +1,59 @@
+"""A step's output as a Parquet file: its arrays are the columns, and the rest is in the footer."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from odtr.arrays import Array
+from odtr.files import atomic
+from odtr.storage.codec import Decoder, encode
+
+T = TypeVar("T")
+
+
+def write_output(path: Path, output: object) -> None:
+    """All the arrays of one output have the same number of rows."""
+    columns: list[Array] = []
+
+    def keep(array: Array) -> int | list[int]:
+        start = len(columns)
+        columns.extend([array] if array.ndim == 1 else array.T)
+        return start if array.ndim == 1 else list(range(start, len(columns)))
+
+    footer = json.dumps(encode(output, keep))
+    content = pa.table({str(k): column for k, column in enumerate(columns or [pa.nulls(0)])})
+    with (
+        atomic(path) as scratch,
+        pq.ParquetWriter(scratch, content.schema, use_dictionary=False) as file,
+    ):
+        file.write_table(content)
+        file.add_key_value_metadata({"odtr": footer})
+
+
+class StoredOutput(Generic[T]):
+    """A source that reads what `write_output` wrote, when it is first asked for."""
+
+    def __init__(self, name: str, path: Path, kind: type[T]) -> None:
+        self.name, self._path, self._kind = name, path, kind
+
+    def get(self) -> T:
+        return self._output
+
+    @cached_property
+    def _footer(self) -> pq.FileMetaData:
+        return pq.read_metadata(self._path)
+
+    @cached_property
+    def _output(self) -> T:
+        return Decoder(self._array).decode(self._kind, json.loads(self._footer.metadata[b"odtr"]))
+
+    def _array(self, columns: int | list[int]) -> Array:
+        with pq.ParquetFile(self._path, metadata=self._footer) as file:
+            if isinstance(columns, int):
+                return file.reader.read_column(columns).to_numpy()
+            return np.column_stack([file.reader.read_column(k).to_numpy() for k in columns])

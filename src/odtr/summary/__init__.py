@@ -1,0 +1,1 @@
+"""The aggregate results and diagnostics. `model` defines them, and the rest compute them."""

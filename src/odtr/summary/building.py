@@ -1,0 +1,70 @@
+"""Put the summary together from the held-out evidence."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from odtr.advice.document import RuleDocument
+from odtr.errors import warning
+from odtr.estimation.evidence import Evidence
+from odtr.estimation.fits import Chain
+from odtr.summary import cautions, description, effects, fitting, overlap, rules, support
+from odtr.summary.model import MainValue, Recommendations, RuleSummary, Summary
+
+
+def summarise(
+    evidence: Evidence, everyone: dict[str, Chain], documents: dict[str, RuleDocument]
+) -> Summary:
+    cohort, estimators = evidence.cohort, evidence.question.estimators
+    full = {
+        name: dict(zip(cohort.treated, (link.decisions for link in chain if link.d)))
+        for name, chain in everyone.items()
+    }
+    fits = fitting.all_fits(evidence, everyone)
+    summary = Summary(
+        question=evidence.question,
+        cohort=cohort.outline,
+        estimates=[],
+        estimators=[row for name in estimators for row in effects.estimates(evidence, name)],
+        contrasts=effects.contrasts(evidence),
+        risk_curves=effects.curves(evidence),
+        followers=support.followers(evidence, full),
+        weights=support.weights(evidence),
+        cap_sensitivity=support.cap_sensitivity(evidence),
+        overlap=list(overlap.overlap(evidence)),
+        flow=description.flow(cohort),
+        baseline=description.baseline_table(cohort),
+        learners=fitting.learner_losses(cohort.outline, fits),
+        rules={
+            name: RuleSummary(
+                documents[name], [rules.rule_stage(evidence, name, *x) for x in stages.items()]
+            )
+            for name, stages in full.items()
+        },
+        notes=[],
+    )
+    estimates = [
+        MainValue(**vars(row), warning="; ".join(cautions.regime_cautions(summary, row, weights)))
+        for row, weights in zip(summary.estimators, summary.weights)
+    ]
+    notes = [
+        *cohort.outline.notes,
+        *(warning(f"Regime '{x.regime}': {x.warning}.") for x in estimates if x.warning),
+        *cautions.general_cautions(summary),
+        *fitting.learner_notes(cohort.outline, fits),
+    ]
+    return replace(summary, estimates=estimates, notes=notes)
+
+
+def recommendations(evidence: Evidence) -> Recommendations:
+    cohort, parts = evidence.cohort, []
+    for number, name in enumerate(evidence.question.rules):
+        for t in cohort.treated:
+            rows, advice = np.flatnonzero(cohort.decides(t)), evidence.advice(name, t)
+            place = np.full(len(rows), number), rows, np.full(len(rows), t)
+            parts.append((*place, advice.treatment[rows], advice.blip[rows]))
+    rule, patient, stage, treatment, blip = map(np.concatenate, zip(*parts))
+    order = np.lexsort((stage, patient, rule))
+    return Recommendations(
+        cohort.ids[patient[order]], stage[order], treatment[order], blip[order], rule[order]
+    )

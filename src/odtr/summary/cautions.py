@@ -1,0 +1,104 @@
+"""When not to believe an estimate."""
+
+from collections.abc import Iterator
+
+from odtr.errors import Remark, listing, note, warning
+from odtr.summary.model import RuleSummary, Summary, Value, Weights
+from odtr.summary.support import RARE, SELDOM_FOLLOWED
+
+_FEW = 50  # effective patients
+_STEADY = 0.75  # agreement between the folds and the rule fitted on everyone
+_CAP_MATTERS = 1.5  # the standard error without the cap, over that with it
+_DOMINANT = 0.2  # one patient's share of a variance
+
+
+def regime_cautions(summary: Summary, value: Value, weights: Weights) -> list[str]:
+    """Reasons to doubt one regime's estimate, each a phrase."""
+    return [*_implausible(summary, value), *_unsupported(summary, value, weights)]
+
+
+def _implausible(summary: Summary, value: Value) -> Iterator[str]:
+    low, high = summary.cohort.outcome_range
+    if not low - 1e-9 <= value.estimate <= high + 1e-9:
+        yield (
+            f"its estimate is outside the outcome's range, {low:.3g} to {high:.3g} "
+            "(`estimator: tmle` stays inside)"
+        )
+    far = 2 * value.std_error + 1e-3 * (high - low)
+    for other in summary.estimators:
+        same = other.regime == value.regime and other.estimator in ("sdr", "tmle")
+        if same and abs(other.estimate - value.estimate) > far:
+            gives = f"{other.estimator.upper()} gives {other.estimate:.3g}"
+            yield f"{gives} for it, over two standard errors away"
+
+
+def _unsupported(summary: Summary, value: Value, weights: Weights) -> Iterator[str]:
+    received = {row.stage: row.received for row in summary.flow}
+    titles = {stage.label: stage.title for stage in summary.cohort.stages}
+    for row in summary.followers:
+        if row.regime == value.regime and row.assigned and not received[row.stage][row.treatment]:
+            yield (
+                f"nobody got its treatment {row.treatment} at {titles[row.stage]}, so the data "
+                "cannot tell its value"
+            )
+    if weights.seldom_followed_share > 0.02:
+        yield (
+            f"under it {weights.seldom_followed_share:.0%} of patients reach a stage where over "
+            f"{1 - SELDOM_FOLLOWED:.0%} of such patients are censored, so their outcomes are "
+            "extrapolated"
+        )
+    if weights.effective_size < _FEW:
+        yield (
+            f"the {weights.followed_throughout:,} patients who followed it weigh like "
+            f"{weights.effective_size:.0f}, so its estimate leans on the outcome models and its "
+            "interval may be too narrow"
+        )
+    uncapped = [row.value for row in summary.cap_sensitivity if row.regime == value.regime][-1]
+    if weights.capped_patients and uncapped.std_error > _CAP_MATTERS * value.std_error:
+        yield (
+            "its interval owes much to the cap on weights; with none it is "
+            f"{uncapped.ci_low:.3g} to {uncapped.ci_high:.3g}"
+        )
+    if weights.largest_variance_share > _DOMINANT:
+        unit = "cluster" if summary.cohort.clusters else "patient"
+        yield f"one {unit} makes up {weights.largest_variance_share:.0%} of its variance"
+    if weights.rare_treatment_share > 0.1:
+        yield (
+            f"for {weights.rare_treatment_share:.0%} of patients it calls for a treatment that "
+            f"under {RARE:.1%} of such patients get"
+        )
+
+
+def general_cautions(summary: Summary) -> Iterator[Remark]:
+    for name, rule in summary.rules.items():
+        yield from _rule_cautions(summary, name, rule)
+    capped = [
+        f"{w.capped_patients:,} under '{w.regime}'" for w in summary.weights if w.capped_patients
+    ]
+    if capped:
+        cap = summary.question.cap
+        yield note(f"Patients whose weight was capped at {cap:.3g}: {listing(capped)}.")
+
+
+def _rule_cautions(summary: Summary, name: str, rule: RuleSummary) -> Iterator[Remark]:
+    unclear = [stage.title for stage, checks in rule.checked if checks.near_zero]
+    if unclear and summary.question.estimators[0] != "online":
+        yield warning(
+            f"Rule '{name}': at {listing(unclear)} the blip may be zero for half the patients "
+            "or more, so the recommendation may be noise. The interval allows for that only "
+            "approximately; `estimator: online` gives one that is made for it."
+        )
+    unsteady = [stage.title for stage, checks in rule.checked if checks.mean_agreement < _STEADY]
+    if unsteady:
+        yield warning(
+            f"Rule '{name}': at {listing(unsteady)} the folds' rules agree with it on under "
+            f"{_STEADY:.0%} of patients. Its estimate is the value of those rules, and so says "
+            "little about this one."
+        )
+    budget = summary.question.budgets[name]
+    for stage, checks in rule.checked:
+        if budget is not None and checks.binding and checks.treated_share < 0.8 * budget:
+            yield note(
+                f"Rule '{name}' treats {checks.treated_share:.0%} at {stage.title}, under its "
+                f"budget of {budget:.0%}: the next patients in line tie, and do not all fit."
+            )

@@ -1,0 +1,210 @@
+"""Everything that an analysis finds. The rows of a result table have its columns as fields."""
+
+from dataclasses import dataclass
+
+from odtr.advice.document import RuleDocument
+from odtr.arrays import Array
+from odtr.data.cohort import Outline
+from odtr.errors import Remark
+from odtr.estimation.evidence import Question
+
+
+@dataclass(frozen=True)
+class Interval:
+    estimate: float
+    std_error: float
+    ci_low: float
+    ci_high: float
+
+
+@dataclass(frozen=True)
+class Value:
+    regime: str
+    estimate: float
+    std_error: float
+    ci_low: float
+    ci_high: float
+    measure: str
+    estimator: str
+
+
+@dataclass(frozen=True)
+class MainValue(Value):
+    warning: str
+
+
+@dataclass(frozen=True)
+class Contrast:
+    regime: str
+    reference: str
+    measure: str
+    estimate: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+    e_value: float
+    e_value_ci: float
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    regime: str
+    stage: str
+    estimate: float
+    band_low: float
+    band_high: float
+    raw_estimate: float
+    std_error: float
+
+
+@dataclass(frozen=True)
+class Followers:
+    regime: str
+    stage: str
+    treatment: str
+    count: int
+    assigned: int
+
+
+@dataclass(frozen=True)
+class Weights:
+    regime: str
+    followed_throughout: int
+    followed_to_last_stage: int
+    largest_weight: float
+    largest_capped_weight: float
+    capped_patients: int
+    effective_size_uncapped: float
+    effective_size: float
+    largest_variance_share: float
+    rare_treatment_share: float
+    seldom_followed_share: float
+
+
+@dataclass(frozen=True)
+class CappedValue:
+    regime: str
+    cap: float
+    value: Interval
+
+
+@dataclass(frozen=True)
+class LearnerLoss:
+    model: str
+    stage: str
+    learner: str
+    loss: float
+    chosen: int
+    fits: int
+
+
+@dataclass(frozen=True)
+class Balance:
+    feature: str
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Overlap:
+    stage: str
+    title: str
+    treatment: str
+    received: list[int]  # a histogram of the propensity, from 0 to 1
+    others: list[int]
+    calibration: list[tuple[float, float]]  # by group: the mean propensity, and the share treated
+    balance: list[Balance]
+
+
+@dataclass(frozen=True)
+class StageFlow:
+    stage: str
+    at_risk: int
+    received: dict[str, int]
+    events: int | None
+    competing: int | None
+    censored: int
+
+
+@dataclass(frozen=True)
+class BaselineVariable:
+    variable: str
+    missing: int
+    recorded: int
+    mean_and_sd: tuple[float, float] | None
+    counts: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Histogram:
+    counts: list[int]
+    edges: list[float]
+
+
+@dataclass(frozen=True)
+class RuleChecks:
+    shares: list[float]  # by treatment
+    treated_share: float
+    binding: bool
+    mean_agreement: float  # between the folds' rules and the rule fitted on everyone
+    lowest_agreement: float
+    blips: Histogram | None
+    importance: list[tuple[str, float]]
+    best_static: str
+    tailoring_gain: Interval
+    near_zero: bool
+
+
+@dataclass(frozen=True)
+class RuleStage:
+    stage: str
+    title: str
+    winner: str | None  # of the contest on all patients, if there was one
+    fold_winners: dict[str, int]
+    checks: RuleChecks | None  # None if nobody faced the decision
+
+
+@dataclass(frozen=True)
+class RuleSummary:
+    document: RuleDocument
+    stages: list[RuleStage]
+
+    @property
+    def checked(self) -> list[tuple[RuleStage, RuleChecks]]:
+        return [(stage, stage.checks) for stage in self.stages if stage.checks]
+
+
+@dataclass(frozen=True)
+class Summary:
+    question: Question
+    cohort: Outline
+    estimates: list[MainValue]
+    estimators: list[Value]
+    contrasts: list[Contrast]
+    risk_curves: list[CurvePoint]
+    followers: list[Followers]
+    weights: list[Weights]
+    cap_sensitivity: list[CappedValue]
+    overlap: list[Overlap]
+    flow: list[StageFlow]
+    baseline: list[BaselineVariable]
+    learners: list[LearnerLoss]
+    rules: dict[str, RuleSummary]
+    notes: list[Remark]
+
+
+@dataclass(frozen=True)
+class Recommendations:
+    """A row for each rule, patient and decision."""
+
+    id: Array
+    stage: Array  # these two and `rule` are indices
+    treatment: Array
+    blip: Array
+    rule: Array
+
+
+@dataclass(frozen=True)
+class Results:
+    summary: Summary
+    recommendations: Recommendations

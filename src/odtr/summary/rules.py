@@ -1,0 +1,102 @@
+"""What each learned rule does, how steady it is, and whether tailoring pays."""
+
+from collections import Counter
+
+import numpy as np
+
+from odtr.arrays import Array, pick, thinned
+from odtr.data.cohort import Cohort
+from odtr.data.encoding import Encoding
+from odtr.estimation.evidence import Evidence
+from odtr.estimation.fits import Decisions
+from odtr.estimation.rules.registry import load_rule
+from odtr.estimation.scores import treatment_scores
+from odtr.estimation.stage_rule import StageRule, choose
+from odtr.summary.effects import with_interval
+from odtr.summary.model import Histogram, RuleChecks, RuleStage
+
+_IMPORTANCE_ROWS = 5_000
+
+
+def near_zero(evidence: Evidence, name: str, t: int) -> bool:
+    """Whether the data leave open that half the patients gain nothing from the rule's choice.
+
+    The half is those for whom the choice is closest. Their held-out gain over the runner-up
+    must be clear at 95%.
+    """
+    advice = evidence.advice(name, t)
+    lead = advice.lead
+    rows = evidence.cohort.decides(t) & np.isfinite(lead)
+    if not rows.any():
+        return False
+    close = rows & (np.abs(lead) <= np.median(np.abs(lead[rows])))
+    stages = evidence.held_out(name)[t:]
+    gamma = treatment_scores(stages, evidence.cap)
+    gain = pick(gamma, stages[0].decision) - pick(gamma, advice.runner_up)
+    estimate = evidence.mean(evidence.sign * gain, close)
+    return bool(abs(estimate.value) <= 1.96 * np.sqrt(estimate.variance))
+
+
+def rule_stage(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleStage:
+    stage, winners = (
+        evidence.cohort.stages[t],
+        [x.rules[t].winner for x in evidence.decisions(name, t)],
+    )
+    checks = _checks(evidence, name, t, full) if evidence.cohort.decides(t).any() else None
+    counts = dict(Counter(filter(None, winners)))
+    return RuleStage(stage.label, stage.title, full.rules[t].winner, counts, checks)
+
+
+def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleChecks:
+    cohort, stage, rule = evidence.cohort, evidence.cohort.stages[t], full.rules[t]
+    rows = cohort.decides(t)
+    decision = full.treatment[t][rows]
+    agreement = [
+        float(np.mean(fold.treatment[t][rows] == decision)) for fold in evidence.decisions(name, t)
+    ]
+    blips = evidence.advice(name, t).blip[rows]
+    blips = blips[np.isfinite(blips)]
+    counts, edges = np.histogram(
+        blips, 30, (min(blips.min(initial=0), -1e-3), max(blips.max(initial=0), 1e-3))
+    )
+    stages = evidence.held_out(name)[t:]
+    gamma = treatment_scores(stages, evidence.cap)
+    seen = np.unique(cohort.treatment(t)[rows])
+    static = int(seen[(evidence.sign * (evidence.weights * rows) @ gamma[:, seen]).argmax()])
+    gain = evidence.mean(evidence.sign * (pick(gamma, stages[0].decision) - gamma[:, static]), rows)
+    shares = (
+        np.bincount(decision, evidence.weights[rows], stage.arms) / evidence.weights[rows].sum()
+    )
+    return RuleChecks(
+        shares=shares.tolist(),
+        treated_share=float(1 - shares[rule.constraints.default]),
+        binding=full.binding,
+        mean_agreement=float(np.mean(agreement)),
+        lowest_agreement=min(agreement),
+        blips=Histogram(counts.tolist(), edges.tolist()) if len(blips) else None,
+        importance=_importance(cohort, rule, rows),
+        best_static=stage.levels[static],
+        tailoring_gain=with_interval(evidence, [[gain]]),
+        near_zero=near_zero(evidence, name, t),
+    )
+
+
+def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str, float]]:
+    """The share of recommendations that change when a tailoring variable is shuffled."""
+    rows = thinned(rows, _IMPORTANCE_ROWS)
+    encoding, model = Encoding(rule.features), load_rule(rule.rule)
+    x, allowed = (
+        encoding.apply(cohort.variables, rows),
+        rule.constraints.allowed(cohort.variables, rows),
+    )
+
+    def decisions(x: Array) -> Array:
+        return choose(model.preferences(x), allowed, rule.constraints.default, rule.threshold)[0]
+
+    usual, order, changed = decisions(x), np.random.default_rng(0).permutation(len(x)), {}
+    for variable in encoding.variables:
+        columns = [j for j, feature in enumerate(rule.features) if feature["variable"] == variable]
+        shuffled = x.copy()
+        shuffled[:, columns] = x[:, columns][order]
+        changed[variable] = float(np.mean(decisions(shuffled) != usual))
+    return sorted(((k, v) for k, v in changed.items() if v), key=lambda item: -item[1])

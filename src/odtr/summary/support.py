@@ -1,0 +1,99 @@
+"""How well the data support each regime: its followers and their weights."""
+
+import numpy as np
+
+from odtr.arrays import Array, pick
+from odtr.estimation.evidence import Evidence
+from odtr.estimation.fits import Decisions
+from odtr.estimation.scores import follower_outcomes, regime_scores, weight_products
+from odtr.summary.effects import with_interval
+from odtr.summary.model import CappedValue, Followers, Weights
+
+RARE = 0.025  # a propensity below this is a practical violation of positivity
+SELDOM_FOLLOWED = 0.2  # likewise for staying observed; shrunken models give 0.15 for a true 0
+
+
+def followers(evidence: Evidence, full: dict[str, dict[int, Decisions]]) -> list[Followers]:
+    cohort, decisions = evidence.cohort, {}
+    for name in evidence.regimes:
+        decisions[name] = [evidence.held_out(name)[t].decision for t in cohort.treated]
+        if name in full:
+            decisions[f"{name}_full"] = [x.treatment[t] for t, x in full[name].items()]
+    rows = []
+    for name, stages in decisions.items():
+        for t, decision in zip(cohort.treated, stages):
+            stage, decides, received = cohort.stages[t], cohort.decides(t), cohort.treatment(t)
+            for arm, level in enumerate(stage.levels):
+                told = decides & (decision == arm)
+                count = int((told & (received == arm)).sum())
+                rows.append(Followers(name, stage.label, level, count, int(told.sum())))
+    return rows
+
+
+def weights(evidence: Evidence) -> list[Weights]:
+    """For each regime, the products of weights from the first stage on."""
+    rows = []
+    for name in evidence.regimes:
+        stages = evidence.held_out(name)
+        products = [product * stages[0].follows for product in weight_products(stages)]
+        largest, complete = np.max(products, axis=0), products[-1] > 0
+        raw = follower_outcomes(stages, np.inf)[1] * stages[0].follows
+        capped = np.minimum(raw, evidence.cap)
+        squares = evidence.runs(name, "sdr")[0][0].influence ** 2
+        rare = np.zeros(evidence.cohort.n, bool)
+        for t in evidence.cohort.treated:
+            rare |= evidence.cohort.decides(t) & (
+                pick(evidence.propensity(t), stages[t].decision) < RARE
+            )
+        rows.append(
+            Weights(
+                regime=name,
+                followed_throughout=int((raw > 0).sum()),
+                followed_to_last_stage=int(complete.sum()),
+                largest_weight=float(largest.max()),
+                largest_capped_weight=float(min(largest.max(), evidence.cap)),
+                capped_patients=int((largest > evidence.cap).sum()),
+                effective_size_uncapped=_effective_size(raw * evidence.weights),
+                effective_size=_effective_size(capped * evidence.weights),
+                largest_variance_share=float(squares.max() / squares.sum())
+                if squares.any()
+                else 0.0,
+                rare_treatment_share=float(rare.mean()),
+                seldom_followed_share=_seldom_followed(evidence, name),
+            )
+        )
+    return rows
+
+
+def _effective_size(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+def cap_sensitivity(evidence: Evidence) -> list[CappedValue]:
+    """SDR at other caps, with the outcome models left as they were fitted."""
+    caps = sorted(
+        {5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0, min(evidence.cap, 1e100), 1e100}
+    )
+    return [
+        CappedValue(
+            name,
+            cap,
+            with_interval(evidence, [[evidence.mean(regime_scores(evidence.held_out(name), cap))]]),
+        )
+        for name in evidence.regimes
+        for cap in caps
+    ]
+
+
+def _seldom_followed(evidence: Evidence, name: str) -> float:
+    """The share who, under the regime, reach a stage where nearly all such patients are lost."""
+    cohort, share, reach = evidence.cohort, 0.0, np.ones(evidence.cohort.n)
+    for t, stage in enumerate(evidence.held_out(name)):
+        if cohort.stages[t].censoring:
+            treated = (
+                reach * stage.follows / pick(evidence.propensity(t), stage.treatment).clip(1e-6)
+            )
+            rows = cohort.at_risk(t) & (evidence.stay(t) < SELDOM_FOLLOWED)
+            share += evidence.mean(np.minimum(treated, evidence.cap) * rows).value
+        reach = np.minimum(reach * stage.weight * stage.follows, 1e100)
+    return min(share, 1.0)

@@ -1,1 +1,0 @@
-"""The steps that read the user's files or write the results."""
