@@ -1,4 +1,4 @@
-"""The BUP-NX analysis in units of one cv.glmnet fit, and what tuning for speed did to accuracy."""
+"""The BUP-NX analysis in the library and the workflow, and what speed costs in accuracy."""
 
 import os
 import sys
@@ -6,12 +6,13 @@ import tempfile
 from collections import defaultdict
 
 import numpy as np
-from measure import child, cpu_seconds, in_r
+from measure import child, cpu_seconds, in_r, own_and_total
 
 import odtr
 from odtr.data.cohort import Cohort
 from odtr.estimation.sample import Sample
-from odtr.intake import Intake, locate, read_file
+from odtr.files import locate
+from odtr.intake import Intake, read_file
 from odtr.learners.super_learner import SuperLearner
 from odtr.studies.ctn0094.tables import find_tables
 
@@ -32,10 +33,11 @@ def _cohort() -> Cohort:
     intake = Intake.open(read_file(locate("bupnx")))
     if intake.analysis.name != "bupnx":
         sys.exit("This needs the real tables: run `make data`, or set CTN0094_DIR.")
-    return Cohort(intake.check().table)
+    return intake.check().cohort
 
 
-def speed() -> None:
+def unit() -> None:
+    """`odtr.fit` in units of one cv.glmnet fit."""
     cohort = _cohort()
     everyone = np.ones(cohort.n, bool)
     sample = Sample(cohort, cohort.variables, everyone, 0)
@@ -50,12 +52,20 @@ def speed() -> None:
     print(f"unit: {unit:.3f} s on {x.shape[1]} columns")
     seconds = cpu_seconds(lambda: odtr.fit("bupnx"))
     print(f"odtr.fit: {seconds:.0f} s, {seconds / unit:.0f} units")
+
+
+def speed() -> None:
+    """The workflow's CPU against that of `odtr.fit`. Each starts in a new process."""
+    _cohort()
     with tempfile.TemporaryDirectory() as folder:
+        place = {"cwd": folder, "env": os.environ | {"CTN0094_DIR": str(find_tables())}}
+        fit = [sys.executable, "-W", "ignore", "-c", "import odtr; odtr.fit('bupnx', jobs=%d)"]
+        (seconds, wall, _), shared = (child([*fit[:-1], fit[-1] % k], **place) for k in (1, -1))
+        print(f"odtr.fit: {seconds:.0f} s; on every core, {shared[1] / wall:.2f}x its clock time")
         command = [sys.executable, "-m", "odtr.cli", "run", "bupnx", "--cores", "16"]
-        tables = os.environ | {"CTN0094_DIR": str(find_tables())}
-        seconds, wall, _ = child(command, cwd=folder, env=tables)
-        print(f"workflow: {seconds:.0f} s, {seconds / unit:.0f} units, {wall:.0f} s on the clock")
-        print(f"second run: {child(command, cwd=folder, env=tables)[1]:.1f} s on the clock")
+        own, total = own_and_total(command, **place)
+        print(f"workflow: {total / seconds:.2f}x; Snakemake's own process: {own / seconds:.2f}x")
+        print(f"second run: {child(command, **place)[0] / seconds:.2f}x")
 
 
 def accuracy() -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from odtr.arrays import Array
 
@@ -31,6 +32,16 @@ def child(command: list[str], **options: Any) -> tuple[float, float, float]:
     if status:
         raise RuntimeError(f"{' '.join(command)} failed")
     return usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def own_and_total(command: list[str], **options: Any) -> tuple[float, float]:
+    """CPU seconds of a command's own process, and with every process that it waited for."""
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, **options) as process:
+        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+        times = psutil.Process(process.pid).cpu_times()
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed")
+    return times.user + times.system, sum(times[:4])
 
 
 def in_r(fit: str, answer: str, repeats: int, **arrays: Array) -> tuple[float, Array]:

@@ -8,6 +8,8 @@ from threadpoolctl import threadpool_limits
 
 PARTS = {
     "speed": ("bupnx", "speed"),
+    "unit": ("bupnx", "unit"),
+    "submitting": ("submitting", "main"),
     "accuracy": ("bupnx", "accuracy"),
     "learners": ("learners", "main"),
     "growth": ("scale", "growth"),

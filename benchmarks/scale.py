@@ -3,17 +3,17 @@
 import os
 import sys
 import tempfile
-from collections import defaultdict
 from contextlib import chdir
 from pathlib import Path
 
 import yaml
 from measure import child
-from odtr.workflow.job import PLAN_VARIABLE, STEPS
-from odtr.workflow.plan import Plan
 
-from odtr.arrays import Json, expit
-from odtr.intake import HOME
+from odtr.arrays import ONE_THREAD, expit
+from odtr.runs.plan import Plan, PlannedJob
+from odtr.runs.planning import PLANS
+from odtr.runs.sources import script
+from odtr.steps.table import all_steps
 from odtr.studies.simulation.trial import Trial, simulate
 
 # The imports come first, so that their fixed cost does not flatter the ratios.
@@ -24,6 +24,12 @@ peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 start, floor = time.process_time(), peak()
 odtr.fit("big.yaml")
 open("out", "w").write(f"{time.process_time() - start} {peak() - floor}")
+"""
+_PLAN = """
+from pathlib import Path
+from odtr.intake import read_file
+from odtr.runs.planning import make_plan
+make_plan(read_file(Path("big.yaml")), Path("big.yaml"))
 """
 
 
@@ -60,27 +66,27 @@ def million() -> None:
     """One fold's chain; then, with the mean as learner so that all folds are quick, the rest."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         _write(1_000_000)
-        _run_jobs(("/data/", "/fold1/"), list(STEPS))
+        _run_jobs(("/data/", "/fold1/"), [])
         _write(1_000_000, learners=dict.fromkeys(["propensity", "outcome", "blip"], "mean"))
         _run_jobs(("/",), ["estimate", "report"])
 
 
 def _run_jobs(chains: tuple[str, ...], shown: list[str]) -> None:
-    code = "from odtr.workflow.planning import *; make_plan(Path('big.yaml'), {})"
-    print(f"checking: {child([sys.executable, '-c', code])[2]:.0f} MB")
-    plan = Plan.load(max(Path("results/big/work/plans").glob("*.jsonl"), key=os.path.getmtime))
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-    env = os.environ | threads | {PLAN_VARIABLE: str(plan.path)}
-    worst: dict[str, Json] = defaultdict(lambda: {"seconds": 0.0, "mb": 0.0})
-    for output, job in plan.jobs.items():
-        if any(chain in output for chain in chains) and not Path(output).exists():
-            script = HOME / "scripts" / f"{STEPS[job['step']][0]}.py"
-            seconds, _, mb = child([sys.executable, str(script), output, "log"], env=env)
-            most = worst[job["step"]]
-            most |= job | {"seconds": max(seconds, most["seconds"]), "mb": max(mb, most["mb"])}
-    for step, most in worst.items():
-        if step in shown:
-            print(
-                f"{step}: at most {most['seconds']:.0f} s and {most['mb']:.0f} MB; "
-                f"asks for {most['runtime']} min and {most['mem_mb']} MB"
-            )
+    """Each job in a process of its own, as a cluster would run it."""
+    print(f"checking: {child([sys.executable, '-c', _PLAN])[2]:.0f} MB")
+    plan = Plan.load(max(PLANS.glob("*.json"), key=os.path.getmtime))
+    rules = {step.name: step.rule for step in all_steps()}
+    worst: dict[str, tuple[float, float, PlannedJob]] = {}
+    for name, job in plan.jobs.items():
+        step, output = name.split("/")[0], plan.output(name)
+        if any(chain in name for chain in chains) and not Path(output).exists():
+            files = [file for files in job.inputs.values() for file in files]
+            Path("request").write_text("\0".join([job.request, *files]))
+            words = [sys.executable, str(script(rules[step])), output, "log", f"{plan.folder}/any"]
+            with open("request") as request:
+                seconds, _, mb = child(words, stdin=request, env=os.environ | ONE_THREAD)
+            before = worst.get(step, (0.0, 0.0))
+            worst[step] = max(seconds, before[0]), max(mb, before[1]), job
+    for step, (seconds, mb, job) in worst.items():
+        if not shown or step in shown:
+            print(f"{step}: at most {seconds:.0f} s and {mb:.0f} MB; asks for {job.mem_mb} MB")

@@ -105,7 +105,7 @@ def test_many_stages_and_imputations_make_few_jobs_in_small_groups(tmp_path, mon
 
 
 def test_bupnx_asks_at_most_fifteen_minutes_a_fold(tmp_path, monkeypatch):
-    stand_ins(tmp_path, monkeypatch, qsub='echo "$5" >> asked; echo 7', qstat=finished(0))
+    stand_ins(tmp_path, monkeypatch, qsub='echo "$5" >> asked; exit 1', qstat="")
     command("odtr", "run", "bupnx", "--until", "assign_regime", cwd=tmp_path)
     command(
         "odtr",

@@ -30,6 +30,8 @@ def test_the_wheel_runs_a_users_analysis_and_bupnx(tmp_path):
     assert result_files(folder / "results" / "small") == in_process(
         folder / "small.yaml", tmp_path / "clean"
     )
+    command(installed / "odtr", "run", "small.yaml", "--report", "run.html", cwd=folder)
+    assert "estimates.csv" in (folder / "run.html").read_text()
     done = command(
         installed / "odtr", "run", "bupnx", "--config", "folds=2", "study={horizon: 4}", cwd=folder
     )

@@ -40,7 +40,8 @@ def test_each_step_is_one_module_one_rule_and_one_script():
     steps = all_steps()
     assert set(rules) == {x.stem for x in ROOT.glob("scripts/*.py")} == {x.rule for x in steps}
     for step in steps:
-        assert re.findall(r"(\w+)=", rules[step.rule]) == [x.name for x in fields(step.inputs)]
+        declared = [name for name in re.findall(r"(\w+)=", rules[step.rule]) if name != "stamp"]
+        assert declared == [field.name for field in fields(step.inputs)]
 
 
 @pytest.mark.oldest
@@ -52,6 +53,7 @@ def test_as_a_module_with_a_dictionary(tmp_path):
         (tmp_path / "theirs.yaml").write_text(yaml.safe_dump({"odtr": keys}, sort_keys=False))
         command("snakemake", "--cores", "2", "--scheduler", "greedy", cwd=tmp_path)
         assert int((tmp_path / "count.txt").read_text()) == 2 + len(regimes)
+    assert "Nothing to be done" in command("snakemake", "--cores", "2", cwd=tmp_path).stderr
     expected = in_process(tmp_path / "small.yaml", tmp_path / "clean")
     assert result_files(tmp_path / "ours/results/small") == expected
 
@@ -61,7 +63,7 @@ def test_no_shared_data_folder_and_every_result_declared(tmp_path):
     """Each submission gets an empty scratch folder, and the data are gone once they are read."""
     work, store = tmp_path / "work", tmp_path / "store"
     work.mkdir()
-    analysis, _ = small_workflow(work)
+    analysis, frame = small_workflow(work)
     save(work, analysis | {"rules": {"learned": {}, "owl": {"method": "owl"}}})
     expected = in_process(work / "small.yaml", tmp_path / "clean")
     (work / "submit").write_text(
@@ -72,23 +74,22 @@ def test_no_shared_data_folder_and_every_result_declared(tmp_path):
         "--executor", "cluster-generic", "--cluster-generic-submit-cmd", "sh submit", "--jobs", "4",
         "--default-storage-provider", "fs", "--default-storage-prefix", store,
         "--shared-fs-usage", "persistence", "software-deployment", "sources", "source-cache",
-        "--local-storage-prefix", tmp_path / "head", "--remote-job-local-storage-prefix", "$SCRATCH",
-        "--seconds-between-status-checks", "1",
+        "--local-storage-prefix", tmp_path / "head",
+        "--remote-job-local-storage-prefix", "$SCRATCH", "--seconds-between-status-checks", "1",
         cwd=work,
     )  # fmt: skip
     assert result_files(store / "results/small") == expected
     assert not list(work.glob("results/**/*.parquet")) and len(list(tmp_path.glob("node.*"))) > 4
     # Only declared outputs reach the storage.
-    save(work, analysis | {"rules": {"learned": {}, "owl": {"method": "owl"}}}, _)
+    save(work, analysis | {"rules": {"learned": {}, "owl": {"method": "owl"}}}, frame)
     command("python", "-c", "import odtr; odtr.fit('small.yaml').write('../all')", cwd=work)
     written = [x.relative_to(tmp_path / "all") for x in (tmp_path / "all").rglob("*.*")]
     assert len(written) > 40 and all((store / "results/small" / x).is_file() for x in written)
 
 
 def test_the_linter_misses_only_conda_which_is_not_offered(tmp_path):
-    done = command("snakemake", "-s", WORKFLOW, "--lint", "json", cwd=tmp_path, check=False)
-    found = json.loads(done.stdout)
-    titles = {x["title"] for kind in found.values() for item in kind for x in item["lints"]}
+    done = command("snakemake", "-s", WORKFLOW, "--lint", cwd=tmp_path, check=False)
+    titles = set(re.findall(r"\* (.*):\n", done.stdout + done.stderr))
     assert titles == {"Specify a conda environment or container for each rule."}
 
 
@@ -108,3 +109,19 @@ def test_init_points_editors_at_the_schema(tmp_path):
     command("odtr", "init", "data.csv", cwd=tmp_path)
     first = (tmp_path / "data.yaml").read_text().splitlines()[0]
     assert first == f"# yaml-language-server: $schema={SCHEMA.as_uri()}"
+
+
+def test_mypy_sees_a_misspelt_setting_input_or_summary_field(tmp_path):
+    (tmp_path / "slips.py").write_text(
+        "from odtr.pipeline.task import Tasks\n"
+        "from odtr.report.findings import Findings\n"
+        "from odtr.steps import blip, sdr\n"
+        "def slips(settings: blip.Settings, inputs: blip.Inputs, f: Findings) -> None:\n"
+        "    settings.rule.budgte\n"
+        "    inputs.chain[0].q.get().bonds\n"
+        "    f.summary.estimates[0].ci_lo\n"
+        "    f.analysis.learners.blips\n"
+        "    Tasks().add(sdr.STEP, 'fold1', 'label', settings, inputs)\n"
+    )
+    done = command("mypy", "--follow-imports=silent", tmp_path / "slips.py", cwd=ROOT, check=False)
+    assert set(re.findall(r"slips.py:(\d): error", done.stdout)) == set("56789")

@@ -12,7 +12,7 @@ resources:
 keep-incomplete: true
 ignore-incomplete: true
 # The other triggers would rerun every job when, for instance, the environment moves.
-rerun-triggers: [mtime, params]
+rerun-triggers: [mtime]
 # odtr locks the results folder itself, with a lock that does not outlive a killed run.
 nolock: true
 logger: [odtr]

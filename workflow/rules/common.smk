@@ -6,3 +6,8 @@ def users_files(jobs, field):
 def shown(paths, category):
     """Outputs that `snakemake --report` includes."""
     return [report(path, category=category) for path in paths]
+
+
+def stamp(jobs):
+    """An input that is new whenever the result files come from other settings."""
+    return local(session.settings_stamp(jobs.step))

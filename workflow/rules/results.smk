@@ -8,6 +8,7 @@ rule estimate_values:
         cohort=estimate.input("cohort"),
         regimes=estimate.input("regimes"),
         everyone=estimate.input("everyone"),
+        stamp=stamp(estimate),
     output:
         table=estimate.output,
         files=shown(estimate.results("*", but="recommendations.csv"), "Results"),
@@ -34,6 +35,7 @@ rule write_report:
     input:
         results=reporting.input("results"),
         study=reporting.input("study"),
+        stamp=stamp(reporting),
     output:
         table=reporting.output,
         files=shown(reporting.results("report.html", "summary.txt"), "Report"),

@@ -27,6 +27,7 @@ rule summarize_simulation:
     Reads: nothing."""
     input:
         experiments=summarize.input("experiments"),
+        stamp=stamp(summarize),
     output:
         table=summarize.output,
         files=summarize.results("*.csv", "summary.txt"),

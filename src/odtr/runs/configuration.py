@@ -7,15 +7,17 @@ from typing import Any
 from odtr.arrays import Json
 from odtr.errors import InputError
 from odtr.files import HOME
-from odtr.runs.plan import Plan
 
 ANALYSIS = "ODTR_ANALYSIS"  # how `odtr run` names the analysis file
 PLANS = "ODTR_PLANS"  # a path for each time that the workflow is loaded, as a module may be twice
 _loaded: list[str] = []
 
 
-def load_plan(workflow: Any, config: Json) -> Plan:
-    """A node takes the main process's plan: it may not see the data, and the file may change."""
+def find_plan(workflow: Any, config: Json) -> tuple[int, Path]:
+    """How many times the workflow has been loaded, and this time's plan.
+
+    A node takes the main process's: it may not see the data, and the analysis file may change.
+    """
     if workflow.is_main_process:
         from odtr.runs.planning import make_plan
 
@@ -23,7 +25,7 @@ def load_plan(workflow: Any, config: Json) -> Plan:
         os.environ[PLANS] = os.pathsep.join(_loaded)
     else:
         _loaded.append(os.environ[PLANS].split(os.pathsep)[len(_loaded)])
-    return Plan.load(Path(_loaded[-1]))
+    return len(_loaded), Path(_loaded[-1])
 
 
 def _keys(workflow: Any, config: Json) -> tuple[Json, Path | None]:

@@ -32,29 +32,32 @@ class Listener:
     def idle(self) -> None:
         """There was nothing to be done."""
 
+    def vanished(self) -> None:
+        """A job ended without its outputs, and without a record of failure."""
+
     def failed(self, jobs: list[tuple[str, list[str]]], cluster_logs: list[str]) -> list[str]:
         """Lines that explain a failure of these rules, each given with its logs."""
         return [f"{PREFIX}a {rule} job failed. Log: {', '.join(logs)}" for rule, logs in jobs]
 
 
 class LogHandler(LogHandlerBase):
-    writes_to_file = has_filter = has_formatter = needs_rulegraph = False
+    has_filter = True  # which lets every record through
+    writes_to_file = has_formatter = needs_rulegraph = False
     current: ClassVar["LogHandler | None"] = None
 
     def __post_init__(self) -> None:
         LogHandler.current = self
         self.listener = Listener()
-        self._running = False
+        self._running, self._warned = False, set[str]()
         self._bar: Any = None
         self._started = self._printed = time.monotonic()
 
     @property
     def writes_to_stream(self) -> bool:
         """A dry run, --verbose, --printshellcmds and --quiet keep Snakemake's own output."""
-        settings = self.common_settings
-        return not (
-            settings.dryrun or settings.verbose or settings.printshellcmds or settings.quiet
-        )
+        given = self.common_settings
+        detailed = given.dryrun or given.verbose or given.printshellcmds or given.debug_dag
+        return not (detailed or given.quiet)
 
     def emit(self, record: logging.LogRecord) -> None:
         event, text = str(getattr(record, "event", "")), record.getMessage()
@@ -75,7 +78,7 @@ class LogHandler(LogHandlerBase):
         elif event == "error" and PREFIX in text:
             self._write(text[text.index(PREFIX) :].split('\n  File "')[0])
         elif not self._running:  # such as --list-rules or --lint
-            self._write(self.format(record))
+            self._write("" if text.startswith("Assuming unrestricted") else self.format(record))
         elif event == "run_info":
             self._start(fields["stats"]["total"])
         elif event == "progress":
@@ -83,8 +86,12 @@ class LogHandler(LogHandlerBase):
         elif event in ("job_error", "group_error") and not fields.get("indent"):
             jobs = [(x["rule_name"], x["log"]) for x in fields.get("job_error_info", [fields])]
             self._write("\n".join(self.listener.failed(jobs, fields.get("aux_logs", []))))
+        elif "MissingOutputException" in text:
+            self.listener.vanished()
         elif record.levelno >= logging.WARNING and event != "job_error":
-            self._write("" if any(x in text for x in _EXPLAINED) else self.format(record))
+            if text not in self._warned and not any(words in text for words in _EXPLAINED):
+                self._write(self.format(record))
+            self._warned.add(text)
 
     def _start(self, total: int) -> None:
         from tqdm import tqdm

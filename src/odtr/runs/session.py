@@ -14,9 +14,10 @@ from snakemake.exceptions import WorkflowError
 from odtr.arrays import Json
 from odtr.errors import InputError
 from odtr.runs import folder, launch, workers
-from odtr.runs.configuration import load_plan
+from odtr.runs.configuration import find_plan
 from odtr.runs.directives import Jobs
 from odtr.runs.job import DONE, FAILED
+from odtr.runs.plan import Plan
 from odtr.runs.progress import PREFIX, Listener, LogHandler, in_turn
 from odtr.runs.refusals import Refusals
 
@@ -27,7 +28,8 @@ class Session(Listener):
     def __init__(self, workflow: Any, config: Json) -> None:
         os.environ.pop(launch.ADDRESS, None)  # a cluster's job must stay within its allocation
         with _explained():
-            self.plan = load_plan(workflow, config)
+            self._number, self._path = find_plan(workflow, config)
+            self.plan, self._is_main = Plan.load(self._path), workflow.is_main_process
         self.name, self.notice, self._refusals = self.plan.folder, self.plan.notice, Refusals()
         self._interrupted, self._killed = False, list[str]()
         if LogHandler.current:
@@ -35,6 +37,21 @@ class Session(Listener):
 
     def jobs(self, step: str) -> Jobs:
         return Jobs(self.plan, step, self._refusals.any)
+
+    def settings_stamp(self, step: str) -> str:
+        """A file that is newer than a step's result files whenever they are not of these settings.
+
+        Their names never change, so a rule that asks for one would otherwise be given the old one.
+        """
+        name = self.plan.only(step)
+        stamp = self._path.with_name(f"{Path(self.plan.folder).name}.{self._number}.{step}")
+        if self._is_main:
+            published, before = self.plan.is_published(step), _last_lines(str(stamp), 1)
+            if not published or before != [name]:
+                stamp.write_text(name)
+            if published and not before:
+                os.utime(stamp, (1, 1))
+        return str(stamp.resolve())
 
     def start(self) -> None:
         with _explained():
@@ -58,6 +75,12 @@ class Session(Listener):
         with suppress(InputError, OSError), folder.lock(Path(self.plan.folder)):
             folder.claim(self.plan)
         self._show_results()
+
+    def vanished(self) -> None:
+        self._killed.append(
+            f"{PREFIX}a job left no output. It {_KILLED} If instead the file system is slow, raise "
+            "--latency-wait."
+        )
 
     def failed(self, jobs: list[tuple[str, list[str]]], cluster_logs: list[str]) -> list[str]:
         """Of a group's jobs, only those that began and did not finish matter."""
@@ -84,7 +107,11 @@ class Session(Listener):
         raise KeyboardInterrupt
 
     def _show_failure(self) -> None:
-        causes = [] if self._interrupted else [*self._refusals.news(), *self._killed[-3:]]
+        causes = (
+            []
+            if self._interrupted
+            else [*self._refusals.news(), *[*dict.fromkeys(self._killed)][-3:]]
+        )
         how = "was stopped at your request" if self._interrupted else "stopped"
         _say(*causes)
         _say(f"{PREFIX}the run {how}. Finished fits are kept, and the same command carries on.")
