@@ -18,7 +18,7 @@ rule harmonize_study:
     params:
         request=harmonize.request,
     shell:
-        command("harmonize_study")
+        harmonize.command("harmonize_study")
 
 
 prepare = session.jobs("prepare")
@@ -42,7 +42,7 @@ rule prepare_cohort:
     params:
         request=prepare.request,
     shell:
-        command("prepare_cohort")
+        prepare.command("prepare_cohort")
 
 
 assign = session.jobs("assign")
@@ -65,7 +65,7 @@ rule assign_regime:
     params:
         request=assign.request,
     shell:
-        command("assign_regime")
+        assign.command("assign_regime")
 
 
 impute = session.jobs("impute")
@@ -88,4 +88,4 @@ rule impute_covariates:
     params:
         request=impute.request,
     shell:
-        command("impute_covariates")
+        impute.command("impute_covariates")

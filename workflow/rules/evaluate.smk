@@ -20,7 +20,7 @@ rule fit_sdr:
     params:
         request=sdr.request,
     shell:
-        command("fit_sdr")
+        sdr.command("fit_sdr")
 
 
 curve = session.jobs("curve")
@@ -45,4 +45,4 @@ rule fit_curve:
     params:
         request=curve.request,
     shell:
-        command("fit_curve")
+        curve.command("fit_curve")

@@ -19,7 +19,7 @@ rule fit_propensity:
     params:
         request=propensity.request,
     shell:
-        command("fit_propensity")
+        propensity.command("fit_propensity")
 
 
 outcome = session.jobs("outcome")
@@ -44,7 +44,7 @@ rule fit_outcome:
     params:
         request=outcome.request,
     shell:
-        command("fit_outcome")
+        outcome.command("fit_outcome")
 
 
 blip = session.jobs("blip")
@@ -69,4 +69,4 @@ rule fit_blip:
     params:
         request=blip.request,
     shell:
-        command("fit_blip")
+        blip.command("fit_blip")

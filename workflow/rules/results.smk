@@ -23,7 +23,7 @@ rule estimate_values:
     params:
         request=estimate.request,
     shell:
-        command("estimate_values", results="private")
+        estimate.command("estimate_values", results="private")
 
 
 reporting = session.jobs("report")
@@ -52,4 +52,4 @@ rule write_report:
     params:
         request=reporting.request,
     shell:
-        command("write_report", results="files")
+        reporting.command("write_report", results="files")

@@ -16,7 +16,7 @@ rule simulate_batch:
     params:
         request=simulate.request,
     shell:
-        command("simulate_batch")
+        simulate.command("simulate_batch")
 
 
 summarize = session.jobs("summarize")
@@ -40,4 +40,4 @@ rule summarize_simulation:
     params:
         request=summarize.request,
     shell:
-        command("summarize_simulation", results="files")
+        summarize.command("summarize_simulation", results="files")

@@ -61,6 +61,15 @@ class Jobs:
 
         return {"mem_mb": memory, "runtime": runtime, "machine_mb": memory, "machine_cores": 1}
 
+    def command(self, rule: str, results: str = "") -> str:
+        """The shell command that runs a rule's script, as `job` expects it to be called. `results`
+        names the output beside which it writes result files."""
+        warm = ["-I", "-S", launch.__file__] if self.step in self.plan.warm else []
+        words = shlex.join([sys.executable, *warm, str(script(rule))])
+        call = words.replace("{", "{{").replace("}", "}}") + " {output.table:q} {log:q}"
+        beside = f" {{output.{results}:q}}" if results else ""
+        return f"printf '%s\\0' {{params.request:q}} {{input:q}} | {call}{beside}"
+
     @property
     def _pattern(self) -> str:
         single = self.step in self.plan.results
@@ -68,12 +77,3 @@ class Jobs:
 
     def _job(self, wildcards: Wildcards) -> PlannedJob:
         return self.plan.jobs[self._pattern.format(**wildcards)]
-
-
-def command(rule: str, results: str = "") -> str:
-    """The shell command that runs a rule's script, as `job` expects it to be called. `results`
-    names the output beside which it writes result files."""
-    words = shlex.join([sys.executable, "-I", "-S", launch.__file__, str(script(rule))])
-    call = words.replace("{", "{{").replace("}", "}}") + " {output.table:q} {log:q}"
-    beside = f" {{output.{results}:q}}" if results else ""
-    return f"printf '%s\\0' {{params.request:q}} {{input:q}} | {call}{beside}"

@@ -72,7 +72,7 @@ class Job(Generic[Settings, Inputs, Output]):
 def job(step: Step[Settings, Inputs, Output]) -> Iterator[Job[Settings, Inputs, Output]]:
     """Log all output. A failure's cause also goes to the terminal, as the disk may be full."""
     output, log = map(Path, sys.argv[1:3])
-    terminal = os.dup(2)
+    terminal, start = os.dup(2), time.process_time()
     try:
         with log.open("w") as file:
             os.dup2(file.fileno(), 1)
@@ -81,7 +81,7 @@ def job(step: Step[Settings, Inputs, Output]) -> Iterator[Job[Settings, Inputs, 
         this = Job(step, output)
         with arrays_only() if step.needs_only_arrays(this.settings) else nullcontext():
             yield this
-        print(f"{DONE} {time.process_time():.2f} CPU seconds.", flush=True)
+        print(f"{DONE} {time.process_time() - start:.2f} CPU seconds.", flush=True)
     except KeyboardInterrupt:
         sys.exit(130)
     except Exception as error:
@@ -94,3 +94,5 @@ def job(step: Step[Settings, Inputs, Output]) -> Iterator[Job[Settings, Inputs, 
             print(f"{traceback.format_exc()}{FAILED} {cause}", flush=True)
         os.write(terminal, f"\nodtr: {cause}\n".encode())
         sys.exit(1)
+    finally:
+        os.close(terminal)

@@ -1,6 +1,6 @@
 """Run a rule's script in a warm worker if the run has them, and otherwise in a new Python.
 
-Every job starts here, under `python -I -S`, so it imports nothing of odtr's.
+Every short job starts here, under `python -I -S`, so it imports nothing of odtr's.
 """
 
 import marshal

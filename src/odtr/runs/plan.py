@@ -25,7 +25,7 @@ class Plan:
     # By step, the result files that its one job writes beside its output. They are in the
     # folder, and the last step's first file is the one to open.
     results: dict[str, list[str]]
-    modules: list[str]  # those worth importing once for all jobs
+    warm: dict[str, list[str]]  # the steps that warm workers may run, and the modules they use
 
     @classmethod
     def load(cls, path: Path) -> "Plan":

@@ -78,8 +78,8 @@ def _plan_analysis(intake: Intake) -> Path:
         "report": ["report.html", "summary.txt", *shown],
     }
     folder = f"results/{analysis.name}"
-    jobs, modules = _jobs(last, folder, graph.size, tasks.sources)
-    Plan(folder, analysis.report.notice, jobs, results, modules).save(path)
+    jobs, warm = _jobs(last, folder, graph.size, tasks.sources)
+    Plan(folder, analysis.report.notice, jobs, results, warm).save(path)
     return path
 
 
@@ -103,15 +103,15 @@ def _plan_study(raw: Json, file: Path | None) -> Path:
     files = ["performance.csv", "replicates.csv", "summary.txt"]
     files += [f"figures/{name}.{kind}" for name in plots for kind in ("png", "pdf")]
     folder = f"results/{study.name}"
-    jobs, modules = _jobs(last, folder, Size(), tasks.sources)
-    plan = Plan(folder, None, jobs, {"summarize": files}, modules)
+    jobs, warm = _jobs(last, folder, Size(), tasks.sources)
+    plan = Plan(folder, None, jobs, {"summarize": files}, warm)
     plan.save(path := PLANS / f"{digest(encode(plan))}.json")
     return path
 
 
 def _jobs(
     last: Task[Any], folder: str, size: Size, sources: Sources
-) -> tuple[dict[str, PlannedJob], list[str]]:
+) -> tuple[dict[str, PlannedJob], dict[str, list[str]]]:
     tasks = in_order([last])
     resources = {task: task.step.resources(task.settings, size) for task in tasks}
     groups = submissions.groups(tasks)
@@ -124,7 +124,7 @@ def _jobs(
         )
         return list(dict.fromkeys(found))
 
-    jobs, modules = {}, []
+    jobs, warm = {}, dict[str, list[str]]()
     for task in tasks:
         step = task.step
         request = {"settings": encode(task.settings), "inputs": encode(task.inputs)}
@@ -136,5 +136,6 @@ def _jobs(
             runtime=runtimes[task],
         )
         if step.arrays_only:
-            modules += [step.run.__module__, *(step.loads(task.settings) if step.loads else [])]
-    return jobs, list(dict.fromkeys(modules))
+            modules = [step.run.__module__, *(step.loads(task.settings) if step.loads else [])]
+            warm[step.name] = list(dict.fromkeys([*warm.get(step.name, []), *modules]))
+    return jobs, warm

@@ -59,7 +59,7 @@ class Session(Listener):
             folder.claim(self.plan)
         self._refusals.watch()
         if launch.ADDRESS not in os.environ:
-            workers.start(self.plan.modules)
+            workers.start([name for modules in self.plan.warm.values() for name in modules])
         with suppress(ValueError):  # which a thread other than the main one gets
             if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signal.signal(signal.SIGINT, self._interrupt)

@@ -14,6 +14,7 @@ from odtr.files import atomic
 from odtr.storage.codec import Decoder, encode
 
 T = TypeVar("T")
+_SMALL = 100_000  # cells of a table whose columns are kept once read; a larger one's are reread
 
 
 def write_output(path: Path, output: object) -> None:
@@ -40,6 +41,7 @@ class StoredOutput(Generic[T]):
 
     def __init__(self, name: str, path: Path, kind: type[T]) -> None:
         self.name, self._path, self._kind = name, path, kind
+        self._small: dict[int, Array] = {}
 
     def get(self) -> T:
         return self._output
@@ -53,7 +55,12 @@ class StoredOutput(Generic[T]):
         return Decoder(self._array).decode(self._kind, json.loads(self._footer.metadata[b"odtr"]))
 
     def _array(self, columns: int | list[int]) -> Array:
+        if isinstance(columns, list):
+            return np.column_stack([self._array(k) for k in columns])
+        if columns in self._small:
+            return self._small[columns]
         with pq.ParquetFile(self._path, metadata=self._footer) as file:
-            if isinstance(columns, int):
-                return file.reader.read_column(columns).to_numpy()
-            return np.column_stack([file.reader.read_column(k).to_numpy() for k in columns])
+            array = file.reader.read_column(columns).to_numpy()
+        if len(array) * self._footer.num_columns < _SMALL:
+            self._small[columns] = array
+        return array
