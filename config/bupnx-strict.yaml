@@ -24,6 +24,8 @@ regimes:
   dynamic: "use == 1 and last_dose < 32"
 reference: constant
 rule:
+  method: dr
+  extrapolate: true
   forbid: {1: "last_dose >= 32"}
 folds: 10
 seed: 1

@@ -21,6 +21,9 @@ regimes:
   constant: 0
   dynamic: "use == 1 and last_dose < 32"
 reference: constant
+rule:
+  method: dr
+  extrapolate: true  # as the paper does, though hardly anyone on 32 mg got an increase
 folds: 10
 seed: 1
 learners:

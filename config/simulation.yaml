@@ -56,6 +56,67 @@ experiments:
     <<: *overlap
     analysis: {<<: *overlap-analysis, weight_cap: none, cross_checks: [tmle, ipw]}
 
+  clusters:
+    designs: [eight_clusters, eight_uneven_clusters, eight_randomised_clusters, twelve_uneven_clusters]
+    sizes: [800]
+    replicates: 500
+    batch: 125
+    analysis: &fixed  # these experiments are about fixed regimes, so their rule is a quick one
+      regimes: {never: 0, always: 1}
+      rule: {method: static}
+      cross_checks: []
+  sites:
+    designs: [confounding_sites]
+    sizes: [2000]
+    replicates: 300
+    analysis:
+      <<: *fixed
+      learners: &main-terms
+        propensity: [{name: glm, params: {interactions: none}}]
+        outcome: [{name: glm, params: {interactions: none}}]
+  imputation:
+    designs: [missing_confounder, missing_labs]
+    sizes: [1000]
+    replicates: 300
+    analysis: {<<: *fixed, imputations: 5, folds: 3, learners: {<<: *main-terms, inner_folds: 2}}
+  coin-flips:
+    designs: [five_coin_flips, ten_coin_flips]
+    sizes: [2000]
+    replicates: 200
+    analysis: {<<: *fixed, history: 0, folds: 2, cross_checks: [tmle, ipw]}
+  rare:
+    designs: [rare_early_events, rare_outcome, rare_outcome_two_stages]
+    sizes: [600]
+    replicates: 400
+    batch: 100
+    analysis: {<<: *fixed, folds: 2, risk_curves: true, learners: *main-terms}
+  repeats:
+    designs: [no_effect, linear]
+    sizes: [400]
+    replicates: 400
+    batch: 100
+    analysis:
+      regimes: {never: 0}
+      folds: 2
+      repeats: 4
+      cross_checks: []
+      learners: {blip: [glm]}
+  positivity:
+    designs: [contraindicated, contraindicated_by_threshold, stays_on, tailoring, censored_events, weak_overlap]
+    sizes: [500, 2000]
+    replicates: 50
+    analysis: {<<: *fixed, folds: 2}
+  nonlinear:
+    designs: [nonlinear, nonlinear_again]
+    sizes: [2000]
+    replicates: 200
+    batch: 20
+    analysis:
+      <<: *fixed
+      learners:
+        propensity: &default [lasso, splines, mars, lightgbm, stack]
+        outcome: *default
+
   methods:
     designs: [linear, threshold, no_effect, static_best, three_treatments]
     sizes: [500, 2000]

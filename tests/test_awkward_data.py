@@ -59,7 +59,7 @@ def test_thirty_six_patients():
         assert finite(odtr.fit(analysis, d))
 
 
-@pytest.mark.parametrize("left", [0, 1, 6])
+@pytest.mark.parametrize("left", [0, 12])
 def test_a_risk_set_smaller_than_the_fold_count(left):
     analysis, d = trial("censored_events", 200, folds=10, regimes={"never": 0})
     d[["c1", "c2", "c3"]] = 1

@@ -124,12 +124,15 @@ def test_a_budget_is_met_and_its_value_and_standard_error_are_the_closed_form():
     assert row(result).std_error == pytest.approx(np.sqrt((excess + 2) / n), rel=0.05)
 
 
-def test_a_budget_is_met_when_everyone_ties():
+def test_patients_who_tie_share_the_budget_reproducibly(tmp_path):
     analysis, d = trial("static_best", 500, rule={"budget": 0.3, "learners": ["mean"]})
     result = odtr.fit(analysis, d)
-    assert not result.recommendations.treatment.any() and any(
-        "tie" in text for text in result.notes
-    )
+    advice = result.rule.recommend(d)
+    assert advice.treatment.sum() == 150 and "lottery" in repr(result.rule)
+    assert result.recommendations.treatment.mean() == pytest.approx(0.3, abs=0.02)
+    result.rule.save(tmp_path / "rule.json")
+    later = odtr.load_rule(tmp_path / "rule.json").recommend(d[::-1].head(100))
+    assert list(later.treatment) == list(advice.treatment.tail(100))
 
 
 def test_no_method_recommends_what_is_forbidden():

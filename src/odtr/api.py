@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from odtr.advice.learned_rule import LearnedRule
 from odtr.arrays import Json
+from odtr.data.sheet import as_sheet
 from odtr.errors import InputError, OdtrWarning
 from odtr.files import locate
 from odtr.intake import Intake, read_file
@@ -49,7 +50,9 @@ def fit(analysis: str | Path | Json, data: pd.DataFrame | None = None, jobs: int
 def check(analysis: str | Path | Json, data: pd.DataFrame | None = None) -> str:
     """Describe the cohort, or raise `InputError` with every problem. Nothing is fitted."""
     checked = _open(analysis, data).check()
-    return cohort_summary(checked.analysis, checked.cohort)
+    return cohort_summary(
+        checked.analysis, checked.cohort, checked.binding.rules, checked.binding.notes
+    )
 
 
 def load_rule(path: str | Path) -> LearnedRule:
@@ -58,10 +61,8 @@ def load_rule(path: str | Path) -> LearnedRule:
 
 
 def _open(analysis: str | Path | Json, data: pd.DataFrame | None) -> Intake:
-    if data is not None and not isinstance(data, pd.DataFrame):
-        raise InputError(
-            "`data` must be a pandas DataFrame. Name a file under the analysis's `data` key."
-        )
+    if data is not None:
+        as_sheet(data, "the data", [])  # refuses anything else
     if isinstance(analysis, dict):
         return Intake.open(analysis, frame=data)
     path = locate(analysis)

@@ -1,5 +1,6 @@
 """Type names and array helpers that every layer shares."""
 
+import math
 import zlib
 from typing import Any
 
@@ -30,6 +31,14 @@ def pick(matrix: Array, columns: Array) -> Array:
 def thinned(mask: Array, about: int) -> Array:
     """Every k-th row of a mask, so that no more than twice `about` are left."""
     return mask & (np.cumsum(mask) % max(int(mask.sum()) // about, 1) == 0)
+
+
+def between(low: float, high: float) -> float:
+    """A short number that separates two neighbours, so the printed rule is the rule."""
+    middle = float(low + high) / 2
+    start = -math.ceil(math.log10(high - low)) - 1
+    shorter = (round(middle, digits) for digits in range(start, start + 4))
+    return next((value for value in shorter if low <= value < high), float(low))
 
 
 def derive_seed(*coordinates: object) -> int:

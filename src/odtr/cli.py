@@ -6,10 +6,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import odtr
 from odtr.errors import InputError, OdtrWarning
+
+_FILE_KEYS = ("encoding", "delimiter", "decimal", "table")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -64,15 +67,19 @@ def _parser() -> argparse.ArgumentParser:
     sub["clean"].add_argument("--all", action="store_true", help="delete the fits in use too")
     sub["recommend"].add_argument("rule", help="a rule.json")
     sub["recommend"].add_argument("patients", help="a file laid out like the training data")
-    for key in ("encoding", "delimiter", "decimal", "table"):
-        sub["recommend"].add_argument(f"--{key}", help=f"as `file: {{{key}: ...}}` in an analysis")
+    for key, name in product(_FILE_KEYS, ("init", "recommend")):
+        sub[name].add_argument(f"--{key}", help=f"as `file: {{{key}: ...}}` in an analysis")
     return parser
+
+
+def _file_keys(options: argparse.Namespace) -> dict[str, str]:
+    return {key: value for key in _FILE_KEYS if (value := getattr(options, key))}
 
 
 def _init(options: argparse.Namespace) -> None:
     from odtr.starter import write_starter
 
-    path = write_starter(options.data, options.output)
+    path = write_starter(options.data, options.output, _file_keys(options))
     print(f"Wrote {path}. Fill in its CHOOSE lines, then run `odtr check` on it.")
 
 
@@ -137,12 +144,9 @@ def _clean(options: argparse.Namespace) -> None:
 def _recommend(options: argparse.Namespace) -> None:
     from odtr.data.columns import csv_text
 
-    file = {
-        k: v for k in ("encoding", "delimiter", "decimal", "table") if (v := getattr(options, k))
-    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OdtrWarning)
-        advice = odtr.load_rule(options.rule).recommend(options.patients, **file)
+        advice = odtr.load_rule(options.rule).recommend(options.patients, **_file_keys(options))
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
     sys.stdout.buffer.write(csv_text(advice).encode())

@@ -47,6 +47,10 @@ def write_text(path: Path, text: str) -> None:
 
 
 def checksum(path: Path) -> str:
+    """Of a file, or of the files in a folder and their names."""
+    if path.is_dir():
+        parts = (x for x in sorted(path.rglob("*")) if x.is_file() and x.name[0] not in "._")
+        return digest([(x.relative_to(path).as_posix(), checksum(x)) for x in parts])
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -11,8 +11,9 @@ import pandas as pd
 from odtr.analysis.loading import merged, read_yaml, validate
 from odtr.analysis.model import Analysis
 from odtr.arrays import Json
+from odtr.data.companions import companions
 from odtr.data.reading import read_sheet, require_file
-from odtr.data.sheet import Sheet, from_frame
+from odtr.data.sheet import Sheet, as_sheet
 from odtr.errors import InputError
 from odtr.files import checksum, digest
 from odtr.pipeline.checking import Checked, check
@@ -64,7 +65,8 @@ class Intake:
     def fingerprint(self) -> str:
         if self.path:
             require_file(self.path)
-            return checksum(self.path)
+            sums = [checksum(path) for path in (self.path, *companions(self.path))]
+            return digest(sums) if sums[1:] else sums[0]
         if self.frame is not None:
             rows = pd.util.hash_pandas_object(pd.DataFrame(self.read().columns), index=False)
             return sha256(rows.to_numpy().tobytes()).hexdigest()
@@ -76,7 +78,7 @@ class Intake:
         if self.path:
             return read_sheet(self.path, self.analysis.columns(), self.analysis.file)
         frame = self.study[0] if self.frame is None else self.frame
-        return from_frame(frame, "the data", self.analysis.columns())
+        return as_sheet(frame, "the data", self.analysis.columns())
 
     def check(self) -> Checked:
         return check(self.analysis, self.read, self.source, self.problems)

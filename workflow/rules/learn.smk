@@ -70,3 +70,27 @@ rule fit_blip:
         request=blip.request,
     shell:
         blip.command("fit_blip")
+
+
+ration = session.jobs("ration")
+
+
+rule ration_rule:
+    """Set a budget's thresholds under the rule itself, on one training set.
+    Reads: budget, min_benefit, weight_cap."""
+    input:
+        cohort=ration.input("cohort"),
+        treatments=ration.input("treatments"),
+    output:
+        table=ration.output,
+    log:
+        ration.log,
+    group:
+        ration.group
+    threads: 1
+    resources:
+        **ration.resources,
+    params:
+        request=ration.request,
+    shell:
+        ration.command("ration_rule")

@@ -1,13 +1,15 @@
 """What rule.json holds. docs/results.md describes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from odtr.analysis.expressions import Tree
-from odtr.data.cohort import Outline, Stage
+from odtr.data.cohort import Cohort, Stage
 from odtr.estimation.stage_rule import StageRule
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 lacks the fields that have defaults
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class StoredStage:
     levels: list[str]
     eligible: Tree | None
     rule: StageRule | None
+    censored: str | None = None
+    carry: float | None = None
+    chances: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, stage: Stage, rule: StageRule | None) -> "StoredStage":
@@ -55,6 +60,7 @@ class RuleDocument:
     baseline: list[str]
     levels: dict[str, list[str] | None]
     stages: list[StoredStage]
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # by numeric column
 
     @property
     def rules(self) -> dict[int, StageRule]:
@@ -66,7 +72,7 @@ def rule_document(
     method: str,
     goal: Literal["minimize", "maximize"],
     reading: Reading,
-    cohort: Outline,
+    cohort: Cohort,
     rules: dict[int, StageRule],
 ) -> RuleDocument:
     stages: dict[int, StoredStage] = {}
@@ -80,7 +86,20 @@ def rule_document(
         id=reading.id,
         time=reading.time,
         missing=reading.missing,
-        baseline=cohort.baseline,
-        levels=cohort.levels,
+        baseline=cohort.outline.baseline,
+        levels=cohort.outline.levels,
         stages=list(stages.values()),
+        ranges=_ranges(cohort),
     )
+
+
+def _ranges(cohort: Cohort) -> dict[str, tuple[float, float]]:
+    places = [(name, name) for name in cohort.outline.baseline]
+    places += [(x, stage.variable(x)) for stage in cohort.stages for x in stage.covariates]
+    ranges: dict[str, tuple[float, float]] = {}
+    for column, name in places:
+        values = cohort.variables[name]
+        if cohort.outline.levels[name] is None and not np.isnan(values).all():
+            limits = [np.nanmin(values), np.nanmax(values), *ranges.get(column, ())]
+            ranges[column] = float(min(limits)), float(max(limits))
+    return ranges

@@ -8,26 +8,35 @@ import pandas as pd
 
 from odtr.advice.document import FORMAT_VERSION, RuleDocument
 from odtr.advice.recommending import Consultation
+from odtr.advice.validation import Damaged, validated
 from odtr.analysis.labels import is_text
 from odtr.analysis.loading import validate
 from odtr.analysis.model import FileOptions
 from odtr.arrays import Json
 from odtr.data.cells import Cells
 from odtr.data.reading import read_sheet
-from odtr.data.sheet import from_frame
+from odtr.data.sheet import as_sheet
 from odtr.errors import InputError, OdtrWarning
 from odtr.files import write_text
-from odtr.storage.codec import decode, encode
+from odtr.storage.codec import encode
 
 
 class LearnedRule:
     def __init__(self, document: Json) -> None:
         self.document = document
-        self._stored = stored = decode(RuleDocument, document)
+        self._stored = stored = validated(document)
         self._stages, self._rules = [x.stage for x in stored.stages], stored.rules
         self._columns = [stored.id, stored.time, *stored.baseline]
         for s in self._stages:
-            self._columns += [*s.covariates, s.treatment, s.observed, s.competing, s.event]
+            self._columns += [
+                *s.covariates,
+                *s.chances,
+                s.treatment,
+                s.observed,
+                s.censored,
+                s.competing,
+                s.event,
+            ]
 
     @classmethod
     def of(cls, document: RuleDocument) -> "LearnedRule":
@@ -50,9 +59,10 @@ class LearnedRule:
             raise
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Give the path of a rule.json.") from None
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            cause = f" ({error})" if isinstance(error, Damaged) else ""
             remedy = "Use the file that a run wrote."
-            raise InputError(f"{path}: this is not a whole rule.json. {remedy}") from None
+            raise InputError(f"{path}: this is not a whole rule.json{cause}. {remedy}") from None
 
     def save(self, path: str | Path) -> None:
         write_text(Path(path), json.dumps(self.document, indent=1, allow_nan=False) + "\n")
@@ -71,7 +81,8 @@ class LearnedRule:
         return "\n".join(f"At {titles[k]}: " + "\n    ".join(v) for k, v in self.describe().items())
 
     def recommend(self, patients: pd.DataFrame | str | Path, **file: object) -> pd.DataFrame:
-        """A row for each decision that a patient has reached: id, stage, treatment and blip.
+        """A row for each decision that a patient has reached: id, stage, treatment, blip, and a
+        warning if the row is unlike those that the rule was learned from.
 
         `patients` is laid out like the training data. `file` takes the analysis's `file` keys.
         """
@@ -79,15 +90,15 @@ class LearnedRule:
         given = {"missing": self._stored.missing} | file
         options = validate(FileOptions, given, "the file options", problems)
         wanted = list(dict.fromkeys(filter(None, self._columns)))
-        if isinstance(patients, pd.DataFrame):
-            sheet = from_frame(patients, "the data", wanted)
-        else:
+        if isinstance(patients, str | Path):
             sheet = read_sheet(Path(patients), wanted, options)
+        else:
+            sheet = as_sheet(patients, "the data", wanted)
         visit = Consultation(self._stored, Cells(sheet, options, problems))
         advice = visit.advice()
         if problems:
             raise InputError(*problems)
-        for remark in dict.fromkeys(visit.remarks):
+        for remark in dict.fromkeys([*(x["text"] for x in sheet.notes), *visit.remarks]):
             warnings.warn(remark, OdtrWarning, stacklevel=2)
         return advice
 

@@ -7,15 +7,16 @@ import pandas as pd
 
 from odtr.advice.document import RuleDocument
 from odtr.analysis.expressions import columns_in
-from odtr.analysis.labels import identity
+from odtr.analysis.labels import as_code, identity
 from odtr.arrays import Array
 from odtr.data.cells import Cells
 from odtr.data.columns import typed
 from odtr.data.covariates import read_variables
-from odtr.data.follow_up import EVENT_WORDS, OBSERVED_WORDS
+from odtr.data.follow_up import CENSORED_WORDS, EVENT_WORDS, OBSERVED_WORDS
 from odtr.data.layout import Layout, gather
 from odtr.errors import listing
-from odtr.estimation.stage_rule import StageRule
+
+_SLACK = 0.1  # of a variable's range in training: how far past it a new value may lie unremarked
 
 
 class Consultation:
@@ -24,11 +25,13 @@ class Consultation:
     def __init__(self, document: RuleDocument, cells: Cells) -> None:
         stages = self.stages = [stored.stage for stored in document.stages]
         self.rules, self.cells, self.levels = document.rules, cells, document.levels
-        self.remarks = [remark["text"] for remark in cells.sheet.notes]
+        self.remarks, self.ranges = list[str](), document.ranges
         self.column_of = {name: name for name in document.baseline}
         for stage in stages:
             self.column_of |= {
-                stage.variable(c): c for c in [*stage.covariates, stage.treatment] if c
+                stage.variable(c): c
+                for c in [*stage.covariates, *stage.chances, stage.treatment]
+                if c
             }
         if document.time and document.id:
             cells.require(document.id)
@@ -37,18 +40,25 @@ class Consultation:
             self.remarks.append(f"There is no column '{document.id}', so the ids are row numbers.")
         self.layout = Layout.of(cells, document.id, document.time, [s.time or "" for s in stages])
         self.followed = list(self._followed())
-        numeric = {column for name, column in self.column_of.items() if self.levels[name] is None}
-        self.variables = read_variables(
-            cells,
-            self.layout,
-            document.baseline,
-            zip(stages, self.followed),
-            self.column_of.values(),
-            numeric,
-        )
+        self.binary = {
+            self.column_of[feature["variable"]]
+            for rule in self.rules.values()
+            for feature in rule.features
+            if feature.get("binary")
+        } | {column for column, limits in self.ranges.items() if limits == (0, 1)}
+        reached = zip(stages, self.followed)
+        self.variables = read_variables(cells, self.layout, document.baseline, reached, self._read)
+
+    def _read(self, column: str, used: Array) -> tuple[Array, list[str] | None]:
+        """As it was read in training."""
+        levels = next(self.levels[name] for name, x in self.column_of.items() if x == column)
+        if levels is None:
+            return self.cells.numbers(column, used, words=column in self.binary), None
+        quoted = any(as_code(level.strip("'")) == level != level.strip("'") for level in levels)
+        return self.cells.variable(column, used, True, as_codes=quoted)
 
     def advice(self) -> pd.DataFrame:
-        parts = [pd.DataFrame(columns=["patient", "t", "treatment", "blip"])]
+        parts = [pd.DataFrame(columns=["patient", "t", "treatment", "blip", "warning"])]
         waiting = np.zeros(self.layout.n, bool)  # in a wide table: this stage is yet to come
         for t, stage in enumerate(self.stages):
             if not self.layout.times and t > min(self.rules) and stage.covariates:
@@ -66,6 +76,7 @@ class Consultation:
                 "stage": typed([labels[t] for t in found["t"]], [labels[t] for t in self.rules]),
                 "treatment": typed(found["treatment"], [x for s in self.stages for x in s.levels]),
                 "blip": found["blip"].astype(float),
+                "warning": found["warning"].astype("str"),
             }
         )
 
@@ -77,6 +88,7 @@ class Consultation:
             yield followed & (rows >= 0)
             for column, words, ends in (
                 (stage.observed, OBSERVED_WORDS, 0),
+                (stage.censored, CENSORED_WORDS, 1),
                 (stage.event, EVENT_WORDS, 1),
                 (stage.competing, EVENT_WORDS, 1),
             ):
@@ -112,10 +124,12 @@ class Consultation:
 
     def _advise(self, t: int, decides: Array) -> pd.DataFrame:
         stage, rows, cells = self.stages[t], self.layout.rows(t), self.cells
+        flags = np.full(self.layout.n, "", object)
         for name in self.rules[t].variables:
             cells.require(self.column_of[name])
             if cells.has(self.column_of[name]):
-                self._remark_on(name, self.rules[t], decides)
+                for odd, text in self._oddities(name, t, decides):
+                    flags[odd] += np.where(flags[odd] == "", text, f"; {text}").astype(object)
         if stage.treatment and cells.has(stage.treatment):
             strange = rows[decides & self._outside(stage.variable(stage.treatment), stage.levels)]
             remedy = f"Use {listing(stage.levels)}, or leave it empty until it is given."
@@ -134,6 +148,7 @@ class Consultation:
                 "t": t,
                 "treatment": treatment,
                 "blip": advice.blip,
+                "warning": flags[decides],
             }
         )
 
@@ -141,16 +156,16 @@ class Consultation:
         values = self.variables.identities(name)
         return ~np.isin(values, [identity(level) for level in levels]) & ~np.isnan(values)
 
-    def _remark_on(self, name: str, rule: StageRule, decides: Array) -> None:
-        values, levels = self.variables[name], self.levels[name]
-        if (
-            np.isnan(values[decides]).any()
-            and {"variable": name, "kind": "missing"} not in rule.features
-        ):
+    def _oddities(self, name: str, t: int, decides: Array) -> Iterator[tuple[Array, str]]:
+        """Patients whose value is unlike those of training, with a few words for their rows."""
+        values, levels, column = self.variables[name], self.levels[name], self.column_of[name]
+        never = {"variable": name, "kind": "missing"} not in self.rules[t].features
+        if never and (gaps := decides & np.isnan(values)).any():
             self.remarks.append(
                 f"'{name}' is missing for some patients, as it never was in training. A typical "
                 "value stands in for it, and any hard limit that rests on it applies."
             )
+            yield gaps, f"{name} is missing"
         if levels is not None and (new := decides & self._outside(name, levels)).any():
             found = self.variables.levels[name] or []
             self.remarks.append(
@@ -158,3 +173,14 @@ class Consultation:
                 f"which training never saw (it had {listing(levels)}). No level's term applies to "
                 "those patients."
             )
+            yield new, f"{name} has a new level"
+        low, high = self.ranges.get(column, (0, 1) if column in self.binary else (-np.inf, np.inf))
+        slack = _SLACK * (high - low)
+        if (far := decides & ((values < low - slack) | (values > high + slack))).any():
+            row = self.cells.sheet.rows[self.layout.rows(t)[far][0]]
+            self.remarks.append(
+                f"'{name}' is far outside its range in training, {low:.4g} to {high:.4g}, for "
+                f"{far.sum():,} patients (first: {values[far][0]:g}, row {row}). Check its unit "
+                "and any code for missing; the advice for them is a guess."
+            )
+            yield far, f"{name} is outside {low:.4g} to {high:.4g}"

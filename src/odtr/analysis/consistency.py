@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from odtr.analysis import limits
+from odtr.analysis.labels import is_number
 from odtr.analysis.model import Analysis
 from odtr.errors import suggest
 
@@ -26,6 +27,17 @@ def design_problems(analysis: Analysis) -> Iterator[str]:
         yield "there is no outcome. Give `outcome`, or an `event` in the stages."
     elif any(stage.competing for stage in stages):
         yield "`competing` needs an event outcome. Give the stages an `event`, or remove it."
+    for number, stage in enumerate(stages, 1):
+        if stage.observed and stage.censored:
+            yield f"stage {number} has both `observed` and `censored`. Keep one."
+        long_only = {
+            "carry": stage.carry,
+            "decisions": stage.decisions not in ("every", "until_started"),
+        }
+        for key in (key for key, given in long_only.items() if given and not analysis.time):
+            yield f"this `{key}` needs a long table, with `time`. Remove it from stage {number}."
+    if analysis.time and analysis.horizon and not is_number(analysis.horizon):
+        yield f"`horizon` is '{analysis.horizon}'. Give the last time, as a number."
     if isinstance(analysis.folds, int) and not 2 <= analysis.folds <= 100:
         yield f"`folds` is {analysis.folds}. Give a number from 2 to 100, or a column's name."
     if len(analysis.columns()) > limits.COLUMNS:
@@ -63,6 +75,7 @@ def _role_problems(analysis: Analysis) -> Iterator[str]:
     roles += [(analysis.outcome or "", "the outcome"), (analysis.id or "", "the id")]
     for stage in analysis.stages:
         roles += [(stage.treatment or "", "a treatment"), (stage.event or "", "an event outcome")]
+        roles += [(stage.censored or "", "`censored`")]
         roles += [(stage.observed or "", "`observed`"), (stage.competing or "", "`competing`")]
     seen: dict[str, str] = {}
     for name, role in roles:
@@ -72,7 +85,8 @@ def _role_problems(analysis: Analysis) -> Iterator[str]:
                 "List it once, at the point when it becomes known."
             )
         seen.setdefault(name, role)
-    for name in analysis.categorical:
+    listed = {"categorical": analysis.categorical, "known_gaps": analysis.known_gaps}
+    for key, name in ((key, name) for key, names in listed.items() for name in names):
         if name not in covariates:
             hint = suggest(name, covariates) or " List it as a covariate too, or remove it."
-            yield f"`categorical` names '{name}', which is not a covariate.{hint}"
+            yield f"`{key}` names '{name}', which is not a covariate.{hint}"

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from odtr.analysis import limits
-from odtr.analysis.labels import NUMBER, as_label, is_text, position
+from odtr.analysis.labels import NUMBER, as_code, as_label, is_text, position, tidy
 from odtr.errors import InputError, listing
 
 Tree = list[Any]
@@ -79,7 +79,10 @@ def _tokenize(text: str) -> tuple[str, dict[str, Tree]]:
         literal = kind in ("text", "number") or kind == "name" and word.lower() in ("true", "false")
         words.append(f"x{len(leaves)}")
         word = word[1:-1] if kind == "text" else word
-        leaves[words[-1]] = ["label" if literal else "column", as_label(word)]
+        leaves[words[-1]] = [
+            "label" if literal else "column",
+            tidy(word) if kind == "text" else as_label(word),
+        ]
     return " ".join(words), leaves
 
 
@@ -177,6 +180,8 @@ def _compare(operator: str, left: Parsed, right: Parsed) -> Tree:
     for column, literal in ((left, right), (right, left)):
         if column.tree[0] == "column" and literal.tree[0] == "label":
             label = literal.tree[1]
+            if as_code(label) != label and as_code(label) in (column.levels or []):
+                return [operator, column.tree, ["label", as_code(label)]]
             if (column.is_text or literal.is_text) and position(label, column.levels or []) is None:
                 holds = listing(column.levels) if column.levels else "numbers"
                 raise InputError(

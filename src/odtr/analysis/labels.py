@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-WORDS = {"no": 0.0, "yes": 1.0, "false": 0.0, "true": 1.0}
+WORDS = {"no": 0.0, "yes": 1.0, "false": 0.0, "true": 1.0, "unchecked": 0.0, "checked": 1.0}
 LETTERS = {"n": 0.0, "y": 1.0, "f": 0.0, "t": 1.0}
 
 
@@ -45,9 +45,18 @@ def is_text(label: str) -> bool:
     return not is_number(label) and label.casefold() not in WORDS
 
 
-def in_order(labels: Iterable[str]) -> list[str]:
-    """Numbers ascending, no before yes, then text alphabetically."""
+def in_order(labels: Iterable[str], own: Sequence[str] = ()) -> list[str]:
+    """Numbers ascending, no before yes, then text alphabetically. A factor's `own` order holds
+    instead, unless those first two settle it."""
+    labels, places = list(labels), {identity(x): k for k, x in reversed(list(enumerate(own)))}
+    if own and any(map(is_text, labels)) and yes_level(labels) is None:
+        return sorted(labels, key=lambda label: places.get(identity(label), len(own)))
     return sorted(labels, key=lambda x: (1, 0, x.casefold()) if is_text(x) else (0, identity(x), x))
+
+
+def as_code(text: str) -> str:
+    """A code that looks like a number, quoted so that 250.1 and 250.10 stay two labels."""
+    return f"'{text}'" if is_number(text) else text
 
 
 def position(label: str, levels: Sequence[str]) -> int | None:

@@ -50,6 +50,11 @@ def read_yaml(path: Path) -> Json:
         raise InputError(f"{path}: {error.strerror}. Give the path of an analysis file.") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        if re.search("mapping values are not allowed|expected <block end>", error.problem or ""):
+            raise InputError(
+                f"{path}{line}: this line is not in line with the keys around it, or has a stray "
+                "colon. Indent it like them, and put quotes around text that holds punctuation."
+            ) from None
         raise InputError(
             f"{path}{line}: {error.problem}. Indent with spaces, and put quotes around "
             "expressions and around text that holds punctuation."
@@ -114,14 +119,29 @@ def _place(raw: Any, error: Any) -> str:
 
 def _explain(model: type[BaseModel], place: str, error: Any) -> str:
     if error["type"] == "extra_forbidden":
-        hint = suggest(error["loc"][-1], _keys_at(model, error["loc"][:-1]))
+        key = error["loc"][-1]
+        if homes := _homes(model, key):
+            return f"the key '{place}' is in the wrong place. Indent it {' or '.join(homes)}."
+        hint = suggest(key, _keys_at(model, error["loc"][:-1]))
         return f"unknown key '{place}'.{hint or ' Remove it; config/README.md lists the keys.'}"
     if error["type"] == "missing":
         return f"the key '{place}' is required. Add it; config/README.md describes it."
     given = str(error["input"])[:60]
+    if isinstance(error["input"], dict) and len(error["input"]) == 1:
+        key = next(iter(error["input"]))
+        if homes := _homes(model, key):
+            return f"the key '{key}' is under '{place}'. Indent it {' or '.join(homes)}."
     if error["type"] == "string_pattern_mismatch":
         return f"'{place}' is '{given}'. Use letters, digits, '.', '_' and '-': it names a file."
     return f"'{place}' is '{given}'. {error['msg']}."
+
+
+def _homes(model: type[BaseModel], key: str) -> list[str]:
+    """Where a key belongs, if it belongs anywhere."""
+    if key in model.model_fields:
+        return ["to the top level, at the start of its line"]
+    sections = {name: section_of(field.annotation) for name, field in model.model_fields.items()}
+    return [f"under `{name}`" for name, x in sections.items() if x and key in x.model_fields][:1]
 
 
 def _keys_at(model: type[BaseModel], steps: tuple[Any, ...]) -> list[str]:

@@ -47,7 +47,10 @@ class Stage(Section):
     tailoring: Texts | None = None
     eligible: Text | None = None
     probabilities: dict[Text, Text] | None = None
+    decisions: Literal["every", "first", "until_started"] | list[float] = "every"
+    carry: Annotated[float, Field(ge=0)] | Literal["all"] | None = None
     observed: Text | None = None
+    censored: Text | None = None
     competing: Text | None = None
     event: Text | None = None
 
@@ -63,7 +66,7 @@ class Learner(Section):
 
 
 Library = Annotated[list[Learner], BeforeValidator(_listed), Field(min_length=1)]
-_FLEXIBLE = [Learner(name=name) for name in ("lasso", "mars", "lightgbm")]
+_FLEXIBLE = [Learner(name=name) for name in ("lasso", "splines", "mars", "lightgbm", "stack")]
 
 
 class Learners(Section):
@@ -85,6 +88,7 @@ class Rule(Section):
     forbid: dict[Text, Texts] = {}
     budget: Share | None = None
     min_benefit: float = Field(default=0, ge=0)
+    extrapolate: bool = False
 
 
 class FileOptions(Section):
@@ -121,6 +125,7 @@ class Analysis(Section):
     stages: Annotated[
         list[Stage], BeforeValidator(_listed), Field(min_length=1, max_length=limits.STAGES)
     ]
+    horizon: Text | None = None
     history: int | None = Field(default=None, ge=0)
     outcome: Text | None = None
     goal: Literal["minimize", "maximize"]
@@ -135,6 +140,7 @@ class Analysis(Section):
     weights: Text | None = None
     cluster: Text | None = None
     imputations: int | None = Field(default=None, ge=2, le=100)
+    known_gaps: Texts = []
     estimator: Literal["sdr", "tmle", "online"] = "sdr"
     cross_checks: Annotated[list[Estimator], BeforeValidator(_listed)] = ["sdr", "tmle", "ipw"]
     weight_cap: Annotated[float, Field(ge=1)] | Literal["auto", "none"] = "auto"
@@ -157,7 +163,7 @@ class Analysis(Section):
         names = [self.id, self.time, *self.baseline]
         for stage in self.stages:
             names += [*stage.covariates, stage.treatment]
-            names += [stage.observed, stage.competing, stage.event]
+            names += [stage.observed, stage.censored, stage.competing, stage.event]
             names += [p for p in (stage.probabilities or {}).values() if not is_number(p)]
         names += [self.outcome, self.weights, self.cluster]
         names.append(self.folds if isinstance(self.folds, str) else None)

@@ -12,14 +12,24 @@ from odtr.analysis import labels, limits
 from odtr.analysis.model import FileOptions
 from odtr.arrays import Array
 from odtr.data.sheet import Sheet
-from odtr.errors import suggest
+from odtr.errors import suggest, warning
 
 _MISSING = ["", "na", "n/a", "nan", ".", "null", "#n/a", "<na>", "#null!"]
 _COMMA_NUMBER = labels.NUMBER.replace(r"\.", ",")
 _THOUSANDS = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}"
 # Dates, times, money, percentages and grouped digits: not categories, and not plain numbers.
 _NEARLY_A_NUMBER = "[-+(<>$€£'= \"]*[0-9][-0-9.,:/'’ \u00a0\u202fT]*(?:[%)$€£Z\"]|[kmµ]?g|[cm]m)?"
+_DATE = (
+    r"[0-9]{4}[-/][0-9]{1,2}[-/][0-9]{1,2}(?:[ T].*)?"
+    r"|[0-9]{1,2}[-/.](?:[0-9]{1,2}|[A-Za-z]{3})[-/.](?:[0-9]{2}){1,2}"
+)
+_BAND = (
+    r"[0-9.]+ ?(?:-|–|to) ?[0-9.]+|[<>≤≥]=? ?[0-9.]+|[0-9.]+ ?\+"
+    r"|[\[(][-0-9.Inf]+, ?[-0-9.Inf]+[\])]"
+)
+_ERRORS = ["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!"]  # a spreadsheet's
 BINARY_WORDS = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
+CONTINUOUS = "It looks continuous, and a treatment must have levels: group it into bands."
 
 
 class Cells:
@@ -59,62 +69,94 @@ class Cells:
         series = self.sheet.columns[column]
         return (series if self._is_plain(series) else self._text(series)).notna().to_numpy()
 
-    def numbers(self, column: str, used: Array, remedy: str = "") -> Array:
+    def by_codes(self, column: str, used: Array) -> bool:
+        """Whether a labelled column stands for its codes. Labels such as yes, no or 10 speak for
+        themselves, whatever code they were given."""
+        if column not in self.sheet.codes or not pd.api.types.is_numeric_dtype(
+            self.sheet.codes[column]
+        ):
+            return False
+        found = [
+            str(label).casefold() for label in self.sheet.columns[column][used].dropna().unique()
+        ]
+        answers = labels.WORDS | labels.LETTERS
+        return not (
+            all(map(labels.is_number, found))
+            or any(x in labels.WORDS for x in found)
+            or all(x in answers for x in found)
+        )
+
+    def numbers(self, column: str, used: Array, remedy: str = "", words: bool = False) -> Array:
+        """With `words`, a column of no and yes is 0 and 1."""
         values = np.full(self.n, np.nan)
         if not self.has(column):
             return values
-        series = self.sheet.codes.get(column, self.sheet.columns[column])[used]
+        series = (self.sheet.codes if self.by_codes(column, used) else self.sheet.columns)[column][
+            used
+        ]
+        if column in self.sheet.partly_labelled:
+            self.sheet.notes.append(
+                warning(
+                    f"'{column}' is read as numbers, but some have labels: "
+                    f"{self.sheet.partly_labelled.pop(column)}. List codes for a missing value "
+                    "under `file: {missing: [...]}`, or the column under `categorical`."
+                )
+            )
         if self._is_plain(series):
             values[used] = series.to_numpy(float, na_value=np.nan)
             values[np.isnan(values)] = np.nan  # R's NA is a NaN that warns in arithmetic
             bad = np.isinf(values)
         else:
             text = self._text(series)
-            values[used] = self._parse(text)
+            values[used] = self._parse(text, words)
             bad = np.zeros(self.n, bool)
             bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
         if bad.any():
-            first = str(self.sheet.columns[column].iloc[int(bad.argmax())])
-            advice = "Correct it, or list it under `file: {missing: [...]}`."
-            if re.fullmatch(_NEARLY_A_NUMBER, first.strip()):
-                advice = (
-                    "Write plain numbers with one kind of decimal mark and no thousands separator "
-                    'or unit. If commas are the decimal mark, set `file: {decimal: ","}`.'
-                )
-            self.complain(
-                column, np.flatnonzero(bad), "{cell} is not a plain number", advice + remedy
-            )
+            first = str(self.sheet.columns[column].iloc[int(bad.argmax())]).strip()
+            self.complain(column, np.flatnonzero(bad), *_not_a_number(first, remedy))
         return np.where(bad, 0.0, values)
 
-    def categories(self, column: str, used: Array) -> tuple[Array, list[str]]:
-        """Codes and their labels. Spellings of one label are merged under the commonest."""
+    def categories(
+        self, column: str, used: Array, as_codes: bool | None = False
+    ) -> tuple[Array, list[str]]:
+        """Codes and their labels. Spellings of one label are merged under the commonest.
+
+        `as_codes` keeps 250.1 and 250.10 apart; None does so if the column has such a pair.
+        """
         codes, names = self.distinct(column, used)
         if len(names) > 10 * limits.CATEGORY_LEVELS:
-            return self._too_many(column, used, len(names))
+            return self._too_many(column, used, names)
+        errors = [k for k, name in enumerate(names) if name.casefold() in _ERRORS]
+        self.complain(
+            column, np.flatnonzero(np.isin(codes, errors)), *_not_a_number(_ERRORS[0], "")
+        )
+        names = self._codes_apart(column, used, names, as_codes)
         spellings: dict[float, Counter[str]] = {}
         for name, count in zip(names, np.bincount(codes[codes >= 0], minlength=len(names))):
             spellings.setdefault(labels.identity(name), Counter())[name] += count
         if len(spellings) > limits.CATEGORY_LEVELS:
-            return self._too_many(column, used, len(spellings))
-        levels = labels.in_order(max(sorted(c), key=c.__getitem__) for c in spellings.values())
+            return self._too_many(column, used, names)
+        own = getattr(self.sheet.columns[column].dtype, "categories", [])
+        commonest = (max(sorted(c), key=c.__getitem__) for c in spellings.values())
+        levels = labels.in_order(commonest, list(map(labels.as_label, own)))
         index = {labels.identity(level): k for k, level in enumerate(levels)}
         return np.array([*(index[labels.identity(x)] for x in names), np.nan])[codes], levels
 
     def variable(
-        self, column: str, used: Array, categorical: bool
+        self, column: str, used: Array, categorical: bool, as_codes: bool | None = None
     ) -> tuple[Array, list[str] | None]:
         """A covariate: numbers if most of its cells look like numbers, or else categories."""
         if not self.has(column):
             return np.where(used, 0.0, np.nan), None
         series = self.sheet.columns[column][used]
         if categorical or isinstance(series.dtype, pd.CategoricalDtype):
-            return self.categories(column, used)
+            return self.categories(column, used, as_codes)
         if not self._is_plain(series):
             text = self._text(series).dropna()
             numeric = text.str.fullmatch(f"(?:{labels.NUMBER}|{_NEARLY_A_NUMBER})").mean() >= 0.5
             with_units = text.str.match("[0-9]").mean() >= 0.9 and text.nunique() > 20
-            if len(text) and not numeric and not with_units:
-                return self.categories(column, used)
+            if len(text) and not numeric and not with_units and not text.str.fullmatch(_DATE).any():
+                return self.categories(column, used, as_codes)
         remedy = " If the column holds categories, list it under `categorical`."
         return self.numbers(column, used, remedy), None
 
@@ -128,6 +170,8 @@ class Cells:
         ]
         if values.size and (values == -1).any():
             remedy = "Use 0 and 1, no and yes, or FALSE and TRUE."
+            if self.by_codes(column, used):
+                remedy = "Its label says neither, and nor does its code. Recode it as 0 and 1."
             self.complain(column, np.flatnonzero(values == -1), "{cell} is not 0 or 1", remedy)
         return np.where(values == -1, 0.0, values)
 
@@ -153,7 +197,9 @@ class Cells:
         if not self.has(column):
             return codes, []
         series = self.sheet.columns[column]
-        series = (self.sheet.codes.get(column, series) if coded else series)[used]
+        series = (self.sheet.codes[column] if coded and self.by_codes(column, used) else series)[
+            used
+        ]
         codes[used], found = pd.factorize(series if self._is_plain(series) else self._text(series))
         names = [labels.as_label(value) for value in found.tolist()]
         if not as_written and any("," in name for name in names) and self._decimal == ",":
@@ -165,12 +211,33 @@ class Cells:
             ]
         return codes, names
 
-    def _too_many(self, column: str, used: Array, count: int) -> tuple[Array, list[str]]:
+    def _codes_apart(
+        self, column: str, used: Array, names: list[str], as_codes: bool | None
+    ) -> list[str]:
+        series = self.sheet.columns[column][used]
+        if as_codes is False or not names:
+            return names
+        written = (
+            names
+            if self._is_plain(series)
+            else list(map(labels.tidy, self._text(series).dropna().unique()))
+        )
+        numbers = sorted({x for x in written if labels.is_number(x)}, key=lambda x: (float(x), x))
+        pairs = [(a, b) for a, b in zip(numbers, numbers[1:]) if float(a) == float(b)]
+        if pairs and as_codes is None:
+            text = f"In '{column}', {pairs[0][0]} and {pairs[0][1]} are read as two categories."
+            self.sheet.notes.append(warning(f"{text} If they are one, write them alike."))
+        return list(map(labels.as_code, written)) if pairs or as_codes else names
+
+    def _too_many(self, column: str, used: Array, names: list[str]) -> tuple[Array, list[str]]:
+        count, remedy = len(names), "Group the labels, make the column numeric, or leave it out."
+        if all(map(labels.is_number, names)):
+            remedy = CONTINUOUS + " For a covariate, take it off `categorical`."
         self.complain(
             column,
             np.flatnonzero(used)[:1],
             f"{{cell}} is one of {count:,} labels, over the limit of {limits.CATEGORY_LEVELS}",
-            "Group the labels, make the column numeric, or leave it out.",
+            remedy,
         )
         return np.where(used, 0.0, np.nan), ["0"]
 
@@ -185,15 +252,17 @@ class Cells:
             key = key.str.replace(r"^(-?[0-9]+)[.,]0*$", r"\1", regex=True)
         return text.mask(key.isin(self._missing))
 
-    def _parse(self, text: pd.Series) -> Array:
+    def _parse(self, text: pd.Series, words: bool = False) -> Array:
         valid = text.str.fullmatch(labels.NUMBER)
         marked = text.str.contains("[.,]").any()
         if marked and self._decimal == ",":
             valid, text = text.str.fullmatch(_COMMA_NUMBER), text.str.replace(",", ".")
         cast = pa.array(text.where(valid), pa.large_string()).cast(pa.float64())
         values = np.array(cast.to_numpy(zero_copy_only=False))
-        if not valid.any():
-            values = text.str.lower().map(labels.WORDS).to_numpy(float, na_value=np.nan)
+        if words and not valid.any():
+            values = (
+                text.str.lower().map(labels.WORDS | labels.LETTERS).to_numpy(float, na_value=np.nan)
+            )
         return values
 
     @cached_property
@@ -210,3 +279,23 @@ class Cells:
                 commas += int(sure.sum())
                 points += int(text.str.contains(r"[0-9]\.[0-9]").sum())
         return "," if commas > points else "."
+
+
+def _not_a_number(cell: str, otherwise: str) -> tuple[str, str]:
+    """The problem and its remedy."""
+    correct = "Correct it, or list it under `file: {missing: [...]}`."
+    if cell.casefold() in _ERRORS:
+        return "{cell} is a spreadsheet's error", correct
+    if re.fullmatch(_DATE, cell):
+        return (
+            "{cell} is a date, not a plain number",
+            "Give a number, such as the days since entry.",
+        )
+    if otherwise and re.fullmatch(_BAND, cell):
+        return "{cell} is a band or a bound, not a plain number", f"Write a number.{otherwise}"
+    if re.fullmatch(_NEARLY_A_NUMBER, cell):
+        correct = (
+            "Write plain numbers with one kind of decimal mark and no thousands separator or unit. "
+            'If commas are the decimal mark, set `file: {decimal: ","}`.'
+        )
+    return "{cell} is not a plain number", correct + otherwise

@@ -30,6 +30,9 @@ class Stage:
     history: list[str] = field(default_factory=list)  # the variables of H_t
     randomised: bool = False  # its treatment probabilities are known
     censoring: bool = False  # someone is lost during it
+    censored: str | None = None  # the opposite of `observed`
+    carry: float | None = None  # how long a covariate's last value stays current
+    chances: list[str] = field(default_factory=list)  # columns of probabilities that may be 0
 
     def variable(self, column: str) -> str:
         return column if self.time is None else f"{column}[{self.time}]"
@@ -38,6 +41,11 @@ class Stage:
     def title(self) -> str:
         """The label as it reads in a sentence."""
         return self.label if self.label[0].isalpha() else f"stage {self.label}"
+
+    @property
+    def is_dropout(self) -> bool:
+        """Whether it is the step in which a long table's patients leave between two stages."""
+        return self.time is not None and self.label.endswith(", dropout")
 
     @property
     def arms(self) -> int:
@@ -55,6 +63,16 @@ class Variables:
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[f"x/{name}"]
+
+    def gaps(self, name: str) -> Array:
+        """Where it is missing or, if an imputed copy keeps that, where it was."""
+        kept = f"gap/{name}"
+        return self.columns[kept] if kept in self.columns else np.isnan(self[name])
+
+    @property
+    def tickets(self) -> Array:
+        """A number for each patient that their id alone decides, for drawing lots."""
+        return self.columns["ticket"] if "ticket" in self.columns else np.arange(self.n)
 
     def overlaid(self, columns: Mapping[str, Array]) -> "Variables":
         """A view in which these columns take the place of their namesakes."""
@@ -87,6 +105,7 @@ class Outline:
     competing_events: list[int]  # by stage
     folds: list[str]
     clusters: int | None
+    endings: list[int]  # the stages that settle someone's outcome
     incomplete: list[str]  # the covariates that are missing for someone at risk
     notes: list[Remark]
 
@@ -145,6 +164,11 @@ class Cohort:
     def clusters(self) -> Array:
         """Each patient's cluster, from 0; without clusters, each patient is one."""
         return self.columns["cluster"]
+
+    @property
+    def units(self) -> Array:
+        """What stays whole in a fold: the cluster, unless it is a covariate too."""
+        return self.columns["unit"]
 
     def folds(self, repeat: int) -> Array:
         return self.columns[f"fold/{repeat}"]

@@ -1,6 +1,7 @@
 """Read the variables of each patient's history from a sheet."""
 
-from collections.abc import Collection, Iterable
+import zlib
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -17,26 +18,41 @@ def read_variables(
     layout: Layout,
     baseline: list[str],
     stages: Iterable[tuple[Stage, Array]],
-    categorical: Collection[str],
-    numeric: Collection[str] = (),
+    read: Callable[[str, Array], tuple[Array, list[str] | None]],
 ) -> Variables:
-    """Each stage comes with the patients who reach it; the other cells are not looked at."""
-    everyone = np.ones(layout.n, bool)
+    """Each stage comes with the patients who reach it; the other cells are not looked at.
+
+    `read` gives the values and any levels of a column, in the rows of a mask.
+    """
+    everyone, reached = np.ones(layout.n, bool), list(stages)
     uses = {column: [(column, layout.first_rows(), everyone)] for column in baseline}
-    for stage, patients in stages:
-        for column in filter(None, [*stage.covariates, stage.treatment]):
+    for stage, patients in reached:
+        for column in filter(None, [*stage.covariates, *stage.chances, stage.treatment]):
             use = (stage.variable(column), layout.rows(stage.number), patients)
             uses.setdefault(column, []).append(use)
-    columns, levels = {}, {}
+    columns = {"ticket": np.array([zlib.crc32(str(x).encode()) for x in layout.ids], np.uint32)}
+    levels = {}
     for column, places in uses.items():
         used = np.logical_or.reduce([layout.mask(rows, patients) for _, rows, patients in places])
-        if column in numeric:
-            values, found = cells.numbers(column, used), None
-        else:
-            values, found = cells.variable(column, used, column in categorical)
+        values, found = read(column, used)
         for name, rows, patients in places:
-            columns[f"x/{name}"], levels[name] = gather(values, rows, patients), found
+            before = columns.get(f"x/{name}", np.nan)
+            columns[f"x/{name}"] = np.where(patients, gather(values, rows, patients), before)
+            levels[name] = found
+    _carry_forward(columns, reached)
     return Variables(layout.n, columns, levels)
+
+
+def _carry_forward(columns: dict[str, Array], stages: list[tuple[Stage, Array]]) -> None:
+    latest: dict[str, tuple[Array, Array]] = {}  # by column: each patient's value, and its time
+    for stage, patients in stages:
+        for column in stage.covariates if stage.carry and stage.time else []:
+            key, now = f"x/{stage.variable(column)}", float(stage.time or 0)
+            values, missing = columns[key], np.isnan(columns[key])
+            last, when = latest.get(column, (values, np.full(len(values), now)))
+            latest[column] = np.where(missing, last, values), np.where(missing, when, now)
+            current = missing & patients & (now - when <= (stage.carry or 0) * (1 + 1e-9))
+            columns[key] = np.where(current, last, values)
 
 
 def baseline_warnings(

@@ -1,11 +1,12 @@
 """Turn variables into a numeric matrix, in a way learned from training rows and then kept."""
 
 from dataclasses import dataclass
-from typing import Literal, NotRequired, TypedDict
+from typing import Literal, NotRequired
 
 import numpy as np
+from typing_extensions import TypedDict  # pydantic cannot read Python 3.11's own
 
-from odtr.analysis.labels import identity
+from odtr.analysis.labels import identity, in_order
 from odtr.arrays import Array
 from odtr.data.cohort import Variables
 
@@ -48,13 +49,16 @@ class Encoding:
                 )
             elif levels is not None:
                 counts = np.bincount(seen.astype(int))
-                present = np.flatnonzero(counts)
+                # In an order that is the same in every format, whatever a factor's own.
+                present = [
+                    levels.index(x) for x in in_order(levels[k] for k in np.flatnonzero(counts))
+                ]
                 for code in present if len(present) > 2 else present[1:]:
                     fill = float(code == counts.argmax())
                     features.append(
                         {"variable": name, "kind": "level", "level": levels[code], "fill": fill}
                     )
-            if len(seen) < len(values):
+            if variables.gaps(name)[rows].any():
                 features.append({"variable": name, "kind": "missing"})
         return cls(features)
 
@@ -71,7 +75,7 @@ class Encoding:
                 name = feature["variable"]
                 values = variables.identities(name)[rows]
             if feature["kind"] == "missing":
-                matrix[:, j] = np.isnan(values)
+                matrix[:, j] = variables.gaps(name)[rows]
             else:
                 known = values == identity(feature["level"]) if "level" in feature else values
                 matrix[:, j] = np.where(np.isnan(values), feature["fill"], known)

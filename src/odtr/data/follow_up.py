@@ -9,10 +9,14 @@ from odtr.arrays import Array
 from odtr.data.cells import BINARY_WORDS, Cells
 from odtr.data.cohort import Stage
 from odtr.data.layout import Layout, gather
+from odtr.data.outcomes import Outcome
+from odtr.data.statuses import is_reversed, refuse_final_status
 from odtr.errors import Remark, note, warning
 
 OBSERVED_WORDS = {"censored": 0.0, "uncensored": 1.0, "observed": 1.0}
+CENSORED_WORDS = {word: 1 - value for word, value in OBSERVED_WORDS.items()}
 EVENT_WORDS = {"censored": np.nan}
+_FOR_EVER = 1e300
 
 
 @dataclass
@@ -34,42 +38,91 @@ def declared_stages(analysis: Analysis, layout: Layout) -> list[Stage]:
         label = given.label or time or str(number + 1)
         if given.label and time:
             label = label.replace("{time}", time) if "{time}" in label else f"{label} {time}"
-        columns = given.model_dump(
-            include={"covariates", "treatment", "observed", "competing", "event"}
+        decides = given.decisions != "first" or number == 0
+        if isinstance(given.decisions, list):
+            decides = float(time or 0) in given.decisions
+        stages.append(
+            Stage(
+                label,
+                number,
+                time,
+                covariates=given.covariates,
+                treatment=given.treatment if decides else None,
+                observed=given.observed,
+                censored=given.censored,
+                competing=given.competing,
+                event=given.event,
+                carry=_FOR_EVER if given.carry == "all" else given.carry,
+            )
         )
-        stages.append(Stage(label, number, time, **columns))
     return stages
 
 
 class FollowUp:
     def __init__(self, cells: Cells, layout: Layout, notes: list[Remark]) -> None:
         self.cells, self.layout, self.notes = cells, layout, notes
+        self.outcome: Outcome | None = None
+        self.reversed = False
+        self.lost_at_once = np.zeros(
+            layout.n, bool
+        )  # their outcome is missing, however long they stay
 
     def trace(self, stages: list[Stage], outcome: str | None) -> list[Period]:
         periods: list[Period] = []
         at_risk, had_event = np.ones(self.layout.n, bool), np.zeros(self.layout.n, bool)
+        self.outcome = Outcome(outcome, self.cells, self.layout, self.notes) if outcome else None
+        own = self._own_outcomes()
+        refuse_final_status(self.cells, self.layout, stages[0])
         for stage in stages:
             later = stages[stage.number + 1 :]
             absent = at_risk & (self.layout.rows(stage.number) < 0)
             if absent.any():
+                if own is not None and periods:  # those whose outcome is known have finished
+                    periods[-1].final = np.where(absent, own, np.nan)
                 self._drop_out(absent, periods, stage, later)
             self._check_stays(stage, had_event)
             period = self._period(stage, at_risk & ~absent, later)
+            if outcome and not periods:
+                self._censor(period, period.observed & self.lost_at_once, outcome)
             periods.append(period)
             at_risk = period.observed & np.isnan(period.final)
-            had_event |= period.final == 1
+            had_event |= (period.final == 1) & (outcome is None)
         last = periods[-1]
-        if outcome is None:
+        if self.outcome is None:
             last.final[at_risk] = 0
+        elif own is None:
+            last.final = self.outcome.values(self.layout.rows(last.stage.number), at_risk)
         else:
-            rows = self.layout.rows(last.stage.number)
-            codes, names = self.cells.distinct(outcome, self.layout.mask(rows, at_risk))
-            marked = [k for k, name in enumerate(names) if name.casefold() in EVENT_WORDS]
-            values = self.cells.numbers(outcome, (codes >= 0) & ~np.isin(codes, marked))
-            last.final = gather(values, rows, at_risk)
-            if self.cells.has(outcome):
-                self._censor(last, at_risk & np.isnan(last.final), outcome)
+            last.final = np.where(at_risk, own, np.nan)
+        if outcome and self.cells.has(outcome):
+            self._censor(last, at_risk & np.isnan(last.final), outcome)
         return periods
+
+    def _own_outcomes(self) -> Array | None:
+        """Each patient's outcome, if a long table has it for some whose last row does not."""
+        rows = self.outcome.own_rows() if self.outcome else None
+        final_row = self.layout.positions[-1]
+        if self.outcome is None or rows is None:
+            return None
+        known, early = rows >= 0, final_row < 0
+        if (
+            not (known & early).any()
+            and self.cells.recorded(self.outcome.column)[final_row[known]].all()
+        ):
+            return None
+        column = self.outcome.column
+        if (known & early).any():
+            self.notes.append(
+                note(
+                    f"'{column}' has one value for each patient, so it is their outcome wherever "
+                    f"their rows stop: {(known & early).sum():,} patients finish before time "
+                    f"{self.layout.times[-1]}."
+                )
+            )
+        # Missing as often in those who reach the last stage, it is no sign of having left early.
+        lost = [(~known[part]).mean() if part.any() else 0 for part in (early, ~early)]
+        self.lost_at_once = ~known & (0 < lost[0] < 2 * lost[1])
+        return self.outcome.values(rows, known)
 
     def _read(
         self, column: str | None, stage: Stage, patients: Array, words: dict[str, float]
@@ -83,12 +136,15 @@ class FollowUp:
         event = self._read(stage.event, stage, at_risk, EVENT_WORDS)
         competing = self._read(stage.competing, stage, at_risk, EVENT_WORDS)
         ended, observed = (event == 1) | (competing == 1), at_risk.copy()
-        if stage.observed and self.cells.has(stage.observed):
-            flag = self._read(stage.observed, stage, at_risk, OBSERVED_WORDS)
-            empty = at_risk & np.isnan(flag) & ~ended
-            complain(
-                stage.observed, rows[empty], "it is empty for a patient at risk", "Fill in 1 or 0."
+        if (marker := stage.observed or stage.censored) and self.cells.has(marker):
+            flag = self._read(
+                marker, stage, at_risk, OBSERVED_WORDS if stage.observed else CENSORED_WORDS
             )
+            flag = flag if stage.observed else 1 - flag
+            if self._is_reversed(stage, flag, ~np.isnan(event), ended, later):
+                flag = 1 - flag  # it is refused; go on, to find the other problems
+            empty = at_risk & np.isnan(flag) & ~ended
+            complain(marker, rows[empty], "it is empty for a patient at risk", "Fill in 1 or 0.")
             observed &= (flag != 0) & ~empty
             for column, values in ((stage.event, event), (stage.competing, competing)):
                 self._check_unseen(
@@ -112,7 +168,7 @@ class FollowUp:
         )
         unknown = observed & ~ended & np.isnan(event)
         if stage.event and unknown.any():
-            followed = unknown & bool(stage.observed and later)
+            followed = unknown & bool(marker and later)
             for after in later:
                 followed |= ~np.isnan(
                     self._read(after.event or "", after, unknown, EVENT_WORDS)
@@ -121,6 +177,28 @@ class FollowUp:
             complain(stage.event, rows[followed], "it is empty, but follow-up goes on", remedy)
             self._censor(period, unknown, stage.event)
         return period
+
+    def _is_reversed(
+        self, stage: Stage, flag: Array, has_event: Array, ended: Array, later: list[Stage]
+    ) -> bool:
+        rows = self.layout.rows(stage.number)
+        if not (later and later[0].treatment):
+            column = self.outcome.column if self.outcome and not later else None
+            goes_on = self.cells.recorded(column)[rows] if column else has_event & bool(stage.event)
+        else:
+            after = self.layout.rows(later[0].number)
+            goes_on = ended | (after >= 0) & self.cells.recorded(later[0].treatment)[after]
+        if not (self.reversed or is_reversed(flag == 0, flag == 1, goes_on)):
+            return False
+        if not self.reversed:
+            key, other = ("observed", "censored") if stage.observed else ("censored", "observed")
+            problem = f"under `{key}`, {{cell}} means lost, yet these patients' follow-up goes on"
+            remedy = f"The coding looks reversed: name the column under `{other}` instead."
+            self.cells.complain(
+                stage.observed or stage.censored or "", rows[flag == 0], problem, remedy
+            )
+        self.reversed = bool(self.layout.times)  # a long table's one column is said once
+        return True
 
     def _censor(self, period: Period, patients: Array, column: str) -> None:
         if patients.any():
@@ -137,14 +215,18 @@ class FollowUp:
         """Events recorded for patients who are marked as lost during the same stage."""
         if not unseen.any():
             return
-        remedy = f"Set '{stage.observed}' to 1 wherever the event was seen."
+        marker, other = (
+            (stage.observed, "censored") if stage.observed else (stage.censored, "observed")
+        )
+        remedy = f"Set '{marker}' to {int(bool(stage.observed))} wherever the event was seen."
         if seen.any():
             text = f"{unseen.sum():,} events in '{column}' at {stage.title} are ignored, because"
             self.notes.append(warning(f"{text} those patients are marked as lost. {remedy}"))
         else:
             rows = self.layout.rows(stage.number)[unseen]
             problem = f"every event in '{column}' is marked as not observed"
-            self.cells.complain(stage.observed or "", rows, problem, remedy)
+            remedy += f" If its coding is reversed, name it under `{other}` instead."
+            self.cells.complain(marker or "", rows, problem, remedy)
 
     def _check_stays(self, stage: Stage, had_event: Array) -> None:
         if stage.event and had_event.any():
@@ -183,4 +265,4 @@ class FollowUp:
             gap = Stage(f"{last.stage.label}, dropout", last.stage.number, last.stage.time)
             periods.append(Period(gap, at_risk, at_risk & ~absent, np.full(len(absent), np.nan)))
         else:
-            last.observed &= ~absent
+            last.observed &= ~(absent & np.isnan(last.final))

@@ -1,6 +1,6 @@
 """Find each patient's row at each stage, so that wide and long tables look the same."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,9 +22,15 @@ class Layout:
 
     @classmethod
     def of(
-        cls, cells: Cells, id_column: str | None, time: str | None, times: list[str] | None = None
+        cls,
+        cells: Cells,
+        id_column: str | None,
+        time: str | None,
+        times: list[str] | None = None,
+        horizon: float | None = None,
     ) -> "Layout":
-        """`times` fixes the stages; otherwise they are the table's own distinct times."""
+        """`times` fixes the stages; otherwise they are the table's own distinct times, up
+        to any `horizon`."""
         rows = np.arange(cells.n)
         if not cells.n:
             raise InputError(*cells.problems, f"{cells.sheet.source}: it has no rows of data.")
@@ -48,6 +54,10 @@ class Layout:
         if not (cells.has(time) and cells.has(id_column) and len(ids)) or cells.problems[before:]:
             raise InputError(*cells.problems)
         known = np.unique(values) if times is None else np.array(times, float)
+        within = values <= (np.inf if horizon is None else horizon)
+        if horizon is not None and not len(known := known[known <= horizon]):
+            first = f"the first time in '{time}', {as_label(float(values.min()))}"
+            raise InputError(*cells.problems, f"`horizon` is before {first}. Give a later one.")
         if len(known) > limits.STAGES:
             raise InputError(
                 *cells.problems,
@@ -56,7 +66,9 @@ class Layout:
             )
         names = [as_label(float(value)) for value in known]
         remedy = f"The rule knows the times {', '.join(names)}."
-        cells.complain(time, rows[~np.isin(values, known)], "{cell} is not a stage", remedy)
+        cells.complain(
+            time, rows[within & ~np.isin(values, known)], "{cell} is not a stage", remedy
+        )
         stage = np.minimum(np.searchsorted(known, values), len(known) - 1)
         twice = _repeats(
             np.where((patient >= 0) & np.isin(values, known), patient * len(known) + stage, -1)
@@ -64,7 +76,11 @@ class Layout:
         problem = "the id {cell} is a duplicate at this time"
         cells.complain(id_column or "", twice, problem, "Keep one row per patient and time.")
         positions = np.full((len(known), len(ids)), -1)
-        positions[stage[patient >= 0], patient[patient >= 0]] = rows[patient >= 0]
+        placed = within & (patient >= 0)
+        positions[stage[placed], patient[placed]] = rows[placed]
+        late = (positions.max(axis=0) < 0)[patient] & (patient >= 0)
+        problem = "this patient has no row up to the `horizon`"
+        cells.complain(time, rows[late], problem, "Count time from each patient's own entry.")
         return cls(ids, patient, names, list(positions))
 
     @property
@@ -80,6 +96,9 @@ class Layout:
         for later in self.positions[1:]:
             first = np.where(first < 0, later, first)
         return first
+
+    def last_rows(self) -> Array:
+        return replace(self, positions=self.positions[::-1]).first_rows()
 
     def mask(self, rows: Array, patients: Array) -> Array:
         """The rows of the chosen patients, as a mask of the sheet."""

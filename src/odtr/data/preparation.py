@@ -2,48 +2,51 @@
 
 import numpy as np
 
+from odtr.analysis.labels import is_number
 from odtr.analysis.model import Analysis
 from odtr.arrays import Array
 from odtr.data.cells import Cells
-from odtr.data.cohort import Cohort, Outline
+from odtr.data.cohort import Cohort, Outline, Stage, Variables
 from odtr.data.covariates import baseline_warnings, read_variables
 from odtr.data.follow_up import FollowUp, Period, declared_stages
 from odtr.data.layout import Layout
+from odtr.data.patterns import pattern_remarks
 from odtr.data.sampling import sampling_columns
 from odtr.data.scope import Scope, history
 from odtr.data.sheet import Sheet
+from odtr.data.sufficiency import thin_stages, unseen_levels
 from odtr.data.treatments import Decision
-from odtr.errors import InputError, Remark, note, warning
+from odtr.errors import InputError, Remark, listing, warning
 
 _KEYS = (
-    "file id time baseline categorical stages history outcome folds repeats seed weights cluster"
+    "file id time baseline categorical stages horizon history outcome folds repeats seed weights "
+    "cluster"
 )
 
 
 def preparation_settings(analysis: Analysis) -> Analysis:
     """The part of an analysis that `prepare` reads, itself a valid analysis."""
     unread = {"stages": {"__all__": {"tailoring"}}}
+    imputations = 2 if analysis.imputations else None  # it reads only whether there are any
     settings = analysis.model_dump(mode="json", include=set(_KEYS.split()), exclude=unread)
-    return Analysis.model_validate(settings | {"goal": "maximize"})
+    return Analysis.model_validate(settings | {"goal": "maximize", "imputations": imputations})
 
 
 def prepare(
     analysis: Analysis, sheet: Sheet, problems: list[str], source: str = "analysis"
 ) -> Cohort:
     """The cohort. It is fit for use only if `problems` is still empty."""
-    cells, notes = Cells(sheet, analysis.file, problems), list(sheet.notes)
+    cells, notes = Cells(sheet, analysis.file, problems), list[Remark]()
     for column in analysis.columns():
         cells.require(column)
-    layout = Layout.of(cells, analysis.id, analysis.time)
-    periods = FollowUp(cells, layout, notes).trace(
-        declared_stages(analysis, layout), analysis.outcome
-    )
+    horizon = float(analysis.horizon) if analysis.time and analysis.horizon else None
+    layout = Layout.of(cells, analysis.id, analysis.time, horizon=horizon)
+    declared = _up_to_horizon(analysis, declared_stages(analysis, layout), problems, source)
+    periods = FollowUp(cells, layout, notes).trace(declared, analysis.outcome)
     stages = [period.stage for period in periods]
-    categorical = [*analysis.categorical, *(stage.treatment for stage in stages if stage.treatment)]
-    reached = [(period.stage, period.at_risk) for period in periods]
-    variables = read_variables(cells, layout, analysis.baseline, reached, categorical)
+    variables = _variables(analysis, cells, layout, periods)
     notes += baseline_warnings(cells, layout, analysis.baseline, variables, periods)
-    columns, folds = sampling_columns(analysis, cells, layout, notes)
+    columns, folds = sampling_columns(analysis, cells, layout, variables, notes)
     columns |= {"id": layout.ids, "row": sheet.rows[layout.first_rows()], **variables.columns}
 
     decisions = {}
@@ -59,19 +62,13 @@ def prepare(
             decisions[t] = Decision(cells, layout, variables, stage, given)
             scope = Scope(analysis.baseline, stages, t, variables.levels, analysis.outcome)
             try:
-                stage.eligible = scope.condition(given.eligible) if given.eligible else None
+                stage.eligible = decisions[t].eligibility(scope)
                 columns[f"decides/{t}"] = decisions[t].decides(period.at_risk)
             except InputError as error:
-                problems.append(f"{source}: `eligible` at {stage.title}: {error}")
+                problems.append(f"{source}: at {stage.title}, {error}")
     _add_treatments(decisions, columns, problems, source)
 
     outcomes = np.concatenate([period.final[~np.isnan(period.final)] for period in periods])
-    unseen = [p.stage.title for p in periods if p.at_risk.any() and not p.observed.any()]
-    if unseen and not problems:
-        problems.append(
-            f"{sheet.source}: every patient at risk is censored at {unseen[0]}, so their outcomes "
-            "cannot be estimated. Check `observed` and the outcome, or end the analysis earlier."
-        )
     if len(outcomes) and np.ptp(outcomes) == 0:
         notes.append(warning("Every patient has the same outcome, so the intervals mean nothing."))
     binary = bool(np.isin(outcomes, (0, 1)).all())
@@ -86,10 +83,61 @@ def prepare(
         competing_events=[period.competing_events for period in periods],
         folds=folds,
         clusters=int(columns["cluster"].max()) + 1 if analysis.cluster else None,
+        endings=[t for t, period in enumerate(periods) if not np.isnan(period.final).all()],
         incomplete=_incomplete(analysis.baseline, periods, columns),
-        notes=notes + _plain_facts(periods, columns),
+        notes=[*sheet.notes, *notes],
     )
-    return Cohort(outline, columns)
+    cohort = Cohort(outline, columns)
+    if not problems:
+        outline.notes.extend(
+            [*thin_stages(cohort), *unseen_levels(cohort), *pattern_remarks(analysis, cohort)]
+        )
+    return cohort
+
+
+def _up_to_horizon(
+    analysis: Analysis, stages: list[Stage], problems: list[str], source: str
+) -> list[Stage]:
+    """A long table's layout has ended there already; a wide one's stages go by label or number."""
+    if analysis.horizon and not analysis.time:
+        names = [[stage.label for stage in stages], [str(k + 1) for k in range(len(stages))]]
+        last = next((x.index(analysis.horizon) for x in names[::-1] if analysis.horizon in x), None)
+        if last is None or last < len(stages) - 1 and not stages[last].event:
+            ends = listing(stage.label for stage in stages if stage.event) or "none"
+            problem = f"`horizon` must be a stage that ends with an `event`. Those are: {ends}."
+            raise InputError(*problems, f"{source}: {problem}")
+        stages = stages[: last + 1]
+    listed, times = analysis.stages[0].decisions, [float(stage.time or 0) for stage in stages]
+    strange = (
+        [x for x in listed if x not in times and x < times[-1]] if isinstance(listed, list) else []
+    )
+    if strange or not any(stage.treatment for stage in stages):
+        problem = "`decisions` and `horizon` must leave a treatment, at times that the data have"
+        raise InputError(
+            *problems, f"{source}: {problem}: {listing(x.time or x.label for x in stages)}."
+        )
+    return stages
+
+
+def _variables(
+    analysis: Analysis, cells: Cells, layout: Layout, periods: list[Period]
+) -> Variables:
+    treatments = {stage.treatment for stage in analysis.stages}
+    categorical = {*analysis.categorical, analysis.cluster}
+    for stage in (period.stage for period in periods if period.stage.treatment):
+        given = analysis.stages[0 if layout.times else stage.number].probabilities or {}
+        stage.chances = [x for x in dict.fromkeys(given.values()) if not is_number(x)]
+        stage.chances = [
+            x for x in stage.chances if x not in (*analysis.baseline, *stage.covariates)
+        ]
+
+    def read(column: str, used: Array) -> tuple[Array, list[str] | None]:
+        if column in treatments:
+            return cells.variable(column, used, True, as_codes=False)
+        return cells.variable(column, used, column in categorical)
+
+    reached = [(period.stage, period.at_risk) for period in periods]
+    return read_variables(cells, layout, analysis.baseline, reached, read)
 
 
 def _add_treatments(
@@ -114,23 +162,3 @@ def _incomplete(baseline: list[str], periods: list[Period], columns: dict[str, A
     places = [(name, periods[0].at_risk) for name in baseline]
     places += [(p.stage.variable(c), p.at_risk) for p in periods for c in p.stage.covariates]
     return [name for name, rows in places if np.isnan(columns[f"x/{name}"][rows]).any()]
-
-
-def _plain_facts(periods: list[Period], columns: dict[str, Array]) -> list[Remark]:
-    notes = []
-    for t, period in enumerate(periods):
-        stage, got = period.stage, np.unique(columns[f"treatment/{t}"][columns[f"decides/{t}"]])
-        if stage.event and not (period.final == 1).any():
-            notes.append(note(f"There is no new event at {stage.title}."))
-        if stage.observed and not stage.censoring:
-            notes.append(
-                note(f"Nobody is censored at {stage.title}, so its censoring model is a constant.")
-            )
-        if len(got) == 1 and stage.levels:
-            text = f"Everyone at {stage.title} got treatment {stage.levels[got[0]]}"
-            notes.append(
-                note(
-                    f"{text}, so its propensity model is a constant and there is nothing to learn."
-                )
-            )
-    return notes

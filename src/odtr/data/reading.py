@@ -10,7 +10,7 @@ from odtr.errors import InputError, listing
 
 _SUFFIXES = {
     "text": ".csv .tsv .txt .tab .dat",
-    "parquet": ".parquet .pq",
+    "arrow": ".parquet .pq .feather .arrow",
     "excel": ".xlsx .xlsm .xls",
     "r": ".rds .rda .rdata",
     "labelled": ".dta .sas7bdat .xpt .sav .zsav",
@@ -19,7 +19,7 @@ _READERS = {suffix: reader for reader, suffixes in _SUFFIXES.items() for suffix 
 
 
 def require_file(path: Path) -> None:
-    if not path.is_file():
+    if not path.exists():
         raise InputError(
             f"{path}: there is no such file. Check the path; in an analysis file it starts from "
             "that file's folder."
@@ -29,7 +29,11 @@ def require_file(path: Path) -> None:
 def read_sheet(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Sheet:
     """Read the `wanted` columns that the file has, or all of them."""
     require_file(path)
-    suffix = path.suffix.lower()
+    suffix = ".parquet" if path.is_dir() else path.suffix.lower()
+    if suffix in (".gz", ".bz2", ".xz") and _READERS.get(Path(path.stem).suffix.lower()) == "text":
+        suffix = Path(path.stem).suffix.lower()
+    if path.is_dir() and not any(path.rglob("*.p[aq]*")):
+        raise InputError(f"{path}: this folder holds no Parquet files. Name the data file itself.")
     if suffix not in _READERS:
         raise InputError(f"{path}: unknown file type. Save it as one of {listing(_READERS, 20)}.")
     reader = import_module(f"odtr.data.readers.{_READERS[suffix]}")

@@ -5,16 +5,17 @@ import numpy as np
 from odtr.analysis.model import Analysis
 from odtr.arrays import Array, derive_seed
 from odtr.data.cells import Cells
+from odtr.data.cohort import Variables
 from odtr.data.covariates import varying_rows
-from odtr.data.folds import assign_folds
+from odtr.data.folds import assign_folds, stratified_folds
 from odtr.data.layout import Layout
-from odtr.errors import Remark, warning
+from odtr.errors import Remark, note, warning
 
 
 def sampling_columns(
-    analysis: Analysis, cells: Cells, layout: Layout, notes: list[Remark]
+    analysis: Analysis, cells: Cells, layout: Layout, variables: Variables, notes: list[Remark]
 ) -> tuple[dict[str, Array], list[str]]:
-    """The cohort's `weight`, `cluster` and `fold/<repeat>` columns, and the folds' names."""
+    """The cohort's weights, clusters, units and folds, and the folds' names."""
     rows = layout.first_rows()
     fold_column = analysis.folds if isinstance(analysis.folds, str) else None
     for column in (analysis.weights, analysis.cluster, fold_column):
@@ -33,13 +34,23 @@ def sampling_columns(
         weights = np.where(weights > 0, weights, 1.0)
     if analysis.cluster and cells.has(analysis.cluster):
         clusters = np.maximum(cells.keys(analysis.cluster, fold_case=True)[0][rows], 0)
-    columns = {"weight": weights / weights.mean(), "cluster": clusters}
+    columns = {"weight": weights / weights.mean(), "cluster": clusters, "unit": clusters}
+    if nested := analysis.cluster and _nested(analysis, variables, clusters):
+        columns["unit"] = np.arange(layout.n)
+        notes.append(
+            note(
+                f"'{nested}' is a covariate whose levels lie within clusters, so each cluster is "
+                "split among the folds: a model cannot adjust for a level that it has not seen. "
+                "The intervals still allow for the clusters."
+            )
+        )
+    units = columns["unit"]
     if fold_column and cells.has(fold_column):
         codes, found = cells.keys(fold_column, fold_case=True)
         columns["fold/0"], names = codes[rows], list(found)
-        of_cluster = np.zeros(clusters.max() + 1, int)
-        of_cluster[clusters] = columns["fold/0"]
-        split = rows[of_cluster[clusters] != columns["fold/0"]]
+        of_cluster = np.zeros(units.max() + 1, int)
+        of_cluster[units] = columns["fold/0"]
+        split = rows[of_cluster[units] != columns["fold/0"]]
         cells.complain(
             fold_column, split, "a cluster spans two folds", "Keep each cluster in one fold."
         )
@@ -47,9 +58,9 @@ def sampling_columns(
             cells.complain(fold_column, rows[:1], f"it makes {len(names)} folds", "Use 2 to 100.")
         return columns, names
     wanted = analysis.folds if isinstance(analysis.folds, int) else 10
-    count = min(wanted, int(clusters.max()) + 1)
+    count = min(wanted, int(units.max()) + 1)
     unit = "clusters" if analysis.cluster else "patients"
-    if count < 2:
+    if min(count, clusters.max() + 1) < 2:
         cells.problems.append(f"{cells.sheet.source}: cross-fitting needs at least two {unit}.")
     elif count < wanted:
         notes.append(
@@ -57,5 +68,20 @@ def sampling_columns(
         )
     for repeat in range(analysis.repeats):
         seed = derive_seed(analysis.seed, "folds", repeat)
-        columns[f"fold/{repeat}"] = assign_folds(clusters, count, seed)
+        columns[f"fold/{repeat}"] = (stratified_folds if nested else assign_folds)(
+            clusters, count, seed
+        )
     return columns, [str(k + 1) for k in range(count)]
+
+
+def _nested(analysis: Analysis, variables: Variables, clusters: Array) -> str | None:
+    """A category whose level, for most patients, is found in one cluster alone."""
+    treatments = {stage.treatment for stage in analysis.stages}
+    for name, levels in variables.levels.items():
+        known, treatment = ~np.isnan(variables[name]), {name, name.rpartition("[")[0]} & treatments
+        if levels and not treatment and known.sum() >= 2 * len(levels):
+            codes, groups = variables[name][known].astype(int), clusters[known]
+            pairs = np.unique(codes * (clusters.max() + 1) + groups) // (clusters.max() + 1)
+            if (np.bincount(pairs, minlength=len(levels)) == 1)[codes].mean() > 0.5:
+                return name
+    return None

@@ -41,13 +41,17 @@ class Scope:
         if stage.time is not None and column in (*stage.covariates, stage.treatment):
             if lag > stage.number:
                 return None, self.levels[stage.variable(column)]
-            name = next(s for s in self.stages if s.number == stage.number - lag).variable(column)
+            earlier = next(s for s in self.stages if s.number == stage.number - lag)
+            if column not in (*earlier.covariates, earlier.treatment):  # no decision was due then
+                return None, self.levels[stage.variable(column)]
+            name = earlier.variable(column)
         elif lag:
             raise InputError(f"lag({column}) needs a column of a long table's stage. Remove lag().")
         if name in known:
             return name, self.levels[name]
         listed = [
-            (*s.covariates, s.treatment, s.observed, s.competing, s.event) for s in self.stages
+            (*s.covariates, s.treatment, s.observed, s.censored, s.competing, s.event)
+            for s in self.stages
         ]
         if column == self.outcome or any(column in columns for columns in listed):
             remedy = "Use only baseline columns, covariates so far and earlier treatments."

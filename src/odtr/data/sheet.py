@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from odtr.analysis import limits
 from odtr.analysis.labels import tidy
@@ -22,6 +23,7 @@ class Sheet:
     rows: Array  # the number by which a user would find each row
     codes: dict[str, pd.Series] = field(default_factory=dict)  # the numbers behind value labels
     notes: list[Remark] = field(default_factory=list)
+    partly_labelled: dict[str, str] = field(default_factory=dict)  # the labels in use, in words
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,37 @@ def from_frame(frame: pd.DataFrame, source: str, wanted: Sequence[str] | None) -
     found = locate(header, wanted, source)
     columns = {name: frame.iloc[:, k].reset_index(drop=True) for name, k in found.items()}
     return Sheet(source, header, columns, np.arange(1, len(frame) + 1))
+
+
+def from_arrow(table: pa.Table, source: str, wanted: Sequence[str] | None) -> Sheet:
+    check_rows(table.num_rows, source)
+    columns = {}
+    for name, k in locate(table.column_names, wanted, source).items():
+        column = table.column(k)
+        if pa.types.is_dictionary(column.type):  # pandas takes neither unsigned codes nor views
+            chunks = column.chunks
+            column = pa.chunked_array(
+                [
+                    pa.DictionaryArray.from_arrays(
+                        x.indices.cast("int32"), x.dictionary.to_pylist()
+                    )
+                    for x in chunks
+                ]
+            )
+        columns[name] = column.to_pandas(integer_object_nulls=True)
+    return Sheet(source, table.column_names, columns, np.arange(1, table.num_rows + 1))
+
+
+def as_sheet(data: object, source: str, wanted: Sequence[str] | None) -> Sheet:
+    """From a data frame of pandas, or of polars or any other library that speaks Arrow."""
+    if isinstance(data, pd.DataFrame):
+        return from_frame(data, source, wanted)
+    if hasattr(data, "__arrow_c_stream__"):
+        return from_arrow(pa.table(data), source, wanted)
+    raise InputError(
+        "`data` must be a pandas DataFrame, a polars one or an Arrow table. Name a file under the "
+        "analysis's `data` key."
+    )
 
 
 def check_rows(count: int, source: str) -> None:

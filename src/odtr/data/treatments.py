@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.analysis import labels, limits, model
+from odtr.analysis.expressions import Tree
 from odtr.arrays import Array, pick
-from odtr.data.cells import Cells
+from odtr.data.cells import CONTINUOUS, Cells
 from odtr.data.cohort import Stage, Variables
 from odtr.data.layout import Layout, gather
+from odtr.data.scope import Scope
 from odtr.errors import InputError, listing, suggest
 
 _PAIRS = [["0", "1"], ["-1", "1"], ["no", "yes"], ["FALSE", "TRUE"]]
@@ -31,6 +33,31 @@ class Decision:
     @property
     def rows(self) -> Array:
         return self.layout.rows(self.stage.number)
+
+    def eligibility(self, scope: Scope) -> Tree | None:
+        try:
+            conditions = [scope.condition(self.given.eligible)] if self.given.eligible else []
+        except InputError as error:
+            raise InputError(f"`eligible`: {error}") from None
+        earlier = [
+            stage.variable(stage.treatment) for stage in scope.stages[: scope.t] if stage.treatment
+        ]
+        if self.given.decisions == "until_started" and earlier:
+            none = ["label", self._untreated()]
+            columns = (["column", name] for name in earlier)
+            conditions += [["or", ["missing", x], ["==", x, none]] for x in columns]
+        return ["and", *conditions] if conditions[1:] else next(iter(conditions), None)
+
+    def _untreated(self) -> str:
+        levels = (
+            self.given.levels or self.variables.levels[self.stage.variable(self.column)] or ["0"]
+        )
+        if self.given.levels or not any(map(labels.is_text, levels)):
+            return levels[0]
+        raise InputError(
+            f"`decisions: until_started` must know which of {listing(levels)} is no treatment. "
+            "List them under the stage's `levels`, with that one first."
+        )
 
     def decides(self, at_risk: Array) -> Array:
         if self.stage.eligible is None:
@@ -117,7 +144,13 @@ class Decision:
                 f"{{cell}} is one of {len(seen)} treatments, over the limit of "
                 f"{limits.TREATMENT_LEVELS}"
             )
-            self.cells.complain(self.column, self.rows[decides][:1], problem, "Group them.")
+            self.cells.complain(
+                self.column,
+                self.rows[decides][:1],
+                problem,
+                CONTINUOUS if all(map(labels.is_number, seen)) else "Group them.",
+            )
+            return
         # A word among numbers, or a third treatment that one patient alone got, is likely a slip.
         values = self.variables.identities(self.stage.variable(self.column))
         counts = {label: int((values[decides] == labels.identity(label)).sum()) for label in seen}

@@ -1,15 +1,17 @@
 """Bring the folds together: each patient's predictions from the fits that never saw them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
+from itertools import product
 from typing import Literal
 
 import numpy as np
 
 from odtr.arrays import Array, pick
 from odtr.data.cohort import Cohort
-from odtr.estimation.fits import Chain, CurveScores, Decisions, Link, stage_fits
+from odtr.estimation.fits import Chain, CurveFits, Decisions, Link, stage_fits
+from odtr.estimation.following import FEWEST, Following
 from odtr.estimation.inference import Estimate, Pooled, Runs, pool
 from odtr.estimation.rule_error import LearnedStage, learned_stages
 from odtr.estimation.scores import StageFit, follower_outcomes, regime_scores
@@ -27,7 +29,7 @@ class RegimeFits:
     sdr: Splits
     online: Splits
     gcomp: Splits
-    curves: list[list[Source[CurveScores]]]  # by repeat and fold
+    curves: list[list[Source[CurveFits]]]  # by repeat and fold
 
 
 @dataclass(frozen=True)
@@ -105,42 +107,106 @@ class Evidence:
             )
         return stages
 
+    def following(self, regime: str) -> Following:
+        return Following(self.held_out(regime), self.weights, self.cap)
+
+    def obstacle(self, regime: str, estimator: str) -> str:
+        """Why an estimator that rests on the followers alone cannot be used, if it cannot."""
+        if estimator not in ("tmle", "ipw"):
+            return ""
+        following = self.following(regime)
+        if thin := following.thin_stages():
+            stage = self.cohort.stages[thin[0]].title
+            return f"its followers weigh like fewer than {FEWEST} patients at {stage}"
+        if estimator == "ipw" and following.cap_biases_weighting():
+            return "the cap takes away much of its followers' weight"
+        return ""
+
+    def alike(self, first: str, second: str) -> bool:
+        """Whether two regimes give every patient the same treatments, in every split."""
+        if self.question.estimators[0] == "online":
+            return self.runs(first, "online")[0][0].value == self.runs(second, "online")[0][0].value
+
+        def given(name: str, repeat: int, t: int) -> Array:
+            chains = self.fits[name].sdr[repeat]
+            return self.stitch((chain[t].decisions.treatment[t] for chain in chains), repeat)
+
+        places = product(range(len(self.fits[first].sdr)), self.cohort.treated)
+        return all(np.array_equal(given(first, *x), given(second, *x)) for x in places)
+
+    def _splits(self, regime: str, splits: Splits) -> Iterator[tuple[int, int, list[StageFit]]]:
+        """Each imputation and repeat, with its held-out stages."""
+        for m, (r, chains) in product(range(self.question.imputations), enumerate(splits)):
+            first = m == 0 and chains is self.fits[regime].sdr[0]
+            yield m, r, self.held_out(regime) if first else self._held_out(chains, r, m)
+
+    def _nested(self, estimates: Sequence[Estimate]) -> Runs:
+        repeats = len(estimates) // self.question.imputations
+        return [estimates[k : k + repeats] for k in range(0, len(estimates), repeats)]
+
     def _runs(self, regime: str, estimator: str) -> Runs:
         fits = self.fits[regime]
-        splits = {"online": fits.online, "gcomp": fits.gcomp}.get(estimator, fits.sdr)
-        return [
-            [self._estimate(regime, estimator, chains, r, m) for r, chains in enumerate(splits)]
-            for m in range(self.question.imputations)
-        ]
+        if estimator == "online":
+            places = product(range(self.question.imputations), enumerate(fits.online))
+            found = [self.mean(*self._online(chains, r, m)) for m, (r, chains) in places]
+            return self._nested([self._qualified(x, self.following(regime)) for x in found])
+        splits = self._splits(regime, fits.gcomp if estimator == "gcomp" else fits.sdr)
+        return self._nested(
+            [self._estimate(regime, estimator, x, r, self.cap) for _, r, x in splits]
+        )
+
+    def at_caps(self, regime: str, caps: list[float]) -> list[Runs]:
+        """SDR at other caps, with the outcome models left as they were fitted."""
+        found = []
+        for _, r, stages in self._splits(regime, self.fits[regime].sdr):
+            # A cap above the largest product of weights does nothing.
+            largest = float(np.prod([np.maximum(x.weight, 1) for x in stages], axis=0).max())
+            estimate = cache(partial(self._estimate, regime, "sdr", stages, r))
+            found.append([estimate(min(cap, largest)) for cap in caps])
+        return list(map(self._nested, zip(*found)))
+
+    def at_horizons(self, regime: str) -> list[Runs]:
+        """SDR for the risk by the end of each stage with events, but for the last."""
+        found = []
+        for m, r, stages in self._splits(regime, self.fits[regime].sdr):
+            folds = [fit.get().q[m] for fit in self.fits[regime].curves[r]]
+            order = np.argsort(np.argsort(self.cohort.folds(r), kind="stable"))
+            estimates = []
+            for horizon in self.cohort.outline.horizons[:-1]:
+                q = (np.concatenate(x)[order] for x in zip(*(fold[horizon] for fold in folds)))
+                shorter = [replace(stage, q=values) for stage, values in zip(stages, q)]
+                shorter[-1] = replace(shorter[-1], final=np.nan_to_num(shorter[-1].final))
+                estimates.append(self._estimate(regime, "sdr", shorter, r, self.cap))
+            found.append(estimates)
+        return list(map(self._nested, zip(*found)))
 
     def _estimate(
-        self, regime: str, estimator: str, chains: list[Chain], repeat: int, m: int
+        self, regime: str, estimator: str, stages: list[StageFit], repeat: int, cap: float
     ) -> Estimate:
-        if estimator == "online":
-            return self.mean(*self._online(chains, repeat, m))
-        first = m == 0 and chains is self.fits[regime].sdr[0]
-        stages = self.held_out(regime) if first else self._held_out(chains, repeat, m)
         if estimator == "gcomp":  # it has no influence function, and so no interval
             plug_in = self.mean(pick(stages[0].q, stages[0].decision))
             return replace(plug_in, influence=plug_in.influence * np.nan)
+        following = Following(stages, self.weights, cap)
         if estimator == "ipw":
-            outcome, weight = follower_outcomes(stages, self.cap)
+            outcome, weight = follower_outcomes(stages, cap)
             weight *= stages[0].follows
-            # Followers who all fared alike would give an interval of no width.
-            varied = len(np.unique(outcome[weight > 0])) > 1
-            estimate = self.mean(outcome, weight) if varied else self.mean(outcome * np.nan)
+            estimate = self.mean(outcome, weight) if weight.any() else self.mean(outcome * np.nan)
         elif estimator == "tmle":
-            low, high = self.cohort.outline.outcome_range
-            value, scores = targeted_scores(stages, self.weights, self.cap, low, high)
+            (low, high), thin = self.cohort.outline.outcome_range, following.thin_stages()
+            value, scores = targeted_scores(stages, self.weights, cap, low, high, thin)
             estimate = replace(self.mean(scores), value=value)
         else:
-            estimate = self.mean(regime_scores(stages, self.cap))
-        if regime not in self.question.rules:
-            return estimate
-        learned = learned_stages(
-            self.cohort, stages, chains, self.cap, lambda x: self.stitch(x, repeat)
-        )
-        return self._with_rule_error(estimate, learned, self.question.budgets[regime])
+            estimate = self.mean(regime_scores(stages, cap))
+        if regime in self.question.rules:
+            chains, stitch = self.fits[regime].sdr[repeat], partial(self.stitch, repeat=repeat)
+            learned = learned_stages(self.cohort, stages, chains, cap, stitch)
+            estimate = self._with_rule_error(estimate, learned, self.question.budgets[regime])
+        return self._qualified(estimate, following)
+
+    def _qualified(self, estimate: Estimate, following: Following) -> Estimate:
+        outline = self.cohort.outline
+        clusters = self.clusters if outline.clusters else None
+        return following.qualified(estimate, outline.outcome_kind != "continuous", clusters)
 
     def _with_rule_error(
         self, estimate: Estimate, stages: Iterable[LearnedStage], budget: float | None
@@ -151,7 +217,7 @@ class Evidence:
             if budget is not None:
                 scores = stage.budget_scores(budget, self.weights)
                 influence = influence + self.mean(scores).influence
-        return Estimate(estimate.value, influence, instability)
+        return Estimate(estimate.value, influence, instability, learned=True)
 
     def online_shares(self, regime: str) -> Array:
         """How much each training set's rule counts in the online estimate."""

@@ -39,7 +39,7 @@ class Outcomes:
     honest: Sequence[Array]  # Q_t, a column per treatment; no prediction saw its own row
     fitted: Sequence[Array]  # from the model of all training rows; empty for SDR's regressions
     bounds: tuple[float, float]  # the outcome's range in the training rows
-    learner: LearnerSpec  # the winner in the first imputation
+    winners: list[LearnerSpec]  # in the first imputation: a library that makes the same fit
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,14 @@ class Decisions:
     treatment: Mapping[int, Array]
     rules: dict[int, StageRule] = field(default_factory=dict)
     advice: Mapping[int, Advice] = field(default_factory=dict)
-    fits: list[FitSummary] = field(default_factory=list)
-    binding: bool = False  # the budget, and not the minimum benefit, set the threshold
+    fits: list[tuple[int, FitSummary]] = field(default_factory=list)  # each with its stage
+    binding: list[int] = field(default_factory=list)  # where the budget set the threshold
 
 
 @dataclass(frozen=True)
-class CurveScores:
-    scores: Sequence[Mapping[int, Array]]  # Z_1 for the risk by the end of each stage
+class CurveFits:
+    # By horizon and then by stage: Q_t for the risk by that horizon, in the held-out rows alone.
+    q: Sequence[Mapping[int, Sequence[Array]]]
 
 
 @dataclass(frozen=True)

@@ -16,47 +16,58 @@ from odtr.data.cohort import Cohort
 from odtr.data.encoding import Encoding
 
 _SWEEPS = 5
+_MOST_COVARIATES = 100  # of later stages, in one equation
 _ROWS_PER_COLUMN = 10  # needed in every arm to impute within arms, which keeps interactions
 
 
 def impute(cohort: Cohort, training: Array, resample: Array, seed: int) -> dict[str, Array]:
     """Completed columns. `resample` holds bootstrap weights, which carry the models' own doubt."""
-    weights = cohort.weights * resample
-    filled: dict[str, Array] = {}
-    variables = cohort.variables.overlaid(filled)
-    for t, stage in enumerate(cohort.stages):
-        own = [*(cohort.outline.baseline if t == 0 else []), *map(stage.variable, stage.covariates)]
-        names = [name for name in own if name in cohort.outline.incomplete]
-        if not names:
-            continue
-        at_risk = cohort.at_risk(t)
-        later = _what_followed(cohort, t, training)[at_risk]
+    weights, filled = cohort.weights * resample, dict[str, Array]()
+    variables, outline = cohort.variables.overlaid(filled), cohort.outline
+    incomplete = [
+        (t, name)
+        for t, stage in enumerate(cohort.stages)
+        for name in [*outline.baseline * (t == 0), *map(stage.variable, stage.covariates)]
+        if name in outline.incomplete
+    ]
+    for sweep, (t, name) in product(range(_SWEEPS if len(incomplete) > 1 else 1), incomplete):
+        stage, at_risk = cohort.stages[t], cohort.at_risk(t)
+        others = [other for other in stage.history if other != name]
+        others += _later_variables(cohort, t, int((at_risk & training).sum()) - len(others))
+        x = Encoding.learn(variables, others, at_risk & training).apply(variables, at_risk)
         arms = np.eye(stage.arms, dtype=bool)[cohort.treatment(t)[at_risk]].T
-        for sweep, name in product(range(_SWEEPS - 1 if len(names) > 1 else 0, -1, -1), names):
-            others = [other for other in stage.history if other != name]
-            x = Encoding.learn(variables, others, at_risk & training).apply(variables, at_risk)
-            values = cohort.variables[name].copy()
-            values[at_risk] = _complete(
-                np.column_stack([x, later]), values[at_risk], training[at_risk], arms,
-                weights[at_risk], variables.levels[name] is not None,
-                derive_seed(seed, name, sweep),
-            )  # fmt: skip
-            filled[f"x/{name}"] = values
+        values = cohort.variables[name].copy()
+        values[at_risk] = _complete(
+            np.column_stack([x, _ending(cohort, t)[at_risk]]), values[at_risk], training[at_risk],
+            arms, weights[at_risk], variables.levels[name] is not None,
+            derive_seed(seed, name, sweep),
+        )  # fmt: skip
+        filled[f"x/{name}"] = values
     return filled
 
 
-def _what_followed(cohort: Cohort, t: int, training: Array) -> Array:
-    """This treatment, the next stage's covariates and treatment, the outcome and its time."""
+def _later_variables(cohort: Cohort, t: int, rows: int) -> list[str]:
+    """Every treatment from this one on, and the covariates of as many stages as the rows allow.
+
+    A confounder that the draws leave unrelated to a later treatment no longer adjusts for it.
+    """
+    later = cohort.stages[t:]
+    names = [stage.variable(stage.treatment) for stage in later if stage.treatment]
+    room = min(rows // _ROWS_PER_COLUMN, _MOST_COVARIATES)
+    for stage in later[1:]:
+        if room > 0 or stage.number <= later[0].number + 1:
+            names += map(stage.variable, stage.covariates)
+            room -= len(stage.covariates)
+    return names
+
+
+def _ending(cohort: Cohort, t: int) -> Array:
+    """The outcome, whether it is known, and how long the patient was followed."""
     outcome, duration = np.full(cohort.n, np.nan), np.zeros(cohort.n)
     for s in range(t, len(cohort.stages)):
         outcome = np.where(np.isnan(outcome), cohort.final(s), outcome)
         duration += cohort.at_risk(s)
-    columns = [np.nan_to_num(outcome), np.isnan(outcome), duration]
-    columns += [cohort.treatment(t) == arm for arm in range(1, cohort.stages[t].arms)]
-    following = [stage for stage in cohort.stages if stage.number == cohort.stages[t].number + 1]
-    names = [s.variable(c) for s in following for c in (*s.covariates, s.treatment) if c]
-    encoding = Encoding.learn(cohort.variables, names, training & cohort.at_risk(t))
-    return np.column_stack([*columns, encoding.apply(cohort.variables, np.ones(cohort.n, bool))])
+    return np.column_stack([np.nan_to_num(outcome), np.isnan(outcome), duration])
 
 
 def _complete(

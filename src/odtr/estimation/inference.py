@@ -1,12 +1,13 @@
 """Standard errors, pooling over splits and imputations, intervals and contrasts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from odtr.arrays import Array
+from odtr.estimation.risks import exact_limits, is_sparse
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,9 @@ class Estimate:
     value: float
     influence: Array
     instability: float = 0.0  # the variance that a learned rule's close calls add
+    learned: bool = False  # it rests on a learned rule
+    size: float | None = None  # for a risk: the effective patients that the weights alone imply
+    degrees: float = np.inf  # of freedom, if few clusters carry it
 
     @classmethod
     def mean(cls, scores: Array, weights: Array, clusters: Array) -> "Estimate":
@@ -28,15 +32,31 @@ class Estimate:
         return float(self.influence @ self.influence * count / max(count - 1, 1)) + self.instability
 
     def minus(self, other: "Estimate") -> "Estimate":
+        learned, degrees = self.learned or other.learned, min(self.degrees, other.degrees)
+        plain = Estimate(self.value - other.value, self.influence - other.influence)
         instability = self.instability + other.instability
-        return Estimate(self.value - other.value, self.influence - other.influence, instability)
+        if self.learned and other.learned:  # close calls that go the same way in both cancel
+            instability = min(instability, plain.variance)
+        return replace(plain, instability=instability, learned=learned, degrees=degrees)
 
     def log_ratio(self, other: "Estimate") -> "Estimate":
-        if min(self.value, other.value) <= 0:
+        if not min(self.value, other.value) > 0:
             return Estimate(np.nan, self.influence * np.nan)
-        influence = self.influence / self.value - other.influence / other.value
-        instability = self.instability / self.value**2 + other.instability / other.value**2
-        return Estimate(float(np.log(self.value / other.value)), influence, instability)
+        ours, theirs = (
+            replace(x, influence=x.influence / x.value, instability=x.instability / x.value**2)
+            for x in (self, other)
+        )
+        return replace(ours.minus(theirs), value=float(np.log(self.value / other.value)))
+
+    @classmethod
+    def averaged(cls, repeats: Sequence["Estimate"]) -> "Estimate":
+        """The estimate from each patient's mean score over the splits."""
+        return replace(
+            repeats[0],
+            value=float(np.mean([x.value for x in repeats])),
+            influence=np.mean([x.influence for x in repeats], axis=0),
+            instability=float(np.mean([x.instability for x in repeats])),
+        )
 
 
 Runs = Sequence[Sequence[Estimate]]  # by imputation, then by repeat of the cross-fitting
@@ -47,6 +67,13 @@ class Pooled:
     value: float
     std_error: float
     degrees: float  # of freedom
+    size: float | None = None  # as in `Estimate`
+
+    @property
+    def sparse(self) -> bool:
+        """Whether it is a risk that rests on too few events for the normal interval."""
+        known = np.isfinite(self.std_error)
+        return bool(self.size and known and is_sparse(self.value, self.std_error, self.size))
 
     def quantile(self, confidence: float) -> float:
         level = (1 + confidence) / 2
@@ -54,7 +81,12 @@ class Pooled:
 
     def interval(self, confidence: float) -> tuple[float, float]:
         half = self.quantile(confidence) * self.std_error
-        return self.value - half, self.value + half
+        low, high = self.value - half, self.value + half
+        if self.size and self.sparse:
+            loss = (ndtri((1 + confidence) / 2) / self.quantile(confidence)) ** 2
+            exact = exact_limits(self.value, self.std_error, self.size, confidence, loss)
+            low, high = exact if 0 < self.value < 1 else (min(low, exact[0]), max(high, exact[1]))
+        return (float(np.clip(low, 0, 1)), float(np.clip(high, 0, 1))) if self.size else (low, high)
 
     @property
     def p_value(self) -> float:
@@ -65,19 +97,25 @@ class Pooled:
 
 
 def pool(runs: Runs, clusters: int | None = None) -> Pooled:
-    """Average over repeats, adding their spread to the variance; then apply Rubin's rules."""
+    """Average over repeats, adding their spread to the variance; then apply Rubin's rules.
+
+    Much of a learned rule's variance is the split's own, which averaging removes.
+    """
+    first = runs[0][0]
+    if first.learned:
+        runs = [[Estimate.averaged(repeats)] for repeats in runs]
     values = np.array([[run.value for run in repeats] for repeats in runs])
     variances = np.array([[run.variance for run in repeats] for repeats in runs])
     within = float((variances.mean(axis=1) + values.var(axis=1)).mean())
     count = len(runs)
     between = (1 + 1 / count) * float(values.mean(axis=1).var(ddof=1)) if count > 1 else 0.0
     total = within + between
-    degrees = float(clusters - 1) if clusters else np.inf
+    degrees = min(clusters - 1.0, first.degrees) if clusters else np.inf
     if between > 1e-12 * total:  # Barnard and Rubin (1999)
         lost = between / total
         observed = (degrees + 1) / (degrees + 3) * degrees * (1 - lost) if clusters else np.inf
         degrees = 1 / (lost**2 / (count - 1) + 1 / max(observed, 1))
-    return Pooled(float(values.mean()), float(np.sqrt(total)), degrees)
+    return Pooled(float(values.mean()), float(np.sqrt(total)), degrees, first.size)
 
 
 def paired(first: Runs, second: Runs, contrast: Callable[[Estimate, Estimate], Estimate]) -> Runs:

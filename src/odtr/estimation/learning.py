@@ -1,14 +1,15 @@
 """Learn one stage's rule from its scores, within the analysis's constraints."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odtr.arrays import Array
+from odtr.arrays import Array, pick
 from odtr.data.encoding import Encoding
-from odtr.estimation.budget import budget_threshold
-from odtr.estimation.rules.base import Rule, RuleProblem, RuleSettings
+from odtr.estimation.budget import Threshold, lots
+from odtr.estimation.positivity import groups
+from odtr.estimation.rules.base import Limit, Rule, RuleProblem, RuleSettings
 from odtr.estimation.rules.blip_rule import BlipRule
 from odtr.estimation.rules.registry import learn_rule
 from odtr.estimation.sample import Sample
@@ -56,64 +57,110 @@ def learn_stage(
     learner: SuperLearner,
     settings: RuleSettings,
 ) -> Learned:
-    cohort, arms, sign = sample.cohort, sample.stage.arms, settings.sign
-    deciding = sample.decides & sample.training
-    counts = np.bincount(sample.treatment[deciding], minlength=arms)
-    constraints = Constraints(
-        (counts > 0).tolist(),
-        settings.default,
-        settings.forbid,
-        settings.min_probability,
-        propensity,
-    )
-    encoding = Encoding.learn(cohort.variables, settings.tailoring, deciding)
-    x, weights = encoding.apply(cohort.variables, deciding), cohort.weights[deciding]
-    allowed = constraints.allowed(cohort.variables, deciding)
-    choice = allowed.sum(axis=1) > 1
-    rows = np.flatnonzero(deciding)[choice]
+    """Where the rule would advise what such patients hardly ever got, it is learned again without
+    that choice: their scores are the outcome model's guess, and would distort it for the rest."""
+    stage = StageLearning(sample, evidence, refit_plug_in, learner, settings)
+    plain, supported = stage.constraints(propensity)
+    learned = stage.learn(plain)
+    if supported == plain:
+        return learned
+    variables, rows = sample.cohort.variables, stage.deciding
+    advised = learned.rule.advise(variables, rows).treatment
+    if pick(supported.allowed(variables, rows), advised).all():
+        return replace(learned, rule=replace(learned.rule, constraints=supported))
+    return stage.learn(supported)
 
-    def threshold(rule: Rule, among: Array) -> float:
-        if settings.budget is None or not among.any():
-            return settings.min_benefit
-        gains = choose(rule.preferences(x[among]), allowed[among], constraints.default, 0.0)[2]
-        limit = min(budget_threshold(gains, weights[among], settings.budget), 1e300)
-        # A hair above, so that rounding cannot lift patients who tie at the limit over it.
-        return max(limit * (1 + 1e-9), settings.min_benefit)
 
-    def decide(rule: Rule, training: Array) -> Array:
-        among = ~choice
-        among[choice] = training
-        limit = threshold(rule, among)
-        return choose(rule.preferences(x[choice]), allowed[choice], constraints.default, limit)[0]
+class StageLearning:
+    def __init__(
+        self,
+        sample: Sample,
+        evidence: StageEvidence,
+        refit_plug_in: Callable[[Array], Array],
+        learner: SuperLearner,
+        settings: RuleSettings,
+    ) -> None:
+        self.sample, self.evidence, self.settings = sample, evidence, settings
+        self.refit_plug_in, self.learner = refit_plug_in, learner
+        self.deciding, variables = sample.decides & sample.training, sample.cohort.variables
+        self.encoding = Encoding.learn(variables, settings.tailoring, self.deciding)
+        self.x = self.encoding.apply(variables, self.deciding)
 
-    def refit(training: Array) -> Array:
-        mask = sample.training.copy()
-        mask[rows[~training]] = False
-        return sign * refit_plug_in(mask)[rows]
+    def constraints(self, propensity: StoredPropensity | None) -> tuple[Constraints, Constraints]:
+        """The analysis's own, and those with the limits that the training rows call for."""
+        settings, received = self.settings, self.sample.treatment[self.deciding]
+        counts = np.bincount(received, minlength=self.sample.stage.arms)
+        plain = Constraints(
+            (counts > 0).tolist(),
+            settings.default,
+            settings.forbid,
+            settings.min_probability,
+            propensity,
+        )
+        if settings.extrapolate or np.count_nonzero(counts) < 2:
+            return plain, plain
+        allowed, limits = plain.allowed(self.sample.cohort.variables, self.deciding), list[Limit]()
+        units = self.sample.cohort.units[self.deciding]
+        for arm in np.flatnonzero(counts).tolist():
+            for group in groups(self.encoding.features, self.x, received == arm, units):
+                where = f"where {group.text}" if group.conditions else "for anyone"
+                if allowed[group.members, arm].any():
+                    text = f"{where}: {group.count} got it"
+                    limits.append({"treatment": arm, "when": group.tree, "text": text})
+        return plain, replace(plain, unsupported=limits)
 
-    problem = RuleProblem(
-        x=x if choice.all() else x[choice],
-        treatment=sample.treatment[rows],
-        allowed=allowed[choice],
-        weights=weights[choice],
-        clusters=cohort.clusters[rows],
-        learner=learner,
-        refit_plug_in=refit,
-        decide=decide,
-        scores=evidence.scores[rows] * sign,
-        q=evidence.q[rows] * sign,
-        plug_in=evidence.plug_in[rows] * sign,
-        outcome=evidence.outcome[rows] * sign,
-        propensity=evidence.propensity[rows],
-        follower_weight=evidence.follower_weight[rows],
-        fits=[],
-    )
-    rule: Rule = BlipRule.constant(np.zeros(arms))
-    enough = len(rows) >= _FEWEST and len(np.unique(problem.clusters)) > 2
-    if len(rows):
-        rule = learn_rule(settings.method if enough else "static", problem, settings)
-    limit = threshold(rule, np.ones(len(x), bool))
-    stage_rule = StageRule(encoding.features, rule.export(), constraints, limit, sign)
-    return Learned(
-        stage_rule, problem.fits, limit > settings.min_benefit, len(rows) > 0 and not enough
-    )
+    def learn(self, constraints: Constraints) -> Learned:
+        settings, cohort, problem = self.settings, self.sample.cohort, self._problem(constraints)
+        rule: Rule = BlipRule.constant(np.zeros(self.sample.stage.arms))
+        count = len(problem.x)
+        enough = count >= _FEWEST and len(np.unique(problem.clusters)) > 2
+        if count:
+            rule = learn_rule(settings.method if enough else "static", problem, settings)
+        least = settings.min_benefit
+        stored = StageRule(self.encoding.features, rule.export(), constraints, least, settings.sign)
+        if settings.budget is not None and len(self.x):
+            rows, t = self.deciding, self.sample.t
+            stored = stored.rationed(
+                cohort.variables, rows, cohort.weights[rows], settings.budget, least, t
+            )
+        return Learned(stored, problem.fits, stored.threshold > least, count > 0 and not enough)
+
+    def _problem(self, constraints: Constraints) -> RuleProblem:
+        sample, settings, evidence, x = self.sample, self.settings, self.evidence, self.x
+        cohort, sign, default = sample.cohort, settings.sign, constraints.default
+        allowed = constraints.allowed(cohort.variables, self.deciding)
+        choice, weights = allowed.sum(axis=1) > 1, cohort.weights[self.deciding]
+        rows = np.flatnonzero(self.deciding)[choice]
+
+        def decide(rule: Rule, training: Array) -> Array:
+            preferences, limit = rule.preferences(x), Threshold(settings.min_benefit)
+            lot = lots(cohort.variables.tickets[self.deciding], sample.t)
+            if settings.budget is not None:
+                among = ~choice
+                among[choice] = training
+                gains = choose(preferences, allowed, default, 0.0)[2][among]
+                limit = Threshold.of(gains, weights[among], lot[among], settings.budget, limit.gain)
+            return choose(preferences, allowed, default, limit.gain, lot**limit.tied)[0][choice]
+
+        def refit(training: Array) -> Array:
+            mask = sample.training.copy()
+            mask[rows[~training]] = False
+            return sign * self.refit_plug_in(mask)[rows]
+
+        return RuleProblem(
+            x=x if choice.all() else x[choice],
+            treatment=sample.treatment[rows],
+            allowed=allowed[choice],
+            weights=weights[choice],
+            clusters=cohort.units[rows],
+            learner=self.learner,
+            refit_plug_in=refit,
+            decide=decide,
+            scores=evidence.scores[rows] * sign,
+            q=evidence.q[rows] * sign,
+            plug_in=evidence.plug_in[rows] * sign,
+            outcome=evidence.outcome[rows] * sign,
+            propensity=evidence.propensity[rows],
+            follower_weight=evidence.follower_weight[rows],
+            fits=[],
+        )

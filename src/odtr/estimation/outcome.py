@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
+from odtr.errors import InputError
 from odtr.estimation.sample import Sample
 from odtr.learners.super_learner import SuperFit, SuperLearner
 
@@ -14,7 +15,7 @@ class OutcomeFit:
     honest: Array  # a column per treatment; no prediction saw its own row
     fitted: Array  # from the model of all training rows, and not clipped
     bounds: tuple[float, float]  # the outcome's range in the training rows
-    fit: SuperFit | None  # None if no training patient was followed through the stage
+    fit: SuperFit | None  # None if nobody is at risk
 
 
 def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> OutcomeFit:
@@ -23,7 +24,8 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
     low, high = _training_range(sample)
     honest, fitted = np.zeros((2, sample.cohort.n, sample.stage.arms))
     if not rows.any():
-        fitted[sample.at_risk] = (low + high) / 2
+        if sample.at_risk.any():  # the checks refuse this beforehand
+            raise InputError(f"a training set has nobody to learn from at {sample.stage.title}.")
         return OutcomeFit(fitted, fitted, (low, high), None)
     x, rest = sample.history(rows, True), sample.history(others, True)
     fit = sample.fit(learner, x, target, rows, sample.treatment_width)
@@ -39,6 +41,6 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
 def _training_range(sample: Sample) -> tuple[float, float]:
     if sample.cohort.outline.outcome_kind == "event":
         return 0.0, 1.0
-    outcomes = sample.cohort.final(len(sample.cohort.stages) - 1)[sample.training]
-    outcomes = outcomes[~np.isnan(outcomes)]
+    finals = (sample.cohort.final(t)[sample.training] for t in sample.cohort.outline.endings)
+    outcomes = np.concatenate([np.empty(0), *(final[~np.isnan(final)] for final in finals)])
     return (float(outcomes.min()), float(outcomes.max())) if len(outcomes) else (0.0, 0.0)

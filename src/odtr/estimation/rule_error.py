@@ -18,6 +18,7 @@ from odtr.estimation.stage_rule import Advice, Stitch
 class LearnedStage:
     decides: Array
     scores: Array  # held-out Γ_t(a), weighted by having followed the regime so far
+    reach: Array  # that weight
     folds: list[Advice]  # each fold's rule, applied to everyone
     held_out: Advice
     default: int
@@ -39,7 +40,7 @@ class LearnedStage:
             benefit = pick(self.scores, self.held_out.challenger) - self.scores[:, self.default]
             margin = self.held_out.margin[rows]
             extra[rows] = self.binding * threshold_influence(
-                margin, benefit[rows], margin > 0, weights[rows], budget
+                margin, benefit[rows], self.reach[rows], weights[rows], budget
             )
         return extra
 
@@ -48,7 +49,7 @@ def learned_stages(
     cohort: Cohort, stages: list[StageFit], chains: list[Chain], cap: float, stitch: Stitch
 ) -> Iterator[LearnedStage]:
     reach = [np.ones(cohort.n), *(p * stages[0].follows for p in weight_products(stages))]
-    for t in cohort.treated:
+    for t in (t for t in cohort.treated if t < len(stages)):
         # The cap bounds the whole product from the first stage, as it does in the value itself.
         first = replace(stages[t], weight=stages[t].weight * reach[t])
         scores = treatment_scores([first, *stages[t + 1 :]], cap)
@@ -58,8 +59,9 @@ def learned_stages(
         yield LearnedStage(
             decides=cohort.decides(t),
             scores=scores,
+            reach=np.minimum(reach[t], cap),
             folds=folds,
             held_out=Advice.stitched(folds, stitch),
             default=rules[0].rules[t].constraints.default,
-            binding=float(np.mean([rule.binding for rule in rules])),
+            binding=float(np.mean([t in rule.binding for rule in rules])),
         )

@@ -61,7 +61,7 @@ class Sample:
     def fit(
         self, learner: SuperLearner, x: Array, target: Array, rows: Array, modifiers: int = 0
     ) -> SuperFit:
-        weights, clusters = self.cohort.weights[rows], self.cohort.clusters[rows]
+        weights, clusters = self.cohort.weights[rows], self.cohort.units[rows]
         return learner.fit(x, target[rows].astype(float), weights, clusters, modifiers)
 
     def predict(

@@ -1,15 +1,16 @@
 """One stage's learned rule with its encoding and constraints: all that a recommendation needs."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from typing import TypedDict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from typing_extensions import TypedDict  # pydantic cannot read Python 3.11's own
 
 from odtr.analysis.expressions import columns_in
 from odtr.arrays import Array, Json, pick
 from odtr.data.cohort import Variables
 from odtr.data.encoding import Encoding, Feature
+from odtr.estimation.budget import Threshold, lots
 from odtr.estimation.propensity import combine
 from odtr.estimation.rules.base import Limit
 from odtr.estimation.rules.registry import load_rule
@@ -52,14 +53,23 @@ class Constraints:
     forbid: list[Limit] = field(default_factory=list)
     min_probability: float = 0.0
     propensity: StoredPropensity | None = None  # for `min_probability`
+    unsupported: list[Limit] = field(default_factory=list)  # such patients hardly ever got it
+
+    @property
+    def limits(self) -> list[Limit]:
+        return self.forbid + self.unsupported
 
     def allowed(self, variables: Variables, rows: Array) -> Array:
         """By patient and treatment. Hard limits always hold; the others yield to leave one."""
         allowed = np.ones((int(rows.sum()), len(self.supported)), bool)
         for limit in self.forbid:
             allowed[:, limit["treatment"]] &= variables.evaluate(limit["when"])[rows] == 0
-        narrower = allowed & self.supported
-        allowed = np.where(narrower.any(axis=1, keepdims=True), narrower, allowed)
+        seen = np.ones_like(allowed)
+        for limit in self.unsupported:
+            seen[:, limit["treatment"]] &= variables.evaluate(limit["when"])[rows] == 0
+        for softer in (np.array(self.supported), seen):
+            narrower = allowed & softer
+            allowed = np.where(narrower.any(axis=1, keepdims=True), narrower, allowed)
         if self.propensity is None:
             return allowed
         x = Encoding(self.propensity["features"]).apply(variables, rows)
@@ -69,14 +79,14 @@ class Constraints:
 
 
 def choose(
-    preferences: Array, allowed: Array, default: int, threshold: float
+    preferences: Array, allowed: Array, default: int, threshold: float, lot: Array | float = 1.0
 ) -> tuple[Array, Array, Array]:
     """The treatment, the best one apart from the default, and that one's margin."""
     others = np.where(allowed, preferences, -np.inf)
     others[:, default] = -np.inf
     challenger = others.argmax(axis=1)
     gain = pick(others, challenger) - preferences[:, default]
-    margin = np.where(allowed[:, default], gain - threshold, np.inf)
+    margin = np.where(allowed[:, default], gain * lot - threshold, np.inf)
     return np.where(margin > 0, challenger, default), challenger, margin
 
 
@@ -87,6 +97,7 @@ class StageRule:
     constraints: Constraints
     threshold: float
     sign: int  # -1 to minimize: the rule works on gains, and a blip is on the outcome's scale
+    lottery: int | None = None  # if patients tie at the threshold: which of their lots decides
 
     @property
     def winner(self) -> str | None:
@@ -98,8 +109,26 @@ class StageRule:
         """Everything that a recommendation reads."""
         propensity = self.constraints.propensity
         features = self.features + (propensity["features"] if propensity else [])
-        limits = [name for limit in self.constraints.forbid for name in columns_in(limit["when"])]
+        limits = [name for limit in self.constraints.limits for name in columns_in(limit["when"])]
         return list(dict.fromkeys(Encoding(features).variables + limits))
+
+    def decide(
+        self, preferences: Array, allowed: Array, variables: Variables, rows: Array
+    ) -> tuple[Array, Array, Array]:
+        lot = 1.0 if self.lottery is None else lots(variables.tickets[rows], self.lottery)
+        return choose(preferences, allowed, self.constraints.default, self.threshold, lot)
+
+    def rationed(
+        self, variables: Variables, rows: Array, weights: Array, budget: float, least: float, t: int
+    ) -> "StageRule":
+        """With the threshold that keeps these patients, so weighted, within the budget."""
+        preferences = load_rule(self.rule).preferences(
+            Encoding(self.features).apply(variables, rows)
+        )
+        allowed = self.constraints.allowed(variables, rows)
+        gains = choose(preferences, allowed, self.constraints.default, 0.0)[2]
+        found = Threshold.of(gains, weights, lots(variables.tickets[rows], t), budget, least)
+        return replace(self, threshold=found.gain, lottery=t if found.tied else None)
 
     def advise(self, variables: Variables, rows: Array) -> Advice:
         """With two treatments the blip is the second's effect against the first. With more it is
@@ -107,7 +136,7 @@ class StageRule:
         x, rule = Encoding(self.features).apply(variables, rows), load_rule(self.rule)
         preferences, blips, default = rule.preferences(x), rule.blips(x), self.constraints.default
         allowed = self.constraints.allowed(variables, rows)
-        treatment, challenger, margin = choose(preferences, allowed, default, self.threshold)
+        treatment, challenger, margin = self.decide(preferences, allowed, variables, rows)
         if blips.shape[1] <= 2:
             blip = blips[:, -1]
         else:
@@ -141,7 +170,12 @@ class StageRule:
                 f"But keep to {levels[limits.default]} unless the gain over it is above "
                 f"{self.threshold:.3g}."
             )
+        if self.lottery is not None:
+            lines.append(
+                "Patients who tie at that gain share the budget, by a lottery on their id."
+            )
         lines += [f"But never {levels[x['treatment']]} where {x['text']}." for x in limits.forbid]
+        lines += [f"But not {levels[x['treatment']]} {x['text']}." for x in limits.unsupported]
         if limits.propensity:
             lines.append(
                 f"But never a treatment that under {100 * limits.min_probability:g}% of such "

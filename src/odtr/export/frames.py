@@ -10,13 +10,13 @@ import pandas as pd
 from odtr.data.columns import typed
 from odtr.summary.model import (
     Contrast,
+    CrossCheck,
     CurvePoint,
     Followers,
     LearnerLoss,
     MainValue,
     Results,
     Summary,
-    Value,
     Weights,
 )
 
@@ -27,7 +27,7 @@ def summary_frames(summary: Summary) -> dict[str, pd.DataFrame]:
         "estimates": _frame(MainValue, summary.estimates),
         "contrasts": _frame(Contrast, summary.contrasts),
         "followers": _frame(Followers, summary.followers),
-        "estimators": _frame(Value, summary.estimators),
+        "estimators": _frame(CrossCheck, summary.estimators),
         "risk_curves": _frame(CurvePoint, summary.risk_curves),
         "weights": _frame(Weights, summary.weights),
         "learners": _frame(LearnerLoss, summary.learners),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from odtr.arrays import Array, Json, expit
+from odtr.learners.base import Model
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,26 @@ class Trees:
         return {"kind": "trees", **vars(self)}
 
 
-def load_model(stored: Json) -> Linear | Hinges | Trees:
+@dataclass(frozen=True)
+class Stack:
+    """A weighted mean of other models."""
+
+    weights: list[float]
+    models: list[Model]
+
+    def predict(self, x: Array) -> Array:
+        return np.array(self.weights) @ np.array([model.predict(x) for model in self.models])
+
+    def export(self) -> Json:
+        return {
+            "kind": "stack",
+            "weights": self.weights,
+            "models": [x.export() for x in self.models],
+        }
+
+
+def load_model(stored: Json) -> Model:
+    if stored["kind"] == "stack":
+        return Stack(stored["weights"], list(map(load_model, stored["models"])))
     kinds: Json = {"linear": Linear, "hinges": Hinges, "trees": Trees}
     return kinds[stored["kind"]](**{k: v for k, v in stored.items() if k != "kind"})

@@ -7,7 +7,15 @@ from types import ModuleType
 from odtr.errors import InputError, listing, suggest
 from odtr.learners.base import Candidate, LearnerSpec, Problem
 
-LEARNERS = {"mean": "mean", "glm": "glm", "lasso": "lasso", "mars": "mars", "lightgbm": "boosting"}
+LEARNERS = {
+    "mean": "mean",
+    "glm": "glm",
+    "lasso": "lasso",
+    "mars": "mars",
+    "lightgbm": "boosting",
+    "splines": "splines",
+    "stack": "stack",
+}
 
 
 def module_of(name: str) -> str:

@@ -1,4 +1,7 @@
-"""The discrete super learner: the candidate with the lowest cross-validated squared error."""
+"""The super learner: the candidate with the lowest cross-validated squared error.
+
+If the library lists `stack`, the best weighted mean of the others is one of the candidates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +12,7 @@ from odtr.arrays import Array
 from odtr.data.folds import assign_folds
 from odtr.errors import Remark, note, warning
 from odtr.learners import mean
-from odtr.learners.base import LearnerSpec, Model, Problem
+from odtr.learners.base import Candidate, LearnerSpec, Model, Problem
 from odtr.learners.models import Linear
 from odtr.learners.registry import cross_fit, load
 
@@ -76,8 +79,8 @@ class SuperLearner:
         bounded = bool(y.min() >= 0 and y.max() <= 1) if bounded is None else bounded
         problem = Problem(x, y, weights, folds, bounded, modifiers, self.seed)
 
-        def loss_of(models: Sequence[Model]) -> float:
-            loss = np.average((y - _out_of_fold(models, folds, x)) ** 2, weights=weights)
+        def loss_of(predictions: Array) -> float:
+            loss = np.average((y - predictions) ** 2, weights=weights)
             if not np.isfinite(loss):
                 raise ValueError("its predictions were not finite")
             return float(loss)
@@ -89,18 +92,24 @@ class SuperLearner:
             cause = " ".join(str(error).split())[:200]
             notes.append(warning(f"dropped the learner {name}, which failed ({cause})"))
 
-        ranked, losses = [], {}
-        for number, learner in enumerate(self.library, 1):
+        ranked: list[tuple[float, int, LearnerSpec, Candidate]] = []
+        losses, held_out = {}, list[Array]()
+        for number, learner in sorted(enumerate(self.library, 1), key=_stack_last):
             name = learner["name"] + (f" ({number})" if learner["name"] in losses else "")
-            load(learner["name"])  # a broken installation stops the job, and is no failed fit
+            module = load(learner["name"])  # a broken installation is no failed fit
             try:
-                candidate = cross_fit(learner, problem)
-                losses[name] = loss_of(candidate.fold_models)
+                if learner["name"] == "stack":
+                    candidate = module.combine(problem, [x[3] for x in ranked], np.array(held_out))
+                else:
+                    candidate = cross_fit(learner, problem)
+                predictions = _out_of_fold(candidate.fold_models, folds, x)
+                losses[name] = loss_of(predictions)
                 ranked.append((losses[name], number, learner, candidate))
+                held_out.append(predictions)
             except Exception as error:
                 dropped(name, error)
         plain = mean.cross_fit(problem).fold_models
-        losses.setdefault("mean", loss_of(plain))
+        losses.setdefault("mean", loss_of(_out_of_fold(plain, folds, x)))
         for loss, _, learner, candidate in sorted(ranked, key=lambda entry: entry[:2]):
             try:
                 model = candidate.refit()
@@ -112,6 +121,10 @@ class SuperLearner:
             return SuperFit(model, candidate.fold_models, folds, learner, losses, notes)
         notes.append(warning("had no learner left, so it is the mean"))
         return SuperFit(constant, plain, folds, {"name": "mean"}, losses, notes)
+
+
+def _stack_last(entry: tuple[int, LearnerSpec]) -> bool:
+    return entry[1]["name"] == "stack"
 
 
 def _reasons_for_mean(y: Array, fold_count: int) -> list[Remark]:

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.analysis.expressions import Tree
+from odtr.analysis.expressions import Tree, columns_in
 from odtr.analysis.labels import position
 from odtr.analysis.model import Analysis, Rule
 from odtr.arrays import Array
 from odtr.data.cohort import Cohort
 from odtr.data.scope import Scope, assigned
-from odtr.errors import InputError, listing
+from odtr.errors import InputError, Remark, listing
 from odtr.estimation.rules.base import Limit, RuleSettings
 from odtr.estimation.rules.registry import METHODS
 from odtr.estimation.scores import default_cap
+from odtr.pipeline.design_limits import ruled_out
+from odtr.pipeline.gaps import Gaps
 from odtr.pipeline.methods import needs_ranking, specs
 
 _FEWEST_ONLINE = 20
@@ -28,6 +30,8 @@ class Binding:
     regimes: dict[str, dict[int, Tree]]  # assignments
     rules: dict[str, dict[int, RuleSettings]]
     cap: float
+    known_gaps: list[str]  # the incomplete variables whose gaps were known at the decision
+    notes: list[Remark]
 
 
 class Binder:
@@ -35,7 +39,7 @@ class Binder:
         self, analysis: Analysis, cohort: Cohort, source: str, problems: list[str]
     ) -> None:
         self.analysis, self.cohort, self.source, self.problems = analysis, cohort, source, problems
-        cap = analysis.weight_cap
+        self.gaps, cap = Gaps(analysis, cohort.outline), analysis.weight_cap
         self.cap = default_cap(cohort.n) if cap == "auto" else 1e100 if cap == "none" else cap
 
     def bind(self) -> Binding:
@@ -44,13 +48,14 @@ class Binder:
             for t, text in self._by_stage(entries, f"regime '{name}'").items():
                 with self._blame(f"regime '{name}' ({text[:80]})", t):
                     regimes[name][t] = self._assignment(text, t)
+                    self.gaps.read_by(f"regime '{name}'", columns_in(regimes[name][t]))
         rules = {name: self._rule(name, rule) for name, rule in self.analysis.learned.items()}
-        if "online" in self.analysis.estimators and self.cohort.clusters.max() < _FEWEST_ONLINE - 1:
+        if "online" in self.analysis.estimators and self.cohort.units.max() < _FEWEST_ONLINE - 1:
             self.problems.append(
                 f"{self.source}: the online estimator needs at least {_FEWEST_ONLINE} clusters or "
                 "patients, as it scores none of the first folds. Use sdr."
             )
-        return Binding(regimes, rules, self.cap)
+        return Binding(regimes, rules, self.cap, self.gaps.known, self.gaps.remarks())
 
     def _scope(self, t: int) -> Scope:
         outline = self.cohort.outline
@@ -123,6 +128,12 @@ class Binder:
                     raise InputError(
                         "a budget cannot be kept if the default is forbidden. Drop one."
                     )
+            tailoring = self.gaps.usable(tailoring, named=given is not None)
+            read = [x for limit in limits for x in columns_in(limit["when"])]
+            self.gaps.read_by(f"rule '{name}'", read + stage.history * (rule.min_probability > 0))
+            self.gaps.read_by("`eligible`", columns_in(stage.eligible or ["unknown"]))
+            if stage.randomised and not self.problems:
+                limits = limits + ruled_out(self.cohort, t, analysis, tailoring)
             stages[t] = RuleSettings(
                 method=rule.method,
                 candidates=candidates,
@@ -136,6 +147,7 @@ class Binder:
                 min_probability=rule.min_probability,
                 budget=rule.budget,
                 min_benefit=rule.min_benefit,
+                extrapolate=rule.extrapolate,
             )
         return stages
 

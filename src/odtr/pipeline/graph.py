@@ -1,17 +1,17 @@
 """Which tasks an analysis needs, and what each one reads."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import Literal, TypeVar
 
 from odtr.advice.document import Reading
+from odtr.data.folds import burn_in
 from odtr.data.preparation import preparation_settings
 from odtr.estimation.evidence import Question, RegimeFits
 from odtr.estimation.fits import (
     Chain,
-    CurveScores,
+    CurveFits,
     Decisions,
     Imputations,
     Link,
@@ -23,16 +23,24 @@ from odtr.learners.registry import LEARNERS
 from odtr.pipeline.checking import Checked
 from odtr.pipeline.methods import specs
 from odtr.pipeline.task import Task, Tasks
-from odtr.steps import assign, blip, curve, estimate, impute, outcome, prepare, propensity, sdr
+from odtr.steps import (
+    assign,
+    blip,
+    curve,
+    estimate,
+    impute,
+    outcome,
+    prepare,
+    propensity,
+    ration,
+    sdr,
+)
 from odtr.steps.base import Size
 from odtr.steps.fitting import Patients, Place, Split
 from odtr.storage.codec import Source
 from odtr.summary.model import Results
 
 T = TypeVar("T")
-# The online estimator only learns from this share of the folds. Rules from fewer patients are
-# poor, and would pull the estimate away from the optimum.
-_BURN_IN = 0.3
 
 
 class Graph:
@@ -46,7 +54,7 @@ class Graph:
         self.size = Size.of(self.outline, self.imputations or 1)
         settings = prepare.Settings(preparation_settings(self.analysis))
         self.cohort = self.tasks.add(
-            prepare.STEP, "data", "cohort", settings, data or prepare.Inputs(None, None)
+            prepare.STEP, "data", "cohort", settings, data or prepare.Inputs([], None)
         )
         self.cohort.result = None if data else checked.cohort
         for method in ("_imputed", "_propensity", "_assignment", "_learning"):
@@ -78,7 +86,7 @@ class Graph:
             estimate.STEP,
             "results",
             "estimates",
-            estimate.Settings(self.question, methods, reading),
+            estimate.Settings(self.question, methods, reading, self.binding.notes),
             estimate.Inputs(self.cohort, self.regimes(), everyone),
         )
 
@@ -99,7 +107,7 @@ class Graph:
     ) -> list[list[T]]:
         """By repeat and fold."""
         count = len(self.outline.folds)
-        folds = range(math.ceil(_BURN_IN * count) if kind == "online" else 0, count)
+        folds = range(burn_in(count) if kind == "online" else 0, count)
         repeats = range(self.analysis.repeats)
         return [[build(name, Split(kind, r, k)) for k in folds] for r in repeats]
 
@@ -109,7 +117,9 @@ class Graph:
     def _imputed(self, split: Split) -> Task[Imputations] | None:
         if not self.imputations:
             return None
-        settings = impute.Settings(split, self.imputations, self.analysis.seed)
+        settings = impute.Settings(
+            split, self.imputations, self.analysis.seed, self.binding.known_gaps
+        )
         inputs = impute.Inputs(self.cohort)
         return self.tasks.add(impute.STEP, split.name, "imputations", settings, inputs)
 
@@ -166,7 +176,25 @@ class Graph:
                 rule = self.tasks.add(blip.STEP, split.name, _label(name, t), settings, inputs)
                 link = replace(link, d=rule)
             chain = [link, *chain]
-        return chain
+        return self._rationed(name, split, chain)
+
+    def _rationed(self, name: str, split: Split, chain: Chain) -> Chain:
+        """With a budget after the first stage, the thresholds are set again, going forward."""
+        rule, first, last = (
+            self.analysis.learned[name],
+            self.outline.treated[0],
+            self.outline.treated[-1],
+        )
+        if rule.budget is None or last == 0:
+            return chain
+        treatments = [
+            Treatment(self._propensity(split, t), chain[t - first].d if t >= first else None)
+            for t in range(last + 1)
+        ]
+        settings = ration.Settings(split, rule.budget, rule.min_benefit, self.binding.cap)
+        inputs = ration.Inputs(self.cohort, treatments)
+        task = self.tasks.add(ration.STEP, split.name, name, settings, inputs)
+        return [replace(link, d=task if link.d else None) for link in chain]
 
     def _decisions(self, name: str, split: Split, t: int) -> Source[Decisions] | None:
         if t not in self.outline.treated:
@@ -190,7 +218,7 @@ class Graph:
     def _plug_in(self, name: str, split: Split) -> Chain:
         return self._evaluation(self._outcome, name, split)
 
-    def _curve(self, name: str, split: Split) -> Source[CurveScores]:
+    def _curve(self, name: str, split: Split) -> Source[CurveFits]:
         horizons = self.outline.horizons[:-1]
         treatments = [
             Treatment(self._propensity(split, t), self._decisions(name, split, t))

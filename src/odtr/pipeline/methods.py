@@ -26,6 +26,8 @@ def libraries(analysis: Analysis) -> Iterator[tuple[list[LearnerSpec], bool, boo
 
 def method_problems(analysis: Analysis) -> Iterator[str]:
     for library, stored, bounded in libraries(analysis):
+        if {learner["name"] for learner in library} == {"stack"}:
+            yield "learner 'stack' combines the others in its list, which has none. Add some."
         yield from filter(None, (learner_problem(x, stored, bounded) for x in library))
     for name, rule in analysis.learned.items():
         yield from (f"rule '{name}': {problem}" for problem in _rule_problems(rule, analysis))

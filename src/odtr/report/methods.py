@@ -18,11 +18,13 @@ def methods_paragraph(findings: Findings) -> str:
 
 
 def _library(learners: list[Learner]) -> str:
+    how = "a stack" if any(x.name == "stack" for x in learners) else "the best"
     names = [
         x.name + (f" ({', '.join(f'{k} {v}' for k, v in x.params.items())})" if x.params else "")
         for x in learners
+        if x.name != "stack"
     ]
-    return names[0] if len(names) == 1 else f"the best of {', '.join(names[:-1])} and {names[-1]}"
+    return names[0] if len(names) == 1 else f"{how} of {', '.join(names[:-1])} and {names[-1]}"
 
 
 def _design(findings: Findings) -> Iterator[str]:

@@ -119,10 +119,13 @@ def estimators(f: Findings) -> Display:
         "gcomp": "G-computation",
     }
     for row in f.summary.estimators:
-        columns.setdefault(names[row.estimator], []).append(f.interval(row))
-    return _filled(
-        "Cross-checks. Estimators that disagree point to weak overlap or a poor model.", columns
-    )
+        columns.setdefault(names[row.estimator], []).append(
+            "not estimable" if row.not_estimable else f.interval(row)
+        )
+    caption = "Cross-checks. Estimators that disagree point to weak overlap or a poor model."
+    if any(row.not_estimable for row in f.summary.estimators):
+        caption += " TMLE and weighting need enough followers at every stage."
+    return _filled(caption, columns)
 
 
 def rule_checks(f: Findings, name: str) -> Display:

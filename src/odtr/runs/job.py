@@ -20,7 +20,7 @@ from odtr.files import DataFile, checksum
 from odtr.runs.imports import arrays_only
 from odtr.runs.sources import Sources
 from odtr.steps.base import Inputs, Output, Settings, Step
-from odtr.storage.codec import Decoder, Source, decode
+from odtr.storage.codec import Decoder, Source, decode, encode
 from odtr.storage.table import StoredOutput, write_output
 
 STARTED, DONE, FAILED = "Making", "Done in", "Failed:"  # how lines of the log begin
@@ -53,7 +53,7 @@ class Job(Generic[Settings, Inputs, Output]):
             if checksum(file.path) != file.name:
                 raise InputError(f"{file.path} {again}")
         for fit in getattr(output, "fits", []):
-            print(json.dumps(vars(fit)))
+            print(json.dumps(encode(fit)))
         write_output(self._output, output)
 
     def _source(self, name: str, kind: type[Any]) -> Source[Any]:

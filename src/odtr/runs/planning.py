@@ -7,6 +7,7 @@ from typing import Any
 
 from odtr.analysis.loading import validate
 from odtr.arrays import Json
+from odtr.data.companions import companions
 from odtr.errors import InputError
 from odtr.export.names import figure_files, result_files, table_files
 from odtr.files import DataFile, checksum, digest
@@ -53,10 +54,12 @@ def make_plan(raw: Json, file: Path | None) -> Path:
 
 def _plan_analysis(intake: Intake) -> Path:
     analysis, tasks = intake.analysis, _CachedTasks()
-    if intake.problems or intake.path and not intake.path.is_file():
+    if intake.problems or intake.path and not intake.path.exists():
         intake.check()  # raises them, together with any in the data
     about, study = provenance(analysis, intake.fingerprint), None
-    data = DataFile(intake.path.resolve(), intake.fingerprint) if intake.path else None
+    paths = [intake.path, *companions(intake.path)] if intake.path else []
+    sums = [intake.fingerprint] if len(paths) == 1 else map(checksum, paths)
+    data = [DataFile(path.absolute(), name) for path, name in zip(paths, sums)]
     if recipe := intake.recipe:
         tables = {name: DataFile(path, SHA256[name]) for name, path in recipe.tables.items()}
         inputs = harmonize.Inputs(dict(tables))
@@ -67,7 +70,7 @@ def _plan_analysis(intake: Intake) -> Path:
     path = PLANS / f"{digest([encode(about), files, code, tasks.versions])}.json"
     if path.is_file():  # these very settings, data and code have passed the checks
         return path
-    graph = Graph(intake.check(), prepare.Inputs(data, study), tasks)
+    graph = Graph(intake.check(), prepare.Inputs(list(data), study), tasks)
     last = tasks.add(
         report.STEP, "results", "report", about, report.Inputs(graph.estimate(), study)
     )

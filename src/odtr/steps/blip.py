@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from odtr.arrays import Array
 from odtr.data.cohort import Cohort
 from odtr.estimation.fits import Chain, Decisions, plug_in_target, stage_fits
@@ -35,19 +37,23 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     )
 
     def refit_plug_in(training: Array) -> Array:
+        if not (cohort.observed(t) & training).any():
+            return np.zeros((cohort.n, sample.stage.arms))  # which favours no treatment
         part = replace(inputs.sample(place, 0), training=training)
-        learner = place.learner([link.q.get().learner])
+        learner = place.learner(link.q.get().winners)
         return fit_outcome(part, plug_in_target(cohort, t, later, 0), learner).fitted
 
     propensity = link.propensities.stored if rule.min_probability else None
     learner = place.learner(rule.library)
     learned = learn_stage(sample, evidence, refit_plug_in, propensity, learner, rule)
     advice = learned.rule.advise(cohort.variables, sample.decides).spread(sample.decides)
-    fits = [fit.summary("blip") for fit in learned.fits]
+    fits = [(t, fit.summary("blip")) for fit in learned.fits]
     if learned.too_few:
         reason = "had too few patients or clusters to tailor, so it is a static rule"
-        fits.append(unfitted_summary("blip", reason))
-    return Decisions({t: advice.treatment}, {t: learned.rule}, {t: advice}, fits, learned.binding)
+        fits.append((t, unfitted_summary("blip", reason)))
+    return Decisions(
+        {t: advice.treatment}, {t: learned.rule}, {t: advice}, fits, [t] * learned.binding
+    )
 
 
 def _evidence(cohort: Cohort, chain: Chain, m: int, cap: float) -> StageEvidence:

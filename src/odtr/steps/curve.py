@@ -1,13 +1,13 @@
-"""One regime's SDR scores for the risk by the end of each stage before the last."""
+"""One regime's SDR regressions for the risk by the end of each stage before the last."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.estimation.fits import CurveScores, Treatment
+from odtr.estimation.fits import CurveFits, Treatment
 from odtr.estimation.outcome import fit_outcome
-from odtr.estimation.scores import StageFit, regime_scores, score_after
+from odtr.estimation.scores import StageFit, score_after
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, fit_resources
 from odtr.steps.outcome import Regression, loads
@@ -24,12 +24,12 @@ class Inputs(Patients):
     treatments: list[Treatment]  # from the first stage to the last horizon
 
 
-def run(settings: Settings, inputs: Inputs) -> CurveScores:
-    return CurveScores([_scores(settings, inputs, m) for m in inputs.draws])
+def run(settings: Settings, inputs: Inputs) -> CurveFits:
+    return CurveFits([_regressions(settings, inputs, m) for m in inputs.draws])
 
 
-def _scores(settings: Settings, inputs: Inputs, m: int) -> dict[int, Array]:
-    cohort, cap, scores = inputs.cohort.get(), settings.cap, {}
+def _regressions(settings: Settings, inputs: Inputs, m: int) -> dict[int, list[Array]]:
+    cohort, cap, found = inputs.cohort.get(), settings.cap, {}
     places = [replace(settings.place, stage=t) for t in range(len(inputs.treatments))]
     samples = [inputs.sample(place, m) for place in places]
     for horizon in settings.horizons:
@@ -39,12 +39,12 @@ def _scores(settings: Settings, inputs: Inputs, m: int) -> dict[int, Array]:
             learner = places[t].learner(settings.library)
             q = fit_outcome(samples[t], score_after(final, later, cap), learner).honest
             later.insert(0, replace(inputs.treatments[t].stage_fit(cohort, t, m, q), final=final))
-        scores[horizon] = regime_scores(later, cap)
-    return scores
+        found[horizon] = [stage.q[~samples[0].training] for stage in later]
+    return found
 
 
 def resources(settings: Settings, size: Size) -> Resources:
     return fit_resources(size, max(size.stages**2 / 8, 1))
 
 
-STEP = Step("curve", "fit_curve", Settings, Inputs, CurveScores, run, resources, loads, True)
+STEP = Step("curve", "fit_curve", Settings, Inputs, CurveFits, run, resources, loads, True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from odtr.advice.document import Reading, rule_document
 from odtr.data.cohort import Cohort
+from odtr.errors import Remark
 from odtr.estimation.evidence import Evidence, Question, RegimeFits
 from odtr.estimation.fits import Chain
 from odtr.steps.base import Resources, Size, Step
@@ -17,6 +18,7 @@ class Settings:
     question: Question
     methods: dict[str, str]  # by learned rule
     reading: Reading
+    notes: list[Remark]  # from the checks
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,9 @@ def run(settings: Settings, inputs: Inputs) -> Results:
     for name, chain in inputs.everyone.items():
         rules = {t: x for link in chain if link.d for t, x in link.decisions.rules.items()}
         method = settings.methods[name]
-        documents[name] = rule_document(name, method, goal, settings.reading, cohort.outline, rules)
-    return Results(summarise(evidence, inputs.everyone, documents), recommendations(evidence))
+        documents[name] = rule_document(name, method, goal, settings.reading, cohort, rules)
+    summary = summarise(evidence, inputs.everyone, documents, settings.notes)
+    return Results(summary, recommendations(evidence))
 
 
 def resources(settings: Settings, size: Size) -> Resources:

@@ -18,6 +18,7 @@ class Settings:
     split: Split
     count: int
     seed: int
+    known_gaps: list[str]  # the variables whose being missing is itself part of the history
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,12 @@ class Inputs:
 def run(settings: Settings, inputs: Inputs) -> Imputations:
     cohort, draws = inputs.cohort.get(), []
     training = settings.split.rows(cohort)
+    gaps = {f"gap/{name}": cohort.variables.gaps(name) for name in settings.known_gaps}
     for m in range(settings.count):
         seed = derive_seed(settings.seed, "imputation", m)
         # One imputation's folds share its bootstrap weights, which would otherwise average out.
         resample = np.random.default_rng(seed).exponential(size=cohort.n)[cohort.clusters]
-        draws.append(impute(cohort, training, resample, settings.split.seed(seed)))
+        draws.append(impute(cohort, training, resample, settings.split.seed(seed)) | gaps)
     return Imputations(draws)
 
 

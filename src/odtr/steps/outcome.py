@@ -12,7 +12,7 @@ from odtr.learners.super_learner import unfitted_summary
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, Place, fit_resources
 
-_EMPTY = "had no patient to learn from, so it is the middle of the outcome's range"
+_EMPTY = "had nobody at risk, so it predicts nothing"
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,14 @@ def regress(
         winners.append(result.fit.learner if result.fit else {"name": "mean"})
         honest.append(result.honest)
         fitted.append(result.fitted)
-    return Outcomes(place.stage, summaries, honest, fitted, result.bounds, winners[0])
+    return Outcomes(
+        place.stage,
+        summaries,
+        honest,
+        fitted,
+        result.bounds,
+        settings.library if winners[0]["name"] == "stack" else winners[:1],
+    )
 
 
 def resources(settings: Regression, size: Size) -> Resources:

@@ -22,14 +22,14 @@ class Settings:
 class Inputs:
     """One of the two is given."""
 
-    data: Source[Path] | None
+    data: list[Source[Path]]  # the file, and then its companions
     study: Source[StudyTable] | None
 
 
 def run(settings: Settings, inputs: Inputs) -> Cohort:
     analysis, problems = settings.analysis, list[str]()
     if inputs.data:
-        sheet = read_sheet(inputs.data.get(), analysis.columns(), analysis.file)
+        sheet = read_sheet(inputs.data[0].get(), analysis.columns(), analysis.file)
     else:
         assert inputs.study
         sheet = from_frame(inputs.study.get().frame, "the data", analysis.columns())

@@ -13,6 +13,7 @@ MODULES = [
     "odtr.steps.propensity",
     "odtr.steps.outcome",
     "odtr.steps.blip",
+    "odtr.steps.ration",
     "odtr.steps.sdr",
     "odtr.steps.curve",
     "odtr.steps.estimate",

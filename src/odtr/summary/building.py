@@ -5,15 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from odtr.advice.document import RuleDocument
-from odtr.errors import warning
+from odtr.errors import Remark, warning
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Chain
-from odtr.summary import cautions, description, effects, fitting, overlap, rules, support
-from odtr.summary.model import MainValue, Recommendations, RuleSummary, Summary
+from odtr.summary import cautions, description, effects, fitting, gaps, overlap, rules, support
+from odtr.summary.model import MainValue, Recommendations, RuleSummary, Summary, Value
 
 
 def summarise(
-    evidence: Evidence, everyone: dict[str, Chain], documents: dict[str, RuleDocument]
+    evidence: Evidence,
+    everyone: dict[str, Chain],
+    documents: dict[str, RuleDocument],
+    notes: list[Remark],
 ) -> Summary:
     cohort, estimators = evidence.cohort, evidence.question.estimators
     full = {
@@ -27,7 +30,12 @@ def summarise(
         estimates=[],
         estimators=[row for name in estimators for row in effects.estimates(evidence, name)],
         contrasts=effects.contrasts(evidence),
-        risk_curves=effects.curves(evidence),
+        risk_curves=[
+            x
+            for name, regime in evidence.fits.items()
+            if regime.curves
+            for x in effects.curve(evidence, name)
+        ],
         followers=support.followers(evidence, full),
         weights=support.weights(evidence),
         cap_sensitivity=support.cap_sensitivity(evidence),
@@ -44,16 +52,29 @@ def summarise(
         notes=[],
     )
     estimates = [
-        MainValue(**vars(row), warning="; ".join(cautions.regime_cautions(summary, row, weights)))
+        _with_warning(
+            row,
+            [
+                *gaps.in_regime(evidence, row.regime),
+                *cautions.regime_cautions(summary, row, weights),
+            ],
+        )
         for row, weights in zip(summary.estimators, summary.weights)
     ]
     notes = [
         *cohort.outline.notes,
+        *notes,
         *(warning(f"Regime '{x.regime}': {x.warning}.") for x in estimates if x.warning),
+        *(x for name, stages in full.items() for x in gaps.in_advice(cohort, name, stages)),
         *cautions.general_cautions(summary),
         *fitting.learner_notes(cohort.outline, fits),
     ]
     return replace(summary, estimates=estimates, notes=notes)
+
+
+def _with_warning(row: Value, reasons: list[str]) -> MainValue:
+    numbers = row.estimate, row.std_error, row.ci_low, row.ci_high
+    return MainValue(row.regime, *numbers, row.measure, row.estimator, "; ".join(reasons))
 
 
 def recommendations(evidence: Evidence) -> Recommendations:

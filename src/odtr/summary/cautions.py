@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from odtr.errors import Remark, listing, note, warning
 from odtr.summary.model import RuleSummary, Summary, Value, Weights
-from odtr.summary.support import RARE, SELDOM_FOLLOWED
+from odtr.summary.support import OFTEN_RARE, RARE, SELDOM_FOLLOWED
 
 _FEW = 50  # effective patients
 _STEADY = 0.75  # agreement between the folds and the rule fitted on everyone
@@ -62,7 +62,7 @@ def _unsupported(summary: Summary, value: Value, weights: Weights) -> Iterator[s
     if weights.largest_variance_share > _DOMINANT:
         unit = "cluster" if summary.cohort.clusters else "patient"
         yield f"one {unit} makes up {weights.largest_variance_share:.0%} of its variance"
-    if weights.rare_treatment_share > 0.1:
+    if weights.rare_treatment_share > OFTEN_RARE:
         yield (
             f"for {weights.rare_treatment_share:.0%} of patients it calls for a treatment that "
             f"under {RARE:.1%} of such patients get"
@@ -95,10 +95,3 @@ def _rule_cautions(summary: Summary, name: str, rule: RuleSummary) -> Iterator[R
             f"{_STEADY:.0%} of patients. Its estimate is the value of those rules, and so says "
             "little about this one."
         )
-    budget = summary.question.budgets[name]
-    for stage, checks in rule.checked:
-        if budget is not None and checks.binding and checks.treated_share < 0.8 * budget:
-            yield note(
-                f"Rule '{name}' treats {checks.treated_share:.0%} at {stage.title}, under its "
-                f"budget of {budget:.0%}: the next patients in line tie, and do not all fit."
-            )

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from odtr.estimation.contrasts import Comparison
 from odtr.estimation.curves import risk_curve
 from odtr.estimation.evidence import Evidence
-from odtr.estimation.inference import Estimate, Runs, e_value, paired
-from odtr.summary.model import Contrast, CurvePoint, Interval, Value
+from odtr.estimation.inference import Runs, e_value
+from odtr.summary.model import Contrast, CrossCheck, CurvePoint, Interval
 
 
 def with_interval(evidence: Evidence, runs: Runs) -> Interval:
@@ -15,13 +16,21 @@ def with_interval(evidence: Evidence, runs: Runs) -> Interval:
     return Interval(pooled.value, pooled.std_error, *pooled.interval(evidence.question.confidence))
 
 
-def estimates(evidence: Evidence, estimator: str) -> list[Value]:
-    measure = "mean" if evidence.cohort.outline.outcome_kind == "continuous" else "risk"
-    found = {x: with_interval(evidence, evidence.runs(x, estimator)) for x in evidence.regimes}
-    return [
-        Value(name, x.estimate, x.std_error, x.ci_low, x.ci_high, measure, estimator)
-        for name, x in found.items()
-    ]
+def estimates(evidence: Evidence, estimator: str) -> list[CrossCheck]:
+    """The main estimator gives its estimate whatever stands in its way, and warns of it."""
+    measure, rows = "mean" if evidence.cohort.outline.outcome_kind == "continuous" else "risk", []
+    for name in evidence.regimes:
+        obstacle = evidence.obstacle(name, estimator) * (
+            estimator != evidence.question.estimators[0]
+        )
+        x = (
+            Interval(*[np.nan] * 4)
+            if obstacle
+            else with_interval(evidence, evidence.runs(name, estimator))
+        )
+        numbers = x.estimate, x.std_error, x.ci_low, x.ci_high
+        rows.append(CrossCheck(name, *numbers, measure, estimator, obstacle))
+    return rows
 
 
 def contrasts(evidence: Evidence) -> list[Contrast]:
@@ -37,38 +46,26 @@ def contrasts(evidence: Evidence) -> list[Contrast]:
 def _contrasts(evidence: Evidence, name: str, other: str) -> Iterator[Contrast]:
     outline, question = evidence.cohort.outline, evidence.question
     ours, theirs = (evidence.runs(x, question.estimators[0]) for x in (name, other))
-    for measure, contrast in (("difference", Estimate.minus), ("ratio", Estimate.log_ratio)):
-        ratio = measure == "ratio"
+    same = evidence.alike(name, other)
+    for measure, ratio in (("difference", False), ("ratio", True)):
         if ratio and outline.outcome_range[0] < 0:
             continue  # a ratio of outcomes that can be negative means nothing
-        pooled = evidence.pool(paired(ours, theirs, contrast))
-        numbers = np.array([pooled.value, *pooled.interval(question.confidence)])
-        value, low, high = (np.exp(np.minimum(numbers, 700)) if ratio else numbers).tolist()
+        found = Comparison.of(ours, theirs, outline.clusters, ratio, same)
+        numbers = np.array([found.pooled.value, *found.interval(question.confidence)])
+        value, low, high = (
+            np.exp(np.where(numbers > 700, np.inf, numbers)) if ratio else numbers
+        ).tolist()
         risks = ratio and outline.outcome_kind != "continuous" and np.isfinite(value)
         whole, nearest = (e_value(x) if risks else np.nan for x in (value, min(max(1, low), high)))
-        yield Contrast(name, other, measure, value, low, high, pooled.p_value, whole, nearest)
+        yield Contrast(name, other, measure, value, low, high, found.p_value, whole, nearest)
 
 
-def curves(evidence: Evidence) -> list[CurvePoint]:
-    outline, question, rows = evidence.cohort.outline, evidence.question, []
-    for name, fits in evidence.fits.items():
-        if not fits.curves:
-            continue
-        points: list[Runs] = [
-            [
-                [
-                    evidence.mean(evidence.stitch((x.get().scores[m][t] for x in folds), r))
-                    for r, folds in enumerate(fits.curves)
-                ]
-                for m in range(question.imputations)
-            ]
-            for t in outline.horizons[:-1]
-        ]
-        points.append(evidence.runs(name, question.estimators[0]))
-        curve = risk_curve(points, outline.clusters, question.confidence)
-        columns = curve.estimate, curve.band_low, curve.band_high, curve.raw, curve.std_error
-        rows += [
-            CurvePoint(name, outline.stages[t].label, *map(float, numbers))
-            for t, *numbers in zip(outline.horizons, *columns)
-        ]
-    return rows
+def curve(evidence: Evidence, name: str) -> list[CurvePoint]:
+    outline, question = evidence.cohort.outline, evidence.question
+    points = [*evidence.at_horizons(name), evidence.runs(name, question.estimators[0])]
+    found = risk_curve(points, outline.clusters, question.confidence)
+    columns = found.estimate, found.band_low, found.band_high, found.raw, found.std_error
+    return [
+        CurvePoint(name, outline.stages[t].label, *map(float, numbers))
+        for t, *numbers in zip(outline.horizons, *columns)
+    ]

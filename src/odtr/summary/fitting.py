@@ -22,9 +22,11 @@ def all_fits(evidence: Evidence, everyone: dict[str, Chain]) -> Fits:
     found: dict[str, Fits] = {}
     for chain in [*chains, *everyone.values()]:
         for t, link in enumerate(chain, len(evidence.cohort.stages) - len(chain)):
-            for source in (link.g, link.q, link.d):
+            for source in (link.g, link.q):
                 if source and source.name not in found:
                     found[source.name] = [(t, fit) for fit in source.get().fits]
+            if link.d:
+                found[link.d.name] = link.decisions.fits
     return [fit for fits in found.values() for fit in fits]
 
 

@@ -34,6 +34,11 @@ class MainValue(Value):
 
 
 @dataclass(frozen=True)
+class CrossCheck(Value):
+    not_estimable: str  # the reason, if there is no estimate
+
+
+@dataclass(frozen=True)
 class Contrast:
     regime: str
     reference: str
@@ -144,8 +149,6 @@ class Histogram:
 @dataclass(frozen=True)
 class RuleChecks:
     shares: list[float]  # by treatment
-    treated_share: float
-    binding: bool
     mean_agreement: float  # between the folds' rules and the rule fitted on everyone
     lowest_agreement: float
     blips: Histogram | None
@@ -179,7 +182,7 @@ class Summary:
     question: Question
     cohort: Outline
     estimates: list[MainValue]
-    estimators: list[Value]
+    estimators: list[CrossCheck]
     contrasts: list[Contrast]
     risk_curves: list[CurvePoint]
     followers: list[Followers]

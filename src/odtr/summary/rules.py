@@ -11,7 +11,7 @@ from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Decisions
 from odtr.estimation.rules.registry import load_rule
 from odtr.estimation.scores import treatment_scores
-from odtr.estimation.stage_rule import StageRule, choose
+from odtr.estimation.stage_rule import StageRule
 from odtr.summary.effects import with_interval
 from odtr.summary.model import Histogram, RuleChecks, RuleStage
 
@@ -69,8 +69,6 @@ def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleCheck
     )
     return RuleChecks(
         shares=shares.tolist(),
-        treated_share=float(1 - shares[rule.constraints.default]),
-        binding=full.binding,
         mean_agreement=float(np.mean(agreement)),
         lowest_agreement=min(agreement),
         blips=Histogram(counts.tolist(), edges.tolist()) if len(blips) else None,
@@ -91,7 +89,7 @@ def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str,
     )
 
     def decisions(x: Array) -> Array:
-        return choose(model.preferences(x), allowed, rule.constraints.default, rule.threshold)[0]
+        return rule.decide(model.preferences(x), allowed, cohort.variables, rows)[0]
 
     usual, order, changed = decisions(x), np.random.default_rng(0).permutation(len(x)), {}
     for variable in encoding.variables:

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from odtr.arrays import Array, pick
+from odtr.arrays import pick
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Decisions
-from odtr.estimation.scores import follower_outcomes, regime_scores, weight_products
+from odtr.estimation.following import Following, effective_size
 from odtr.summary.effects import with_interval
 from odtr.summary.model import CappedValue, Followers, Weights
 
 RARE = 0.025  # a propensity below this is a practical violation of positivity
+OFTEN_RARE = 0.1  # the share of patients who meet one, above which it is warned of
 SELDOM_FOLLOWED = 0.2  # likewise for staying observed; shrunken models give 0.15 for a true 0
 
 
@@ -34,55 +35,49 @@ def weights(evidence: Evidence) -> list[Weights]:
     """For each regime, the products of weights from the first stage on."""
     rows = []
     for name in evidence.regimes:
-        stages = evidence.held_out(name)
-        products = [product * stages[0].follows for product in weight_products(stages)]
-        largest, complete = np.max(products, axis=0), products[-1] > 0
-        raw = follower_outcomes(stages, np.inf)[1] * stages[0].follows
-        capped = np.minimum(raw, evidence.cap)
+        following = evidence.following(name)
+        largest, raw = np.max(following.products, axis=0), following.throughout
         squares = evidence.runs(name, "sdr")[0][0].influence ** 2
-        rare = np.zeros(evidence.cohort.n, bool)
-        for t in evidence.cohort.treated:
-            rare |= evidence.cohort.decides(t) & (
-                pick(evidence.propensity(t), stages[t].decision) < RARE
-            )
         rows.append(
             Weights(
                 regime=name,
                 followed_throughout=int((raw > 0).sum()),
-                followed_to_last_stage=int(complete.sum()),
+                followed_to_last_stage=int((following.products[-1] > 0).sum()),
                 largest_weight=float(largest.max()),
                 largest_capped_weight=float(min(largest.max(), evidence.cap)),
                 capped_patients=int((largest > evidence.cap).sum()),
-                effective_size_uncapped=_effective_size(raw * evidence.weights),
-                effective_size=_effective_size(capped * evidence.weights),
+                effective_size_uncapped=effective_size(raw * evidence.weights),
+                effective_size=effective_size(np.minimum(raw, evidence.cap) * evidence.weights),
                 largest_variance_share=float(squares.max() / squares.sum())
                 if squares.any()
                 else 0.0,
-                rare_treatment_share=float(rare.mean()),
+                rare_treatment_share=rarely_treated(evidence, following),
                 seldom_followed_share=_seldom_followed(evidence, name),
             )
         )
     return rows
 
 
-def _effective_size(weights: Array) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
-
-
 def cap_sensitivity(evidence: Evidence) -> list[CappedValue]:
-    """SDR at other caps, with the outcome models left as they were fitted."""
     caps = sorted(
         {5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0, min(evidence.cap, 1e100), 1e100}
     )
     return [
-        CappedValue(
-            name,
-            cap,
-            with_interval(evidence, [[evidence.mean(regime_scores(evidence.held_out(name), cap))]]),
-        )
+        CappedValue(name, cap, with_interval(evidence, runs))
         for name in evidence.regimes
-        for cap in caps
+        for cap, runs in zip(caps, evidence.at_caps(name, caps))
     ]
+
+
+def rarely_treated(evidence: Evidence, following: Following) -> float:
+    """The share who, under the regime, come to a treatment that such patients rarely get."""
+    share, already = 0.0, np.zeros(evidence.cohort.n, bool)
+    for t in evidence.cohort.treated:
+        rare = pick(evidence.propensity(t), following.stages[t].decision) < RARE
+        rare &= evidence.cohort.decides(t) & ~already
+        share += evidence.mean(np.minimum(following.reach(t), evidence.cap) * rare).value
+        already |= rare
+    return min(share, 1.0)
 
 
 def _seldom_followed(evidence: Evidence, name: str) -> float:

@@ -7,6 +7,13 @@ from odtr.data.sheet import plain
 from odtr.errors import InputError, listing
 
 
+class SeveralTables(InputError):
+    def __init__(self, path: Path, names: list[str], likely: str) -> None:
+        self.names = names
+        remedy = f"Choose one, as in `file: {{table: {likely}}}` or, for a command, `--table`."
+        super().__init__(f"{path}: it holds the tables {listing(names)}. {remedy}")
+
+
 def choose_table(
     headers: dict[str, list[str]], wanted: Sequence[str] | None, named: str | None, path: Path
 ) -> str:
@@ -18,7 +25,4 @@ def choose_table(
     best = [name for name, count in matches.items() if count == max(matches.values())]
     if named in headers or named is None and len(best) == 1:
         return named or best[0]
-    raise InputError(
-        f"{path}: it holds the tables {listing(headers)}. Choose one, as in "
-        f"`file: {{table: {best[0]}}}`."
-    )
+    raise SeveralTables(path, list(headers), best[0])

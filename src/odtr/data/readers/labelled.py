@@ -1,4 +1,4 @@
-"""Stata, SAS and SPSS files. A column whose every value has a label becomes a category."""
+"""Stata, SAS and SPSS files."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,18 +6,32 @@ from pathlib import Path
 import pyreadstat
 
 from odtr.analysis.model import FileOptions
-from odtr.data.sheet import Sheet, from_frame
+from odtr.data.companions import companions
+from odtr.data.readers.value_labels import apply_labels
+from odtr.data.sheet import Sheet, check_rows, from_frame
 
 _READERS = {".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav"}
 
 
 def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Sheet:
     reader = getattr(pyreadstat, f"read_{_READERS[path.suffix.lower()]}")
+    header = reader(str(path), encoding=options.encoding, metadataonly=True)[1]
+    check_rows(header.number_rows or 0, str(path))
     frame, about = reader(str(path), encoding=options.encoding)
-    sheet = from_frame(frame, str(path), wanted)
-    for name, values in sheet.columns.items():
-        labels = about.variable_value_labels.get(values.name)
-        if labels and values.dropna().isin(list(labels)).all():
-            sheet.codes[name] = values
-            sheet.columns[name] = values.map(labels).astype("category")
+    sheet, labels = from_frame(frame, str(path), wanted), dict(about.variable_value_labels)
+    for catalogue in companions(path):
+        formats = pyreadstat.read_sas7bcat(str(catalogue), encoding=options.encoding)[
+            1
+        ].value_labels
+        formats = {_format(name): values for name, values in formats.items()}
+        used = {name: _format(text or "") for name, text in about.original_variable_types.items()}
+        labels |= {name: formats[text] for name, text in used.items() if text in formats}
+    for name, values in list(sheet.columns.items()):
+        if values.name in labels:
+            apply_labels(sheet, name, labels[values.name], options)
     return sheet
+
+
+def _format(name: str) -> str:
+    """A SAS format's name, without its width."""
+    return name.upper().rstrip("0123456789.")

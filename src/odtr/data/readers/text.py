@@ -1,20 +1,25 @@
-"""Delimited text: CSV and TSV, as editors and spreadsheets save them."""
+"""Delimited text, perhaps compressed, as R, editors and spreadsheets save them."""
 
+import bz2
 import codecs
 import csv
+import gzip
+import lzma
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
+from odtr.analysis import limits
 from odtr.analysis.model import FileOptions
 from odtr.data.sheet import HEADER_SEARCH_ROWS, Sheet, check_rows, find_header, locate
 from odtr.errors import InputError, note
 
 _BLOCK = 20_000
+_OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,6 +31,7 @@ _MARKS = {
 
 def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Sheet:
     declared = _marked_encoding(path) or options.encoding
+    check_rows(_count_rows(path) - HEADER_SEARCH_ROWS, str(path))
     for encoding in [declared] if declared else ["utf-8", "cp1252"]:
         try:
             sheet = _read(path, wanted, options.delimiter, encoding)
@@ -47,9 +53,29 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
     )
 
 
+def _open(path: Path, mode: str = "rb", **options: str) -> IO[Any]:
+    return _OPENERS.get(path.suffix.lower(), open)(path, mode, **options)
+
+
+def _count_rows(path: Path) -> int:
+    """Lines that are neither empty nor inside quotes, counted far faster than they are parsed."""
+    count, quoted = 0, False
+    with _open(path) as file:
+        while count <= limits.ROWS + HEADER_SEARCH_ROWS and (block := file.read(1 << 24)):
+            marks = np.frombuffer(block.translate(None, b"\r\0"), np.uint8)
+            inside = np.logical_xor.accumulate(marks == ord('"')) ^ quoted
+            ends = marks == ord("\n")
+            count, quoted = (
+                count + int((ends[1:] & ~ends[:-1] & ~inside[1:]).sum()),
+                bool(inside[-1:].any()),
+            )
+    return count
+
+
 def _refuse_damaged_utf8(path: Path) -> None:
     """Read as a code page, a UTF-8 file with a stray byte would have all its accents garbled."""
-    text = path.read_bytes().decode("utf-8", "replace")
+    with _open(path) as file:
+        text = file.read().decode("utf-8", "replace")
     broken = text.count("\ufffd")
     if len(text) - len(text.encode("ascii", "ignore")) > 2 * broken:
         row = text.count("\n", 0, text.index("\ufffd")) + 1
@@ -60,7 +86,7 @@ def _refuse_damaged_utf8(path: Path) -> None:
 
 
 def _marked_encoding(path: Path) -> str | None:
-    with path.open("rb") as file:
+    with _open(path) as file:
         start = file.read(400)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
@@ -71,19 +97,28 @@ def _marked_encoding(path: Path) -> str | None:
 
 
 def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encoding: str) -> Sheet:
-    with path.open(encoding=encoding, newline="") as file:
+    with _open(path, "rt", encoding=encoding, newline="") as file:
         head = list(islice(file, HEADER_SEARCH_ROWS))
         guesses = {
             mark: find_header((_split(line, mark) for line in head), wanted)
             for mark in delimiter or "\t;,|"
         }
         delimiter = max(guesses, key=lambda mark: guesses[mark][0])
+        if (
+            len(guesses) > 1
+            and len(_split(head[guesses[delimiter][1]] if head else "", delimiter)) < 2
+        ):
+            spaced = find_header((_split(line, " ") for line in head), wanted)
+            delimiter = " " if spaced[0] > guesses[delimiter][0] else delimiter
+            guesses[" "] = spaced
         skipped = guesses[delimiter][1]
         file.seek(0)
         lines = (line.rstrip("\x1a") for line in islice(file, skipped, None))
+        lines = (line.strip(" ") for line in lines) if delimiter == " " else lines
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
             header = next(reader, [])
+            header = [""] * _has_row_names(header, head[skipped + 1 :], delimiter) + header
             found = locate(header, wanted, str(path))
             if not any(map(str.strip, header)):
                 raise InputError(f"{path}: it is empty. Export the table again.")
@@ -109,6 +144,15 @@ def _split(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
+
+
+def _has_row_names(header: list[str], lines: list[str], delimiter: str) -> bool:
+    """R's write.table starts each row with its name, and gives that column no heading."""
+    rows = [cells for line in lines if any(cells := _split(line, delimiter))]
+    longer = all(len(cells) == len(header) + 1 for cells in rows) and any(
+        x[-1].strip() for x in rows
+    )
+    return bool(rows) and longer and len({cells[0] for cells in rows}) == len(rows)
 
 
 def _records(

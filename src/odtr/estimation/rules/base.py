@@ -5,9 +5,10 @@ A method is a module with `learn(problem, settings) -> Rule`, named in `registry
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Protocol, TypedDict
+from typing import Protocol
 
 import numpy as np
+from typing_extensions import TypedDict  # pydantic cannot read Python 3.11's own
 
 from odtr.analysis.expressions import Tree
 from odtr.arrays import Array, Json
@@ -40,6 +41,7 @@ class RuleSettings:
     min_probability: float
     budget: float | None
     min_benefit: float
+    extrapolate: bool  # it may advise a treatment that such patients hardly ever got
 
 
 class Rule(Protocol):

@@ -46,9 +46,11 @@ class BlipRule:
         ]
 
     def coefficients(self, features: list[Feature]) -> list[list[tuple[str, float]]]:
-        """For each treatment after the first, its gain's named terms. A sum of trees has none."""
+        """The named terms of each later treatment's gain. Trees and stacks have none."""
         return [
-            [] if x["kind"] == "trees" else [("intercept", x["intercept"]), *terms(x, features)]
+            []
+            if x["kind"] in ("trees", "stack")
+            else [("intercept", x["intercept"]), *terms(x, features)]
             for x in self.models
         ]
 

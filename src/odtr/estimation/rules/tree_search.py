@@ -7,11 +7,10 @@ one's right loss, and most root splits never need trying.
 """
 
 import heapq
-import math
 
 import numpy as np
 
-from odtr.arrays import Array, Json
+from odtr.arrays import Array, Json, between
 
 
 def best_tree(x: Array, rewards: Array, depth: int) -> Json:
@@ -27,18 +26,10 @@ def best_tree(x: Array, rewards: Array, depth: int) -> Json:
     if split is None:
         return leaf
     feature, count = split
-    threshold = _between(*search.values[feature, count - 1 : count + 1])
+    threshold = between(*search.values[feature, count - 1 : count + 1])
     left = x[:, feature] <= threshold
     sides = [best_tree(x[rows], rewards[rows], depth - 1) for rows in (left, ~left)]
     return {"feature": feature, "threshold": threshold, "left": sides[0], "right": sides[1]}
-
-
-def _between(low: float, high: float) -> float:
-    """A short number that separates two neighbours, so the printed rule is the rule."""
-    middle = float(low + high) / 2
-    start = -math.ceil(math.log10(high - low)) - 1
-    shorter = (round(middle, digits) for digits in range(start, start + 4))
-    return next((value for value in shorter if low <= value < high), float(low))
 
 
 class _Search:

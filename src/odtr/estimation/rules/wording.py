@@ -17,10 +17,15 @@ def terms(model: Json, features: list[Feature]) -> list[tuple[str, float]]:
 
 
 def is_constant(model: Json) -> bool:
+    if model["kind"] == "stack":
+        return all(map(is_constant, model["models"]))
     return not any(any(model.get(key, ())) for key in ("slopes", "products", "terms", "trees"))
 
 
 def formula(model: Json, features: list[Feature]) -> str:
+    if model["kind"] == "stack":
+        members = zip(model["weights"], model["models"])
+        return " + ".join(f"{share:.3g} × [{formula(x, features)}]" for share, x in members)
     if model["kind"] == "trees":
         used = sorted({j for tree in model["trees"] for j in tree["feature"]})
         names = ", ".join(dict.fromkeys(features[j]["variable"] for j in used))

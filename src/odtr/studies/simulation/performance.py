@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 KEYS = ["experiment", "design", "n", "regime", "estimator"]
+_SHARES = ("out_of_range", "flagged", "static", "benefit", "band", "unsupported", "rare")
 PLOTS = {"coverage": "Coverage of the optimum", "bias": "Bias", "regret": "Regret"}
 
 
@@ -14,7 +15,8 @@ def performance(replicates: pd.DataFrame) -> pd.DataFrame:
 
 
 def _measures(runs: pd.DataFrame) -> dict[str, float]:
-    error, root = runs["estimate"] - runs["truth"], np.sqrt(len(runs))
+    """Of the replicates that gave an estimate."""
+    error, root = runs["estimate"] - runs["truth"], np.sqrt(max(runs["estimate"].count(), 1))
     measures = {
         "replicates": len(runs),
         "failed": int(runs["estimate"].isna().sum()),
@@ -25,12 +27,12 @@ def _measures(runs: pd.DataFrame) -> dict[str, float]:
         "rmse": np.sqrt((error**2).mean()),
         "spread": error.std(),
         "std_error": runs["std_error"].mean(),
-        "se_ratio": runs["std_error"].mean() / error.std(),
+        "se_ratio": runs["std_error"].mean() / (error.std() or np.nan),
         "width": (runs["ci_high"] - runs["ci_low"]).mean(),
     }
     for name, target in (("coverage", "truth"), ("coverage_learned", "value")):
         covered = (runs["ci_low"] <= runs[target]) & (runs[target] <= runs["ci_high"])
-        share = covered.mean() if runs["ci_low"].notna().any() else np.nan
+        share = covered[runs["ci_low"].notna()].mean()
         measures |= {name: share, f"{name}_mcse": np.sqrt(share * (1 - share)) / root}
     measures |= {"regret": runs["regret"].mean(), "regret_mcse": runs["regret"].std() / root}
-    return measures | {name: runs[name].mean() for name in ("out_of_range", "flagged", "static")}
+    return measures | {name: runs[name].mean() for name in _SHARES if name in runs}

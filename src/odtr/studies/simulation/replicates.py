@@ -1,32 +1,32 @@
 """Analyse simulated trials through the same steps as real ones, and compare with the truth."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from odtr.analysis.loading import merged, validate
 from odtr.analysis.model import Analysis
 from odtr.arrays import Array, derive_seed
-from odtr.data.cohort import Cohort, Variables
-from odtr.data.scope import assigned
 from odtr.data.sheet import from_frame
 from odtr.estimation.evidence import Evidence
-from odtr.estimation.fits import Chain
 from odtr.pipeline.checking import Checked, check
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute
 from odtr.steps.base import Resources, Size, Step
 from odtr.storage.codec import Source, sources_in
 from odtr.studies.simulation.study import Batch, load_design
-from odtr.studies.simulation.trial import Design, Policy, optimal, simulate, true_value
-from odtr.summary.effects import estimates
+from odtr.studies.simulation.trial import Design, simulate
+from odtr.studies.simulation.truths import Truths
+from odtr.summary.effects import contrasts, curve, estimates
+from odtr.summary.gaps import lacking_support
+from odtr.summary.model import Contrast, Value
 from odtr.summary.rules import near_zero
-
-_POPULATION = 10_000  # new patients on whom each fold's rule meets the optimal one
+from odtr.summary.support import OFTEN_RARE, rarely_treated
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,10 @@ class _Row:
     regret: float = np.nan
     flagged: float = np.nan
     static: float = np.nan
+    benefit: float = np.nan  # of a difference: its interval shows one
+    band: float = np.nan  # the risk curve's band covers every stage
+    unsupported: float = np.nan  # these two are the warnings about positivity
+    rare: float = np.nan
 
 
 def checked_replicate(design: Design, batch: Batch, number: int) -> Checked:
@@ -67,81 +71,89 @@ def checked_replicate(design: Design, batch: Batch, number: int) -> Checked:
 
 def run(batch: Batch, inputs: Inputs) -> Replicates:
     design, rows = load_design(batch.design, inputs.design.get() if inputs.design else None), []
-    example = checked_replicate(design, batch, batch.first)
-
-    @cache
-    def truth(regime: str | None) -> float:
-        if regime is None:
-            return true_value(design)
-        trees, cohort = example.binding.regimes[regime], example.cohort
-        return true_value(
-            design, _policy(cohort, lambda t, v: assigned(trees[t], v, cohort.stages[t].levels))
-        )
-
+    truths = Truths(design, checked_replicate(design, batch, batch.first))
     for number in range(batch.first, batch.first + batch.count):
         place = {"design": batch.design, "n": batch.n, "replicate": number}
-        found = _replicate(design, checked_replicate(design, batch, number), truth)
+        found = _Replicate(checked_replicate(design, batch, number), truths).rows()
         rows += [place | vars(row) for row in found]
     return Replicates({str(name): column.to_numpy() for name, column in pd.DataFrame(rows).items()})
 
 
-def _replicate(
-    design: Design, checked: Checked, truth: Callable[[str | None], float]
-) -> Iterator[_Row]:
-    graph, cohort = Graph(checked), checked.cohort
-    regimes = graph.regimes()
-    compute(sources_in(regimes))
-    evidence = Evidence(graph.question, cohort, regimes)
-    low, high = cohort.outline.outcome_range
+class _Replicate:
+    def __init__(self, checked: Checked, truths: Truths) -> None:
+        graph, self.cohort, self.truths = Graph(checked), checked.cohort, truths
+        self.seed, regimes = checked.analysis.seed, graph.regimes()
+        compute(sources_in(regimes))
+        self.evidence = Evidence(graph.question, self.cohort, regimes)
+        self.shortfall = cache(self._shortfall)
 
-    @cache
-    def shortfall(name: str, online: bool) -> float:
+    def rows(self) -> Iterator[_Row]:
+        """One for each regime and estimator, and one for each difference from the reference."""
+        question, main = self.evidence.question, {}
+        for estimator in question.estimators:
+            for value in estimates(self.evidence, estimator):
+                row = self._value(value)
+                if estimator == question.estimators[0]:
+                    row = main[row.regime] = self._with_warnings(row)
+                yield row
+        for x in contrasts(self.evidence):
+            if x.measure == "difference" and x.reference == question.reference:
+                yield self._difference(x, main[x.regime], main[x.reference])
+
+    def _value(self, x: Value) -> _Row:
+        evidence, name, (low, high) = self.evidence, x.regime, self.cohort.outline.outcome_range
+        outside, learned = x.estimate < low or x.estimate > high, name in evidence.question.rules
+        truth = self.truths.value(None if learned else name)
+        row = _Row(
+            name, x.estimate, x.std_error, x.ci_low, x.ci_high, x.estimator, outside, truth, truth
+        )
+        if not learned:
+            return row
+        gap, stages = self.shortfall(name, x.estimator == "online"), self.cohort.treated
+        winners = [d.rules[t].winner for t in stages for d in evidence.decisions(name, t)]
+        return replace(
+            row,
+            value=truth + gap,
+            regret=-evidence.sign * gap,
+            flagged=float(any(near_zero(evidence, name, t) for t in stages)),
+            static=float(np.mean([w == "static" if w else np.nan for w in winners])),
+        )
+
+    def _with_warnings(self, row: _Row) -> _Row:
+        evidence, name = self.evidence, row.regime
+        rare = rarely_treated(evidence, evidence.following(name)) > OFTEN_RARE
+        row = replace(
+            row, unsupported=float(bool(lacking_support(evidence, name))), rare=float(rare)
+        )
+        if not evidence.fits[name].curves or name in evidence.question.rules:
+            return row
+        band = [(x.band_low, x.band_high) for x in curve(evidence, name)]
+        covers = all(
+            low <= risk <= high for (low, high), risk in zip(band, self.truths.risks(name))
+        )
+        return replace(row, band=float(covers))
+
+    def _difference(self, x: Contrast, ours: _Row, theirs: _Row) -> _Row:
+        error = (x.ci_high - x.ci_low) / (2 * ndtri((1 + self.evidence.question.confidence) / 2))
+        return _Row(
+            f"{x.regime} - {x.reference}", x.estimate, error, x.ci_low, x.ci_high, ours.estimator,
+            out_of_range=False,
+            truth=ours.truth - theirs.truth,
+            value=ours.value - theirs.value,
+            benefit=float(min(self.evidence.sign * x.ci_low, self.evidence.sign * x.ci_high) > 0),
+        )  # fmt: skip
+
+    def _shortfall(self, name: str, online: bool) -> float:
         """How far the true value of the training sets' rules is from the optimum."""
-        splits = regimes[name].online if online else regimes[name].sdr
-        chains = [chain for folds in splits for chain in folds]
-        seeds = [derive_seed(checked.analysis.seed, "population", k) for k in range(len(chains))]
-        gaps = [_shortfall(design, cohort, *pair) for pair in zip(chains, seeds)]
-        return float(np.average(gaps, weights=evidence.online_shares(name) if online else None))
-
-    for estimator in graph.question.estimators:
-        for x in estimates(evidence, estimator):
-            name, outside = x.regime, not low <= x.estimate <= high
-            found = name, x.estimate, x.std_error, x.ci_low, x.ci_high, estimator, outside
-            if name not in graph.question.rules:
-                yield _Row(*found, truth=truth(name), value=truth(name))
-                continue
-            gap = shortfall(name, estimator == "online")
-            winners = [
-                d.rules[t].winner for t in cohort.treated for d in evidence.decisions(name, t)
-            ]
-            yield _Row(
-                *found,
-                truth=truth(None),
-                value=truth(None) + gap,
-                regret=-evidence.sign * gap,
-                flagged=float(any(near_zero(evidence, name, t) for t in cohort.treated)),
-                static=float(np.mean([w == "static" if w else np.nan for w in winners])),
-            )
-
-
-def _shortfall(design: Design, cohort: Cohort, chain: Chain, seed: int) -> float:
-    def decide(t: int, variables: Variables) -> Array:
-        rule = chain[t].decisions.rules[t]
-        return rule.advise(variables, np.ones(variables.n, bool)).treatment
-
-    ours, best = (
-        simulate(design, _POPULATION, seed, p).expected for p in (_policy(cohort, decide), optimal)
-    )
-    return float(np.mean(ours - best))
-
-
-def _policy(cohort: Cohort, decide: Callable[[int, Variables], Array]) -> Policy:
-    def policy(stage: int, columns: dict[str, Array], best: Array) -> Array:
-        # A simulated treatment is its own index, so every column can be read as a number.
-        values = {f"x/{name}": column.astype(float) for name, column in columns.items()}
-        return decide(cohort.treated[stage], Variables(len(best), values, dict.fromkeys(columns)))
-
-    return policy
+        fits = self.evidence.fits[name]
+        chains = [chain for folds in (fits.online if online else fits.sdr) for chain in folds]
+        gaps = [
+            self.truths.shortfall(self.cohort, chain, derive_seed(self.seed, "population", k))
+            for k, chain in enumerate(chains)
+        ]
+        return float(
+            np.average(gaps, weights=self.evidence.online_shares(name) if online else None)
+        )
 
 
 def resources(batch: Batch, size: Size) -> Resources:

@@ -26,9 +26,11 @@ class Trial:
     columns: dict[str, Array] = field(default_factory=dict)
     analysis: Json = field(default_factory=lambda: {"baseline": [], "stages": []})
     _pending: list[str] = field(default_factory=list)
+    _hidden: dict[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.expected = np.zeros(self.n)  # each patient's expected outcome
+        self.risks: list[float] = []  # by the end of each stage that has an event
         self._event_free = np.ones(self.n)
         self._had_event, self._lost = np.zeros((2, self.n), bool)
 
@@ -38,8 +40,26 @@ class Trial:
         self.columns[name] = np.asarray(values, float)
         return self.columns[name]
 
-    def treat(self, name: str, probability: Array | float, best: Array | int) -> Array:
-        """Draw a treatment from 0. `probability` is that of 1, or has a column per treatment."""
+    def hide(self, name: str, probability: Array | float) -> None:
+        """Lose some values of a covariate from the study's records, after they did their work."""
+        self._hidden[name] = self.rng.uniform(size=self.n) < probability
+
+    def clusters(self, name: str, sizes: Array) -> tuple[Array, Array]:
+        """Each patient's cluster, and its own standard normal effect. Clusters have these relative
+        sizes. Under a policy each patient has an effect of their own, which gives the population's
+        value and not these clusters'."""
+        member = np.searchsorted(
+            np.cumsum(sizes) / np.sum(sizes), (np.arange(self.n) + 0.5) / self.n
+        )
+        effects = self.rng.normal(size=max(self.n, len(sizes)))
+        self.analysis["cluster"], self.columns[name] = name, member
+        return member, effects[: self.n] if self.policy else effects[member]
+
+    def treat(
+        self, name: str, probability: Array | float, best: Array | int, known: bool = False
+    ) -> Array:
+        """Draw a treatment from 0. `probability` is that of 1, or has a column per treatment. If it
+        is `known` to the analysis, it must be one number."""
         p = np.asarray(probability, float)
         p = p if p.ndim == 2 else np.column_stack(np.broadcast_arrays(1 - p, p))
         given = (self.rng.uniform(size=(self.n, 1)) > p.cumsum(axis=1)[:, :-1]).sum(axis=1)
@@ -49,6 +69,7 @@ class Trial:
         self.analysis["stages"].append(
             {"covariates": self._pending, "treatment": name, "levels": list(range(p.shape[1]))}
         )
+        self.analysis["stages"][-1] |= {"probabilities": {1: probability}} if known else {}
         self._pending = []
         self.columns[name] = given
         return given
@@ -64,6 +85,7 @@ class Trial:
         self._had_event |= (self.rng.uniform(size=self.n) < hazard) & ~self._lost
         self._event_free = self._event_free * (1 - hazard)
         self.expected = 1 - self._event_free
+        self.risks.append(float(self.expected.mean()))
         self.analysis["stages"][-1]["event"] = name
         self.analysis["goal"] = "minimize"
         self.columns[name] = np.where(self._lost, np.nan, self._had_event)
@@ -77,7 +99,8 @@ class Trial:
 
     @property
     def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self.columns)
+        hidden = {name: np.where(x, np.nan, self.columns[name]) for name, x in self._hidden.items()}
+        return pd.DataFrame(self.columns | hidden)
 
 
 Design = Callable[[Trial], float | None]  # it may return the optimum, if that is known exactly
@@ -101,3 +124,8 @@ def true_value(design: Design, policy: Policy = optimal) -> float:
     return float(
         np.mean([simulate(design, 250_000, seed, policy).expected.mean() for seed in range(16)])
     )
+
+
+def true_risks(design: Design, policy: Policy) -> Array:
+    """By the end of each stage that has an event, over a million patients."""
+    return np.mean([simulate(design, 250_000, seed, policy).risks for seed in range(4)], axis=0)

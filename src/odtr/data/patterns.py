@@ -1,0 +1,100 @@
+"""Remarks on patterns in the data that often mean a key is missing, or a cell is mistyped."""
+
+import difflib
+from collections.abc import Iterator
+
+import numpy as np
+
+from odtr.analysis.model import Analysis
+from odtr.data.cohort import Cohort
+from odtr.errors import Remark, listing, note, warning
+
+
+def pattern_remarks(analysis: Analysis, cohort: Cohort) -> Iterator[Remark]:
+    yield from _plain_facts(cohort)
+    yield from _lone_levels(cohort)
+    given = analysis.stages[0]
+    if analysis.time and given.carry is None and not analysis.imputations:
+        yield from _gaps_to_carry(cohort, given.covariates)
+    if all(stage.decisions == "every" and not stage.eligible for stage in analysis.stages):
+        yield from _switching(cohort, bool(analysis.time))
+
+
+def _plain_facts(cohort: Cohort) -> Iterator[Remark]:
+    for t, stage in enumerate(cohort.stages):
+        got = np.unique(cohort.treatment(t)[cohort.decides(t)])
+        if stage.event and not (cohort.final(t) == 1).any():
+            yield note(f"There is no new event at {stage.title}.")
+        if (stage.observed or stage.censored) and not stage.censoring:
+            yield note(
+                f"Nobody is censored at {stage.title}, so its censoring model is a constant."
+            )
+        if len(got) == 1 and stage.levels:
+            text = f"Everyone at {stage.title} got treatment {stage.levels[got[0]]}"
+            yield note(
+                f"{text}, so its propensity model is a constant and there is nothing to learn."
+            )
+
+
+def _lone_levels(cohort: Cohort) -> Iterator[Remark]:
+    columns = {name: [name] for name in cohort.outline.baseline}
+    for stage in cohort.stages:
+        for column in stage.covariates:
+            columns.setdefault(column, []).append(stage.variable(column))
+    for column, names in columns.items():
+        if not (levels := cohort.outline.levels[names[0]]):
+            continue
+        values = np.array([cohort.variables[name] for name in names])
+        counts = np.bincount(values[~np.isnan(values)].astype(int), minlength=len(levels))
+        common = [level for level, count in zip(levels, counts) if count >= 10]
+        for k in np.flatnonzero(counts == 1) if common and (counts == 1).sum() <= 3 else []:
+            row = cohort.rows[(values == k).any(axis=0)][0]
+            text = f"In '{column}', only one patient (from row {row}) has '{levels[k]}'."
+            alike = difflib.get_close_matches(levels[k], common, n=1, cutoff=0.7)
+            yield warning(f"{text} Is it a slip for '{alike[0]}'?") if alike else note(text)
+
+
+def _gaps_to_carry(cohort: Cohort, covariates: list[str]) -> Iterator[Remark]:
+    found = []
+    for column in covariates:
+        before, gaps, cells = np.zeros(cohort.n, bool), 0, 0
+        for t, stage in enumerate(cohort.stages):
+            if stage.covariates:
+                missing, at_risk = cohort.variables.gaps(stage.variable(column)), cohort.at_risk(t)
+                gaps, cells = gaps + (missing & at_risk & before).sum(), cells + at_risk.sum()
+                before |= ~missing
+        found += [f"'{column}' ({gaps:,} of {cells:,} rows)"] * bool(gaps)
+    if found:
+        yield warning(
+            f"These covariates have gaps after an earlier value: {listing(found, 4)}. Each gap "
+            "takes a typical value, which leaves confounding if clinicians acted on the last one. "
+            "Set the stage's `carry` to `all` or to how long a value stays current, or to 0 if "
+            "none does."
+        )
+
+
+def _switching(cohort: Cohort, long: bool) -> Iterator[Remark]:
+    moves, pairs = set[tuple[int, int]](), 0
+    for s, t in zip(cohort.treated, cohort.treated[1:]):
+        if cohort.stages[s].levels != cohort.stages[t].levels:
+            return
+        both = cohort.decides(s) & cohort.decides(t)
+        codes = 100 * cohort.treatment(s)[both].astype(int) + cohort.treatment(t)[both]
+        moves, pairs = (
+            moves | {divmod(int(code), 100) for code in np.unique(codes)},
+            pairs + both.sum(),
+        )
+    changes, levels = (
+        {move for move in moves if move[0] != move[1]},
+        cohort.stages[cohort.treated[0]].levels,
+    )
+    if pairs < 30 or len(levels) < 2:
+        return
+    if not changes:
+        remedy = "set `decisions: first`" if long else "remove the later stages' `treatment`"
+        yield note(f"Nobody's treatment ever changes. If it is chosen once, {remedy}.")
+    elif len(starts := {start for start, _ in changes}) == 1:
+        yield note(
+            f"Patients leave treatment {levels[starts.pop()]}, but never return to it. If the only "
+            "decision is when to start, set `decisions: until_started`."
+        )

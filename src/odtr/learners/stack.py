@@ -1,0 +1,41 @@
+"""The stacked super learner: the weighted mean of a library's other learners that predicts best."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.learners.base import Candidate, Problem
+from odtr.learners.models import Stack
+
+OPTIONS: dict[str, object] = {}
+_NEGLIGIBLE = 0.02  # a share that is not worth a refit
+
+
+def combine(problem: Problem, candidates: Sequence[Candidate], held_out: Array) -> Candidate:
+    """`held_out` has a row of out-of-fold predictions for each candidate."""
+    errors = (held_out - problem.y) * np.sqrt(problem.weights / problem.weights.sum())
+    shares = _convex_weights(errors @ errors.T)
+    kept = np.flatnonzero(shares > _NEGLIGIBLE).tolist()
+    members, weights = [candidates[k] for k in kept], (shares[kept] / shares[kept].sum()).tolist()
+    folds = [Stack(weights, list(models)) for models in zip(*(x.fold_models for x in members))]
+    return Candidate(folds, lambda: Stack(weights, [member.refit() for member in members]))
+
+
+def _convex_weights(gram: Array) -> Array:
+    """Minimise w'Gw over weights that are positive and sum to 1, dropping any that would not be."""
+    gram = gram / np.trace(gram) + 1e-10 * np.eye(len(gram))
+    weights = np.eye(len(gram))[gram.diagonal().argmin()]
+    for _ in range(20 * len(gram)):
+        slopes = gram @ weights
+        if slopes.min() > weights @ slopes * (1 - 1e-9):
+            break
+        used = (weights > 0) | (slopes == slopes.min())
+        target = np.zeros(len(gram))
+        target[used] = np.linalg.solve(gram[np.ix_(used, used)], np.ones(used.sum()))
+        target /= target.sum()
+        falling = target < 0
+        length = (weights[falling] / (weights - target)[falling]).min(initial=1.0)
+        weights = weights + length * (target - weights)
+        weights[weights < 1e-12] = 0
+    return weights
