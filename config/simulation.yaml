@@ -113,6 +113,7 @@ experiments:
     batch: 20
     analysis:
       <<: *fixed
+      folds: 10
       learners:
         propensity: &default [lasso, splines, mars, lightgbm, stack]
         outcome: *default

@@ -115,3 +115,8 @@ def fits(folder):
         if path.exists():
             found[path.relative_to(folder / "work").as_posix()] = path.stat().st_mtime_ns
     return found
+
+
+def difference(result, regime="learned"):
+    """From the reference."""
+    return result.contrasts.query("regime == @regime and measure == 'difference'").iloc[0]

@@ -20,6 +20,8 @@ def refuse_final_status(cells: Cells, layout: Layout, stage: Stage) -> None:
         if not (column and layout.times and cells.has(column)):
             continue
         marked = _flags(cells, column) == ended
+        if marked[first][goes_on].all() and column in (stage.observed, stage.censored):
+            continue  # its coding is reversed, which has a message of its own
         if marked[first][layout.patient[marked]].all() and _visited(cells, layout, stage, marked):
             cells.complain(
                 column,

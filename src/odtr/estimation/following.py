@@ -65,10 +65,9 @@ class Following:
             return estimate
         shares = np.bincount(clusters, capped if capped.any() else self.weights)
         shares = shares / shares.sum()
-        count = effective_size(shares)
-        if count >= _FEW_CLUSTERS:
+        if effective_size(shares) >= _FEW_CLUSTERS:
             return estimate
         # A cluster pulls the estimate toward itself by its share, which hides that much of its
-        # error (Bell and McCaffrey, 2002). `Estimate.variance` allows for equal shares already.
-        scale = np.sqrt((1 - 1 / len(shares)) / np.maximum(1 - shares, 0.1))
-        return replace(estimate, influence=estimate.influence * scale, degrees=max(count - 1, 1))
+        # error. This makes `Estimate.variance` the jackknife's, as it is already for equal shares.
+        scale = (1 - 1 / len(shares)) / np.maximum(1 - shares, 0.1)
+        return replace(estimate, influence=estimate.influence * scale, shares=shares)

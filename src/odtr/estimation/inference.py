@@ -19,7 +19,7 @@ class Estimate:
     instability: float = 0.0  # the variance that a learned rule's close calls add
     learned: bool = False  # it rests on a learned rule
     size: float | None = None  # for a risk: the effective patients that the weights alone imply
-    degrees: float = np.inf  # of freedom, if few clusters carry it
+    shares: Array | None = None  # if few clusters carry it: how much each one does
 
     @classmethod
     def mean(cls, scores: Array, weights: Array, clusters: Array) -> "Estimate":
@@ -32,12 +32,20 @@ class Estimate:
         return float(self.influence @ self.influence * count / max(count - 1, 1)) + self.instability
 
     def minus(self, other: "Estimate") -> "Estimate":
-        learned, degrees = self.learned or other.learned, min(self.degrees, other.degrees)
+        learned, known = (
+            self.learned or other.learned,
+            [x.shares for x in (self, other) if x.shares is not None],
+        )
         plain = Estimate(self.value - other.value, self.influence - other.influence)
         instability = self.instability + other.instability
         if self.learned and other.learned:  # close calls that go the same way in both cancel
             instability = min(instability, plain.variance)
-        return replace(plain, instability=instability, learned=learned, degrees=degrees)
+        return replace(
+            plain,
+            instability=instability,
+            learned=learned,
+            shares=np.mean(known, axis=0) if known else None,
+        )
 
     def log_ratio(self, other: "Estimate") -> "Estimate":
         if not min(self.value, other.value) > 0:
@@ -110,7 +118,9 @@ def pool(runs: Runs, clusters: int | None = None) -> Pooled:
     count = len(runs)
     between = (1 + 1 / count) * float(values.mean(axis=1).var(ddof=1)) if count > 1 else 0.0
     total = within + between
-    degrees = min(clusters - 1.0, first.degrees) if clusters else np.inf
+    degrees = clusters - 1.0 if clusters else np.inf
+    if first.shares is not None:
+        degrees = max(1 / float(first.shares @ first.shares) - 1, 1)
     if between > 1e-12 * total:  # Barnard and Rubin (1999)
         lost = between / total
         observed = (degrees + 1) / (degrees + 3) * degrees * (1 - lost) if clusters else np.inf

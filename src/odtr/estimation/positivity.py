@@ -17,6 +17,7 @@ _HARDLY_ANYONE = 0.025  # likewise, of everyone
 # Log likelihood ratios against the rate of everyone else, which chance seldom reaches in a
 # search over single conditions, and over pairs.
 _CLEAR = (12.0, 20.0)
+_CERTAIN = 150  # patients in a group, from which its share is surely under a few percent
 _MOST_GROUPS, _PAIRED_CONDITIONS, _PAIRED_ROWS = 6, 240, 10_000
 
 
@@ -99,8 +100,22 @@ def groups(features: list[Feature], x: Array, got: Array, clusters: Array) -> It
         evidence = _evidence(np.array([found.sum()]), np.array([got[found].sum()]), got[left])[0]
         if evidence <= _CLEAR[len(conditions) - 1] * _design_effect(got, clusters, found):
             return
-        yield Group(conditions, members, int(got[members].sum()))
+        if found.sum() >= _CERTAIN or all(
+            _abrupt(x[left], got[left], conditions, c) for c in conditions
+        ):
+            yield Group(conditions, members, int(got[members].sum()))
         left = left & ~members
+
+
+def _abrupt(x: Array, got: Array, conditions: list[Condition], one: Condition) -> bool:
+    """Whether the patients just across a cut got it often. A small group in the smooth tail of a
+    propensity may have gone without by chance."""
+    if one.feature.get("binary", True):
+        return True
+    others = np.logical_and.reduce([c.holds(x) | (c is one) for c in conditions])
+    across = np.flatnonzero(others & ~one.holds(x))
+    nearest = across[np.argsort(np.abs(x[across, one.column] - one.cut), kind="stable")]
+    return bool(got[nearest[: (others & one.holds(x)).sum()]].mean() >= got[across].mean() / 2)
 
 
 def _design_effect(got: Array, clusters: Array, members: Array) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from odtr.arrays import Array, Json, expit
+from odtr.arrays import Array, Json, expit, logit
 from odtr.learners.base import Model
 
 
@@ -34,16 +34,22 @@ class Linear:
         return {"kind": "linear", **vars(self)}
 
 
+STEP = 2
+
+
 def hinge_basis(x: Array, terms: list[list[Any]]) -> Array:
     """A column per term: the product of its factors `[column, knot, direction]`.
 
-    Direction 1 is max(0, x - knot), -1 is max(0, knot - x), and 0 is x - knot.
+    Direction 1 is max(0, x - knot), -1 is max(0, knot - x), 0 is x - knot, and 2 is 1(x > knot).
     """
     basis = np.ones((len(terms), len(x)))
     for row, term in zip(basis, terms):
         for column, knot, direction in term:
             shifted = x[:, column] - knot
-            row *= np.maximum(direction * shifted, 0) if direction else shifted
+            if direction == STEP:
+                row *= shifted > 0
+            else:
+                row *= np.maximum(direction * shifted, 0) if direction else shifted
     return basis.T
 
 
@@ -97,13 +103,23 @@ class Trees:
 
 @dataclass(frozen=True)
 class Stack:
-    """A weighted mean of other models."""
+    """A weighted mean of other models, then a straight line on its own scale or the logit's."""
 
     weights: list[float]
     models: list[Model]
+    intercept: float = 0.0
+    slope: float = 1.0
+    logistic: bool = False
 
     def predict(self, x: Array) -> Array:
-        return np.array(self.weights) @ np.array([model.predict(x) for model in self.models])
+        line = self.intercept + self.slope * self.link(
+            np.array([m.predict(x) for m in self.models])
+        )
+        return expit(line) if self.logistic else line
+
+    def link(self, predictions: Array) -> Array:
+        mean = np.array(self.weights) @ predictions
+        return logit(np.clip(mean, 1e-6, 1 - 1e-6)) if self.logistic else mean
 
     def export(self) -> Json:
         return {
@@ -114,7 +130,8 @@ class Stack:
 
 
 def load_model(stored: Json) -> Model:
-    if stored["kind"] == "stack":
-        return Stack(stored["weights"], list(map(load_model, stored["models"])))
-    kinds: Json = {"linear": Linear, "hinges": Hinges, "trees": Trees}
-    return kinds[stored["kind"]](**{k: v for k, v in stored.items() if k != "kind"})
+    kinds: Json = {"linear": Linear, "hinges": Hinges, "trees": Trees, "stack": Stack}
+    fields = {key: value for key, value in stored.items() if key != "kind"}
+    if "models" in fields:
+        fields["models"] = list(map(load_model, fields["models"]))
+    return kinds[stored["kind"]](**fields)

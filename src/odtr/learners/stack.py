@@ -1,14 +1,17 @@
 """The stacked super learner: the weighted mean of a library's other learners that predicts best."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from odtr.arrays import Array
 from odtr.learners.base import Candidate, Problem
+from odtr.learners.glm import logistic_regression
 from odtr.learners.models import Stack
 
 OPTIONS: dict[str, object] = {}
+_MOST_STRETCH = 2
 _NEGLIGIBLE = 0.02  # a share that is not worth a refit
 
 
@@ -18,8 +21,25 @@ def combine(problem: Problem, candidates: Sequence[Candidate], held_out: Array) 
     shares = _convex_weights(errors @ errors.T)
     kept = np.flatnonzero(shares > _NEGLIGIBLE).tolist()
     members, weights = [candidates[k] for k in kept], (shares[kept] / shares[kept].sum()).tolist()
-    folds = [Stack(weights, list(models)) for models in zip(*(x.fold_models for x in members))]
-    return Candidate(folds, lambda: Stack(weights, [member.refit() for member in members]))
+    stack = _stretched(Stack(weights, [], logistic=problem.bounded), held_out[kept], problem)
+    folds = [replace(stack, models=list(x)) for x in zip(*(x.fold_models for x in members))]
+    return Candidate(folds, lambda: replace(stack, models=[member.refit() for member in members]))
+
+
+def _stretched(stack: Stack, held_out: Array, problem: Problem) -> Stack:
+    """Learners shrink, and so does their mean. Shrinking both the outcome and the propensity leaves
+    confounding, so the predictions are stretched back as far as the held-out rows bear out."""
+    link, weights = stack.link(held_out), problem.weights / problem.weights.sum()
+    centre = weights @ link
+    if (spread := np.sqrt(weights @ (link - centre) ** 2)) < 1e-9:
+        return stack
+    z = np.column_stack([np.ones(len(link)), (link - centre) / spread])
+    line = (
+        logistic_regression(z, problem.y, weights) if stack.logistic else (weights * problem.y) @ z
+    )
+    if not 1 < (slope := float(line[1] / spread)) <= _MOST_STRETCH:
+        return stack
+    return replace(stack, intercept=float(line[0] - slope * centre), slope=slope)
 
 
 def _convex_weights(gram: Array) -> Array:

@@ -31,7 +31,6 @@ _MARKS = {
 
 def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Sheet:
     declared = _marked_encoding(path) or options.encoding
-    check_rows(_count_rows(path) - HEADER_SEARCH_ROWS, str(path))
     for encoding in [declared] if declared else ["utf-8", "cp1252"]:
         try:
             sheet = _read(path, wanted, options.delimiter, encoding)
@@ -112,6 +111,7 @@ def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encod
             delimiter = " " if spaced[0] > guesses[delimiter][0] else delimiter
             guesses[" "] = spaced
         skipped = guesses[delimiter][1]
+        check_rows(_count_rows(path) - skipped - 1, str(path))
         file.seek(0)
         lines = (line.rstrip("\x1a") for line in islice(file, skipped, None))
         lines = (line.strip(" ") for line in lines) if delimiter == " " else lines

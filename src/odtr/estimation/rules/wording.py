@@ -2,6 +2,7 @@
 
 from odtr.arrays import Json
 from odtr.data.encoding import Feature, feature_name
+from odtr.learners.models import STEP
 
 
 def terms(model: Json, features: list[Feature]) -> list[tuple[str, float]]:
@@ -25,7 +26,8 @@ def is_constant(model: Json) -> bool:
 def formula(model: Json, features: list[Feature]) -> str:
     if model["kind"] == "stack":
         members = zip(model["weights"], model["models"])
-        return " + ".join(f"{share:.3g} × [{formula(x, features)}]" for share, x in members)
+        parts = [f" + {model['slope'] * w:.3g} × [{formula(x, features)}]" for w, x in members]
+        return f"{model['intercept']:.3g}{''.join(parts)}"
     if model["kind"] == "trees":
         used = sorted({j for tree in model["trees"] for j in tree["feature"]})
         names = ", ".join(dict.fromkeys(features[j]["variable"] for j in used))
@@ -37,6 +39,8 @@ def formula(model: Json, features: list[Feature]) -> str:
 
 
 def _hinge(name: str, knot: float, direction: int) -> str:
+    if direction == STEP:
+        return f"({name} > {knot:.4g})"
     if direction < 0:
         return f"max(0, {knot:.4g} − {name})"
     shifted = f"{name} {'+' if knot < 0 else '−'} {abs(knot):.4g}" if knot else name
