@@ -136,3 +136,21 @@ experiments:
         aowl: {method: aowl}
         tree: {method: tree}
         ensemble: {method: ensemble}
+
+  regret-developed: &regret
+    designs: [shared_effect, changing_modifier, peaked_effect, harm_to_all, moved_covariate, many_small_effects]
+    sizes: [500, 1500]
+    replicates: 30
+    batch: 30
+    regret_only: true
+    analysis: &contenders
+      regimes: {never: 0, always: 1}
+      rules: {auto: {method: auto}, dr: {method: dr}}
+      learners: {propensity: [lasso], outcome: [lasso]}
+  regret-held-back:
+    <<: *regret
+    designs: &held-back
+      [changing_sign, sharp_threshold, delayed_effect, strong_confounding, censored_course, twelve_stages, help_to_all]
+  regret-short:
+    <<: *regret
+    designs: [paper, tailoring, censored_events, linear, threshold, static_best, three_treatments]

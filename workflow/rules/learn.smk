@@ -72,6 +72,81 @@ rule fit_blip:
         blip.command("fit_blip")
 
 
+draft = session.jobs("draft")
+
+
+rule draft_rule:
+    """Draft one stage's rule on one training set.
+    Reads: one rule, tailoring, goal, weight_cap."""
+    input:
+        cohort=draft.input("cohort"),
+        imputed=draft.input("imputed"),
+        chain=draft.input("chain"),
+    output:
+        table=draft.output,
+    log:
+        draft.log,
+    group:
+        draft.group
+    threads: 1
+    resources:
+        **draft.resources,
+    params:
+        request=draft.request,
+    shell:
+        draft.command("draft_rule")
+
+
+share = session.jobs("share")
+
+
+rule share_rule:
+    """Learn every stage's rule together, on one training set.
+    Reads: one rule, regimes, tailoring, goal, weight_cap."""
+    input:
+        cohort=share.input("cohort"),
+        imputed=share.input("imputed"),
+        chain=share.input("chain"),
+    output:
+        table=share.output,
+    log:
+        share.log,
+    group:
+        share.group
+    threads: 1
+    resources:
+        **share.resources,
+    params:
+        request=share.request,
+    shell:
+        share.command("share_rule")
+
+
+draft = session.jobs("draft")
+
+
+rule draft_rule:
+    """Draft one stage's rule on one training set.
+    Reads: one rule, regimes, tailoring, goal, weight_cap."""
+    input:
+        cohort=draft.input("cohort"),
+        imputed=draft.input("imputed"),
+        chain=draft.input("chain"),
+    output:
+        table=draft.output,
+    log:
+        draft.log,
+    group:
+        draft.group
+    threads: 1
+    resources:
+        **draft.resources,
+    params:
+        request=draft.request,
+    shell:
+        draft.command("draft_rule")
+
+
 ration = session.jobs("ration")
 
 

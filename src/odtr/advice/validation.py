@@ -17,7 +17,12 @@ from odtr.learners.models import Hinges, Linear, Stack, Trees
 
 _MODELS: dict[str, Any] = {"linear": Linear, "hinges": Hinges, "trees": Trees, "stack": Stack}
 _ADDED_IN_2 = {"ranges", "censored", "carry", "chances", "lottery", "unsupported"}
-_KEYS = {"number": {"fill", "binary"}, "level": {"level", "fill"}, "missing": set[str]()}
+_KEYS = {
+    "number": {"fill", "binary"},
+    "level": {"level", "fill"},
+    "missing": set[str](),
+    "condition": {"when"},
+}
 
 
 class Damaged(ValueError):
@@ -75,12 +80,14 @@ def _check_rule(stage: StoredStage, rule: StageRule, known: dict[str, list[str] 
         "a treatment is missing",
     )
     _require(rule.sign in (-1, 1) and np.isfinite(rule.threshold), "its sign or threshold is wrong")
-    counts = {"blip": arms - 1, "pairwise": arms * (arms - 1) // 2, "tree": 0}
+    counts = {"blip": arms - 1, "pairwise": arms * (arms - 1) // 2, "tree": 0, "regime": 0}
     models = rule.rule.get("models", [])
     _require(
         len(models) == counts[kind] and rule.rule.get("arms", arms) == arms, "a model is missing"
     )
     _check_models(rule.features, models)
+    if kind == "regime":
+        _require(len(rule.features) == arms and rule.rule["gain"] > 0, "its regime is incomplete")
     if kind == "tree":
         _check_node(rule.rule["root"], len(rule.features), arms)
     if limits.propensity:

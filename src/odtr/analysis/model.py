@@ -79,9 +79,11 @@ class Learners(Section):
 
 
 class Rule(Section):
-    method: str = "dr"
+    method: str = "auto"
+    shared: bool = False
     learners: Library | None = None
     depth: int = Field(default=2, ge=1, le=4)
+    min_leaf: int = Field(default=1, ge=1)
     candidates: Texts | None = None
     default: Texts | None = None
     min_probability: float = Field(default=0, ge=0, lt=0.5)
@@ -148,11 +150,21 @@ class Analysis(Section):
     risk_curves: bool = True
     report: Report = Report()
 
+    @model_validator(mode="after")
+    def _default_methods(self) -> "Analysis":
+        """Naming the blip's learners asks for the method that has them."""
+        if self.rule is None and not self.rules:
+            self.rule = Rule()
+        for rule in self.learned.values():
+            named = rule.learners or "blip" in self.learners.model_fields_set and not rule.shared
+            if named and "method" not in rule.model_fields_set:
+                rule.method = "dr"
+        return self
+
     @property
     def learned(self) -> dict[str, Rule]:
         """The rules to learn, by the name each has in the results."""
-        main = {"learned": self.rule or Rule()} if self.rule or not self.rules else {}
-        return main | self.rules
+        return ({"learned": self.rule} if self.rule else {}) | self.rules
 
     @property
     def estimators(self) -> list[str]:

@@ -79,6 +79,11 @@ class Variables:
         layers: list[Any] = [columns, self.columns]
         return Variables(self.n, ChainMap(*layers), self.levels)
 
+    def subset(self, names: list[str], rows: Array) -> "Variables":
+        """A copy of some variables, for the rows of a mask."""
+        columns = {f"x/{name}": self[name][rows] for name in names}
+        return Variables(int(rows.sum()), columns | {"ticket": self.tickets[rows]}, self.levels)
+
     def identities(self, name: str) -> Array:
         """The values with each category replaced by `labels.identity`."""
         values, levels = self[name], self.levels[name]

@@ -6,6 +6,7 @@ from typing import Literal, NotRequired
 import numpy as np
 from typing_extensions import TypedDict  # pydantic cannot read Python 3.11's own
 
+from odtr.analysis.expressions import Tree, columns_in
 from odtr.analysis.labels import identity, in_order
 from odtr.arrays import Array
 from odtr.data.cohort import Variables
@@ -15,10 +16,11 @@ class Feature(TypedDict):
     """One column of the matrix, as rule.json holds it."""
 
     variable: str
-    kind: Literal["number", "level", "missing"]
+    kind: Literal["number", "level", "missing", "condition"]
     level: NotRequired[str]
     fill: NotRequired[float]
     binary: NotRequired[bool]
+    when: NotRequired[Tree]  # a condition's; its `variable` is its text
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,17 @@ class Encoding:
 
     @property
     def variables(self) -> list[str]:
-        return list(dict.fromkeys(feature["variable"] for feature in self.features))
+        read = (columns_in(x["when"]) if "when" in x else [x["variable"]] for x in self.features)
+        return list(dict.fromkeys(name for names in read for name in names))
 
     def apply(self, variables: Variables, rows: Array, spare: int = 0) -> Array:
         """The matrix for the rows of a mask, with `spare` columns of zeros on its right."""
         matrix = np.zeros((int(rows.sum()), len(self.features) + spare))
         name, values = None, np.empty(0)
         for j, feature in enumerate(self.features):
+            if "when" in feature:
+                matrix[:, j] = variables.evaluate(feature["when"])[rows] == 1
+                continue
             if feature["variable"] != name:
                 name = feature["variable"]
                 values = variables.identities(name)[rows]

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from odtr.arrays import Array, pick
+from odtr.arrays import Array
 from odtr.data.cohort import Cohort
 from odtr.estimation.fits import Chain, CurveFits, Decisions, Link, stage_fits
 from odtr.estimation.following import FEWEST, Following
@@ -184,12 +184,11 @@ class Evidence:
         self, regime: str, estimator: str, stages: list[StageFit], repeat: int, cap: float
     ) -> Estimate:
         if estimator == "gcomp":  # it has no influence function, and so no interval
-            plug_in = self.mean(pick(stages[0].q, stages[0].decision))
+            plug_in = self.mean(stages[0].value)
             return replace(plug_in, influence=plug_in.influence * np.nan)
         following = Following(stages, self.weights, cap)
         if estimator == "ipw":
-            outcome, weight = follower_outcomes(stages, cap)
-            weight *= stages[0].follows
+            outcome, weight = follower_outcomes(stages, cap, stages[0].follows)
             estimate = self.mean(outcome, weight) if weight.any() else self.mean(outcome * np.nan)
         elif estimator == "tmle":
             (low, high), thin = self.cohort.outline.outcome_range, following.thin_stages()

@@ -51,6 +51,22 @@ class Decisions:
     advice: Mapping[int, Advice] = field(default_factory=dict)
     fits: list[tuple[int, FitSummary]] = field(default_factory=list)  # each with its stage
     binding: list[int] = field(default_factory=list)  # where the budget set the threshold
+    regrets: Mapping[int, Array] = field(default_factory=dict)  # of a draft, for earlier stages
+
+    @classmethod
+    def of(
+        cls,
+        cohort: Cohort,
+        rules: dict[int, StageRule],
+        fits: list[tuple[int, FitSummary]],
+        min_benefit: float,
+    ) -> "Decisions":
+        advice = {
+            t: rule.advise(cohort.variables, cohort.decides(t)).spread(cohort.decides(t))
+            for t, rule in rules.items()
+        }
+        binding = [t for t, rule in rules.items() if rule.threshold > min_benefit]
+        return cls({t: x.treatment for t, x in advice.items()}, rules, advice, fits, binding)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.estimation.inference import Estimate
-from odtr.estimation.scores import StageFit, follower_outcomes, weight_products
+from odtr.estimation.scores import StageFit, follower_outcomes, regime_products
 
 FEWEST = 20  # effective followers, below which a stage cannot be estimated from them alone
 _CAPPED_AWAY = 0.05  # of the followers' total weight, past which weighting is biased
@@ -28,12 +28,12 @@ class Following:
     @cached_property
     def products(self) -> list[Array]:
         """The uncapped weight of having followed the regime through each stage."""
-        return [x * self.stages[0].follows for x in weight_products(self.stages)]
+        return list(regime_products(self.stages))
 
     @cached_property
     def throughout(self) -> Array:
         """The uncapped weight of having followed it until the outcome was known."""
-        return follower_outcomes(self.stages, np.inf)[1] * self.stages[0].follows
+        return follower_outcomes(self.stages, np.inf, self.stages[0].follows)[1]
 
     def reach(self, t: int) -> Array:
         """The uncapped weight of having followed it up to a stage."""

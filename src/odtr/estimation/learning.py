@@ -7,13 +7,12 @@ import numpy as np
 
 from odtr.arrays import Array, pick
 from odtr.data.encoding import Encoding
-from odtr.estimation.budget import Threshold, lots
-from odtr.estimation.positivity import groups
-from odtr.estimation.rules.base import Limit, Rule, RuleProblem, RuleSettings
+from odtr.estimation.choice import Choice
+from odtr.estimation.rules.base import Rule, RuleProblem, RuleSettings
 from odtr.estimation.rules.blip_rule import BlipRule
 from odtr.estimation.rules.registry import learn_rule
 from odtr.estimation.sample import Sample
-from odtr.estimation.stage_rule import Constraints, StageRule, StoredPropensity, choose
+from odtr.estimation.stage_rule import StageRule, StoredPropensity
 from odtr.learners.super_learner import SuperFit, SuperLearner
 
 _FEWEST = 20  # patients with a choice, below which only a static rule is tried
@@ -45,7 +44,6 @@ class StageEvidence:
 class Learned:
     rule: StageRule
     fits: list[SuperFit]
-    binding: bool  # the budget, and not the minimum benefit, set the threshold
     too_few: bool  # patients had a choice, but too few to try the method
 
 
@@ -59,88 +57,52 @@ def learn_stage(
 ) -> Learned:
     """Where the rule would advise what such patients hardly ever got, it is learned again without
     that choice: their scores are the outcome model's guess, and would distort it for the rest."""
-    stage = StageLearning(sample, evidence, refit_plug_in, learner, settings)
-    plain, supported = stage.constraints(propensity)
-    learned = stage.learn(plain)
-    if supported == plain:
+    plain = Choice.of(sample, settings, propensity)
+    stage = StageLearning(plain, evidence, refit_plug_in, learner)
+    learned, supported = stage.learn(plain), plain.supported()
+    if not supported.constraints.unsupported:
         return learned
-    variables, rows = sample.cohort.variables, stage.deciding
-    advised = learned.rule.advise(variables, rows).treatment
-    if pick(supported.allowed(variables, rows), advised).all():
-        return replace(learned, rule=replace(learned.rule, constraints=supported))
+    advised = learned.rule.advise(sample.cohort.variables, plain.deciding).treatment
+    if pick(supported.allowed, advised).all():
+        return replace(learned, rule=replace(learned.rule, constraints=supported.constraints))
     return stage.learn(supported)
 
 
 class StageLearning:
     def __init__(
         self,
-        sample: Sample,
+        choice: Choice,
         evidence: StageEvidence,
         refit_plug_in: Callable[[Array], Array],
         learner: SuperLearner,
-        settings: RuleSettings,
     ) -> None:
-        self.sample, self.evidence, self.settings = sample, evidence, settings
-        self.refit_plug_in, self.learner = refit_plug_in, learner
-        self.deciding, variables = sample.decides & sample.training, sample.cohort.variables
-        self.encoding = Encoding.learn(variables, settings.tailoring, self.deciding)
-        self.x = self.encoding.apply(variables, self.deciding)
+        self.evidence, self.refit_plug_in, self.learner = evidence, refit_plug_in, learner
+        variables = choice.sample.cohort.variables
+        self.encoding = Encoding.learn(variables, choice.settings.tailoring, choice.deciding)
+        self.x = self.encoding.apply(variables, choice.deciding)
 
-    def constraints(self, propensity: StoredPropensity | None) -> tuple[Constraints, Constraints]:
-        """The analysis's own, and those with the limits that the training rows call for."""
-        settings, received = self.settings, self.sample.treatment[self.deciding]
-        counts = np.bincount(received, minlength=self.sample.stage.arms)
-        plain = Constraints(
-            (counts > 0).tolist(),
-            settings.default,
-            settings.forbid,
-            settings.min_probability,
-            propensity,
-        )
-        if settings.extrapolate or np.count_nonzero(counts) < 2:
-            return plain, plain
-        allowed, limits = plain.allowed(self.sample.cohort.variables, self.deciding), list[Limit]()
-        units = self.sample.cohort.units[self.deciding]
-        for arm in np.flatnonzero(counts).tolist():
-            for group in groups(self.encoding.features, self.x, received == arm, units):
-                where = f"where {group.text}" if group.conditions else "for anyone"
-                if allowed[group.members, arm].any():
-                    text = f"{where}: {group.count} got it"
-                    limits.append({"treatment": arm, "when": group.tree, "text": text})
-        return plain, replace(plain, unsupported=limits)
-
-    def learn(self, constraints: Constraints) -> Learned:
-        settings, cohort, problem = self.settings, self.sample.cohort, self._problem(constraints)
-        rule: Rule = BlipRule.constant(np.zeros(self.sample.stage.arms))
+    def learn(self, choice: Choice) -> Learned:
+        settings, problem = choice.settings, self._problem(choice)
+        rule: Rule = BlipRule.constant(np.zeros(choice.sample.stage.arms))
         count = len(problem.x)
         enough = count >= _FEWEST and len(np.unique(problem.clusters)) > 2
         if count:
             rule = learn_rule(settings.method if enough else "static", problem, settings)
-        least = settings.min_benefit
-        stored = StageRule(self.encoding.features, rule.export(), constraints, least, settings.sign)
-        if settings.budget is not None and len(self.x):
-            rows, t = self.deciding, self.sample.t
-            stored = stored.rationed(
-                cohort.variables, rows, cohort.weights[rows], settings.budget, least, t
-            )
-        return Learned(stored, problem.fits, stored.threshold > least, count > 0 and not enough)
+        stored = choice.stored(self.encoding.features, rule.export())
+        return Learned(stored, problem.fits, count > 0 and not enough)
 
-    def _problem(self, constraints: Constraints) -> RuleProblem:
-        sample, settings, evidence, x = self.sample, self.settings, self.evidence, self.x
-        cohort, sign, default = sample.cohort, settings.sign, constraints.default
-        allowed = constraints.allowed(cohort.variables, self.deciding)
-        choice, weights = allowed.sum(axis=1) > 1, cohort.weights[self.deciding]
-        rows = np.flatnonzero(self.deciding)[choice]
+    def _problem(self, choice: Choice) -> RuleProblem:
+        sample, sign, evidence, x = choice.sample, choice.settings.sign, self.evidence, self.x
+        cohort, rows, free = (
+            sample.cohort,
+            np.flatnonzero(choice.free),
+            choice.free[choice.deciding],
+        )
 
         def decide(rule: Rule, training: Array) -> Array:
-            preferences, limit = rule.preferences(x), Threshold(settings.min_benefit)
-            lot = lots(cohort.variables.tickets[self.deciding], sample.t)
-            if settings.budget is not None:
-                among = ~choice
-                among[choice] = training
-                gains = choose(preferences, allowed, default, 0.0)[2][among]
-                limit = Threshold.of(gains, weights[among], lot[among], settings.budget, limit.gain)
-            return choose(preferences, allowed, default, limit.gain, lot**limit.tied)[0][choice]
+            counted = ~free
+            counted[free] = training
+            return choice.treatments(rule.preferences(x), counted)[free]
 
         def refit(training: Array) -> Array:
             mask = sample.training.copy()
@@ -148,10 +110,10 @@ class StageLearning:
             return sign * self.refit_plug_in(mask)[rows]
 
         return RuleProblem(
-            x=x if choice.all() else x[choice],
+            x=x if free.all() else x[free],
             treatment=sample.treatment[rows],
-            allowed=allowed[choice],
-            weights=weights[choice],
+            allowed=choice.allowed[free],
+            weights=cohort.weights[rows],
             clusters=cohort.units[rows],
             learner=self.learner,
             refit_plug_in=refit,

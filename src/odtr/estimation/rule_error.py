@@ -10,7 +10,7 @@ from odtr.data.cohort import Cohort
 from odtr.estimation.budget import threshold_influence
 from odtr.estimation.fits import Chain
 from odtr.estimation.instability import decision_spread
-from odtr.estimation.scores import StageFit, treatment_scores, weight_products
+from odtr.estimation.scores import StageFit, regime_products, treatment_scores
 from odtr.estimation.stage_rule import Advice, Stitch
 
 
@@ -48,7 +48,7 @@ class LearnedStage:
 def learned_stages(
     cohort: Cohort, stages: list[StageFit], chains: list[Chain], cap: float, stitch: Stitch
 ) -> Iterator[LearnedStage]:
-    reach = [np.ones(cohort.n), *(p * stages[0].follows for p in weight_products(stages))]
+    reach = [np.ones(cohort.n), *regime_products(stages)]
     for t in (t for t in cohort.treated if t < len(stages)):
         # The cap bounds the whole product from the first stage, as it does in the value itself.
         first = replace(stages[t], weight=stages[t].weight * reach[t])

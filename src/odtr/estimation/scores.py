@@ -12,18 +12,33 @@ from odtr.arrays import Array, pick
 class StageFit:
     """One stage's data and predictions, with a row for every patient.
 
-    Rows outside the risk set have weight 0. Those who face no decision are in arm 0.
+    Rows outside the risk set have weight 0. Those who face no decision are in arm 0. A regime
+    enters the score through `value` and `follows` alone.
     """
 
     treatment: Array  # A_t
     weight: Array  # C_t / (g_t(A_t | H_t) c_t)
     q: Array  # Q_t(H_t, a), a column per treatment
     final: Array  # Y where this stage settles it, otherwise NaN
-    decision: Array  # d_t
+    decision: Array  # d_t or, if that is left to chance, its likeliest value
+    # These two are for a regime that rests on chance, or on the treatment that is usual.
+    chances: Array | None = None  # of its giving each treatment, given A_t and H_t
+    share: Array | None = None  # its probability of giving A_t, given H_t alone
 
     @property
     def follows(self) -> Array:
-        return self.treatment == self.decision
+        """What turns `weight` into the regime's own ratio."""
+        return self.treatment == self.decision if self.share is None else self.share
+
+    @property
+    def value(self) -> Array:
+        return self.under_regime(self.q)
+
+    def under_regime(self, values: Array) -> Array:
+        """From a column per treatment to their mean under the regime."""
+        if self.chances is None:
+            return pick(values, self.decision)
+        return (self.chances * values).sum(axis=1)
 
 
 def default_cap(n: int) -> float:
@@ -31,34 +46,44 @@ def default_cap(n: int) -> float:
     return max(float(np.sqrt(n) * np.log(n) / 5), 1.0)
 
 
-def weight_products(stages: Sequence[StageFit]) -> Iterator[Array]:
+def weight_products(stages: Sequence[StageFit], start: Array | float = 1.0) -> Iterator[Array]:
     """The uncapped product of weights from the first stage to each, given its actual treatment."""
-    product = stages[0].weight
+    product = stages[0].weight * start
     yield product
     for stage in stages[1:]:
         product = np.minimum(product * stage.weight * stage.follows, 1e100)
         yield product
 
 
+def regime_products(stages: Sequence[StageFit]) -> Iterator[Array]:
+    """The uncapped weight of having followed the regime through each stage."""
+    return weight_products(stages, stages[0].follows)
+
+
 def plug_in_after(final: Array, later: Sequence[StageFit]) -> Array:
-    """Q_{t+1}(H_{t+1}, d_{t+1}), or Y where stage t settles it."""
-    return np.where(np.isnan(final), pick(later[0].q, later[0].decision) if later else 0.0, final)
+    """Q_{t+1} under the regime, or Y where stage t settles it."""
+    return np.where(np.isnan(final), later[0].value if later else 0.0, final)
+
+
+def correction(stages: Sequence[StageFit], cap: float, start: Array | float = 1.0) -> Array:
+    """The weighted residuals of `stages`, which run to the end of follow-up."""
+    total = np.zeros(len(stages[0].treatment))
+    for s, (stage, product) in enumerate(zip(stages, weight_products(stages, start))):
+        residual = plug_in_after(stage.final, stages[s + 1 :]) - pick(stage.q, stage.treatment)
+        total += np.minimum(product, cap) * residual
+    return total
 
 
 def treatment_scores(stages: Sequence[StageFit], cap: float) -> Array:
-    """Γ_t(a) for the first of `stages`, which run to the end of follow-up."""
-    correction = np.zeros(len(stages[0].treatment))
-    for s, (stage, product) in enumerate(zip(stages, weight_products(stages))):
-        residual = plug_in_after(stage.final, stages[s + 1 :]) - pick(stage.q, stage.treatment)
-        correction += np.minimum(product, cap) * residual
+    """Γ_t(a) for the first of `stages`."""
     scores = stages[0].q.copy()
-    scores[np.arange(len(scores)), stages[0].treatment] += correction
+    scores[np.arange(len(scores)), stages[0].treatment] += correction(stages, cap)
     return scores
 
 
 def regime_scores(stages: Sequence[StageFit], cap: float) -> Array:
-    """Z_t: each patient's value from the first of `stages` on, under the decisions."""
-    return pick(treatment_scores(stages, cap), stages[0].decision)
+    """Z_t: each patient's value from the first of `stages` on, under the regime."""
+    return stages[0].value + correction(stages, cap, stages[0].follows)
 
 
 def score_after(final: Array, later: Sequence[StageFit], cap: float) -> Array:
@@ -66,10 +91,12 @@ def score_after(final: Array, later: Sequence[StageFit], cap: float) -> Array:
     return np.where(np.isnan(final), regime_scores(later, cap) if later else 0.0, final)
 
 
-def follower_outcomes(stages: Sequence[StageFit], cap: float) -> tuple[Array, Array]:
+def follower_outcomes(
+    stages: Sequence[StageFit], cap: float, start: Array | float = 1.0
+) -> tuple[Array, Array]:
     """Y, and the capped weight of those seen to the end who follow every later decision."""
     outcome, weight = np.zeros((2, len(stages[0].treatment)))
-    for stage, product in zip(stages, weight_products(stages)):
+    for stage, product in zip(stages, weight_products(stages, start)):
         settled = ~np.isnan(stage.final)
         outcome[settled], weight[settled] = stage.final[settled], np.minimum(product, cap)[settled]
     return outcome, weight

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from odtr.arrays import Array, expit, logit, pick
-from odtr.estimation.scores import StageFit, weight_products
+from odtr.estimation.scores import StageFit, regime_products
 
 _EDGE = 1e-4  # keeps logits finite
 
@@ -23,14 +23,15 @@ def targeted_scores(
     The `thin` stages have too few followers to tilt by, and keep their predictions.
     """
     span = max(high - low, 1e-12)
-    products = [np.minimum(p, cap) * stages[0].follows for p in weight_products(stages)]
+    products = [np.minimum(p, cap) for p in regime_products(stages)]
     ahead, correction = np.zeros((2, len(weights)))
     for t, (stage, product) in reversed(list(enumerate(zip(stages, products)))):
         target = np.where(np.isnan(stage.final), ahead, (stage.final - low) / span)
-        offset = logit(np.clip((pick(stage.q, stage.decision) - low) / span, _EDGE, 1 - _EDGE))
-        used = (product > 0) & (t not in thin)
-        ahead = expit(offset + _tilt(offset[used], target[used], (weights * product)[used]))
-        correction += product * (target - ahead)
+        offsets = logit(np.clip((stage.q - low) / span, _EDGE, 1 - _EDGE))
+        own, used = pick(offsets, stage.treatment), (product > 0) & (t not in thin)
+        tilted = expit(offsets + _tilt(own[used], target[used], (weights * product)[used]))
+        ahead = stage.under_regime(tilted)
+        correction += product * (target - pick(tilted, stage.treatment))
     estimate = low + span * float(np.average(ahead, weights=weights))
     return estimate, low + span * (ahead + correction)
 

@@ -34,13 +34,14 @@ class Linear:
         return {"kind": "linear", **vars(self)}
 
 
-STEP = 2
+STEP, DISTANCE = 2, 3
 
 
 def hinge_basis(x: Array, terms: list[list[Any]]) -> Array:
     """A column per term: the product of its factors `[column, knot, direction]`.
 
-    Direction 1 is max(0, x - knot), -1 is max(0, knot - x), 0 is x - knot, and 2 is 1(x > knot).
+    Direction 1 is max(0, x - knot), -1 is max(0, knot - x), 0 is x - knot, 2 is 1(x > knot), and
+    3 is |x - knot|.
     """
     basis = np.ones((len(terms), len(x)))
     for row, term in zip(basis, terms):
@@ -48,6 +49,8 @@ def hinge_basis(x: Array, terms: list[list[Any]]) -> Array:
             shifted = x[:, column] - knot
             if direction == STEP:
                 row *= shifted > 0
+            elif direction == DISTANCE:
+                row *= np.abs(shifted)
             else:
                 row *= np.maximum(direction * shifted, 0) if direction else shifted
     return basis.T

@@ -11,10 +11,11 @@ from odtr.analysis.labels import position
 from odtr.analysis.model import Analysis, Rule
 from odtr.arrays import Array
 from odtr.data.cohort import Cohort
+from odtr.data.roles import common_tailoring
 from odtr.data.scope import Scope, assigned
 from odtr.errors import InputError, Remark, listing
-from odtr.estimation.rules.base import Limit, RuleSettings
-from odtr.estimation.rules.registry import METHODS
+from odtr.estimation.rules.base import Limit, Rival, RuleSettings
+from odtr.estimation.rules.registry import AUTO, METHODS
 from odtr.estimation.scores import default_cap
 from odtr.pipeline.design_limits import ruled_out
 from odtr.pipeline.gaps import Gaps
@@ -29,6 +30,7 @@ class Binding:
 
     regimes: dict[str, dict[int, Tree]]  # assignments
     rules: dict[str, dict[int, RuleSettings]]
+    rivals: dict[str, dict[str, list[Rival]]]  # for each rule whose stages are learned together
     cap: float
     known_gaps: list[str]  # the incomplete variables whose gaps were known at the decision
     notes: list[Remark]
@@ -55,7 +57,33 @@ class Binder:
                 f"{self.source}: the online estimator needs at least {_FEWEST_ONLINE} clusters or "
                 "patients, as it scores none of the first folds. Use sdr."
             )
-        return Binding(regimes, rules, self.cap, self.gaps.known, self.gaps.remarks())
+        rivals = {
+            name: self._rivals(regimes, rules[name]) if rule.method == AUTO else {}
+            for name, rule in self.analysis.learned.items()
+            if rule.method == AUTO or rule.shared
+        }
+        return Binding(regimes, rules, rivals, self.cap, self.gaps.known, self.gaps.remarks())
+
+    def _rivals(
+        self, regimes: dict[str, dict[int, Tree]], rule: dict[int, RuleSettings]
+    ) -> dict[str, list[Rival]]:
+        """The regimes that the rule could be. One treatment for all competes anyway."""
+        found: dict[str, list[Rival]] = {}
+        for name, trees in regimes.items():
+            texts, shared = self.analysis.regimes[name], any(x.shared for x in rule.values())
+            read = {t: columns_in(tree) for t, tree in trees.items()}
+            varies = len(set(texts)) > 1
+            if (
+                read.keys() != rule.keys()
+                or shared
+                and varies
+                or not (varies or any(read.values()))
+            ):
+                continue
+            if all(set(names) <= set(rule[t].tailoring) for t, names in read.items()):
+                pairs = zip(texts * len(trees), trees.values())
+                found[name] = [{"text": text, "gives": tree} for text, tree in pairs]
+        return found
 
     def _scope(self, t: int) -> Scope:
         outline = self.cohort.outline
@@ -120,6 +148,10 @@ class Binder:
             given = analysis.stages[0 if analysis.time else stage.number].tailoring
             with self._blame("`tailoring`", t):
                 tailoring = stage.history if given is None else scope.tailoring(given)
+                if rule.shared:
+                    tailoring = common_tailoring(
+                        self.cohort.outline, t, tailoring, given is not None
+                    )
             with self._blame(f"`default` of rule '{name}'", t):
                 default = scope.level(defaults[t]) if defaults else 0
             with self._blame(f"`forbid` of rule '{name}'", t):
@@ -138,7 +170,11 @@ class Binder:
                 method=rule.method,
                 candidates=candidates,
                 depth=rule.depth,
-                library=specs(rule.learners or analysis.learners.blip),
+                min_leaf=rule.min_leaf,
+                shared=rule.shared,
+                library=[]
+                if rule.method == AUTO
+                else specs(rule.learners or analysis.learners.blip),
                 tailoring=tailoring,
                 sign=1 if analysis.goal == "maximize" else -1,
                 cap=self.cap,

@@ -27,6 +27,7 @@ from odtr.steps import (
     assign,
     blip,
     curve,
+    draft,
     estimate,
     impute,
     outcome,
@@ -34,6 +35,7 @@ from odtr.steps import (
     propensity,
     ration,
     sdr,
+    share,
 )
 from odtr.steps.base import Size
 from odtr.steps.fitting import Patients, Place, Split
@@ -81,14 +83,16 @@ class Graph:
         analysis = self.analysis
         methods = {name: rule.method for name, rule in analysis.learned.items()}
         reading = Reading(analysis.id, analysis.time, analysis.file.missing)
-        everyone = {name: self._learning(name, Split("everyone")) for name in self.binding.rules}
         return self.tasks.add(
             estimate.STEP,
             "results",
             "estimates",
             estimate.Settings(self.question, methods, reading, self.binding.notes),
-            estimate.Inputs(self.cohort, self.regimes(), everyone),
+            estimate.Inputs(self.cohort, self.regimes(), self.everyone()),
         )
+
+    def everyone(self) -> dict[str, Chain]:
+        return {name: self._learning(name, Split("everyone")) for name in self.binding.rules}
 
     def regimes(self) -> dict[str, RegimeFits]:
         wanted = self.analysis.estimators
@@ -168,15 +172,24 @@ class Graph:
     def _learning(self, name: str, split: Split) -> Chain:
         """The paper's Algorithm 2, from the first treated stage on."""
         chain: Chain = []
-        for t in range(len(self.outline.stages) - 1, self.outline.treated[0] - 1, -1):
+        together, first = name in self.binding.rivals, self.outline.treated[0]
+        for t in range(len(self.outline.stages) - 1, first - 1, -1):
             link = Link(self._propensity(split, t), None, self._outcome(name, split, t, chain))
             if t in self.outline.treated:
                 settings = blip.Settings(self._place(split, t), self.binding.rules[name][t])
                 inputs = blip.Inputs(self.cohort, self._imputed(split), [link, *chain])
-                rule = self.tasks.add(blip.STEP, split.name, _label(name, t), settings, inputs)
+                step = draft.STEP if together else blip.STEP
+                rule = self.tasks.add(step, split.name, _label(name, t), settings, inputs)
                 link = replace(link, d=rule)
             chain = [link, *chain]
-        return self._rationed(name, split, chain)
+        return self._rationed(name, split, self._shared(name, split, chain) if together else chain)
+
+    def _shared(self, name: str, split: Split, drafts: Chain) -> Chain:
+        place = self._place(split, self.outline.treated[0])
+        settings = share.Settings(place, self.binding.rules[name], self.binding.rivals[name])
+        inputs = share.Inputs(self.cohort, self._imputed(split), drafts)
+        task = self.tasks.add(share.STEP, split.name, name, settings, inputs)
+        return [replace(link, d=task if link.d else None) for link in drafts]
 
     def _rationed(self, name: str, split: Split, chain: Chain) -> Chain:
         """With a budget after the first stage, the thresholds are set again, going forward."""

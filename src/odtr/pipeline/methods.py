@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from odtr.analysis.labels import is_number
 from odtr.analysis.model import Analysis, Learner, Rule
 from odtr.errors import listing, suggest
-from odtr.estimation.rules.registry import METHODS
+from odtr.estimation.rules.registry import AUTO, METHODS
 from odtr.learners.base import LearnerSpec
 from odtr.learners.registry import learner_problem
 
@@ -35,22 +35,29 @@ def method_problems(analysis: Analysis) -> Iterator[str]:
 
 def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[str]:
     for method in [rule.method, *(rule.candidates or [])]:
+        if method == AUTO:
+            continue
         if method not in METHODS:
+            known = [AUTO, *METHODS]
             yield (
-                f"there is no method '{method}'.{suggest(method, METHODS)} Use "
-                f"{listing(METHODS, 20)}."
+                f"there is no method '{method}'.{suggest(method, known)} Use {listing(known, 20)}."
             )
         elif needs_ranking(rule) and not METHODS[method].ranks_patients:
             yield (
                 f"`budget` and `min_benefit` rank patients by their own gain, which '{method}' "
-                "does not estimate. Use dr, q, a or ensemble."
+                "does not estimate. Use auto, dr, q, a or ensemble."
             )
     if rule.candidates is not None and (
-        rule.method != "ensemble" or "ensemble" in rule.candidates or not rule.candidates
+        rule.method != "ensemble"
+        or {"ensemble", AUTO} & set(rule.candidates)
+        or not rule.candidates
     ):
         yield "`candidates` lists the other methods for `method: ensemble`. Correct or remove it."
-    if rule.depth != Rule().depth and rule.method not in ("tree", "ensemble"):
-        yield f"'{rule.method}' has no `depth`. Remove it, or use `method: tree`."
+    for key in ("depth", "min_leaf"):
+        if getattr(rule, key) != getattr(Rule(), key) and rule.method not in ("tree", "ensemble"):
+            yield f"'{rule.method}' has no `{key}`. Remove it, or use `method: tree`."
+    if rule.shared and rule.method not in (AUTO, "tree"):
+        yield f"'{rule.method}' learns each stage apart. Remove `shared`, or use auto or tree."
     if rule.learners and rule.method not in ("dr", "q", "ensemble"):
         yield f"'{rule.method}' has its own model and takes no `learners`. Remove them, or use dr."
     if rule.budget is not None and "online" in analysis.estimators:

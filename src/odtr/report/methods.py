@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from odtr.analysis.model import Learner
-from odtr.estimation.rules.registry import METHODS
+from odtr.estimation.rules.registry import AUTO, METHODS
 from odtr.report.findings import Findings
 
 ESTIMATORS = {
@@ -44,10 +44,15 @@ def _design(findings: Findings) -> Iterator[str]:
         limits = [f"{key} {value:g}" for key, value in given.items() if value]
         limits += ["hard limits"] * bool(rule.forbid)
         under = f", under {', '.join(limits)}" if limits else ""
-        yield (
-            f"The rule '{name}' was learned from the last stage backward by "
-            f"{METHODS[rule.method].title}{how}{under}."
-        )
+        if rule.method == AUTO:
+            way = (
+                "over all stages together, by stepwise selection of the blip's terms and a "
+                "cross-validated contest with simpler rules"
+            )
+        else:
+            way = f"from the last stage backward by {METHODS[rule.method].title}"
+        same = ", as one rule for all stages" * rule.shared
+        yield f"The rule '{name}' was learned {way}{how}{same}{under}."
     for name, entries in analysis.regimes.items():
         yield f"The regime '{name}' is: {'; '.join(entries)}."
     if analysis.history is not None:

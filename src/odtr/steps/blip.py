@@ -17,6 +17,8 @@ from odtr.learners.super_learner import unfitted_summary
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, Place, fit_resources
 
+TOO_FEW = "had too few patients or clusters to tailor, so it is a static rule"
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -46,14 +48,9 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     propensity = link.propensities.stored if rule.min_probability else None
     learner = place.learner(rule.library)
     learned = learn_stage(sample, evidence, refit_plug_in, propensity, learner, rule)
-    advice = learned.rule.advise(cohort.variables, sample.decides).spread(sample.decides)
     fits = [(t, fit.summary("blip")) for fit in learned.fits]
-    if learned.too_few:
-        reason = "had too few patients or clusters to tailor, so it is a static rule"
-        fits.append((t, unfitted_summary("blip", reason)))
-    return Decisions(
-        {t: advice.treatment}, {t: learned.rule}, {t: advice}, fits, [t] * learned.binding
-    )
+    fits += [(t, unfitted_summary("blip", TOO_FEW))] * learned.too_few
+    return Decisions.of(cohort, {t: learned.rule}, fits, rule.min_benefit)
 
 
 def _evidence(cohort: Cohort, chain: Chain, m: int, cap: float) -> StageEvidence:

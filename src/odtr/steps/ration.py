@@ -13,6 +13,7 @@ from odtr.data.cohort import Cohort
 from odtr.errors import warning
 from odtr.estimation.fits import Decisions, Treatment
 from odtr.estimation.following import effective_size
+from odtr.estimation.rules.registry import kind_modules
 from odtr.learners.super_learner import FitSummary
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Split, fit_resources
@@ -42,7 +43,7 @@ class Inputs:
 def run(settings: Settings, inputs: Inputs) -> Decisions:
     cohort, steps = inputs.cohort.get(), list[Array]()
     training, variables = settings.split.rows(cohort), cohort.variables
-    rules, advice, fits, binding = {}, {}, [], []
+    rules, fits = {}, []
     for t, treatment in enumerate(inputs.treatments):
         weight = np.ones(cohort.n)
         if treatment.g:
@@ -56,12 +57,12 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
                     variables, rows, reach, settings.budget, settings.min_benefit, t
                 )
                 fits += [] if whole else [(t, FitSummary("budget", "", {}, [warning(_TOO_FEW)]))]
-            rules[t], advice[t] = rule, rule.advise(variables, decides).spread(decides)
-            fits += treatment.decisions.fits
-            binding += [t] * (rule.threshold > settings.min_benefit)
-            weight = weight * (cohort.treatment(t) == advice[t].treatment)
+            rules[t] = rule
+            fits += [fit for fit in treatment.decisions.fits if fit[0] == t]
+            advised = rule.advise(variables, decides).spread(decides).treatment
+            weight = weight * (cohort.treatment(t) == advised)
         steps.append(weight)
-    return Decisions({t: x.treatment for t, x in advice.items()}, rules, advice, fits, binding)
+    return Decisions.of(cohort, rules, fits, settings.min_benefit)
 
 
 def _reach(steps: list[Array], rows: Array, weights: Array, cap: float) -> tuple[Array, bool]:
@@ -81,7 +82,7 @@ def resources(settings: Settings, size: Size) -> Resources:
 
 
 def loads(settings: Settings) -> list[str]:
-    return [f"odtr.estimation.rules.{kind}" for kind in ("blip_rule", "classifier", "tree")]
+    return kind_modules()
 
 
 STEP = Step("ration", "ration_rule", Settings, Inputs, Decisions, run, resources, loads, True)

@@ -13,6 +13,8 @@ MODULES = [
     "odtr.steps.propensity",
     "odtr.steps.outcome",
     "odtr.steps.blip",
+    "odtr.steps.draft",
+    "odtr.steps.share",
     "odtr.steps.ration",
     "odtr.steps.sdr",
     "odtr.steps.curve",

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from odtr.arrays import Array, pick, thinned
-from odtr.data.cohort import Cohort
+from odtr.data.cohort import Cohort, Variables
 from odtr.data.encoding import Encoding
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Decisions
@@ -81,20 +81,18 @@ def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleCheck
 
 def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str, float]]:
     """The share of recommendations that change when a tailoring variable is shuffled."""
-    rows = thinned(rows, _IMPORTANCE_ROWS)
-    encoding, model = Encoding(rule.features), load_rule(rule.rule)
-    x, allowed = (
-        encoding.apply(cohort.variables, rows),
-        rule.constraints.allowed(cohort.variables, rows),
-    )
+    rows, model = thinned(rows, _IMPORTANCE_ROWS), load_rule(rule.rule)
+    encoding, allowed = Encoding(rule.features), rule.constraints.allowed(cohort.variables, rows)
+    few = cohort.variables.subset(encoding.variables, rows)
+    everyone, order = np.ones(few.n, bool), np.random.default_rng(0).permutation(few.n)
 
-    def decisions(x: Array) -> Array:
-        return rule.decide(model.preferences(x), allowed, cohort.variables, rows)[0]
+    def decisions(variables: Variables) -> Array:
+        preferences = model.preferences(encoding.apply(variables, everyone))
+        return rule.decide(preferences, allowed, few, everyone)[0]
 
-    usual, order, changed = decisions(x), np.random.default_rng(0).permutation(len(x)), {}
-    for variable in encoding.variables:
-        columns = [j for j, feature in enumerate(rule.features) if feature["variable"] == variable]
-        shuffled = x.copy()
-        shuffled[:, columns] = x[:, columns][order]
-        changed[variable] = float(np.mean(decisions(shuffled) != usual))
+    usual = decisions(few)
+    changed = {
+        name: float(np.mean(decisions(few.overlaid({f"x/{name}": few[name][order]})) != usual))
+        for name in encoding.variables
+    }
     return sorted(((k, v) for k, v in changed.items() if v), key=lambda item: -item[1])

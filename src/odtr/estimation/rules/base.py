@@ -25,6 +25,13 @@ class Limit(TypedDict):
     text: str
 
 
+class Rival(TypedDict):
+    """One stage of a regime of the user's, which competes with a learned rule."""
+
+    text: str
+    gives: Tree
+
+
 @dataclass(frozen=True)
 class RuleSettings:
     """An analysis's `rule`, as it applies to one stage."""
@@ -32,6 +39,8 @@ class RuleSettings:
     method: str
     candidates: list[str]  # of an ensemble
     depth: int
+    min_leaf: int
+    shared: bool  # one rule for all stages
     library: list[LearnerSpec]
     tailoring: list[str]
     sign: int  # -1 to minimize

@@ -26,11 +26,17 @@ METHODS = {
     "owl": Method("owl", "outcome-weighted learning", False),
     "ensemble": Method("ensemble", "a cross-validated contest between methods", True),
 }
+AUTO = "auto"  # it learns the stages together, in `estimation.auto`, and so is not among these
 _KINDS = {
     "blip": ("blip_rule", "BlipRule"),
     "pairwise": ("classifier", "PairwiseRule"),
     "tree": ("tree", "TreeRule"),
+    "regime": ("regime_rule", "RegimeRule"),
 }
+
+
+def kind_modules() -> list[str]:
+    return [f"{__package__}.{module}" for module, _ in _KINDS.values()]
 
 
 def module_of(method: str) -> str:

@@ -48,14 +48,20 @@ class TreeRule:
 
 
 def learn(problem: RuleProblem, settings: RuleSettings) -> TreeRule:
+    arrays = problem.x, problem.scores, problem.allowed, problem.weights
+    return grown(*arrays, settings.depth, settings.min_leaf)
+
+
+def grown(
+    x: Array, scores: Array, allowed: Array, weights: Array, depth: int, min_leaf: int
+) -> TreeRule:
     # Where a leaf's treatment is not allowed, the patient gets the first one that is.
-    fallback = pick(problem.scores, problem.allowed.argmax(axis=1))
-    scores = np.where(problem.allowed, problem.scores, fallback[:, None])
-    root = best_tree(problem.x, scores * problem.weights[:, None], settings.depth)
-    for leaf, rows in _leaves(root, problem.x, np.arange(len(scores))):
-        means = np.average(scores[rows], axis=0, weights=problem.weights[rows])
-        leaf["blips"] = (means - means[0]).tolist()
-    return TreeRule(problem.arms, root)
+    scores = np.where(allowed, scores, pick(scores, allowed.argmax(axis=1))[:, None])
+    root = best_tree(x, scores * weights[:, None], depth, min_leaf)
+    for leaf, rows in _leaves(root, x, np.arange(len(scores))):
+        means = np.average(scores[rows], axis=0, weights=weights[rows]) if len(rows) else None
+        leaf["blips"] = [0.0] * scores.shape[1] if means is None else (means - means[0]).tolist()
+    return TreeRule(scores.shape[1], root)
 
 
 def _leaves(node: Json, x: Array, rows: Array) -> list[tuple[Json, Array]]:

@@ -2,7 +2,7 @@
 
 from odtr.arrays import Json
 from odtr.data.encoding import Feature, feature_name
-from odtr.learners.models import STEP
+from odtr.learners.models import DISTANCE, STEP
 
 
 def terms(model: Json, features: list[Feature]) -> list[tuple[str, float]]:
@@ -44,4 +44,6 @@ def _hinge(name: str, knot: float, direction: int) -> str:
     if direction < 0:
         return f"max(0, {knot:.4g} − {name})"
     shifted = f"{name} {'+' if knot < 0 else '−'} {abs(knot):.4g}" if knot else name
+    if direction == DISTANCE:
+        return f"|{shifted}|"
     return f"max(0, {shifted})" if direction else f"({shifted})" if knot else name

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from odtr.arrays import Array, expit, pick
-from odtr.studies.simulation import hard_cases
+from odtr.studies.simulation import hard_cases, many_stages
 from odtr.studies.simulation.trial import Design, Trial
 
 
@@ -92,7 +92,9 @@ def one_stage(blip: Callable[[Array], Array], trial: Trial) -> None:
     trial.outcome(x[:, 0] + 0.5 * x[:, 2] + pick(gains, a))
 
 
-DESIGNS: dict[str, Design] = hard_cases.DESIGNS | {
+DESIGNS: dict[str, Design] = {
+    **hard_cases.DESIGNS,
+    **many_stages.DESIGNS,
     "paper": paper,
     "tailoring": tailoring,
     "zero_blip": partial(zero_blip, (0, 0, 0)),

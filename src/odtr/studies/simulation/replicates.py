@@ -17,6 +17,7 @@ from odtr.estimation.evidence import Evidence
 from odtr.pipeline.checking import Checked, check
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute
+from odtr.pipeline.task import Task
 from odtr.steps.base import Resources, Size, Step
 from odtr.storage.codec import Source, sources_in
 from odtr.studies.simulation.study import Batch, load_design
@@ -74,9 +75,26 @@ def run(batch: Batch, inputs: Inputs) -> Replicates:
     truths = Truths(design, checked_replicate(design, batch, batch.first))
     for number in range(batch.first, batch.first + batch.count):
         place = {"design": batch.design, "n": batch.n, "replicate": number}
-        found = _Replicate(checked_replicate(design, batch, number), truths).rows()
+        checked = checked_replicate(design, batch, number)
+        found = (
+            _regrets(checked, truths) if batch.regret_only else _Replicate(checked, truths).rows()
+        )
         rows += [place | vars(row) for row in found]
     return Replicates({str(name): column.to_numpy() for name, column in pd.DataFrame(rows).items()})
+
+
+def _regrets(checked: Checked, truths: Truths) -> Iterator[_Row]:
+    """Of each rule fitted on everyone, and each fixed regime. Nothing is estimated."""
+    chains, best = Graph(checked).everyone(), truths.value(None)
+    compute(link.d for chain in chains.values() for link in chain if isinstance(link.d, Task))
+    seed = derive_seed(checked.analysis.seed, "population")
+    gaps = {name: truths.shortfall(checked.cohort, x, seed) for name, x in chains.items()}
+    gaps |= {name: truths.value(name) - best for name in checked.analysis.regimes}
+    sign, none = 1 if checked.analysis.goal == "maximize" else -1, np.nan
+    for name, gap in gaps.items():
+        yield _Row(
+            name, best + gap, none, none, none, "truth", False, best, best + gap, -sign * gap
+        )
 
 
 class _Replicate:

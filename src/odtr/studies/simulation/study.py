@@ -27,6 +27,7 @@ class Batch:
     count: int
     seed: int
     analysis: Json  # keys of an analysis file, to lay over the design's own
+    regret_only: bool = False
 
 
 class Experiment(Section):
@@ -34,6 +35,7 @@ class Experiment(Section):
     sizes: list[Annotated[int, Field(ge=20)]] = Field(min_length=1)
     replicates: int = Field(ge=2)
     batch: int = Field(50, ge=1)
+    regret_only: bool = False
     analysis: dict[str, Any] = {}
 
 
@@ -51,7 +53,8 @@ class Study(Section):
             for design, n, start in product(experiment.designs, experiment.sizes, starts):
                 function, file = _locate(design, folder)
                 count = min(experiment.batch, experiment.replicates - start)
-                yield name, Batch(function, n, start, count, self.seed, analysis), file
+                keys = self.seed, analysis, experiment.regret_only
+                yield name, Batch(function, n, start, count, *keys), file
 
 
 def _locate(design: str, folder: Path) -> tuple[str, Path | None]:
