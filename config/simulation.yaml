@@ -109,7 +109,7 @@ experiments:
   nonlinear:
     designs: [nonlinear, nonlinear_again]
     sizes: [2000]
-    replicates: 200
+    replicates: 100
     batch: 20
     analysis:
       <<: *fixed
@@ -154,3 +154,46 @@ experiments:
   regret-short:
     <<: *regret
     designs: [paper, tailoring, censored_events, linear, threshold, static_best, three_treatments]
+
+  quiet:
+    designs: [tailoring, changing_modifier, moved_covariate, delayed_effect, strong_confounding, censored_course, weak_overlap]
+    sizes: [1000]
+    replicates: 120
+    batch: 120
+    analysis:
+      regimes: {never: 0}
+      rule: {method: static}
+      folds: 3
+      history: 1
+      cross_checks: [aipw]
+      learners: {inner_folds: 2}
+
+  wrong-outcome-model: &wrong
+    <<: *regret
+    designs: [strong_confounding, delayed_effect]
+    sizes: [500, 2000, 8000]
+    replicates: 15
+    analysis: {rules: {auto: {method: auto}}, learners: {propensity: [glm], outcome: [mean]}}
+  wrong-propensity:
+    <<: *wrong
+    analysis: {rules: {auto: {method: auto}}, learners: {propensity: [mean], outcome: [glm]}}
+
+  auto-tailoring:
+    <<: *regret
+    designs: [tailoring]
+    sizes: [1000]
+    replicates: 60
+    analysis: {<<: *contenders, learners: {propensity: [lasso], outcome: [lasso]}}
+
+  auto-intervals:
+    designs: [no_effect_in_four, strong_confounding, censored_course]
+    sizes: [600]
+    replicates: 200
+    batch: 25
+    analysis:
+      regimes: {never: 0}
+      rule: {method: auto}
+      folds: 3
+      history: 1
+      cross_checks: []
+      learners: {<<: *main-terms, inner_folds: 3}

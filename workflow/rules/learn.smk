@@ -122,31 +122,6 @@ rule share_rule:
         share.command("share_rule")
 
 
-draft = session.jobs("draft")
-
-
-rule draft_rule:
-    """Draft one stage's rule on one training set.
-    Reads: one rule, regimes, tailoring, goal, weight_cap."""
-    input:
-        cohort=draft.input("cohort"),
-        imputed=draft.input("imputed"),
-        chain=draft.input("chain"),
-    output:
-        table=draft.output,
-    log:
-        draft.log,
-    group:
-        draft.group
-    threads: 1
-    resources:
-        **draft.resources,
-    params:
-        request=draft.request,
-    shell:
-        draft.command("draft_rule")
-
-
 ration = session.jobs("ration")
 
 

@@ -24,7 +24,7 @@ Text = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
 Texts = Annotated[list[Text], BeforeValidator(_listed)]
 FileName = Annotated[Text, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=80)]
 Share = Annotated[float, Field(gt=0, le=1)]
-Estimator = Literal["sdr", "tmle", "online", "ipw", "gcomp"]
+Estimator = Literal["sdr", "aipw", "tmle", "online", "ipw", "gcomp"]
 
 
 class Section(BaseModel):
@@ -143,7 +143,7 @@ class Analysis(Section):
     cluster: Text | None = None
     imputations: int | None = Field(default=None, ge=2, le=100)
     known_gaps: Texts = []
-    estimator: Literal["sdr", "tmle", "online"] = "sdr"
+    estimator: Literal["sdr", "aipw", "tmle", "online"] = "sdr"
     cross_checks: Annotated[list[Estimator], BeforeValidator(_listed)] = ["sdr", "tmle", "ipw"]
     weight_cap: Annotated[float, Field(ge=1)] | Literal["auto", "none"] = "auto"
     confidence: float = Field(default=0.95, ge=0.5, lt=1)

@@ -24,12 +24,14 @@ Splits = list[list[Chain]]  # by repeat of the cross-fitting, then by fold
 
 @dataclass(frozen=True)
 class RegimeFits:
-    """Everything that was fitted for one regime. What no estimator needs is empty."""
+    """Everything that was fitted for one regime."""
 
-    sdr: Splits
-    online: Splits
-    gcomp: Splits
+    main: Splits  # behind the diagnostics, and any estimator that has no fits of its own
+    own: dict[str, Splits]  # by estimator
     curves: list[list[Source[CurveFits]]]  # by repeat and fold
+
+    def of(self, estimator: str) -> Splits:
+        return self.own.get(estimator, self.main)
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Question:
     cap: float
     imputations: int  # 1 if there are none
     budgets: dict[str, float | None]  # an entry for each learned rule
+
+    @property
+    def scored(self) -> str:
+        """The estimator that is the plain mean of the main fits' scores."""
+        return "aipw" if self.estimators[0] == "aipw" else "sdr"
 
     @property
     def rules(self) -> list[str]:
@@ -59,7 +66,7 @@ class Evidence:
         self.sign = 1 if question.goal == "maximize" else -1
         self.runs: Callable[[str, str], Runs] = cache(self._runs)
         self.held_out: Callable[[str], list[StageFit]] = cache(
-            lambda name: self._held_out(self.fits[name].sdr[0], 0, 0)
+            lambda name: self._held_out(self.fits[name].main[0], 0, 0)
         )
 
     def pool(self, runs: Runs) -> Pooled:
@@ -78,7 +85,7 @@ class Evidence:
 
     def links(self, regime: str, t: int) -> list[Link]:
         """One stage's fits, by fold."""
-        return [chain[t] for chain in self.fits[regime].sdr[0]]
+        return [chain[t] for chain in self.fits[regime].main[0]]
 
     def decisions(self, rule: str, t: int) -> list[Decisions]:
         return [link.decisions for link in self.links(rule, t)]
@@ -128,16 +135,16 @@ class Evidence:
             return self.runs(first, "online")[0][0].value == self.runs(second, "online")[0][0].value
 
         def given(name: str, repeat: int, t: int) -> Array:
-            chains = self.fits[name].sdr[repeat]
+            chains = self.fits[name].main[repeat]
             return self.stitch((chain[t].decisions.treatment[t] for chain in chains), repeat)
 
-        places = product(range(len(self.fits[first].sdr)), self.cohort.treated)
+        places = product(range(len(self.fits[first].main)), self.cohort.treated)
         return all(np.array_equal(given(first, *x), given(second, *x)) for x in places)
 
     def _splits(self, regime: str, splits: Splits) -> Iterator[tuple[int, int, list[StageFit]]]:
         """Each imputation and repeat, with its held-out stages."""
         for m, (r, chains) in product(range(self.question.imputations), enumerate(splits)):
-            first = m == 0 and chains is self.fits[regime].sdr[0]
+            first = m == 0 and chains is self.fits[regime].main[0]
             yield m, r, self.held_out(regime) if first else self._held_out(chains, r, m)
 
     def _nested(self, estimates: Sequence[Estimate]) -> Runs:
@@ -147,10 +154,10 @@ class Evidence:
     def _runs(self, regime: str, estimator: str) -> Runs:
         fits = self.fits[regime]
         if estimator == "online":
-            places = product(range(self.question.imputations), enumerate(fits.online))
+            places = product(range(self.question.imputations), enumerate(fits.of("online")))
             found = [self.mean(*self._online(chains, r, m)) for m, (r, chains) in places]
             return self._nested([self._qualified(x, self.following(regime)) for x in found])
-        splits = self._splits(regime, fits.gcomp if estimator == "gcomp" else fits.sdr)
+        splits = self._splits(regime, fits.of(estimator))
         return self._nested(
             [self._estimate(regime, estimator, x, r, self.cap) for _, r, x in splits]
         )
@@ -158,7 +165,7 @@ class Evidence:
     def at_caps(self, regime: str, caps: list[float]) -> list[Runs]:
         """SDR at other caps, with the outcome models left as they were fitted."""
         found = []
-        for _, r, stages in self._splits(regime, self.fits[regime].sdr):
+        for _, r, stages in self._splits(regime, self.fits[regime].main):
             # A cap above the largest product of weights does nothing.
             largest = float(np.prod([np.maximum(x.weight, 1) for x in stages], axis=0).max())
             estimate = cache(partial(self._estimate, regime, "sdr", stages, r))
@@ -168,7 +175,7 @@ class Evidence:
     def at_horizons(self, regime: str) -> list[Runs]:
         """SDR for the risk by the end of each stage with events, but for the last."""
         found = []
-        for m, r, stages in self._splits(regime, self.fits[regime].sdr):
+        for m, r, stages in self._splits(regime, self.fits[regime].main):
             folds = [fit.get().q[m] for fit in self.fits[regime].curves[r]]
             order = np.argsort(np.argsort(self.cohort.folds(r), kind="stable"))
             estimates = []
@@ -197,7 +204,7 @@ class Evidence:
         else:
             estimate = self.mean(regime_scores(stages, cap))
         if regime in self.question.rules:
-            chains, stitch = self.fits[regime].sdr[repeat], partial(self.stitch, repeat=repeat)
+            chains, stitch = self.fits[regime].main[repeat], partial(self.stitch, repeat=repeat)
             learned = learned_stages(self.cohort, stages, chains, cap, stitch)
             estimate = self._with_rule_error(estimate, learned, self.question.budgets[regime])
         return self._qualified(estimate, following)
@@ -221,7 +228,7 @@ class Evidence:
     def online_shares(self, regime: str) -> Array:
         """How much each training set's rule counts in the online estimate."""
         shares = []
-        for r, chains in enumerate(self.fits[regime].online):
+        for r, chains in enumerate(self.fits[regime].of("online")):
             totals = np.bincount(self.cohort.folds(r), self.weights * self._online(chains, r, 0)[1])
             shares.append(totals[-len(chains) :] / totals.sum())
         return np.concatenate(shares)

@@ -95,16 +95,18 @@ class Graph:
         return {name: self._learning(name, Split("everyone")) for name in self.binding.rules}
 
     def regimes(self) -> dict[str, RegimeFits]:
-        wanted = self.analysis.estimators
-        return {
-            name: RegimeFits(
-                sdr=self._each("fold", self._sdr, name),
-                online=self._each("online", self._sdr, name) if "online" in wanted else [],
-                gcomp=self._each("fold", self._plug_in, name) if "gcomp" in wanted else [],
-                curves=self._each("fold", self._curve, name) if self.has_curves else [],
-            )
-            for name in [*self.binding.rules, *self.binding.regimes]
-        }
+        return {name: self._fits(name) for name in [*self.binding.rules, *self.binding.regimes]}
+
+    def _fits(self, name: str) -> RegimeFits:
+        chains = {"sdr": self._sdr, "aipw": self._plug_in, "gcomp": self._plug_in}
+        scored, own = self.question.scored, {}
+        for estimator in self.analysis.estimators:
+            if estimator == "online":
+                own[estimator] = self._each("online", chains[scored], name)
+            elif estimator in chains and estimator != scored:
+                own[estimator] = self._each("fold", chains[estimator], name)
+        curves = self._each("fold", self._curve, name) if self.has_curves else []
+        return RegimeFits(self._each("fold", chains[scored], name), own, curves)
 
     def _each(
         self, kind: Literal["fold", "online"], build: Callable[[str, Split], T], name: str
@@ -238,7 +240,8 @@ class Graph:
             for t in range(horizons[-1] + 1)
         ]
         place, library = self._place(split, horizons[-1]), specs(self.analysis.learners.curves)
-        settings = curve.Settings(place, library, self.binding.cap, horizons)
+        quiet = self.question.scored == "aipw"
+        settings = curve.Settings(place, library, self.binding.cap, horizons, quiet)
         inputs = curve.Inputs(self.cohort, self._imputed(split), treatments)
         return self.tasks.add(curve.STEP, split.name, _label(name, place.stage), settings, inputs)
 

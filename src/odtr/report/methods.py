@@ -8,6 +8,7 @@ from odtr.report.findings import Findings
 
 ESTIMATORS = {
     "sdr": "the sequentially doubly robust estimator",
+    "aipw": "augmented inverse probability weighting",
     "tmle": "cross-validated targeted minimum loss-based estimation",
     "online": "the online one-step estimator (Luedtke and van der Laan, 2016)",
 }

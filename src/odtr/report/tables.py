@@ -113,6 +113,7 @@ def estimators(f: Findings) -> Display:
     columns = {"Regime": [row.regime for row in f.summary.estimates]}
     names = {
         "sdr": "SDR",
+        "aipw": "AIPW",
         "tmle": "TMLE",
         "online": "Online",
         "ipw": "Weighting",

@@ -7,7 +7,7 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.estimation.fits import CurveFits, Treatment
 from odtr.estimation.outcome import fit_outcome
-from odtr.estimation.scores import StageFit, score_after
+from odtr.estimation.scores import StageFit, plug_in_after, score_after
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, fit_resources
 from odtr.steps.outcome import Regression, loads
@@ -17,6 +17,7 @@ from odtr.steps.outcome import Regression, loads
 class Settings(Regression):
     cap: float
     horizons: list[int]
+    quiet: bool  # regress the next stage's Q, and not its score
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ def _regressions(settings: Settings, inputs: Inputs, m: int) -> dict[int, list[A
         for t in range(horizon, -1, -1):
             final = cohort.final(t) if t < horizon else np.nan_to_num(cohort.final(t))
             learner = places[t].learner(settings.library)
-            q = fit_outcome(samples[t], score_after(final, later, cap), learner).honest
+            quiet = settings.quiet
+            target = plug_in_after(final, later) if quiet else score_after(final, later, cap)
+            q = fit_outcome(samples[t], target, learner).honest
             later.insert(0, replace(inputs.treatments[t].stage_fit(cohort, t, m, q), final=final))
         found[horizon] = [stage.q[~samples[0].training] for stage in later]
     return found

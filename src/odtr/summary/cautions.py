@@ -26,7 +26,7 @@ def _implausible(summary: Summary, value: Value) -> Iterator[str]:
         )
     far = 2 * value.std_error + 1e-3 * (high - low)
     for other in summary.estimators:
-        same = other.regime == value.regime and other.estimator in ("sdr", "tmle")
+        same = other.regime == value.regime and other.estimator in ("sdr", "aipw", "tmle")
         if same and abs(other.estimate - value.estimate) > far:
             gives = f"{other.estimator.upper()} gives {other.estimate:.3g}"
             yield f"{gives} for it, over two standard errors away"

@@ -17,7 +17,7 @@ Fits = list[tuple[int, FitSummary]]  # each with its stage
 
 def all_fits(evidence: Evidence, everyone: dict[str, Chain]) -> Fits:
     """Each fit once, however many regimes share it."""
-    kinds = zip(*((fits.sdr, fits.online, fits.gcomp) for fits in evidence.fits.values()))
+    kinds = zip(*((fits.main, *fits.own.values()) for fits in evidence.fits.values()))
     chains = [chain for kind in kinds for splits in kind for folds in splits for chain in folds]
     found: dict[str, Fits] = {}
     for chain in [*chains, *everyone.values()]:

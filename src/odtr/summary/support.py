@@ -37,7 +37,7 @@ def weights(evidence: Evidence) -> list[Weights]:
     for name in evidence.regimes:
         following = evidence.following(name)
         largest, raw = np.max(following.products, axis=0), following.throughout
-        squares = evidence.runs(name, "sdr")[0][0].influence ** 2
+        squares = evidence.runs(name, evidence.question.scored)[0][0].influence ** 2
         rows.append(
             Weights(
                 regime=name,

@@ -78,7 +78,10 @@ class Fitting:
     def _forms(self, loss: Quadratic) -> list[Array]:
         search = Search(self.menu, loss)
         constant, sparse = search.start(), search.run()
-        return [sparse, *(x for fit in (sparse, constant) for x in with_small_effects(self.menu, loss, fit))]
+        return [
+            sparse,
+            *(x for fit in (sparse, constant) for x in with_small_effects(self.menu, loss, fit)),
+        ]
 
     def _loss(
         self, target: int, without: int | None = None, grams: list[Array] | None = None

@@ -93,7 +93,9 @@ class Contest:
         self, entrants: list[Entrant]
     ) -> Iterator[tuple[int, Part, Array, Array, Array]]:
         """By stage: the preferences and the scores, less each patient's mean, and the weights."""
-        for k, (part, scores, weights) in enumerate(zip(self.panel.parts, self.scores, self.weights)):
+        for k, (part, scores, weights) in enumerate(
+            zip(self.panel.parts, self.scores, self.weights)
+        ):
             x = np.stack([entrant.preferences[k] for entrant in entrants], axis=2)
             x, y = (values - values.mean(axis=1, keepdims=True) for values in (x, scores))
             if (spread := weights @ (y**2).sum(axis=1)) > 0:

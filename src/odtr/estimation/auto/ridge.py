@@ -14,7 +14,10 @@ _SIGNALS = (1.0, 5.0)  # the variance of a term's true effect, over that of its 
 def with_small_effects(menu: Menu, loss: Quadratic, sparse: Array) -> Iterator[Array]:
     """A sparse fit plus a ridge fit of every straight line: shared, and then by stage."""
     linear = np.array([term.is_linear for term in menu.basis.key_terms])
-    lags = [[menu.basis.panel.columns[x[0]].role.lag for x in term.factors] for term in menu.basis.key_terms]
+    lags = [
+        [menu.basis.panel.columns[x[0]].role.lag for x in term.factors]
+        for term in menu.basis.key_terms
+    ]
     prior = np.array([_EARLIER if max(x, default=0) > 0 else 1.0 for x in lags])[linear]
     count, stages = int(linear.sum()), range(len(loss.keys))
     residual, places = (loss.sums - loss.times(sparse))[:, linear], np.cumsum(linear) - 1
@@ -30,6 +33,8 @@ def with_small_effects(menu: Menu, loss: Quadratic, sparse: Array) -> Iterator[A
             used = np.flatnonzero(gram.diagonal() > 0)
             gram, sums = gram[np.ix_(used, used)], residual[group].sum(axis=0)[used]
             for fit, signal in zip(extra, _SIGNALS):
-                solution = np.linalg.solve(gram + np.diag(gram.diagonal() / (signal * prior[used])), sums)
+                solution = np.linalg.solve(
+                    gram + np.diag(gram.diagonal() / (signal * prior[used])), sums
+                )
                 fit[np.ix_(np.array(group), np.flatnonzero(linear)[used])] = solution
         yield from sparse + extra

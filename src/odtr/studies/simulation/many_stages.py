@@ -5,7 +5,6 @@ Each has ten baseline covariates and two at each stage, of which few matter.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 

@@ -164,7 +164,9 @@ class _Replicate:
     def _shortfall(self, name: str, online: bool) -> float:
         """How far the true value of the training sets' rules is from the optimum."""
         fits = self.evidence.fits[name]
-        chains = [chain for folds in (fits.online if online else fits.sdr) for chain in folds]
+        chains = [
+            chain for folds in (fits.of("online") if online else fits.main) for chain in folds
+        ]
         gaps = [
             self.truths.shortfall(self.cohort, chain, derive_seed(self.seed, "population", k))
             for k, chain in enumerate(chains)
