@@ -197,3 +197,48 @@ experiments:
       history: 1
       cross_checks: []
       learners: {<<: *main-terms, inner_folds: 3}
+
+  nudge:
+    designs: [weak_overlap]
+    sizes: [1000]
+    replicates: 400
+    analysis:
+      <<: &evaluate {rule: none, folds: 3, cross_checks: [tmle]}
+      regimes:
+        usual: usual()
+        nudge: 1 if chance(0.25) else usual()
+
+  feasible: &feasible
+    designs: [two_choices]
+    sizes: [1000]
+    replicates: 400
+    analysis: &feasible-analysis
+      <<: *evaluate
+      learners: {inner_folds: 2}
+      regimes:
+        usual: usual()
+        half: usual() or chance(0.5)
+        grace: ["usual()", "a1 or usual()", 1]
+  step-down:
+    <<: *feasible
+    designs: [three_doses]
+    analysis: {<<: *feasible-analysis, regimes: {down: "max(usual() - 1, 0)"}}
+  dose-shift:
+    <<: *feasible
+    designs: [continuous_dose]
+    analysis:
+      <<: *feasible-analysis
+      regimes: {up: usual() + 0.5, down_if_high: "usual() - 0.5 if usual() > 0 else usual()"}
+
+  for-whom:
+    designs: [linear, static_best]
+    sizes: [1000]
+    replicates: 600
+    batch: 100
+    analysis:
+      regimes: {never: 0, always: 1}
+      rules: {auto: {method: auto}, dr: {method: dr}}
+      subgroups: ["x1 > 0", "(x2 > -0.5) + (x2 > 0.5)"]
+      modifiers: [x1, x3]
+      cross_checks: []
+      learners: {inner_folds: 3}

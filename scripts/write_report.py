@@ -1,10 +1,15 @@
 """Write the report, its figures and its tables."""
 
+from odtr.export.results import export_stages
 from odtr.report.page import write_report
 from odtr.runs.job import job
 from odtr.steps import report
 
 with job(report.STEP) as this:
-    findings = report.run(this.settings, this.read())
-    write_report(findings, this.results_folder())
+    inputs = this.read()
+    findings, folder = report.run(this.settings, inputs), this.results_folder()
+    write_report(findings, folder)
+    export_stages(
+        inputs.study.get() if inputs.study and findings.analysis.timeline else None, folder
+    )
     this.write(findings)

@@ -19,6 +19,7 @@ from odtr.pipeline.runner import computing, pending
 from odtr.report.provenance import provenance
 from odtr.report.result import Result
 from odtr.report.text import cohort_summary
+from odtr.timeline.built import Account, StudyTable
 
 __all__ = ["InputError", "LearnedRule", "OdtrWarning", "Result", "check", "fit", "load_rule"]
 
@@ -34,14 +35,16 @@ def fit(analysis: str | Path | Json, data: pd.DataFrame | None = None, jobs: int
     if not isinstance(jobs, Integral) or not (jobs >= 1 or jobs == -1):
         raise InputError(f"`jobs` is {jobs!r}. Give a whole number from 1, or -1 for every core.")
     intake = _open(analysis, data)
-    target = Graph(intake.check()).estimate()
+    checked = intake.check()
+    target = Graph(checked).estimate()
     tasks, cores = pending([target]), usable_cores() if jobs == -1 else min(jobs, usable_cores())
     progress = tqdm(
         computing(tasks, cores), "odtr", len(tasks), False, unit="job", disable=None, smoothing=0
     )
     for _ in progress:
         pass
-    result = Result(target.get(), provenance(intake.analysis, intake.fingerprint), intake.study[1])
+    built = StudyTable({}, Account(intake.study[1])) if intake.recipe else checked.built
+    result = Result(target.get(), provenance(intake.analysis, intake.fingerprint), built)
     for text in result.warnings:
         warnings.warn(text, OdtrWarning, stacklevel=2)
     return result

@@ -5,6 +5,7 @@ from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
 from re import sub
+from typing import Any
 
 import pandas as pd
 
@@ -15,10 +16,11 @@ from odtr.data.companions import companions
 from odtr.data.reading import read_sheet, require_file
 from odtr.data.sheet import Sheet, as_sheet
 from odtr.errors import InputError
-from odtr.files import checksum, digest
+from odtr.files import DataFile, checksum, digest
 from odtr.pipeline.checking import Checked, check
 from odtr.studies.ctn0094 import study as ctn0094
 from odtr.studies.ctn0094.tables import SHA256
+from odtr.timeline.tables import keys_of, wanted
 
 
 def read_file(path: Path, changes: Json | None = None) -> Json:
@@ -32,29 +34,33 @@ class Intake:
     analysis: Analysis
     source: str
     problems: list[str]
-    path: Path | None = None
-    frame: pd.DataFrame | None = None
-    recipe: ctn0094.Recipe | None = None  # for a built-in study
+    tables: list[Path | pd.DataFrame]  # the main one, and then the records'
+    recipe: ctn0094.Recipe | None = None  # for a built-in study, which has no tables
 
     @classmethod
     def open(
         cls, raw: Json, file: Path | None = None, frame: pd.DataFrame | None = None
     ) -> "Intake":
         source, problems = str(file or "the analysis"), list[str]()
-        if isinstance(raw.get("data"), Path):
-            raw = raw | {"data": str(raw["data"])}
+        raw, frames = _without_objects(raw)
         analysis = validate(Analysis, raw, source, problems)
-        if frame is not None:
-            return cls(analysis, source, problems, frame=frame)
-        if (analysis.data is None) == (analysis.study is None):
+        if frame is None and (analysis.data is None) == (analysis.study is None):
             raise InputError(
                 *problems, f"{source}: name the data file under `data`, or a `study`, but not both."
             )
-        if analysis.data is not None:
-            folder = file.parent if file else Path()
-            return cls(analysis, source, problems, path=folder / Path(analysis.data).expanduser())
-        analysis, recipe = ctn0094.resolve(analysis, source, problems)
-        return cls(analysis, source, problems, recipe=recipe)
+        if frame is None and analysis.study is not None:
+            analysis, recipe = ctn0094.resolve(analysis, source, problems)
+            return cls(analysis, source, problems, [], recipe)
+        folder, frames = file.parent if file else Path(), frames | {0: frame}
+        tables = [
+            folder / Path(keys.data).expanduser() if frames.get(k) is None else frames[k]
+            for k, keys in enumerate(keys_of(analysis))
+        ]
+        return cls(analysis, source, problems, tables)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [table for table in self.tables if isinstance(table, Path)]
 
     @cached_property
     def study(self) -> tuple[pd.DataFrame | None, list[tuple[str, int]]]:
@@ -62,23 +68,56 @@ class Intake:
         return ctn0094.build(self.recipe) if self.recipe else (None, [])
 
     @cached_property
-    def fingerprint(self) -> str:
-        if self.path:
-            require_file(self.path)
-            sums = [checksum(path) for path in (self.path, *companions(self.path))]
-            return digest(sums) if sums[1:] else sums[0]
-        if self.frame is not None:
-            rows = pd.util.hash_pandas_object(pd.DataFrame(self.read().columns), index=False)
-            return sha256(rows.to_numpy().tobytes()).hexdigest()
-        assert self.recipe
-        made = {"settings": self.recipe.settings.model_dump(), "synthetic": not self.recipe.tables}
-        return digest([made, SHA256])
+    def files(self) -> list[list[DataFile]]:
+        """Each table's file, and then its companions."""
+        for path in self.paths:
+            require_file(path)
+        groups = ([path, *companions(path)] for path in self.paths)
+        return [[DataFile(x.absolute(), checksum(x)) for x in group] for group in groups]
 
-    def read(self) -> Sheet:
-        if self.path:
-            return read_sheet(self.path, self.analysis.columns(), self.analysis.file)
-        frame = self.study[0] if self.frame is None else self.frame
-        return as_sheet(frame, "the data", self.analysis.columns())
+    @cached_property
+    def fingerprint(self) -> str:
+        if self.recipe:
+            made = {
+                "settings": self.recipe.settings.model_dump(),
+                "synthetic": not self.recipe.tables,
+            }
+            return digest([made, SHA256])
+        sums = [file.name for group in self.files for file in group]
+        for k in (k for k, table in enumerate(self.tables) if not isinstance(table, Path)):
+            rows = pd.util.hash_pandas_object(pd.DataFrame(self._read(k).columns), index=False)
+            sums.append(sha256(rows.to_numpy().tobytes()).hexdigest())
+        return digest(sums) if sums[1:] else sums[0]
+
+    def read(self) -> list[Sheet]:
+        return [self._read(k) for k in range(len(self.tables) or 1)]
+
+    def _read(self, k: int) -> Sheet:
+        analysis, table = self.analysis, self.tables[k] if self.tables else self.study[0]
+        keys = keys_of(analysis)[k]
+        columns = wanted(analysis, keys) if analysis.timeline else analysis.columns()
+        if not isinstance(table, Path):
+            return as_sheet(table, f"records table {k}" if k else "the data", columns)
+        sheet = read_sheet(table, columns, keys.file or analysis.file)
+        sheet.source = table.name if analysis.timeline else sheet.source  # the report shows it
+        return sheet
 
     def check(self) -> Checked:
         return check(self.analysis, self.read, self.source, self.problems)
+
+
+def _without_objects(raw: Json) -> tuple[Json, dict[int, Any]]:
+    """In Python a table may be given as a Path, and one of `records` as a data frame."""
+    raw, frames = dict(raw), {}
+    if isinstance(raw.get("data"), Path):
+        raw["data"] = str(raw["data"])
+    entries = [raw["records"]] if isinstance(raw.get("records"), dict) else raw.get("records")
+    if isinstance(entries, list):
+        raw["records"] = entries = [dict(x) if isinstance(x, dict) else x for x in entries]
+        for k, entry in enumerate(entries, 1):
+            data = entry.get("data") if isinstance(entry, dict) else None
+            if hasattr(data, "__arrow_c_stream__"):
+                frames[k], entry["data"] = data, f"records table {k}"
+            elif isinstance(data, Path):
+                entry["data"] = str(data)
+    return raw, frames

@@ -1,4 +1,4 @@
-# The first two run where Snakemake does, so no other machine needs to see the user's files.
+# The first three run where Snakemake does, so no other machine needs to see the user's files.
 harmonize = session.jobs("harmonize")
 
 
@@ -19,6 +19,28 @@ rule harmonize_study:
         request=harmonize.request,
     shell:
         harmonize.command("harmonize_study")
+
+
+stages = session.jobs("stages")
+
+
+rule harmonize_records:
+    """Build a row for each patient and stage from their records.
+    Reads: data, records, file, id, time, timeline, derive, cohort, baseline, stages, outcome."""
+    input:
+        tables=users_files(stages, "tables"),
+    output:
+        table=stages.output,
+    log:
+        stages.log,
+    localrule: True
+    threads: 1
+    resources:
+        **stages.resources,
+    params:
+        request=stages.request,
+    shell:
+        stages.command("harmonize_records")
 
 
 prepare = session.jobs("prepare")

@@ -8,6 +8,7 @@ rule fit_sdr:
         cohort=sdr.input("cohort"),
         imputed=sdr.input("imputed"),
         later=sdr.input("later"),
+        shift=sdr.input("shift"),
     output:
         table=sdr.output,
     log:
@@ -46,3 +47,29 @@ rule fit_curve:
         request=curve.request,
     shell:
         curve.command("fit_curve")
+
+
+shift = session.jobs("shift")
+
+
+rule fit_shift:
+    """Fit one stage's density ratio for a shift of the dose, on one training set.
+    Reads: one entry of regimes, learners.propensity."""
+    input:
+        cohort=shift.input("cohort"),
+        imputed=shift.input("imputed"),
+        censoring=shift.input("censoring"),
+        regime=shift.input("regime"),
+    output:
+        table=shift.output,
+    log:
+        shift.log,
+    group:
+        shift.group
+    threads: 1
+    resources:
+        **shift.resources,
+    params:
+        request=shift.request,
+    shell:
+        shift.command("fit_shift")

@@ -32,6 +32,7 @@ rule fit_outcome:
         cohort=outcome.input("cohort"),
         imputed=outcome.input("imputed"),
         later=outcome.input("later"),
+        shift=outcome.input("shift"),
     output:
         table=outcome.output,
     log:
@@ -144,3 +145,28 @@ rule ration_rule:
         request=ration.request,
     shell:
         ration.command("ration_rule")
+
+
+defer = session.jobs("defer")
+
+
+rule defer_rule:
+    """Make one training set's rule leave the close calls to the clinician.
+    Reads: default, min_benefit, weight_cap."""
+    input:
+        cohort=defer.input("cohort"),
+        imputed=defer.input("imputed"),
+        chain=defer.input("chain"),
+    output:
+        table=defer.output,
+    log:
+        defer.log,
+    group:
+        defer.group
+    threads: 1
+    resources:
+        **defer.resources,
+    params:
+        request=defer.request,
+    shell:
+        defer.command("defer_rule")

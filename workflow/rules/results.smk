@@ -42,6 +42,7 @@ rule write_report:
         figures=shown(reporting.results("figures/*.png"), "Figures"),
         for_print=reporting.results("figures/*.pdf"),
         tables=reporting.results("tables/*"),
+        private=reporting.results("stages.csv"),
     log:
         reporting.log,
     group:

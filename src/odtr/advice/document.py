@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from odtr.analysis.expressions import Tree
+from odtr.arrays import Json
 from odtr.data.cohort import Cohort, Stage
 from odtr.estimation.stage_rule import StageRule
 
@@ -19,6 +20,7 @@ class Reading:
     id: str | None
     time: str | None
     missing: list[str]
+    making: Json | None  # as in `RuleDocument`
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class StoredStage:
     censored: str | None = None
     carry: float | None = None
     chances: list[str] = field(default_factory=list)
+    unit: str = "stage"
+    bins: list[float] = field(default_factory=list)
 
     @classmethod
     def of(cls, stage: Stage, rule: StageRule | None) -> "StoredStage":
@@ -61,6 +65,7 @@ class RuleDocument:
     levels: dict[str, list[str] | None]
     stages: list[StoredStage]
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # by numeric column
+    making: Json | None = None  # the keys that make its columns from raw records, if any do
 
     @property
     def rules(self) -> dict[int, StageRule]:
@@ -90,6 +95,7 @@ def rule_document(
         levels=cohort.outline.levels,
         stages=list(stages.values()),
         ranges=_ranges(cohort),
+        making=reading.making,
     )
 
 

@@ -2,11 +2,13 @@
 
 import json
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from odtr.advice.document import FORMAT_VERSION, RuleDocument
+from odtr.advice.making import Table, made_sheet, sheet_of
 from odtr.advice.recommending import Consultation
 from odtr.advice.validation import Damaged, validated
 from odtr.analysis.labels import is_text
@@ -14,8 +16,6 @@ from odtr.analysis.loading import validate
 from odtr.analysis.model import FileOptions
 from odtr.arrays import Json
 from odtr.data.cells import Cells
-from odtr.data.reading import read_sheet
-from odtr.data.sheet import as_sheet
 from odtr.errors import InputError, OdtrWarning
 from odtr.files import write_text
 from odtr.storage.codec import encode
@@ -80,25 +80,33 @@ class LearnedRule:
         titles = {stage.label: stage.title for stage in self._stages}
         return "\n".join(f"At {titles[k]}: " + "\n    ".join(v) for k, v in self.describe().items())
 
-    def recommend(self, patients: pd.DataFrame | str | Path, **file: object) -> pd.DataFrame:
+    def recommend(
+        self, patients: Table, records: Sequence[Table] = (), at: object = None, **file: object
+    ) -> pd.DataFrame:
         """A row for each decision that a patient has reached: id, stage, treatment, blip, and a
         warning if the row is unlike those that the rule was learned from.
 
-        `patients` is laid out like the training data. `file` takes the analysis's `file` keys.
+        `patients` and `records` are laid out like the training data's. Under `timeline`, patients
+        have reached the time `at`, or else their last record. `file` takes the analysis's `file`
+        keys.
         """
-        problems: list[str] = []
+        problems, making = list[str](), self._stored.making
         given = {"missing": self._stored.missing} | file
         options = validate(FileOptions, given, "the file options", problems)
-        wanted = list(dict.fromkeys(filter(None, self._columns)))
-        if isinstance(patients, str | Path):
-            sheet = read_sheet(Path(patients), wanted, options)
+        records = records if isinstance(records, list | tuple) else [records]
+        if (records or at is not None) and "timeline" not in (making or {}):
+            raise InputError("this rule has no `timeline`. Give it one table, and no `at`.")
+        if making:
+            moment = None if at is None else str(at)
+            sheet, options = made_sheet(making, [patients, *records], options, moment, problems)
         else:
-            sheet = as_sheet(patients, "the data", wanted)
+            sheet = sheet_of(patients, list(dict.fromkeys(filter(None, self._columns))), options)
         visit = Consultation(self._stored, Cells(sheet, options, problems))
         advice = visit.advice()
         if problems:
             raise InputError(*problems)
-        for remark in dict.fromkeys([*(x["text"] for x in sheet.notes), *visit.remarks]):
+        notes = [x["text"] for x in sheet.notes if x["level"] == "warning" or not making]
+        for remark in dict.fromkeys([*notes, *visit.remarks]):
             warnings.warn(remark, OdtrWarning, stacklevel=2)
         return advice
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from odtr.advice.document import RuleDocument
 from odtr.analysis.expressions import columns_in
-from odtr.analysis.labels import as_code, identity
+from odtr.analysis.labels import USUAL, as_code, identity
 from odtr.arrays import Array
 from odtr.data.cells import Cells
 from odtr.data.columns import typed
@@ -32,6 +32,13 @@ class Consultation:
                 stage.variable(c): c
                 for c in [*stage.covariates, *stage.chances, stage.treatment]
                 if c
+            }
+        if (
+            document.making and "timeline" in document.making
+        ):  # the built table starts with these two
+            names = list(cells.sheet.columns)[:2]
+            cells.sheet.columns |= {
+                str(x): cells.sheet.columns[y] for x, y in zip((document.id, document.time), names)
             }
         if document.time and document.id:
             cells.require(document.id)
@@ -70,11 +77,14 @@ class Consultation:
                     waiting |= decides & ~self._treated(t)
         found = pd.concat(parts).sort_values(["patient", "t"], ignore_index=True)
         labels = [stage.label for stage in self.stages]
+        usual = [USUAL for rule in self.rules.values() if rule.clear is not None]
         return pd.DataFrame(
             {
                 "id": typed(self.layout.ids[found["patient"].to_numpy(int)]),
                 "stage": typed([labels[t] for t in found["t"]], [labels[t] for t in self.rules]),
-                "treatment": typed(found["treatment"], [x for s in self.stages for x in s.levels]),
+                "treatment": typed(
+                    found["treatment"], [*(x for s in self.stages for x in s.levels), *usual]
+                ),
                 "blip": found["blip"].astype(float),
                 "warning": found["warning"].astype("str"),
             }
@@ -142,6 +152,7 @@ class Consultation:
                 f"at {stage.title}. Check the values that they rest on."
             )
         treatment = np.array(stage.levels, object)[advice.treatment]
+        treatment[advice.defers] = USUAL
         return pd.DataFrame(
             {
                 "patient": np.flatnonzero(decides),

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from odtr.advice.document import FORMAT_VERSION, RuleDocument, StoredStage
 from odtr.analysis.expressions import columns_in
+from odtr.analysis.model import Analysis
 from odtr.arrays import Json
 from odtr.data.cohort import Variables
 from odtr.data.encoding import Feature
@@ -16,7 +17,18 @@ from odtr.estimation.stage_rule import StageRule
 from odtr.learners.models import Hinges, Linear, Stack, Trees
 
 _MODELS: dict[str, Any] = {"linear": Linear, "hinges": Hinges, "trees": Trees, "stack": Stack}
-_ADDED_IN_2 = {"ranges", "censored", "carry", "chances", "lottery", "unsupported"}
+_ADDED_IN_2 = {
+    "ranges",
+    "censored",
+    "carry",
+    "chances",
+    "lottery",
+    "unsupported",
+    "unit",
+    "bins",
+    "making",
+    "clear",
+}
 _KEYS = {
     "number": {"fill", "binary"},
     "level": {"level", "fill"},
@@ -47,6 +59,11 @@ def validated(plain: Json) -> RuleDocument:
         raise Damaged(f"{' > '.join(map(str, error['loc']))}: {error['msg'].lower()}") from None
     _require(1 <= document.format_version <= FORMAT_VERSION, "its format_version is unknown")
     _has_every_key(document, plain, _ADDED_IN_2 if document.format_version == 1 else set())
+    if document.making is not None:
+        try:
+            Analysis.model_validate(document.making)
+        except ValidationError:
+            raise Damaged("`making` is incomplete") from None
     _require(document.rules, "no stage has a rule")
     known = list(document.baseline)
     for number, stage in enumerate(document.stages):

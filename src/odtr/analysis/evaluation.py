@@ -36,5 +36,13 @@ def evaluate(tree: list[Any], column: Callable[[str], Array], n: int) -> Array:
         return np.where(settled, 1.0, np.where(unknown, np.nan, 0.0))
     if operator == "if":
         return np.where(np.isnan(values[0]), np.nan, np.where(values[0] != 0, *values[1:]))
+    if operator in ("min", "max"):
+        return reduce(np.minimum if operator == "min" else np.maximum, values)
+    if operator in ("abs", "log"):
+        return (
+            np.abs(values[0])
+            if operator == "abs"
+            else np.log(np.where(values[0] > 0, values[0], np.nan))
+        )
     with np.errstate(all="ignore"):
         return np.where(unknown, np.nan, _BINARY[operator](*values))

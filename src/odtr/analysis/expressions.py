@@ -6,18 +6,19 @@ as leaves, so it can be stored in JSON. `evaluation.evaluate` computes it.
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from odtr.analysis import limits
-from odtr.analysis.labels import NUMBER, as_code, as_label, is_text, position, tidy
+from odtr.analysis.labels import NUMBER, USUAL, as_code, as_label, is_text, position, tidy
 from odtr.errors import InputError, listing
 
 Tree = list[Any]
 # (column, lag) -> its variable (None before the first stage) and its levels (None for numbers)
 Resolver = Callable[[str, int], tuple[str | None, list[str] | None]]
 
+CHANCE = "chance()"  # a resolver refuses this and `USUAL` where they mean nothing
 _TOKEN = re.compile(
     rf"""\s*(?:`(?P<quoted>[^`]+)`|(?P<text>'[^']*'|"[^"]*")|(?P<name>[^\W\d][\w.]*)"""
     rf"|(?P<symbol>&&?|\|\|?|[<>=!]=|[-+*/<>!(),\[\]])|(?P<number>{NUMBER}))"
@@ -30,7 +31,8 @@ _OPERATORS: dict[type, str] = {
 }  # fmt: skip
 _GRAMMAR = (
     "Use columns, numbers, 'labels', + - * /, == != < <= > >=, in [...], and, or, not, "
-    "x if condition else y, missing(x) and lag(x). Put `backticks` around a name with spaces."
+    "x if condition else y, missing(x), lag(x), since(x), min, max, abs and log. Put `backticks` "
+    "around a name with spaces."
 )
 
 
@@ -60,6 +62,25 @@ def columns_in(tree: Tree) -> list[str]:
     if tree[0] in ("column", "label"):
         return [tree[1]] if tree[0] == "column" else []
     return list(dict.fromkeys(name for operand in tree[1:] for name in columns_in(operand)))
+
+
+def rewritten(tree: Tree, change: Callable[[Tree], Tree | None]) -> Tree:
+    """With each node replaced by what `change` makes of it, if anything."""
+    if (changed := change(tree)) is not None:
+        return changed
+    if tree[0] in ("column", "label"):
+        return tree
+    return [tree[0], *(rewritten(operand, change) for operand in tree[1:])]
+
+
+def mentions(text: str) -> Iterator[tuple[str, int, int]]:
+    """Each column that a text names, and where. `since(x)` counts as one."""
+    for token in _TOKEN.finditer(text):
+        name, rest = token["quoted"] or token["name"], text[token.end() :].lstrip()
+        special = name in _KEYWORDS or str(name).lower() in ("true", "false") or rest[:1] == "("
+        if name and (token["quoted"] or not special):
+            within = re.search(r"\bsince\s*\(\s*$", text[: token.start()])
+            yield f"since({tidy(name)})" if within else tidy(name), *token.span()
 
 
 def _tokenize(text: str) -> tuple[str, dict[str, Tree]]:
@@ -144,6 +165,17 @@ class _Builder:
                 match self.leaves[key][1], args:
                     case "missing", [operand]:
                         return Parsed(["missing", part(operand).tree], True)
+                    case ("min" | "max") as name, [_, _, *_]:
+                        return Parsed([name, *map(number, args)])
+                    case ("abs" | "log") as name, [operand]:
+                        return Parsed([name, number(operand)])
+                    case "usual", []:
+                        return self._named(USUAL, 0)
+                    case "chance", [operand]:
+                        self.resolve(CHANCE, 0)
+                        return Parsed(["chance", number(operand), ["label", key]], True)
+                    case "since", [ast.Name(id=column)]:
+                        return self._named(f"since({self.leaves[column][1]})", 0)
                     case "lag", [ast.Name(id=column)]:
                         return self._column(column, 1)
                     case "lag", [ast.Name(id=column), ast.Name(id=lag)]:
@@ -152,7 +184,10 @@ class _Builder:
         raise InputError(f"it uses something that expressions do not have. {_GRAMMAR}")
 
     def _column(self, key: str, lag: int) -> Parsed:
-        name, levels = self.resolve(self.leaves[key][1], lag)
+        return self._named(self.leaves[key][1], lag)
+
+    def _named(self, column: str, lag: int) -> Parsed:
+        name, levels = self.resolve(column, lag)
         return Parsed(["column", name] if name else ["unknown"], levels=levels)
 
 

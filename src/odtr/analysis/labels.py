@@ -68,3 +68,21 @@ def yes_level(levels: Sequence[str]) -> int | None:
     """Which of two levels means "treated", if the labels say so."""
     values = [LETTERS.get(level.casefold(), identity(level)) for level in levels]
     return values.index(1) if sorted(values) in ([0, 1], [-1, 1]) else None
+
+
+USUAL = "usual()"
+
+
+def is_usual(text: str) -> bool:
+    return text.replace(" ", "") == USUAL
+
+
+def joint_label(parts: Sequence[str], labels: Sequence[str]) -> str:
+    return ", ".join(f"{part}={label}" for part, label in zip(parts, labels))
+
+
+def joint_parts(parts: Sequence[str], label: str) -> list[str]:
+    """The inverse of `joint_label`; empty if the label is not one."""
+    pattern = ", ".join(f"{re.escape(part)}=(.*)" for part in parts)
+    found = re.fullmatch(pattern, label, re.IGNORECASE)
+    return list(found.groups()) if found else []

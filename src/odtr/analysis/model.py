@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from odtr.analysis import limits
-from odtr.analysis.labels import as_label, is_number
+from odtr.analysis.derived import sources
+from odtr.analysis.labels import as_label, is_number, is_usual
 
 
 def _text(value: Any) -> Any:
@@ -23,8 +24,17 @@ def _listed(value: Any) -> Any:
 Text = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
 Texts = Annotated[list[Text], BeforeValidator(_listed)]
 FileName = Annotated[Text, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=80)]
+Regime = Annotated[list[Text | dict[Text, Text]], BeforeValidator(_listed)]
+Span = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
 Estimator = Literal["sdr", "aipw", "tmle", "online", "ipw", "gcomp"]
+
+
+Entry = str | dict[str, str]  # of a regime; a mapping gives the parts of a joint treatment
+
+
+def entry_text(entry: Entry) -> str:
+    return entry if isinstance(entry, str) else ", ".join(f"{k}: {v}" for k, v in entry.items())
 
 
 class Section(BaseModel):
@@ -42,7 +52,11 @@ class Section(BaseModel):
 class Stage(Section):
     label: Text | None = None
     covariates: Texts = []
-    treatment: Text | None = None
+    treatment: Text | Annotated[list[Text], Field(min_length=2)] | None = None
+    continuous: bool = False
+    bins: Annotated[list[float], Field(min_length=2, max_length=limits.TREATMENT_LEVELS)] | None = (
+        None
+    )
     levels: Texts | None = None
     tailoring: Texts | None = None
     eligible: Text | None = None
@@ -53,6 +67,42 @@ class Stage(Section):
     censored: Text | None = None
     competing: Text | None = None
     event: Text | None = None
+    reward: Text | None = None
+
+    @field_validator("treatment", mode="before")
+    @classmethod
+    def _one_of_one(cls, value: Any) -> Any:
+        return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+    def decides(self, number: int, time: float) -> bool:
+        if isinstance(self.decisions, list):
+            return time in self.decisions
+        return self.decisions != "first" or number == 0
+
+    @property
+    def parts(self) -> list[str]:
+        """The treatment's columns."""
+        return [self.treatment] if isinstance(self.treatment, str) else self.treatment or []
+
+    @property
+    def column(self) -> str | None:
+        """The name of the treatment, joint or not."""
+        return " + ".join(self.parts) or None
+
+    @property
+    def is_dose(self) -> bool:
+        return self.continuous and not self.bins
+
+    @property
+    def chances(self) -> list[str]:
+        """The columns of known probabilities."""
+        return [x for x in dict.fromkeys((self.probabilities or {}).values()) if not is_number(x)]
+
+    @property
+    def results(self) -> list[str]:
+        """The columns that say what followed the treatment."""
+        names = self.observed, self.censored, self.competing, self.event, self.reward
+        return [name for name in names if name]
 
 
 class Learner(Section):
@@ -92,6 +142,10 @@ class Rule(Section):
     min_benefit: float = Field(default=0, ge=0)
     extrapolate: bool = False
 
+    @property
+    def defers(self) -> bool:
+        return any(is_usual(entry) for entry in self.default or [])
+
 
 class FileOptions(Section):
     encoding: str | None = None
@@ -99,6 +153,35 @@ class FileOptions(Section):
     decimal: Literal[".", ","] | None = None
     missing: Texts = []
     table: Text | None = None
+    dates: Literal["dmy", "mdy"] | None = None
+
+
+class Timeline(Section):
+    every: Span | Annotated[list[float], Field(min_length=1, max_length=limits.STAGES)]
+    horizon: Span | None = None
+    origin: Text | None = None
+    end: Text | None = None
+    event: Text | None = None
+    competing: Text | None = None
+    started: Text | None = None
+    untreated: Text | None = None
+
+
+class Records(Section):
+    data: str
+    file: FileOptions | None = None
+    id: Text | None = None
+    time: Text | None = None
+    name: Text | None = None
+    value: Text | None = None
+    column: Text | None = None
+    until: Text | None = None
+    duration: Text | None = None
+    gap: float = Field(default=0, ge=0)
+
+    @property
+    def is_episodes(self) -> bool:
+        return bool(self.until or self.duration)
 
 
 class Published(Section):
@@ -111,6 +194,7 @@ class Report(Section):
     title: Text | None = None
     outcome: Text | None = None
     treatments: dict[Text, Text] = {}
+    variables: dict[Text, Text] = {}
     notice: Text | None = None
     published: dict[Text, Published] = {}
 
@@ -122,6 +206,10 @@ class Analysis(Section):
     study: dict[str, Any] | None = None
     id: Text | None = None
     time: Text | None = None
+    timeline: Timeline | None = None
+    records: Annotated[list[Records], BeforeValidator(_listed)] = []
+    derive: dict[Text, Text] = {}
+    cohort: Text | None = None
     baseline: Texts = []
     categorical: Texts = []
     stages: Annotated[
@@ -130,11 +218,14 @@ class Analysis(Section):
     horizon: Text | None = None
     history: int | None = Field(default=None, ge=0)
     outcome: Text | None = None
+    if_competing: float | None = None
     goal: Literal["minimize", "maximize"]
-    regimes: dict[Text, Texts] = {}
+    regimes: dict[Text, Regime] = {}
     reference: Text | None = None
-    rule: Rule | None = None
+    rule: Rule | Literal["none"] | None = None
     rules: dict[FileName, Rule] = {}
+    subgroups: Texts = []
+    modifiers: Texts = []
     learners: Learners = Learners()
     folds: Annotated[int | str, BeforeValidator(_count)] = 10
     repeats: int = Field(default=1, ge=1, le=100)
@@ -154,7 +245,7 @@ class Analysis(Section):
     def _default_methods(self) -> "Analysis":
         """Naming the blip's learners asks for the method that has them."""
         if self.rule is None and not self.rules:
-            self.rule = Rule()
+            self.rule = "none" if any(stage.is_dose for stage in self.stages) else Rule()
         for rule in self.learned.values():
             named = rule.learners or "blip" in self.learners.model_fields_set and not rule.shared
             if named and "method" not in rule.model_fields_set:
@@ -164,19 +255,21 @@ class Analysis(Section):
     @property
     def learned(self) -> dict[str, Rule]:
         """The rules to learn, by the name each has in the results."""
-        return ({"learned": self.rule} if self.rule else {}) | self.rules
+        return ({"learned": self.rule} if isinstance(self.rule, Rule) else {}) | self.rules
 
     @property
     def estimators(self) -> list[str]:
         return list(dict.fromkeys([self.estimator, *self.cross_checks]))
 
-    def columns(self) -> list[str]:
-        """Every column of the data that the analysis reads."""
+    def listed(self) -> list[str]:
+        """Every column that has a role, derived or not."""
         names = [self.id, self.time, *self.baseline]
         for stage in self.stages:
-            names += [*stage.covariates, stage.treatment]
-            names += [stage.observed, stage.censored, stage.competing, stage.event]
-            names += [p for p in (stage.probabilities or {}).values() if not is_number(p)]
+            names += [*stage.covariates, *stage.parts, *stage.results, *stage.chances]
         names += [self.outcome, self.weights, self.cluster]
         names.append(self.folds if isinstance(self.folds, str) else None)
         return [name for name in dict.fromkeys(names) if name]
+
+    def columns(self) -> list[str]:
+        """Every column to look for in the data: those, and what they are made from."""
+        return sources(self.listed(), self.derive, self.cohort)

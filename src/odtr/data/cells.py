@@ -29,7 +29,9 @@ _BAND = (
 )
 _ERRORS = ["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!"]  # a spreadsheet's
 BINARY_WORDS = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
-CONTINUOUS = "It looks continuous, and a treatment must have levels: group it into bands."
+CONTINUOUS = (
+    "It looks continuous: give the stage `bins` to make bands of it, or `continuous: true`."
+)
 
 
 class Cells:
@@ -48,6 +50,7 @@ class Cells:
         return column in self.sheet.columns
 
     def require(self, column: str) -> None:
+        column = column if self.has(column) else self.sheet.wanting.get(column, column)
         if not self.has(column):
             hint = suggest(column, self.sheet.header) or " Check its spelling against the header."
             self.problems.append(f"{self.sheet.source}: there is no column '{column}'.{hint}")
@@ -67,7 +70,7 @@ class Cells:
         if column is None or not self.has(column):
             return ~self.everywhere
         series = self.sheet.columns[column]
-        return (series if self._is_plain(series) else self._text(series)).notna().to_numpy()
+        return (series if self._is_plain(series) else self.text(series)).notna().to_numpy()
 
     def by_codes(self, column: str, used: Array) -> bool:
         """Whether a labelled column stands for its codes. Labels such as yes, no or 10 speak for
@@ -107,7 +110,7 @@ class Cells:
             values[np.isnan(values)] = np.nan  # R's NA is a NaN that warns in arithmetic
             bad = np.isinf(values)
         else:
-            text = self._text(series)
+            text = self.text(series)
             values[used] = self._parse(text, words)
             bad = np.zeros(self.n, bool)
             bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
@@ -152,7 +155,7 @@ class Cells:
         if categorical or isinstance(series.dtype, pd.CategoricalDtype):
             return self.categories(column, used, as_codes)
         if not self._is_plain(series):
-            text = self._text(series).dropna()
+            text = self.text(series).dropna()
             numeric = text.str.fullmatch(f"(?:{labels.NUMBER}|{_NEARLY_A_NUMBER})").mean() >= 0.5
             with_units = text.str.match("[0-9]").mean() >= 0.9 and text.nunique() > 20
             if len(text) and not numeric and not with_units and not text.str.fullmatch(_DATE).any():
@@ -200,7 +203,11 @@ class Cells:
         series = (self.sheet.codes[column] if coded and self.by_codes(column, used) else series)[
             used
         ]
-        codes[used], found = pd.factorize(series if self._is_plain(series) else self._text(series))
+        first, found = pd.factorize(series)
+        if not self._is_plain(series):  # on the distinct values alone, which is far quicker
+            again, found = pd.factorize(self.text(pd.Series(found)))
+            first = np.append(again, -1)[first]
+        codes[used] = first
         names = [labels.as_label(value) for value in found.tolist()]
         if not as_written and any("," in name for name in names) and self._decimal == ",":
             names = [
@@ -220,7 +227,7 @@ class Cells:
         written = (
             names
             if self._is_plain(series)
-            else list(map(labels.tidy, self._text(series).dropna().unique()))
+            else list(map(labels.tidy, self.text(series).dropna().unique()))
         )
         numbers = sorted({x for x in written if labels.is_number(x)}, key=lambda x: (float(x), x))
         pairs = [(a, b) for a, b in zip(numbers, numbers[1:]) if float(a) == float(b)]
@@ -245,7 +252,7 @@ class Cells:
         """Numbers already, with no user's code for missing to look for."""
         return pd.api.types.is_numeric_dtype(series) and not self.options.missing
 
-    def _text(self, series: pd.Series) -> pd.Series:
+    def text(self, series: pd.Series) -> pd.Series:
         text = series.astype("str").str.strip().str.replace("−", "-")
         key = text.str.lower()
         if self.options.missing:
@@ -289,7 +296,8 @@ def _not_a_number(cell: str, otherwise: str) -> tuple[str, str]:
     if re.fullmatch(_DATE, cell):
         return (
             "{cell} is a date, not a plain number",
-            "Give a number, such as the days since entry.",
+            "Give a number, such as the days since entry; or build stages from dates with "
+            "`timeline`.",
         )
     if otherwise and re.fullmatch(_BAND, cell):
         return "{cell} is a band or a bound, not a plain number", f"Write a number.{otherwise}"

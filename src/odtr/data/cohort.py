@@ -33,6 +33,11 @@ class Stage:
     censored: str | None = None  # the opposite of `observed`
     carry: float | None = None  # how long a covariate's last value stays current
     chances: list[str] = field(default_factory=list)  # columns of probabilities that may be 0
+    unit: str = "stage"  # what a label that is a number counts, such as "day"
+    parts: list[str] = field(default_factory=list)  # the columns of a joint treatment
+    bins: list[float] = field(default_factory=list)  # the lowest dose of each level
+    is_dose: bool = False  # the treatment is a number, and has no levels
+    reward: str | None = None
 
     def variable(self, column: str) -> str:
         return column if self.time is None else f"{column}[{self.time}]"
@@ -40,7 +45,7 @@ class Stage:
     @property
     def title(self) -> str:
         """The label as it reads in a sentence."""
-        return self.label if self.label[0].isalpha() else f"stage {self.label}"
+        return self.label if self.label[0].isalpha() else f"{self.unit} {self.label}"
 
     @property
     def is_dropout(self) -> bool:
@@ -51,6 +56,12 @@ class Stage:
     def arms(self) -> int:
         """A stage without a treatment has one arm that everyone is in."""
         return max(len(self.levels), 1)
+
+
+def identities(values: Array, levels: list[str] | None) -> Array:
+    if levels is None:
+        return values
+    return np.array([*map(identity, levels), np.nan])[np.nan_to_num(values, nan=-1).astype(int)]
 
 
 @dataclass(frozen=True)
@@ -86,11 +97,7 @@ class Variables:
 
     def identities(self, name: str) -> Array:
         """The values with each category replaced by `labels.identity`."""
-        values, levels = self[name], self.levels[name]
-        if levels is None:
-            return values
-        lookup = np.array([*map(identity, levels), np.nan])
-        return lookup[np.nan_to_num(values, nan=-1).astype(int)]
+        return identities(self[name], self.levels[name])
 
     def evaluate(self, tree: list[Any]) -> Array:
         return evaluate(tree, self.identities, self.n)
@@ -113,6 +120,7 @@ class Outline:
     endings: list[int]  # the stages that settle someone's outcome
     incomplete: list[str]  # the covariates that are missing for someone at risk
     notes: list[Remark]
+    screened: int  # the patients before `cohort` chose among them
 
     @property
     def treated(self) -> list[int]:

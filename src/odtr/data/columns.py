@@ -15,7 +15,7 @@ def typed(labels: Iterable[str], among: Iterable[str] | None = None) -> pd.Serie
     return text.astype("int64") if judged.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all() else text
 
 
-def csv_text(frame: pd.DataFrame) -> str:
+def csv_text(frame: pd.DataFrame, numbers: str | None = None) -> str:
     """Text that starts like a formula gets a leading apostrophe. Numbers such as -1 do not."""
 
     def defuse(text: pd.Series) -> pd.Series:
@@ -26,4 +26,4 @@ def csv_text(frame: pd.DataFrame) -> str:
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = defuse(safe[name].astype("str"))
     header = list(defuse(pd.Series(frame.columns, dtype="str")))
-    return safe.to_csv(index=False, header=header, lineterminator="\n")
+    return safe.to_csv(index=False, header=header, lineterminator="\n", float_format=numbers)

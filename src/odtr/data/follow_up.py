@@ -4,19 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.analysis.model import Analysis
 from odtr.arrays import Array
 from odtr.data.cells import BINARY_WORDS, Cells
 from odtr.data.cohort import Stage
-from odtr.data.layout import Layout, gather
+from odtr.data.layout import TIMELINE, Layout, gather
 from odtr.data.outcomes import Outcome
-from odtr.data.statuses import is_reversed, refuse_final_status
+from odtr.data.statuses import flags, is_reversed, refuse_final_status
 from odtr.errors import Remark, note, warning
 
 OBSERVED_WORDS = {"censored": 0.0, "uncensored": 1.0, "observed": 1.0}
 CENSORED_WORDS = {word: 1 - value for word, value in OBSERVED_WORDS.items()}
 EVENT_WORDS = {"censored": np.nan}
-_FOR_EVER = 1e300
 
 
 @dataclass
@@ -30,75 +28,56 @@ class Period:
     competing_events: int = 0
 
 
-def declared_stages(analysis: Analysis, layout: Layout) -> list[Stage]:
-    stages = []
-    for number in range(len(layout.times or analysis.stages)):
-        time = layout.times[number] if layout.times else None
-        given = analysis.stages[0 if layout.times else number]
-        label = given.label or time or str(number + 1)
-        if given.label and time:
-            label = label.replace("{time}", time) if "{time}" in label else f"{label} {time}"
-        decides = given.decisions != "first" or number == 0
-        if isinstance(given.decisions, list):
-            decides = float(time or 0) in given.decisions
-        stages.append(
-            Stage(
-                label,
-                number,
-                time,
-                covariates=given.covariates,
-                treatment=given.treatment if decides else None,
-                observed=given.observed,
-                censored=given.censored,
-                competing=given.competing,
-                event=given.event,
-                carry=_FOR_EVER if given.carry == "all" else given.carry,
-            )
-        )
-    return stages
-
-
 class FollowUp:
-    def __init__(self, cells: Cells, layout: Layout, notes: list[Remark]) -> None:
+    def __init__(
+        self, cells: Cells, layout: Layout, notes: list[Remark], if_competing: float
+    ) -> None:
         self.cells, self.layout, self.notes = cells, layout, notes
         self.outcome: Outcome | None = None
-        self.reversed = False
-        self.lost_at_once = np.zeros(
-            layout.n, bool
-        )  # their outcome is missing, however long they stay
+        self.reversed, self.if_competing = False, if_competing
+        self.accrued = np.zeros(layout.n)  # the rewards of the stages traced so far
+        self.lost_at_once = np.zeros(layout.n, bool)  # however long they stay, it is missing
 
     def trace(self, stages: list[Stage], outcome: str | None) -> list[Period]:
         periods: list[Period] = []
         at_risk, had_event = np.ones(self.layout.n, bool), np.zeros(self.layout.n, bool)
         self.outcome = Outcome(outcome, self.cells, self.layout, self.notes) if outcome else None
-        own = self._own_outcomes()
+        own = self._own_outcomes(stages[0])
         refuse_final_status(self.cells, self.layout, stages[0])
         for stage in stages:
             later = stages[stage.number + 1 :]
             absent = at_risk & (self.layout.rows(stage.number) < 0)
             if absent.any():
                 if own is not None and periods:  # those whose outcome is known have finished
-                    periods[-1].final = np.where(absent, own, np.nan)
+                    periods[-1].final = np.where(absent, own + self.accrued, periods[-1].final)
                 self._drop_out(absent, periods, stage, later)
             self._check_stays(stage, had_event)
             period = self._period(stage, at_risk & ~absent, later)
             if outcome and not periods:
                 self._censor(period, period.observed & self.lost_at_once, outcome)
+            self._reward(period)
             periods.append(period)
             at_risk = period.observed & np.isnan(period.final)
-            had_event |= (period.final == 1) & (outcome is None)
+            had_event |= (period.final == 1) & bool(stage.event)
         last = periods[-1]
-        if self.outcome is None:
-            last.final[at_risk] = 0
-        elif own is None:
-            last.final = self.outcome.values(self.layout.rows(last.stage.number), at_risk)
-        else:
-            last.final = np.where(at_risk, own, np.nan)
+        if self.outcome and own is None:
+            own = self.outcome.values(self.layout.rows(last.stage.number), at_risk)
+        last.final = np.where(at_risk, self.accrued + (0 if own is None else own), last.final)
         if outcome and self.cells.has(outcome):
             self._censor(last, at_risk & np.isnan(last.final), outcome)
         return periods
 
-    def _own_outcomes(self) -> Array | None:
+    def _reward(self, period: Period) -> None:
+        """One that is missing counts as none at a competing event, and otherwise censors."""
+        if (column := period.stage.reward) and self.cells.has(column):
+            rows, ended = self.layout.rows(period.stage.number), ~np.isnan(period.final)
+            cells = self.cells.numbers(column, self.layout.mask(rows, period.observed), words=True)
+            values = gather(cells, rows, period.observed)
+            self._censor(period, period.observed & np.isnan(values) & ~ended, column)
+            self.accrued = self.accrued + np.nan_to_num(values)
+        period.final = period.final + self.accrued
+
+    def _own_outcomes(self, stage: Stage) -> Array | None:
         """Each patient's outcome, if a long table has it for some whose last row does not."""
         rows = self.outcome.own_rows() if self.outcome else None
         final_row = self.layout.positions[-1]
@@ -120,8 +99,10 @@ class FollowUp:
                 )
             )
         # Missing as often in those who reach the last stage, it is no sign of having left early.
-        lost = [(~known[part]).mean() if part.any() else 0 for part in (early, ~early)]
-        self.lost_at_once = ~known & (0 < lost[0] < 2 * lost[1])
+        alive = np.ones(self.layout.n, bool)
+        alive[self.layout.patient[flags(self.cells, stage.competing or "") == 1]] = False
+        lost = [(~known[x]).mean() if x.any() else 0 for x in (early & alive, ~early & alive)]
+        self.lost_at_once = ~known & alive & (0 < lost[0] < 2 * lost[1])
         return self.outcome.values(rows, known)
 
     def _read(
@@ -157,9 +138,11 @@ class FollowUp:
             "the event is also 1 here",
             "Keep the first of the two.",
         )
-        final = np.where(observed & ended, event == 1, np.nan)
-        period = Period(stage, at_risk, observed, final, int((final == 0).sum()))
-        unsure = observed & ~ended & np.isnan(competing) & (event == 0)
+        final = np.where(observed & ended, np.where(event == 1, 1, self.if_competing), np.nan)
+        period = Period(
+            stage, at_risk, observed, final, int((observed & ended & (event != 1)).sum())
+        )
+        unsure = observed & ~ended & np.isnan(competing) & ((event == 0) | (not stage.event))
         complain(
             stage.competing or "",
             rows[unsure],
@@ -253,16 +236,18 @@ class FollowUp:
                 f"{self.cells.sheet.source}, row "
                 f"{self.cells.sheet.rows[returns[returns >= 0].min()]}: "
                 f"this patient has no row at time {stage.time}, but has this later one. Add the "
-                "missing row, or remove the rows after the gap."
+                f"missing row, or remove the rows after the gap. {TIMELINE}"
             )
         if not periods:
             return
         last = periods[-1]
-        if last.stage.event or last.stage.competing:
+        if last.stage.event or last.stage.competing or last.stage.reward:
             # They are known to have come through the last stage. Censoring them in it would drop
             # survivors only, and so raise the risk. They leave in a step of their own.
             at_risk = last.observed & np.isnan(last.final)
-            gap = Stage(f"{last.stage.label}, dropout", last.stage.number, last.stage.time)
+            gap = Stage(
+                f"{last.stage.label}, dropout", last.stage.number, last.stage.time, unit=stage.unit
+            )
             periods.append(Period(gap, at_risk, at_risk & ~absent, np.full(len(absent), np.nan)))
         else:
             last.observed &= ~(absent & np.isnan(last.final))

@@ -10,6 +10,7 @@ from odtr.arrays import Array
 from odtr.data.cells import Cells
 from odtr.errors import InputError
 
+TIMELINE = "If patients have their own times, add `timeline: {every: ...}` to build the stages."
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
@@ -37,9 +38,7 @@ class Layout:
         patient, ids = rows, (rows + 1).astype(str).astype(object)
         if id_column and cells.has(id_column):
             patient, ids = cells.keys(id_column)
-            totals = [k for k, name in enumerate(ids) if name.casefold().rstrip(":") in _TOTALS]
-            problem = "{cell} looks like a row of totals"
-            cells.complain(id_column, rows[np.isin(patient, totals)], problem, "Remove the row.")
+            refuse_totals(cells, id_column, patient, ids)
         if time is None:
             remedy = "Keep one row per patient, or for a long table name its `time` column."
             cells.complain(
@@ -62,7 +61,7 @@ class Layout:
             raise InputError(
                 *cells.problems,
                 f"{cells.sheet.source}, column '{time}': {len(known):,} distinct times, over the "
-                f"limit of {limits.STAGES} stages. Round the times to visits that patients share.",
+                f"limit of {limits.STAGES} stages. {TIMELINE}",
             )
         names = [as_label(float(value)) for value in known]
         remedy = f"The rule knows the times {', '.join(names)}."
@@ -74,13 +73,17 @@ class Layout:
             np.where((patient >= 0) & np.isin(values, known), patient * len(known) + stage, -1)
         )
         problem = "the id {cell} is a duplicate at this time"
-        cells.complain(id_column or "", twice, problem, "Keep one row per patient and time.")
+        cells.complain(
+            id_column or "", twice, problem, f"Keep one row per patient and time. {TIMELINE}"
+        )
         positions = np.full((len(known), len(ids)), -1)
         placed = within & (patient >= 0)
         positions[stage[placed], patient[placed]] = rows[placed]
         late = (positions.max(axis=0) < 0)[patient] & (patient >= 0)
         problem = "this patient has no row up to the `horizon`"
-        cells.complain(time, rows[late], problem, "Count time from each patient's own entry.")
+        cells.complain(
+            time, rows[late], problem, f"Count time from each patient's own entry. {TIMELINE}"
+        )
         return cls(ids, patient, names, list(positions))
 
     @property
@@ -100,11 +103,24 @@ class Layout:
     def last_rows(self) -> Array:
         return replace(self, positions=self.positions[::-1]).first_rows()
 
+    def previous(self) -> Array:
+        """For each row of the sheet, the same patient's row a stage earlier, or -1."""
+        earlier = np.full(len(self.patient), -1)
+        for before, now in zip(self.positions, self.positions[1:]):
+            earlier[now[now >= 0]] = before[now >= 0]
+        return earlier
+
     def mask(self, rows: Array, patients: Array) -> Array:
         """The rows of the chosen patients, as a mask of the sheet."""
         used = np.zeros(len(self.patient), bool)
         used[rows[patients & (rows >= 0)]] = True
         return used
+
+
+def refuse_totals(cells: Cells, column: str, patient: Array, ids: Array) -> None:
+    totals = [k for k, name in enumerate(ids) if name.casefold().rstrip(":") in _TOTALS]
+    rows = np.flatnonzero(np.isin(patient, totals))
+    cells.complain(column, rows, "{cell} looks like a row of totals", "Remove the row.")
 
 
 def gather(values: Array, rows: Array, patients: Array) -> Array:

@@ -2,25 +2,27 @@
 
 import numpy as np
 
-from odtr.analysis.labels import is_number
+from odtr.analysis.derived import sources
 from odtr.analysis.model import Analysis
 from odtr.arrays import Array
 from odtr.data.cells import Cells
-from odtr.data.cohort import Cohort, Outline, Stage, Variables
+from odtr.data.cohort import Cohort, Outline, Variables
 from odtr.data.covariates import baseline_warnings, read_variables
-from odtr.data.follow_up import FollowUp, Period, declared_stages
+from odtr.data.declared import declared_stages, up_to_horizon
+from odtr.data.follow_up import FollowUp, Period
 from odtr.data.layout import Layout
 from odtr.data.patterns import pattern_remarks
 from odtr.data.sampling import sampling_columns
 from odtr.data.scope import Scope, history
+from odtr.data.shaping import shaped
 from odtr.data.sheet import Sheet
 from odtr.data.sufficiency import thin_stages, unseen_levels
 from odtr.data.treatments import Decision
-from odtr.errors import InputError, Remark, listing, warning
+from odtr.errors import InputError, Remark, warning
 
 _KEYS = (
     "file id time baseline categorical stages horizon history outcome folds repeats seed weights "
-    "cluster"
+    "cluster cohort if_competing"
 )
 
 
@@ -29,20 +31,26 @@ def preparation_settings(analysis: Analysis) -> Analysis:
     unread = {"stages": {"__all__": {"tailoring"}}}
     imputations = 2 if analysis.imputations else None  # it reads only whether there are any
     settings = analysis.model_dump(mode="json", include=set(_KEYS.split()), exclude=unread)
-    return Analysis.model_validate(settings | {"goal": "maximize", "imputations": imputations})
+    read = sources(analysis.columns(), analysis.derive, *(x.eligible for x in analysis.stages))
+    derive = {name: text for name, text in analysis.derive.items() if name in read}
+    rest = {"goal": "maximize", "imputations": imputations, "derive": derive, "rule": "none"}
+    return Analysis.model_validate(settings | rest)
 
 
 def prepare(
     analysis: Analysis, sheet: Sheet, problems: list[str], source: str = "analysis"
 ) -> Cohort:
     """The cohort. It is fit for use only if `problems` is still empty."""
+    sheet = shaped(analysis, sheet, problems)
     cells, notes = Cells(sheet, analysis.file, problems), list[Remark]()
-    for column in analysis.columns():
+    for column in analysis.listed():
         cells.require(column)
     horizon = float(analysis.horizon) if analysis.time and analysis.horizon else None
     layout = Layout.of(cells, analysis.id, analysis.time, horizon=horizon)
-    declared = _up_to_horizon(analysis, declared_stages(analysis, layout), problems, source)
-    periods = FollowUp(cells, layout, notes).trace(declared, analysis.outcome)
+    declared = up_to_horizon(analysis, declared_stages(analysis, layout), problems, source)
+    periods = FollowUp(cells, layout, notes, analysis.if_competing or 0).trace(
+        declared, analysis.outcome
+    )
     stages = [period.stage for period in periods]
     variables = _variables(analysis, cells, layout, periods)
     notes += baseline_warnings(cells, layout, analysis.baseline, variables, periods)
@@ -60,7 +68,7 @@ def prepare(
         if stage.treatment:
             given = analysis.stages[0 if layout.times else stage.number]
             decisions[t] = Decision(cells, layout, variables, stage, given)
-            scope = Scope(analysis.baseline, stages, t, variables.levels, analysis.outcome)
+            scope = Scope.of(analysis, stages, t, variables.levels)
             try:
                 stage.eligible = decisions[t].eligibility(scope)
                 columns[f"decides/{t}"] = decisions[t].decides(period.at_risk)
@@ -72,13 +80,15 @@ def prepare(
     if len(outcomes) and np.ptp(outcomes) == 0:
         notes.append(warning("Every patient has the same outcome, so the intervals mean nothing."))
     binary = bool(np.isin(outcomes, (0, 1)).all())
+    rewards = [f"total {x.reward}" if x.time else "total reward" for x in stages if x.reward]
+    outcome = " + ".join(filter(None, [analysis.outcome, *rewards[:1]])) or None
     outline = Outline(
         n=layout.n,
         stages=stages,
         baseline=analysis.baseline,
         levels=dict(variables.levels),
-        outcome=analysis.outcome,
-        outcome_kind="event" if not analysis.outcome else "binary" if binary else "continuous",
+        outcome=outcome,
+        outcome_kind="event" if not outcome else "binary" if binary else "continuous",
         outcome_range=(0.0, 1.0) if binary else (float(outcomes.min()), float(outcomes.max())),
         competing_events=[period.competing_events for period in periods],
         folds=folds,
@@ -86,6 +96,7 @@ def prepare(
         endings=[t for t, period in enumerate(periods) if not np.isnan(period.final).all()],
         incomplete=_incomplete(analysis.baseline, periods, columns),
         notes=[*sheet.notes, *notes],
+        screened=sheet.screened or layout.n,
     )
     cohort = Cohort(outline, columns)
     if not problems:
@@ -95,43 +106,18 @@ def prepare(
     return cohort
 
 
-def _up_to_horizon(
-    analysis: Analysis, stages: list[Stage], problems: list[str], source: str
-) -> list[Stage]:
-    """A long table's layout has ended there already; a wide one's stages go by label or number."""
-    if analysis.horizon and not analysis.time:
-        names = [[stage.label for stage in stages], [str(k + 1) for k in range(len(stages))]]
-        last = next((x.index(analysis.horizon) for x in names[::-1] if analysis.horizon in x), None)
-        if last is None or last < len(stages) - 1 and not stages[last].event:
-            ends = listing(stage.label for stage in stages if stage.event) or "none"
-            problem = f"`horizon` must be a stage that ends with an `event`. Those are: {ends}."
-            raise InputError(*problems, f"{source}: {problem}")
-        stages = stages[: last + 1]
-    listed, times = analysis.stages[0].decisions, [float(stage.time or 0) for stage in stages]
-    strange = (
-        [x for x in listed if x not in times and x < times[-1]] if isinstance(listed, list) else []
-    )
-    if strange or not any(stage.treatment for stage in stages):
-        problem = "`decisions` and `horizon` must leave a treatment, at times that the data have"
-        raise InputError(
-            *problems, f"{source}: {problem}: {listing(x.time or x.label for x in stages)}."
-        )
-    return stages
-
-
 def _variables(
     analysis: Analysis, cells: Cells, layout: Layout, periods: list[Period]
 ) -> Variables:
-    treatments = {stage.treatment for stage in analysis.stages}
+    treatments = {stage.column: stage for stage in analysis.stages}
     categorical = {*analysis.categorical, analysis.cluster}
     for stage in (period.stage for period in periods if period.stage.treatment):
-        given = analysis.stages[0 if layout.times else stage.number].probabilities or {}
-        stage.chances = [x for x in dict.fromkeys(given.values()) if not is_number(x)]
-        stage.chances = [
-            x for x in stage.chances if x not in (*analysis.baseline, *stage.covariates)
-        ]
+        given = analysis.stages[0 if layout.times else stage.number].chances
+        stage.chances = [x for x in given if x not in (*analysis.baseline, *stage.covariates)]
 
     def read(column: str, used: Array) -> tuple[Array, list[str] | None]:
+        if column in treatments and treatments[column].is_dose:
+            return cells.numbers(column, used), None
         if column in treatments:
             return cells.variable(column, used, True, as_codes=False)
         return cells.variable(column, used, column in categorical)
@@ -146,7 +132,7 @@ def _add_treatments(
     seen = [decision.labels_seen(columns[f"decides/{t}"]) for t, decision in decisions.items()]
     for t, decision in decisions.items():
         stage, decides = decision.stage, columns[f"decides/{t}"]
-        stage.levels = decision.choose_levels(decides, seen)
+        stage.levels = [] if stage.is_dose else decision.choose_levels(decides, seen)
         received = columns[f"treatment/{t}"] = decision.received(decides)
         stage.randomised = decision.given.probabilities is not None
         if stage.randomised and decision.cells.has(stage.treatment):

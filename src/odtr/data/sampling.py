@@ -76,7 +76,7 @@ def sampling_columns(
 
 def _nested(analysis: Analysis, variables: Variables, clusters: Array) -> str | None:
     """A category whose level, for most patients, is found in one cluster alone."""
-    treatments = {stage.treatment for stage in analysis.stages}
+    treatments = {stage.column for stage in analysis.stages}
     for name, levels in variables.levels.items():
         known, treatment = ~np.isnan(variables[name]), {name, name.rpartition("[")[0]} & treatments
         if levels and not treatment and known.sum() >= 2 * len(levels):

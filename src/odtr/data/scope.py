@@ -1,12 +1,14 @@
 """What is known before a decision, and expressions bound to it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odtr.analysis.expressions import Parsed, Tree, parse
-from odtr.analysis.labels import identity, position, yes_level
+from odtr.analysis.derived import expanded
+from odtr.analysis.expressions import CHANCE, Parsed, Tree, columns_in, parse, rewritten
+from odtr.analysis.labels import USUAL, identity, joint_parts, position, yes_level
+from odtr.analysis.model import Analysis
 from odtr.arrays import Array
 from odtr.data.cohort import Stage, Variables
 from odtr.errors import InputError, listing, suggest
@@ -24,6 +26,11 @@ def history(baseline: list[str], stages: list[Stage], t: int, window: int | None
     return names
 
 
+def refuse_choices(name: str) -> None:
+    if name in (USUAL, CHANCE):
+        raise InputError(f"{name} belongs in a regime. Remove it here.")
+
+
 @dataclass(frozen=True)
 class Scope:
     """The variables that stage `t` may use."""
@@ -33,6 +40,41 @@ class Scope:
     t: int
     levels: Mapping[str, list[str] | None]
     outcome: str | None
+    derive: Mapping[str, str]  # the derived columns that have no role, and so are written out
+    time: str | None
+
+    @classmethod
+    def of(
+        cls, analysis: Analysis, stages: list[Stage], t: int, levels: Mapping[str, list[str] | None]
+    ) -> "Scope":
+        listed = analysis.listed()
+        derive = {name: text for name, text in analysis.derive.items() if name not in listed}
+        return cls(analysis.baseline, stages, t, levels, analysis.outcome, derive, analysis.time)
+
+    def parse(self, text: str, usual: tuple[Tree, list[str] | None] | None = None) -> Parsed:
+        """`usual` is what usual() stands for, and its levels. Without it nothing is left to
+        chance."""
+        stage, written = self.stages[self.t], dict[str, Tree]()
+
+        def resolve(column: str, lag: int) -> tuple[str | None, list[str] | None]:
+            if usual and column in (USUAL, CHANCE):
+                written[USUAL] = usual[0]
+                return USUAL, usual[1]
+            refuse_choices(column)
+            if column == self.time and not lag:
+                written[column] = ["label", stage.time]
+                return column, None
+            owner = next((x for x in self.stages if column in x.parts), None)
+            name, levels = self.resolve(str(owner.treatment) if owner else column, lag)
+            if owner and name:
+                key = f"{column}/{lag}"
+                written[key], levels = part_of(name, levels or [], owner, column)
+                return key, levels
+            return name, None if owner else levels
+
+        parsed = parse(expanded(text, self.derive), resolve)
+        tree = rewritten(parsed.tree, lambda x: written.get(x[1]) if x[0] == "column" else None)
+        return replace(parsed, tree=tree)
 
     def resolve(self, column: str, lag: int = 0) -> tuple[str | None, list[str] | None]:
         stage = self.stages[self.t]
@@ -50,12 +92,14 @@ class Scope:
         if name in known:
             return name, self.levels[name]
         listed = [
-            (*s.covariates, s.treatment, s.observed, s.censored, s.competing, s.event)
+            (*s.covariates, s.treatment, s.observed, s.censored, s.competing, s.event, s.reward)
             for s in self.stages
         ]
         if column == self.outcome or any(column in columns for columns in listed):
             remedy = "Use only baseline columns, covariates so far and earlier treatments."
             raise InputError(f"'{column}' is from the future, or is an outcome. {remedy}")
+        if column in self.derive:
+            raise InputError(f"'{column}' is derived, but has no role. List it as a covariate too.")
         hint = suggest(column, [*self.baseline, *stage.covariates, *known])
         raise InputError(
             f"'{column}' is not a column of the analysis."
@@ -75,7 +119,7 @@ class Scope:
         return [name for name in dict.fromkeys(names) if name]
 
     def condition(self, text: str) -> Tree:
-        parsed = parse(text, self.resolve)
+        parsed = self.parse(text)
         if parsed.is_text:
             raise InputError("it is not a condition. Compare it with something.")
         return parsed.tree
@@ -87,23 +131,35 @@ class Scope:
             raise InputError(f"'{label}' is not a treatment here. Use one of {listing(levels)}.")
         return index
 
-    def assignment(self, text: str) -> Tree:
-        """A regime's entry, as an expression whose value is a treatment label."""
-        levels = self.stages[self.t].levels
-        if position(text, levels) is not None:
-            return ["label", levels[self.level(text)]]
+    def assignment(self, entry: str | dict[str, str]) -> Tree:
+        """A regime's entry, as an expression whose value is a treatment label or a dose."""
+        stage = self.stages[self.t]
+        if isinstance(entry, dict):
+            return self._joint(entry)
+        if stage.is_dose:
+            parsed = self.parse(entry, (["column", USUAL], None))
+            if parsed.is_condition or parsed.is_text or USUAL not in columns_in(parsed.tree):
+                raise InputError(
+                    "hardly anyone gets one exact dose, so it cannot be estimated. Write a change "
+                    'to the usual one, as in "usual() + 1", or give the stage `bins`.'
+                )
+            return parsed.tree
+        return self._choice(entry, ["column", USUAL], stage.levels)
+
+    def _choice(self, text: str, usual: Tree, levels: list[str]) -> Tree:
+        if (index := position(text, levels)) is not None:
+            return ["label", levels[index]]
         try:
-            parsed = parse(text, self.resolve)
+            parsed = self.parse(text, (usual, levels))
         except InputError as error:
             if text.replace(" ", "").isalnum():
                 raise InputError(f"{error} The treatments are {listing(levels)}.") from None
             raise
-        return self._as_label(parsed, levels)
-
-    def _as_label(self, parsed: Parsed, levels: list[str]) -> Tree:
         if not parsed.is_condition:
-            if parsed.tree[0] == "label":
-                self.level(parsed.tree[1])
+            if parsed.tree[0] == "label" and position(parsed.tree[1], levels) is None:
+                raise InputError(
+                    f"'{parsed.tree[1]}' is not a treatment here. Use one of {listing(levels)}."
+                )
             return parsed.tree
         yes = yes_level(levels)
         if yes is None:
@@ -112,6 +168,40 @@ class Scope:
                 f"\"'{levels[-1]}' if condition else '{levels[0]}'\"."
             )
         return ["if", parsed.tree, ["label", levels[yes]], ["label", levels[1 - yes]]]
+
+    def _joint(self, entries: dict[str, str]) -> Tree:
+        """A part that is left out stays as usual."""
+        stage, tests = self.stages[self.t], []
+        if strange := [name for name in entries if name not in stage.parts]:
+            remedy = f"Use {listing(stage.parts)}." if stage.parts else "Give the treatment alone."
+            raise InputError(f"'{strange[0]}' is not a part of a joint treatment here. {remedy}")
+        for part in stage.parts:
+            chosen = self._choice(
+                entries.get(part, USUAL), *part_of(USUAL, stage.levels, stage, part)
+            )
+            tests.append(_own_coins(chosen, part))
+        tree: Tree = ["unknown"]
+        for level in stage.levels:
+            labels = joint_parts(stage.parts, level)
+            matches = (["==", test, ["label", x]] for test, x in zip(tests, labels))
+            tree = ["if", ["and", *matches], ["label", level], tree] if labels else tree
+        return tree
+
+
+def _own_coins(tree: Tree, name: str) -> Tree:
+    return rewritten(
+        tree, lambda x: [*x[:2], ["label", f"{name} {x[2][1]}"]] if x[0] == "chance" else None
+    )
+
+
+def part_of(name: str, levels: list[str], stage: Stage, part: str) -> tuple[Tree, list[str]]:
+    """One column of a joint treatment, from the variable that holds them all; and its levels."""
+    tree: Tree = ["unknown"]
+    own = {x: joint_parts(stage.parts, x) for x in levels}
+    labels = {x: found[stage.parts.index(part)] for x, found in own.items() if found}
+    for level, label in labels.items():
+        tree = ["if", ["==", ["column", name], ["label", level]], ["label", label], tree]
+    return tree, list(dict.fromkeys(labels.values()))
 
 
 def assigned(tree: Tree, variables: Variables, levels: list[str]) -> Array:

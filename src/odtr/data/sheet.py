@@ -1,7 +1,7 @@
 """A user's table as it was read: the wanted columns, untyped, with the row each cell came from."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -24,26 +24,27 @@ class Sheet:
     codes: dict[str, pd.Series] = field(default_factory=dict)  # the numbers behind value labels
     notes: list[Remark] = field(default_factory=list)
     partly_labelled: dict[str, str] = field(default_factory=dict)  # the labels in use, in words
+    wanting: dict[str, str] = field(default_factory=dict)  # why a column was not made: one it needs
+    screened: int = 0  # the patients before `cohort` chose among them, if it did
+
+    def selected(self, rows: Array) -> "Sheet":
+        columns, codes = (
+            {name: x[rows].reset_index(drop=True) for name, x in part.items()}
+            for part in (self.columns, self.codes)
+        )
+        return replace(self, columns=columns, codes=codes, rows=self.rows[rows])
+
+    def put(self, name: str, values: Array, levels: list[str] | None) -> None:
+        """Add a column of numbers, or of indices into levels."""
+        self.columns[name] = typed_series(values, levels)
+        self.codes.pop(name, None)
 
 
-@dataclass(frozen=True)
-class StudyTable:
-    """The table that a built-in study makes from its raw tables."""
-
-    columns: Mapping[str, Array]
-    flow: list[tuple[str, int]]  # the patients left after each step
-
-    @classmethod
-    def of(cls, frame: pd.DataFrame, flow: list[tuple[str, int]]) -> "StudyTable":
-        columns = {
-            str(name): x.to_numpy(object, na_value=None) if x.dtype == "str" else x.to_numpy()
-            for name, x in frame.items()
-        }
-        return cls(columns, flow)
-
-    @property
-    def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(dict(self.columns))
+def typed_series(values: Array, levels: list[str] | None) -> pd.Series:
+    if levels is None:
+        return pd.Series(values, copy=False)
+    codes = np.nan_to_num(values, nan=-1).astype(np.int32, copy=False)
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels, dtype="str")))
 
 
 def from_frame(frame: pd.DataFrame, source: str, wanted: Sequence[str] | None) -> Sheet:
@@ -71,7 +72,7 @@ def from_arrow(table: pa.Table, source: str, wanted: Sequence[str] | None) -> Sh
                     for x in chunks
                 ]
             )
-        columns[name] = column.to_pandas(integer_object_nulls=True)
+        columns[name] = column.to_pandas(integer_object_nulls=True, date_as_object=False)
     return Sheet(source, table.column_names, columns, np.arange(1, table.num_rows + 1))
 
 

@@ -19,7 +19,7 @@ def refuse_final_status(cells: Cells, layout: Layout, stage: Stage) -> None:
     ):
         if not (column and layout.times and cells.has(column)):
             continue
-        marked = _flags(cells, column) == ended
+        marked = flags(cells, column) == ended
         if marked[first][goes_on].all() and column in (stage.observed, stage.censored):
             continue  # its coding is reversed, which has a message of its own
         if marked[first][layout.patient[marked]].all() and _visited(cells, layout, stage, marked):
@@ -39,7 +39,7 @@ def _visited(cells: Cells, layout: Layout, stage: Stage, marked: Array) -> bool:
     return bool((later & cells.recorded(stage.treatment)).any())
 
 
-def _flags(cells: Cells, column: str) -> Array:
+def flags(cells: Cells, column: str) -> Array:
     codes, names = cells.distinct(column, cells.everywhere, coded=True)
     return np.array([*(BINARY_WORDS.get(name.casefold(), np.nan) for name in names), np.nan])[codes]
 

@@ -52,7 +52,7 @@ class Decision:
         levels = (
             self.given.levels or self.variables.levels[self.stage.variable(self.column)] or ["0"]
         )
-        if self.given.levels or not any(map(labels.is_text, levels)):
+        if self.given.levels or self.stage.parts or not any(map(labels.is_text, levels)):
             return levels[0]
         raise InputError(
             f"`decisions: until_started` must know which of {listing(levels)} is no treatment. "
@@ -78,7 +78,8 @@ class Decision:
         seen = self.labels_seen(decides)
         if self.given.levels:
             return list({labels.identity(x): x for x in self.given.levels}.values())
-        self._check_labels(seen, decides)
+        if not (self.stage.bins or self.stage.parts and len(seen) <= limits.TREATMENT_LEVELS):
+            self._check_labels(seen, decides)
         if len(seen) > 1:
             return seen[: limits.TREATMENT_LEVELS]
         for levels in [*elsewhere, *_PAIRS]:

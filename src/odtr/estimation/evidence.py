@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from odtr.arrays import Array
+from odtr.arrays import Array, Json
 from odtr.data.cohort import Cohort
 from odtr.estimation.fits import Chain, CurveFits, Decisions, Link, stage_fits
 from odtr.estimation.following import FEWEST, Following
@@ -104,14 +104,14 @@ class Evidence:
         stages = []
         for t in range(len(self.cohort.stages)):
             fits = [chain[t].honest(self.cohort, t, m) for chain in chains]
-            stages.append(
-                replace(
-                    fits[0],
-                    weight=self.stitch((fit.weight for fit in fits), repeat),
-                    q=self.stitch((fit.q for fit in fits), repeat),
-                    decision=self.stitch((fit.decision for fit in fits), repeat),
-                )
-            )
+            varying = [
+                "weight",
+                "q",
+                "decision",
+                *["chances", "share"] * (fits[0].share is not None),
+            ]
+            arrays: Json = {x: self.stitch((vars(fit)[x] for fit in fits), repeat) for x in varying}
+            stages.append(replace(fits[0], **arrays))
         return stages
 
     def following(self, regime: str) -> Following:
@@ -134,20 +134,32 @@ class Evidence:
         if self.question.estimators[0] == "online":
             return self.runs(first, "online")[0][0].value == self.runs(second, "online")[0][0].value
 
-        def given(name: str, repeat: int, t: int) -> Array:
-            chains = self.fits[name].main[repeat]
-            return self.stitch((chain[t].decisions.treatment[t] for chain in chains), repeat)
+        pairs = zip(*(self.splits(name, self.fits[name].main, 1) for name in (first, second)))
+        return all(
+            ours.chances is theirs.chances is None
+            and np.array_equal(ours.decision, theirs.decision)
+            or ours.share is not None
+            and np.array_equal(ours.follows, theirs.follows)
+            and np.array_equal(ours.value, theirs.value)
+            for (_, _, one), (_, _, other) in pairs
+            for ours, theirs in zip(one, other)
+        )
 
-        places = product(range(len(self.fits[first].main)), self.cohort.treated)
-        return all(np.array_equal(given(first, *x), given(second, *x)) for x in places)
+    def within(self, rows: Array) -> "Evidence":
+        """The same fits, with only some patients counted."""
+        part = Evidence(self.question, self.cohort, self.fits)
+        part.weights, part.held_out = self.weights * rows, self.held_out
+        return part
 
-    def _splits(self, regime: str, splits: Splits) -> Iterator[tuple[int, int, list[StageFit]]]:
+    def splits(
+        self, regime: str, splits: Splits, draws: int | None = None
+    ) -> Iterator[tuple[int, int, list[StageFit]]]:
         """Each imputation and repeat, with its held-out stages."""
-        for m, (r, chains) in product(range(self.question.imputations), enumerate(splits)):
+        for m, (r, chains) in product(range(draws or self.question.imputations), enumerate(splits)):
             first = m == 0 and chains is self.fits[regime].main[0]
             yield m, r, self.held_out(regime) if first else self._held_out(chains, r, m)
 
-    def _nested(self, estimates: Sequence[Estimate]) -> Runs:
+    def nested(self, estimates: Sequence[Estimate]) -> Runs:
         repeats = len(estimates) // self.question.imputations
         return [estimates[k : k + repeats] for k in range(0, len(estimates), repeats)]
 
@@ -156,26 +168,26 @@ class Evidence:
         if estimator == "online":
             places = product(range(self.question.imputations), enumerate(fits.of("online")))
             found = [self.mean(*self._online(chains, r, m)) for m, (r, chains) in places]
-            return self._nested([self._qualified(x, self.following(regime)) for x in found])
-        splits = self._splits(regime, fits.of(estimator))
-        return self._nested(
+            return self.nested([self._qualified(x, self.following(regime)) for x in found])
+        splits = self.splits(regime, fits.of(estimator))
+        return self.nested(
             [self._estimate(regime, estimator, x, r, self.cap) for _, r, x in splits]
         )
 
     def at_caps(self, regime: str, caps: list[float]) -> list[Runs]:
         """SDR at other caps, with the outcome models left as they were fitted."""
         found = []
-        for _, r, stages in self._splits(regime, self.fits[regime].main):
+        for _, r, stages in self.splits(regime, self.fits[regime].main):
             # A cap above the largest product of weights does nothing.
             largest = float(np.prod([np.maximum(x.weight, 1) for x in stages], axis=0).max())
             estimate = cache(partial(self._estimate, regime, "sdr", stages, r))
             found.append([estimate(min(cap, largest)) for cap in caps])
-        return list(map(self._nested, zip(*found)))
+        return list(map(self.nested, zip(*found)))
 
     def at_horizons(self, regime: str) -> list[Runs]:
         """SDR for the risk by the end of each stage with events, but for the last."""
         found = []
-        for m, r, stages in self._splits(regime, self.fits[regime].main):
+        for m, r, stages in self.splits(regime, self.fits[regime].main):
             folds = [fit.get().q[m] for fit in self.fits[regime].curves[r]]
             order = np.argsort(np.argsort(self.cohort.folds(r), kind="stable"))
             estimates = []
@@ -185,7 +197,7 @@ class Evidence:
                 shorter[-1] = replace(shorter[-1], final=np.nan_to_num(shorter[-1].final))
                 estimates.append(self._estimate(regime, "sdr", shorter, r, self.cap))
             found.append(estimates)
-        return list(map(self._nested, zip(*found)))
+        return list(map(self.nested, zip(*found)))
 
     def _estimate(
         self, regime: str, estimator: str, stages: list[StageFit], repeat: int, cap: float

@@ -10,6 +10,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.cohort import Cohort
+from odtr.estimation.regimes import Policy
 from odtr.estimation.scores import StageFit, plug_in_after
 from odtr.estimation.stage_rule import Advice, StageRule, StoredPropensity
 from odtr.learners.base import LearnerSpec
@@ -30,6 +31,7 @@ class Propensities:
     probability: Sequence[Array]  # g_t, a column per treatment
     stay: Sequence[Array]  # c_t; empty if nobody is censored
     stored: StoredPropensity | None  # of the first imputation, if rule.json can hold it
+    ratio: Sequence[Array] = ()  # under a shift of the dose, whose weights then include it
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Outcomes:
 class Decisions:
     """What a fixed regime gives at every stage, or a learned rule at its own. Keyed by stage."""
 
-    treatment: Mapping[int, Array]
+    policies: Mapping[int, Policy]
     rules: dict[int, StageRule] = field(default_factory=dict)
     advice: Mapping[int, Advice] = field(default_factory=dict)
     fits: list[tuple[int, FitSummary]] = field(default_factory=list)  # each with its stage
@@ -66,7 +68,17 @@ class Decisions:
             for t, rule in rules.items()
         }
         binding = [t for t, rule in rules.items() if rule.threshold > min_benefit]
-        return cls({t: x.treatment for t, x in advice.items()}, rules, advice, fits, binding)
+        policies = {
+            t: Policy(x.treatment)
+            if rules[t].clear is None
+            else Policy.deferring(x.treatment, x.defers, cohort.stages[t].arms)
+            for t, x in advice.items()
+        }
+        return cls(policies, rules, advice, fits, binding)
+
+    @property
+    def treatments(self) -> dict[int, Array]:
+        return {t: policy.treatment for t, policy in self.policies.items()}
 
 
 @dataclass(frozen=True)
@@ -84,8 +96,12 @@ class Treatment:
 
     def stage_fit(self, cohort: Cohort, t: int, m: int, q: Array) -> StageFit:
         weight = self.g.get().weight[m] if self.g else cohort.observed(t).astype(float)
-        decision = self.d.get().treatment[t] if self.d else np.zeros(cohort.n, np.int8)
-        return StageFit(cohort.treatment(t), weight, q, cohort.final(t), decision)
+        policy = self.d.get().policies[t] if self.d else Policy(np.zeros(cohort.n, np.int8))
+        received, share = cohort.treatment(t), None
+        if self.g and policy.moves is not None:
+            share = policy.share(received, self.g.get().probability[m])
+        chances = policy.chances(received)
+        return StageFit(received, weight, q, cohort.final(t), policy.treatment, chances, share)
 
     @property
     def propensities(self) -> Propensities:

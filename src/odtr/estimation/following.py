@@ -44,7 +44,7 @@ class Following:
         return [
             t
             for t, (stage, product) in enumerate(zip(self.stages, self.products))
-            if stage.weight.any()
+            if (stage.weight * self.weights).any()
             and effective_size(np.minimum(product, self.cap) * self.weights) < FEWEST
         ]
 
@@ -63,11 +63,16 @@ class Following:
             estimate = replace(estimate, size=float(size))
         if clusters is None:
             return estimate
-        shares = np.bincount(clusters, capped if capped.any() else self.weights)
-        shares = shares / shares.sum()
-        if effective_size(shares) >= _FEW_CLUSTERS:
-            return estimate
-        # A cluster pulls the estimate toward itself by its share, which hides that much of its
-        # error. This makes `Estimate.variance` the jackknife's, as it is already for equal shares.
-        scale = (1 - 1 / len(shares)) / np.maximum(1 - shares, 0.1)
-        return replace(estimate, influence=estimate.influence * scale, shares=shares)
+        return among_clusters(estimate, clusters, capped if capped.any() else self.weights)
+
+
+def among_clusters(estimate: Estimate, clusters: Array, weights: Array) -> Estimate:
+    """Allow for there being few clusters, if few carry these patients' weight."""
+    shares = np.bincount(clusters, weights, len(estimate.influence))
+    shares = shares / shares.sum()
+    if effective_size(shares) >= _FEW_CLUSTERS:
+        return estimate
+    # A cluster pulls the estimate toward itself by its share, which hides that much of its
+    # error. This makes `Estimate.variance` the jackknife's, as it is already for equal shares.
+    scale = (1 - 1 / len(shares)) / np.maximum(1 - shares, 0.1)
+    return replace(estimate, influence=estimate.influence * scale, shares=shares)

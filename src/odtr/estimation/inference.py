@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from odtr.arrays import Array
 from odtr.estimation.risks import exact_limits, is_sparse
@@ -45,6 +45,20 @@ class Estimate:
             instability=instability,
             learned=learned,
             shares=np.mean(known, axis=0) if known else None,
+        )
+
+    @classmethod
+    def weighted_sum(
+        cls, parts: Sequence["Estimate"], factors: Sequence[float], start: float = 0.0
+    ) -> "Estimate":
+        """Of estimates that rest on the same rule, and so on the same close calls."""
+        pairs = list(zip(factors, parts))
+        return replace(
+            parts[-1],
+            value=start + sum(factor * x.value for factor, x in pairs),
+            influence=np.sum([factor * x.influence for factor, x in pairs], axis=0),
+            instability=sum(abs(factor) * x.instability**0.5 for factor, x in pairs) ** 2,
+            size=None,
         )
 
     def log_ratio(self, other: "Estimate") -> "Estimate":
@@ -130,6 +144,33 @@ def pool(runs: Runs, clusters: int | None = None) -> Pooled:
 
 def paired(first: Runs, second: Runs, contrast: Callable[[Estimate, Estimate], Estimate]) -> Runs:
     return [list(map(contrast, ours, theirs)) for ours, theirs in zip(first, second)]
+
+
+def heterogeneity(groups: Sequence[Runs], clusters: int | None) -> float:
+    """The p-value of Wald's test that the estimates of some disjoint groups are all equal."""
+
+    def gap(first: Runs, second: Runs) -> Pooled:  # they share no patient, and so no close call
+        return pool(
+            paired(
+                first,
+                second,
+                lambda a, b: replace(a.minus(b), instability=a.instability + b.instability),
+            ),
+            clusters,
+        )
+
+    gaps = [gap(group, groups[0]) for group in groups[1:]]
+    count, own = len(gaps), np.array([x.std_error**2 for x in gaps])
+    if not count or not (own > 1e-20).all():
+        return np.nan
+    apart = [[0.0 if a is b else gap(a, b).std_error ** 2 for a in groups[1:]] for b in groups[1:]]
+    values, covariance = np.array([x.value for x in gaps]), (own + own[:, None] - apart) / 2
+    wald, degrees = (
+        values @ np.linalg.pinv(covariance) @ values,
+        min(min(x.degrees for x in gaps), 1e9),
+    )
+    left = degrees - count + 1  # Hotelling's
+    return float(fdtrc(count, left, wald * left / (degrees * count))) if left > 0 else np.nan
 
 
 def e_value(ratio: float) -> float:

@@ -22,14 +22,14 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
     rows = sample.cohort.observed(sample.t) & sample.training
     others = sample.at_risk & ~rows
     low, high = _training_range(sample)
-    honest, fitted = np.zeros((2, sample.cohort.n, sample.stage.arms))
+    honest, fitted = np.zeros((2, sample.cohort.n, sample.options))
     if not rows.any():
         if sample.at_risk.any():  # the checks refuse this beforehand
             raise InputError(f"a training set has nobody to learn from at {sample.stage.title}.")
         return OutcomeFit(fitted, fitted, (low, high), None)
     x, rest = sample.history(rows, True), sample.history(others, True)
     fit = sample.fit(learner, x, target, rows, sample.treatment_width)
-    for arm in range(sample.stage.arms):
+    for arm in range(sample.options):
         sample.set_treatment(x, rows, arm)
         sample.set_treatment(rest, others, arm)
         honest[rows, arm], fitted[rows, arm] = fit.out_of_fold(x), fit.model.predict(x)

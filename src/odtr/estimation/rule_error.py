@@ -26,12 +26,16 @@ class LearnedStage:
 
     def flip_scores(self) -> Array:
         """Scores whose mean has the variance that `instability` describes."""
-        decisions = np.array([fold.treatment for fold in self.folds])
+        decisions = np.array([np.where(fold.defers, -1, fold.treatment) for fold in self.folds])
         leads = np.array([fold.lead for fold in self.folds])
         chosen, other = self.held_out.treatment, self.held_out.runner_up
         later, earlier = np.maximum(chosen, other), np.minimum(chosen, other)
         gap = pick(self.scores, later) - pick(self.scores, earlier)
-        return self.decides * decision_spread(decisions, leads, chosen) * gap
+        return (
+            self.decides
+            * decision_spread(decisions, leads, np.where(self.held_out.defers, -1, chosen))
+            * gap
+        )
 
     def budget_scores(self, budget: float, weights: Array) -> Array:
         """The estimated threshold's part of the influence function."""

@@ -17,6 +17,7 @@ class Sample:
     variables: Variables  # the cohort's, or an imputed copy
     training: Array
     t: int
+    shifted: Array | None = None  # for a dose, those that Q is asked for; the first was given
 
     @property
     def stage(self) -> Stage:
@@ -41,7 +42,19 @@ class Sample:
     @property
     def treatment_width(self) -> int:
         """An indicator for each treatment after the first, and one for facing no decision."""
-        return self.stage.arms - 1 + (self.stage.eligible is not None)
+        return self.stage.arms - 1 + self.stage.is_dose + (self.stage.eligible is not None)
+
+    @cached_property
+    def doses(self) -> Array:
+        if self.shifted is not None:
+            return self.shifted
+        given = self.variables[self.stage.variable(self.stage.treatment or "")]
+        return np.where(self.decides, given, 0)[:, None]
+
+    @property
+    def options(self) -> int:
+        """The treatments that Q is asked for."""
+        return self.doses.shape[1] if self.stage.is_dose else self.stage.arms
 
     def history(self, rows: Array, with_treatment: bool = False) -> Array:
         """H_t as a matrix, perhaps followed by A_t."""
@@ -53,6 +66,8 @@ class Sample:
     def set_treatment(self, x: Array, rows: Array, treatment: Array | int) -> None:
         """Overwrite this stage's treatment columns, and no others."""
         first, decides = len(self.encoding.features), self.decides[rows]
+        if self.stage.is_dose:
+            x[:, first] = self.doses[np.flatnonzero(rows), treatment]
         for arm in range(1, self.stage.arms):
             x[:, first + arm - 1] = decides & (treatment == arm)
         if self.stage.eligible is not None:

@@ -27,6 +27,7 @@ class Advice:
     margin: Array  # its gain over the default, less the threshold
     lead: Array  # how far the rule is from choosing the runner-up; infinite if there is none
     runner_up: Array
+    defers: Array  # the choice is left to the clinician
 
     @classmethod
     def stitched(cls, folds: list["Advice"], stitch: Stitch) -> "Advice":
@@ -36,7 +37,7 @@ class Advice:
         """From an entry for each row of a mask to one for everyone, with 0 for the rest."""
         whole = {}
         for name, values in vars(self).items():
-            whole[name] = np.zeros(len(rows), np.int8 if values.dtype.kind == "i" else float)
+            whole[name] = np.zeros(len(rows), np.int8 if values.dtype.kind == "i" else values.dtype)
             whole[name][rows] = values
         return Advice(**whole)
 
@@ -59,14 +60,15 @@ class Constraints:
     def limits(self) -> list[Limit]:
         return self.forbid + self.unsupported
 
+    def permitted(self, variables: Variables, rows: Array, hard: bool = True) -> Array:
+        left = np.ones((int(rows.sum()), len(self.supported)), bool)
+        for limit in self.forbid if hard else self.unsupported:
+            left[:, limit["treatment"]] &= variables.evaluate(limit["when"])[rows] == 0
+        return left
+
     def allowed(self, variables: Variables, rows: Array) -> Array:
         """By patient and treatment. Hard limits always hold; the others yield to leave one."""
-        allowed = np.ones((int(rows.sum()), len(self.supported)), bool)
-        for limit in self.forbid:
-            allowed[:, limit["treatment"]] &= variables.evaluate(limit["when"])[rows] == 0
-        seen = np.ones_like(allowed)
-        for limit in self.unsupported:
-            seen[:, limit["treatment"]] &= variables.evaluate(limit["when"])[rows] == 0
+        allowed, seen = (self.permitted(variables, rows, hard) for hard in (True, False))
         for softer in (np.array(self.supported), seen):
             narrower = allowed & softer
             allowed = np.where(narrower.any(axis=1, keepdims=True), narrower, allowed)
@@ -98,6 +100,7 @@ class StageRule:
     threshold: float
     sign: int  # -1 to minimize: the rule works on gains, and a blip is on the outcome's scale
     lottery: int | None = None  # if patients tie at the threshold: which of their lots decides
+    clear: float | None = None  # if it defers: the lead that it needs to override the clinician
 
     @property
     def winner(self) -> str | None:
@@ -148,9 +151,13 @@ class StageRule:
         versus_default = (treatment == default) | (rivals.argmax(axis=1) == default)
         lead = np.where(versus_default, np.abs(margin), lead)
         treatment = np.where(allowed.any(axis=1), treatment, -1)
-        return Advice(
-            treatment, self.sign * blip + 0.0, challenger, margin, lead, rivals.argmax(axis=1)
-        )
+        defers = np.zeros(len(x), bool)
+        if self.clear is not None:  # a hard limit leaves the clinician no free choice either
+            lead = np.where(np.isfinite(lead), lead, 0)  # the data offer no choice
+            lead[~self.constraints.permitted(variables, rows).all(axis=1)] = np.inf
+            defers, lead = lead <= self.clear, np.abs(lead - self.clear)
+        blip = self.sign * blip + 0.0
+        return Advice(treatment, blip, challenger, margin, lead, rivals.argmax(axis=1), defers)
 
     def describe(self, levels: list[str]) -> list[str]:
         limits = self.constraints
@@ -169,6 +176,11 @@ class StageRule:
             lines.append(
                 f"But keep to {levels[limits.default]} unless the gain over it is above "
                 f"{self.threshold:.3g}."
+            )
+        if self.clear is not None:
+            lines.append(
+                f"But leave it to the clinician unless the gain over the next best is above "
+                f"{self.clear:.3g}."
             )
         if self.lottery is not None:
             lines.append(

@@ -1,6 +1,20 @@
 """The files of a results folder, which the workflow must know before there are any results."""
 
-TABLES = ["estimates", "contrasts", "followers", "estimators", "risk_curves", "weights", "learners"]
+TABLES = [
+    "estimates",
+    "contrasts",
+    "followers",
+    "estimators",
+    "risk_curves",
+    "weights",
+    "learners",
+    "subgroups",
+    "modifiers",
+    "benefit_curve",
+    "restricted_means",
+    "changes",
+]
+STAGES = "stages.csv"  # the table that `timeline` built
 FIGURES = ["estimates", "cap", "overlap", "calibration", "balance"]
 DISPLAYS = [
     "estimates", "contrasts", "followers", "weights", "estimators", "cohort_flow", "baseline",
@@ -11,7 +25,7 @@ DISPLAYS = [
 def result_files(rules: list[str]) -> list[str]:
     """What `export_results` writes, but for recommendations.csv, which has a row per patient."""
     several = [f"rules/{name}.json" for name in rules if len(rules) > 1]
-    return [*(f"{name}.csv" for name in TABLES), "rule.json", *several]
+    return [*(f"{name}.csv" for name in TABLES), *["rule.json"] * bool(rules), *several]
 
 
 def figure_files(rules: list[str], curves: bool) -> list[str]:

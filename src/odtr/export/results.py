@@ -5,9 +5,12 @@ from pathlib import Path
 from odtr.advice.learned_rule import LearnedRule
 from odtr.data.columns import csv_text
 from odtr.export.frames import recommendations_frame, summary_frames
-from odtr.export.names import result_files
-from odtr.files import write_text
+from odtr.export.names import STAGES, result_files
+from odtr.files import atomic, write_text
 from odtr.summary.model import Results
+from odtr.timeline.built import StudyTable
+
+_BLOCK = 200_000
 
 
 def export_results(results: Results, folder: Path) -> None:
@@ -16,9 +19,25 @@ def export_results(results: Results, folder: Path) -> None:
         write_text(folder / f"{name}.csv", csv_text(frame))
     write_text(folder / "recommendations.csv", csv_text(recommendations_frame(results)))
     rules = {name: LearnedRule.of(rule.document) for name, rule in results.summary.rules.items()}
-    next(iter(rules.values())).save(folder / "rule.json")
-    for old in folder.glob("rules/*.json"):
+    for old in [*folder.glob("rules/*.json"), *folder.glob("rule.json")]:
         old.unlink()
+    if rules:
+        next(iter(rules.values())).save(folder / "rule.json")
     for name, rule in rules.items():
         if f"rules/{name}.json" in result_files(list(rules)):
             rule.save(folder / "rules" / f"{name}.json")
+
+
+def export_stages(built: StudyTable | None, folder: Path) -> None:
+    """A block of rows at a time, as there may be many millions."""
+    if built is None:
+        (folder / STAGES).unlink(missing_ok=True)
+        return
+    frame = built.frame
+    with (
+        atomic(folder / STAGES) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        for start in range(0, len(frame), _BLOCK):
+            text = csv_text(frame.iloc[start : start + _BLOCK], "%.15g")
+            file.write(text.partition("\n")[2] if start else text)

@@ -3,25 +3,31 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from odtr.analysis.expressions import Tree, columns_in
 from odtr.analysis.labels import position
-from odtr.analysis.model import Analysis, Rule
+from odtr.analysis.limits import COINS
+from odtr.analysis.model import Analysis, Entry, Rule, entry_text
 from odtr.arrays import Array
 from odtr.data.cohort import Cohort
 from odtr.data.roles import common_tailoring
-from odtr.data.scope import Scope, assigned
+from odtr.data.scope import Scope
 from odtr.errors import InputError, Remark, listing
+from odtr.estimation.regimes import coins, is_certain, policy_at
 from odtr.estimation.rules.base import Limit, Rival, RuleSettings
 from odtr.estimation.rules.registry import AUTO, METHODS
 from odtr.estimation.scores import default_cap
 from odtr.pipeline.design_limits import ruled_out
 from odtr.pipeline.gaps import Gaps
 from odtr.pipeline.methods import needs_ranking, specs
+from odtr.pipeline.questions import beyond_doses, bind_questions
+from odtr.summary.model import Asked
 
 _FEWEST_ONLINE = 20
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Binding:
     regimes: dict[str, dict[int, Tree]]  # assignments
     rules: dict[str, dict[int, RuleSettings]]
     rivals: dict[str, dict[str, list[Rival]]]  # for each rule whose stages are learned together
+    asked: Asked
     cap: float
     known_gaps: list[str]  # the incomplete variables whose gaps were known at the decision
     notes: list[Remark]
@@ -48,7 +55,7 @@ class Binder:
         regimes: dict[str, dict[int, Tree]] = {name: {} for name in self.analysis.regimes}
         for name, entries in self.analysis.regimes.items():
             for t, text in self._by_stage(entries, f"regime '{name}'").items():
-                with self._blame(f"regime '{name}' ({text[:80]})", t):
+                with self._blame(f"regime '{name}' ({entry_text(text)[:80]})", t):
                     regimes[name][t] = self._assignment(text, t)
                     self.gaps.read_by(f"regime '{name}'", columns_in(regimes[name][t]))
         rules = {name: self._rule(name, rule) for name, rule in self.analysis.learned.items()}
@@ -62,7 +69,13 @@ class Binder:
             for name, rule in self.analysis.learned.items()
             if rule.method == AUTO or rule.shared
         }
-        return Binding(regimes, rules, rivals, self.cap, self.gaps.known, self.gaps.remarks())
+        problems = list[str]()
+        asked = bind_questions(self.analysis, self.cohort, self.gaps, problems)
+        self.problems += [f"{self.source}: {problem}" for problem in problems]
+        notes = self.gaps.remarks() + (
+            [] if self.problems else [*beyond_doses(self.cohort, regimes)]
+        )
+        return Binding(regimes, rules, rivals, asked, self.cap, self.gaps.known, notes)
 
     def _rivals(
         self, regimes: dict[str, dict[int, Tree]], rule: dict[int, RuleSettings]
@@ -70,11 +83,13 @@ class Binder:
         """The regimes that the rule could be. One treatment for all competes anyway."""
         found: dict[str, list[Rival]] = {}
         for name, trees in regimes.items():
-            texts, shared = self.analysis.regimes[name], any(x.shared for x in rule.values())
+            texts = list(map(entry_text, self.analysis.regimes[name]))
+            shared = any(x.shared for x in rule.values())
             read = {t: columns_in(tree) for t, tree in trees.items()}
             varies = len(set(texts)) > 1
             if (
                 read.keys() != rule.keys()
+                or not all(map(is_certain, trees.values()))
                 or shared
                 and varies
                 or not (varies or any(read.values()))
@@ -86,8 +101,7 @@ class Binder:
         return found
 
     def _scope(self, t: int) -> Scope:
-        outline = self.cohort.outline
-        return Scope(outline.baseline, outline.stages, t, outline.levels, outline.outcome)
+        return Scope.of(self.analysis, self.cohort.stages, t, self.cohort.outline.levels)
 
     @contextmanager
     def _blame(self, what: str, t: int) -> Iterator[None]:
@@ -99,7 +113,7 @@ class Binder:
             if not any(p.startswith(start) and p.endswith(str(error)[-40:]) for p in self.problems):
                 self.problems.append(f"{start}{self.cohort.stages[t].title}: {error}")
 
-    def _by_stage(self, entries: list[str], what: str) -> dict[int, str]:
+    def _by_stage(self, entries: list[T], what: str) -> dict[int, T]:
         treated = self.cohort.treated
         if len(entries) in (1, len(treated)):
             return dict(zip(treated, entries * len(treated)))
@@ -117,13 +131,20 @@ class Binder:
             where = f"{who}row {self.cohort.rows[first]} of the data"
             raise InputError(f"{problem} for {rows.sum():,} patients (first: {where}). {remedy}")
 
-    def _assignment(self, text: str, t: int) -> Tree:
-        tree, levels = self._scope(t).assignment(text), self.cohort.stages[t].levels
+    def _assignment(self, entry: Entry, t: int) -> Tree:
+        tree, stage = self._scope(t).assignment(entry), self.cohort.stages[t]
+        if len(found := coins(tree)) > COINS or any(map(coins, found.values())):
+            raise InputError(
+                f"it has over {COINS} of chance(), or one inside another. Simplify it."
+            )
+        remedy = "Correct it, or if a value is missing there, say what to do with missing(column)."
+        if not is_certain(tree):
+            remedy += (
+                " A chance must be from 0 to 1, and min() or max() keeps a dose within bounds."
+            )
+        what = "no dose" if stage.is_dose else f"none of the treatments {listing(stage.levels)}"
         self._refuse_rows(
-            assigned(tree, self.cohort.variables, levels) < 0,
-            t,
-            f"it gives none of the treatments {listing(levels)}",
-            "Correct it, or if a value is missing there, say what to do with missing(column).",
+            policy_at(self.cohort, t, tree).treatment < 0, t, f"it gives {what}", remedy
         )
         return tree
 
@@ -135,7 +156,9 @@ class Binder:
             if rule.method == "ensemble" != m and m in ("static", *(rule.candidates or METHODS))
         ]  # fmt: skip
         defaults = (
-            self._by_stage(rule.default, f"`default` of rule '{name}'") if rule.default else {}
+            self._by_stage(rule.default, f"`default` of rule '{name}'")
+            if rule.default and not rule.defers
+            else {}
         )
         forbid = {
             label: self._by_stage(entries, f"`forbid` of rule '{name}'")
@@ -182,7 +205,7 @@ class Binder:
                 forbid=limits,
                 min_probability=rule.min_probability,
                 budget=rule.budget,
-                min_benefit=rule.min_benefit,
+                min_benefit=0 if rule.defers else rule.min_benefit,
                 extrapolate=rule.extrapolate,
             )
         return stages

@@ -13,24 +13,31 @@ from odtr.data.sufficiency import empty_fits
 from odtr.errors import InputError
 from odtr.pipeline.binding import Binder, Binding
 from odtr.pipeline.methods import method_problems
+from odtr.timeline.building import Building
+from odtr.timeline.built import StudyTable
 
 
 @dataclass(frozen=True)
 class Checked:
-    analysis: Analysis
+    given: Analysis  # as the user wrote it
+    analysis: Analysis  # under `timeline`, of the table that was built
     cohort: Cohort
     binding: Binding
+    built: StudyTable | None
 
 
-def check(analysis: Analysis, read: Callable[[], Sheet], source: str, found: list[str]) -> Checked:
+def check(
+    given: Analysis, read: Callable[[], list[Sheet]], source: str, found: list[str]
+) -> Checked:
     """Raise one `InputError` with every problem, beginning with those already `found`."""
-    blocking = list(design_problems(analysis))
-    keys = [*blocking, *key_problems(analysis), *method_problems(analysis)]
+    blocking = list(design_problems(given))
+    keys = [*blocking, *key_problems(given), *method_problems(given)]
     problems = found + [f"{source}: {problem}" for problem in keys]
     if blocking:
         raise InputError(*problems)
     try:
-        cohort = prepare(analysis, read(), problems, source)
+        analysis, built = _harmonized(given, read, problems) if given.timeline else (given, None)
+        cohort = prepare(analysis, built.sheet() if built else read()[0], problems, source)
     except InputError as error:
         raise InputError(*problems, *error.problems) from None
     if not problems:
@@ -39,4 +46,11 @@ def check(analysis: Analysis, read: Callable[[], Sheet], source: str, found: lis
     binding = Binder(analysis, cohort, source, problems).bind()
     if problems:
         raise InputError(*problems)
-    return Checked(analysis, cohort, binding)
+    return Checked(given, analysis, cohort, binding, built)
+
+
+def _harmonized(
+    given: Analysis, read: Callable[[], list[Sheet]], problems: list[str]
+) -> tuple[Analysis, StudyTable]:
+    building = Building(given, read(), problems)
+    return building.analysis, building.table()

@@ -26,6 +26,9 @@ class Gaps:
             self._dropped[name] = named or self._dropped.get(name, False)
         return [name for name in tailoring if name not in self._unknown]
 
+    def imputed(self, names: list[str]) -> list[str]:
+        return [name for name in names if name in self._unknown]
+
     def read_by(self, reader: str, names: list[str]) -> None:
         if found := self._unknown.intersection(names):
             self._readers.setdefault(reader, set()).update(found)

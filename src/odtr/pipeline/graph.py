@@ -6,6 +6,7 @@ from functools import cache
 from typing import Literal, TypeVar
 
 from odtr.advice.document import Reading
+from odtr.advice.making import making_keys
 from odtr.data.folds import burn_in
 from odtr.data.preparation import preparation_settings
 from odtr.estimation.evidence import Question, RegimeFits
@@ -19,6 +20,7 @@ from odtr.estimation.fits import (
     Propensities,
     Treatment,
 )
+from odtr.estimation.rules.registry import AUTO
 from odtr.learners.registry import LEARNERS
 from odtr.pipeline.checking import Checked
 from odtr.pipeline.methods import specs
@@ -27,6 +29,7 @@ from odtr.steps import (
     assign,
     blip,
     curve,
+    defer,
     draft,
     estimate,
     impute,
@@ -36,11 +39,13 @@ from odtr.steps import (
     ration,
     sdr,
     share,
+    shift,
 )
 from odtr.steps.base import Size
 from odtr.steps.fitting import Patients, Place, Split
 from odtr.storage.codec import Source
 from odtr.summary.model import Results
+from odtr.summary.survival import stage_edges
 
 T = TypeVar("T")
 
@@ -50,7 +55,7 @@ class Graph:
         self, checked: Checked, data: prepare.Inputs | None = None, tasks: Tasks | None = None
     ) -> None:
         """Without `data`, the cohort is the one that the checks made."""
-        self.analysis, self.binding = checked.analysis, checked.binding
+        self.checked, self.analysis, self.binding = checked, checked.analysis, checked.binding
         self.outline, self.tasks = checked.cohort.outline, tasks or Tasks()
         self.imputations = self.analysis.imputations if self.outline.incomplete else None
         self.size = Size.of(self.outline, self.imputations or 1)
@@ -82,12 +87,16 @@ class Graph:
     def estimate(self) -> Task[Results]:
         analysis = self.analysis
         methods = {name: rule.method for name, rule in analysis.learned.items()}
-        reading = Reading(analysis.id, analysis.time, analysis.file.missing)
+        given, built = self.checked.given, self.checked.built
+        edges = built.account.edges if built else stage_edges(self.outline)
+        reading = Reading(analysis.id, analysis.time, given.file.missing, making_keys(given, edges))
         return self.tasks.add(
             estimate.STEP,
             "results",
             "estimates",
-            estimate.Settings(self.question, methods, reading, self.binding.notes),
+            estimate.Settings(
+                self.question, self.binding.asked, edges, methods, reading, self.binding.notes
+            ),
             estimate.Inputs(self.cohort, self.regimes(), self.everyone()),
         )
 
@@ -136,13 +145,26 @@ class Graph:
         realistic = any(rule.min_probability for rule in self.analysis.learned.values())
         settings = propensity.Settings(
             self._place(split, t),
-            library=specs(learners.propensity) if stage.treatment and not stage.randomised else [],
+            library=specs(learners.propensity) if stage.levels and not stage.randomised else [],
             censoring=specs(learners.censoring or learners.propensity) if stage.censoring else [],
             # Built-in models are always stored, so that adding `min_probability` refits nothing.
             store=realistic or all(learner.name in LEARNERS for learner in learners.propensity),
         )
         inputs = Patients(self.cohort, self._imputed(split))
         return self.tasks.add(propensity.STEP, split.name, _label("", t), settings, inputs)
+
+    def _weights(self, name: str, split: Split, t: int) -> Task[Propensities] | None:
+        """Every regime has the same ones, unless the treatment is a dose."""
+        plain, regime = self._propensity(split, t), self._shift(name, t)
+        if not (plain and regime):
+            return plain
+        library = specs(self.analysis.learners.propensity)
+        settings = shift.Settings(self._place(split, t), library, self.binding.regimes[name][t])
+        inputs = shift.Inputs(self.cohort, self._imputed(split), plain, regime)
+        return self.tasks.add(shift.STEP, split.name, _label(name, t), settings, inputs)
+
+    def _shift(self, name: str, t: int) -> Task[Decisions] | None:
+        return self._assignment(name) if self.outline.stages[t].is_dose else None
 
     def _outcome(self, name: str, split: Split, t: int, later: Chain) -> Task[Outcomes]:
         """Q_t. Where no decision follows, every regime and rule arrives at the same task."""
@@ -154,8 +176,8 @@ class Graph:
             clip=not (decisions_follow and rule and rule.method == "q"),
         )
         following = [replace(link, g=None) for link in later[:1]]
-        inputs = outcome.Inputs(self.cohort, self._imputed(split), following)
-        label = _label(name if decisions_follow else "", t)
+        inputs = outcome.Inputs(self.cohort, self._imputed(split), following, self._shift(name, t))
+        label = _label(name if decisions_follow or inputs.shift else "", t)
         return self.tasks.add(outcome.STEP, split.name, label, settings, inputs)
 
     def _sdr_outcome(self, name: str, split: Split, t: int, later: Chain) -> Task[Outcomes]:
@@ -163,8 +185,8 @@ class Graph:
             return self._outcome(name, split, t, later)
         library = specs(self.analysis.learners.outcome)
         settings = sdr.Settings(self._place(split, t), library, self.binding.cap)
-        inputs = outcome.Inputs(self.cohort, self._imputed(split), later)
-        label = _label(name if t < self.outline.treated[-1] else "", t)
+        inputs = outcome.Inputs(self.cohort, self._imputed(split), later, self._shift(name, t))
+        label = _label(name if t < self.outline.treated[-1] or inputs.shift else "", t)
         return self.tasks.add(sdr.STEP, split.name, label, settings, inputs)
 
     def _assignment(self, name: str) -> Task[Decisions]:
@@ -184,14 +206,25 @@ class Graph:
                 rule = self.tasks.add(step, split.name, _label(name, t), settings, inputs)
                 link = replace(link, d=rule)
             chain = [link, *chain]
-        return self._rationed(name, split, self._shared(name, split, chain) if together else chain)
+        chain = self._shared(name, split, chain) if together else chain
+        return (self._deferring if self.analysis.learned[name].defers else self._rationed)(
+            name, split, chain
+        )
+
+    def _deferring(self, name: str, split: Split, chain: Chain) -> Chain:
+        least, quiet = (
+            self.analysis.learned[name].min_benefit,
+            self.analysis.learned[name].method in (AUTO, "q"),
+        )
+        settings = defer.Settings(split, least, self.binding.cap, quiet)
+        inputs = defer.Inputs(self.cohort, self._imputed(split), chain)
+        return _decided_by(self.tasks.add(defer.STEP, split.name, name, settings, inputs), chain)
 
     def _shared(self, name: str, split: Split, drafts: Chain) -> Chain:
         place = self._place(split, self.outline.treated[0])
         settings = share.Settings(place, self.binding.rules[name], self.binding.rivals[name])
         inputs = share.Inputs(self.cohort, self._imputed(split), drafts)
-        task = self.tasks.add(share.STEP, split.name, name, settings, inputs)
-        return [replace(link, d=task if link.d else None) for link in drafts]
+        return _decided_by(self.tasks.add(share.STEP, split.name, name, settings, inputs), drafts)
 
     def _rationed(self, name: str, split: Split, chain: Chain) -> Chain:
         """With a budget after the first stage, the thresholds are set again, going forward."""
@@ -208,8 +241,7 @@ class Graph:
         ]
         settings = ration.Settings(split, rule.budget, rule.min_benefit, self.binding.cap)
         inputs = ration.Inputs(self.cohort, treatments)
-        task = self.tasks.add(ration.STEP, split.name, name, settings, inputs)
-        return [replace(link, d=task if link.d else None) for link in chain]
+        return _decided_by(self.tasks.add(ration.STEP, split.name, name, settings, inputs), chain)
 
     def _decisions(self, name: str, split: Split, t: int) -> Source[Decisions] | None:
         if t not in self.outline.treated:
@@ -224,7 +256,10 @@ class Graph:
         chain: Chain = []
         for t in reversed(range(len(self.outline.stages))):
             q = regress(name, split, t, chain)
-            chain = [Link(self._propensity(split, t), self._decisions(name, split, t), q), *chain]
+            chain = [
+                Link(self._weights(name, split, t), self._decisions(name, split, t), q),
+                *chain,
+            ]
         return chain
 
     def _sdr(self, name: str, split: Split) -> Chain:
@@ -236,7 +271,7 @@ class Graph:
     def _curve(self, name: str, split: Split) -> Source[CurveFits]:
         horizons = self.outline.horizons[:-1]
         treatments = [
-            Treatment(self._propensity(split, t), self._decisions(name, split, t))
+            Treatment(self._weights(name, split, t), self._decisions(name, split, t))
             for t in range(horizons[-1] + 1)
         ]
         place, library = self._place(split, horizons[-1]), specs(self.analysis.learners.curves)
@@ -244,6 +279,10 @@ class Graph:
         settings = curve.Settings(place, library, self.binding.cap, horizons, quiet)
         inputs = curve.Inputs(self.cohort, self._imputed(split), treatments)
         return self.tasks.add(curve.STEP, split.name, _label(name, place.stage), settings, inputs)
+
+
+def _decided_by(task: Task[Decisions], chain: Chain) -> Chain:
+    return [replace(link, d=task if link.d else None) for link in chain]
 
 
 def _label(name: str, t: int) -> str:

@@ -44,7 +44,8 @@ def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[str]:
             )
         elif needs_ranking(rule) and not METHODS[method].ranks_patients:
             yield (
-                f"`budget` and `min_benefit` rank patients by their own gain, which '{method}' "
+                f"`budget`, `min_benefit` and `default: usual()` need each patient's gain, which "
+                f"'{method}' "
                 "does not estimate. Use auto, dr, q, a or ensemble."
             )
     if rule.candidates is not None and (
@@ -60,6 +61,11 @@ def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[str]:
         yield f"'{rule.method}' learns each stage apart. Remove `shared`, or use auto or tree."
     if rule.learners and rule.method not in ("dr", "q", "ensemble"):
         yield f"'{rule.method}' has its own model and takes no `learners`. Remove them, or use dr."
+    if rule.defers and (rule.budget is not None or len(rule.default or []) > 1):
+        yield (
+            "`default: usual()` holds at every stage, and leaves no `budget` to keep. Give it "
+            "alone."
+        )
     if rule.budget is not None and "online" in analysis.estimators:
         yield "the online estimator does not allow for a budget's threshold. Use sdr or tmle."
     known = [p for stage in analysis.stages for p in (stage.probabilities or {}).values()]
@@ -71,4 +77,4 @@ def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[str]:
 
 
 def needs_ranking(rule: Rule) -> bool:
-    return rule.budget is not None or rule.min_benefit > 0
+    return rule.budget is not None or rule.min_benefit > 0 or rule.defers

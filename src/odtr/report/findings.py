@@ -12,13 +12,14 @@ from odtr.data.cohort import Outline
 from odtr.estimation.evidence import Question
 from odtr.report.provenance import Provenance
 from odtr.summary.model import Contrast, Interval, Summary, Value
+from odtr.timeline.built import Account
 
 
 @dataclass(frozen=True)
 class Findings:
     summary: Summary
     about: Provenance
-    study_flow: list[tuple[str, int]]
+    account: Account | None  # of how the table was built, if it was
 
     @property
     def analysis(self) -> Analysis:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from odtr.analysis.model import Learner
+from odtr.analysis.model import Learner, entry_text
 from odtr.estimation.rules.registry import AUTO, METHODS
 from odtr.report.findings import Findings
 
@@ -55,7 +55,7 @@ def _design(findings: Findings) -> Iterator[str]:
         same = ", as one rule for all stages" * rule.shared
         yield f"The rule '{name}' was learned {way}{how}{same}{under}."
     for name, entries in analysis.regimes.items():
-        yield f"The regime '{name}' is: {'; '.join(entries)}."
+        yield f"The regime '{name}' is: {'; '.join(map(entry_text, entries))}."
     if analysis.history is not None:
         yield (
             f"Each model saw the baseline, its own stage and up to {analysis.history} earlier ones."

@@ -3,6 +3,7 @@
 import platform
 from dataclasses import dataclass
 from importlib.metadata import version
+from pathlib import Path
 
 from odtr import __version__
 from odtr.analysis.model import Analysis
@@ -20,4 +21,7 @@ class Provenance:
 def provenance(analysis: Analysis, fingerprint: str) -> Provenance:
     versions = {"odtr": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in _LIBRARIES}
-    return Provenance(analysis.model_copy(update={"data": None}), fingerprint, versions)
+    records = [x.model_copy(update={"data": Path(x.data).name}) for x in analysis.records]
+    return Provenance(
+        analysis.model_copy(update={"data": None, "records": records}), fingerprint, versions
+    )

@@ -8,20 +8,24 @@ import pandas as pd
 from odtr.advice.learned_rule import LearnedRule
 from odtr.errors import InputError
 from odtr.export.frames import recommendations_frame, summary_frames
-from odtr.export.results import export_results
+from odtr.export.results import export_results, export_stages
 from odtr.report.findings import Findings
 from odtr.report.provenance import Provenance
 from odtr.report.text import result_summary
 from odtr.summary.model import Results
+from odtr.timeline.built import StudyTable
 
 
 class Result:
     """The tables are those of the result files, which docs/results.md describes."""
 
-    def __init__(
-        self, results: Results, about: Provenance, study_flow: list[tuple[str, int]]
-    ) -> None:
-        self._results, self._findings = results, Findings(results.summary, about, study_flow)
+    def __init__(self, results: Results, about: Provenance, built: StudyTable | None) -> None:
+        self._results, self._findings = (
+            results,
+            Findings(results.summary, about, built.account if built else None),
+        )
+        self._built = built if about.analysis.timeline else None
+        self.stages: pd.DataFrame | None = self._built.frame if self._built else None
         frames = summary_frames(results.summary)
         self.estimates: pd.DataFrame = frames["estimates"]
         self.contrasts: pd.DataFrame = frames["contrasts"]
@@ -30,13 +34,23 @@ class Result:
         self.risk_curves: pd.DataFrame = frames["risk_curves"]
         self.weights: pd.DataFrame = frames["weights"]
         self.learners: pd.DataFrame = frames["learners"]
+        self.subgroups: pd.DataFrame = frames["subgroups"]
+        self.modifiers: pd.DataFrame = frames["modifiers"]
+        self.benefit_curve: pd.DataFrame = frames["benefit_curve"]
+        self.restricted_means: pd.DataFrame = frames["restricted_means"]
+        self.changes: pd.DataFrame = frames["changes"]
         self.recommendations: pd.DataFrame = recommendations_frame(results)
         self.rules = {
             name: LearnedRule.of(rule.document) for name, rule in results.summary.rules.items()
         }
-        self.rule: LearnedRule = next(iter(self.rules.values()))
         self.warnings: list[str] = self._findings.remarks("warning")
         self.notes: list[str] = self._findings.remarks("note")
+
+    @property
+    def rule(self) -> LearnedRule:
+        if not self.rules:
+            raise InputError("This analysis learns no rule. Remove `rule: none` to learn one.")
+        return next(iter(self.rules.values()))
 
     def __repr__(self) -> str:
         return result_summary(self._findings)
@@ -51,6 +65,7 @@ class Result:
         from odtr.report.page import write_report
 
         export_results(self._results, Path(folder))
+        export_stages(self._built, Path(folder))
         write_report(self._findings, Path(folder))
         return Path(folder, "report.html")
 

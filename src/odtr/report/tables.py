@@ -167,7 +167,10 @@ def coefficients(f: Findings, name: str) -> Display:
 
 
 def cohort_flow(f: Findings) -> Display:
-    steps = f.study_flow or [("Analysed", f.cohort.n)]
+    steps = [("In the data", f.cohort.screened), (f"With {f.analysis.cohort}", f.cohort.n)]
+    steps = (
+        f.account.flow if f.account else steps if f.analysis.cohort else [("Analysed", f.cohort.n)]
+    )
     return Display(
         "Cohort flow.", ["Step", "Patients"], [[step, str(count)] for step, count in steps]
     )

@@ -9,13 +9,18 @@ from pathlib import Path
 from typing import IO
 
 from odtr.errors import InputError
+from odtr.export.names import STAGES
 from odtr.files import write_text
 from odtr.runs.plan import Plan
 
 OUTDATED = "outdated"
 _LAST_RUN = Path("work", "last_run.json")  # the names of its jobs
 _SHOWN = ("figures/*", "tables/*")  # these may be an earlier analysis's, under other names
-_EXTRA = {"estimate": ("rules/*.json",), "report": _SHOWN, "summarize": _SHOWN}
+_EXTRA = {
+    "estimate": ("rule.json", "rules/*.json"),
+    "report": (*_SHOWN, STAGES),
+    "summarize": _SHOWN,
+}
 
 
 def lock(folder: Path) -> IO[str]:

@@ -30,7 +30,8 @@ class Job(Generic[Settings, Inputs, Output]):
     def __init__(self, step: Step[Settings, Inputs, Output], output: Path) -> None:
         request, *files = map(os.fsdecode, sys.stdin.buffer.read().split(b"\0"))
         self._step, self._output, self._request = step, output, json.loads(request)
-        self._declared = {Path(file).name: Path(file) for file in files if file}
+        self._files = [Path(file) for file in files if file]
+        self._declared = {file.name: file for file in self._files}
         self._data: list[DataFile] = []
         self.settings: Settings = decode(step.settings, self._request["settings"])
 
@@ -58,7 +59,7 @@ class Job(Generic[Settings, Inputs, Output]):
 
     def _source(self, name: str, kind: type[Any]) -> Source[Any]:
         if kind is Path:  # a user's file goes by its checksum, so that renaming it reruns nothing
-            paths = [x for x in self._declared.values() if x not in (f.path for f in self._data)]
+            paths = [x for x in self._files if x not in (f.path for f in self._data)]
             found = (path for path in paths if checksum(path) == name)
             self._data.append(DataFile(next(found, paths[0]), name))
             return self._data[-1]

@@ -7,9 +7,8 @@ from typing import Any
 
 from odtr.analysis.loading import validate
 from odtr.arrays import Json
-from odtr.data.companions import companions
 from odtr.errors import InputError
-from odtr.export.names import figure_files, result_files, table_files
+from odtr.export.names import STAGES, figure_files, result_files, table_files
 from odtr.files import DataFile, checksum, digest
 from odtr.intake import Intake
 from odtr.learners.registry import modules_of
@@ -20,7 +19,7 @@ from odtr.report.provenance import provenance
 from odtr.runs import submissions
 from odtr.runs.plan import Plan, PlannedJob, output_of
 from odtr.runs.sources import Sources
-from odtr.steps import prepare, report
+from odtr.steps import prepare, report, stages
 from odtr.steps.base import Inputs, Nothing, Output, Settings, Size, Step
 from odtr.storage.codec import encode, sources_in
 from odtr.studies.ctn0094 import step as harmonize
@@ -54,12 +53,14 @@ def make_plan(raw: Json, file: Path | None) -> Path:
 
 def _plan_analysis(intake: Intake) -> Path:
     analysis, tasks = intake.analysis, _CachedTasks()
-    if intake.problems or intake.path and not intake.path.exists():
+    if intake.problems or not all(path.exists() for path in intake.paths):
         intake.check()  # raises them, together with any in the data
     about, study = provenance(analysis, intake.fingerprint), None
-    paths = [intake.path, *companions(intake.path)] if intake.path else []
-    sums = [intake.fingerprint] if len(paths) == 1 else map(checksum, paths)
-    data = [DataFile(path.absolute(), name) for path, name in zip(paths, sums)]
+    data = [] if analysis.timeline else [file for group in intake.files for file in group]
+    if analysis.timeline and intake.paths:
+        records = stages.Inputs([list(group) for group in intake.files])
+        settings = stages.Settings.of(analysis, intake.paths)
+        study = tasks.add(stages.STEP, "data", "stages", settings, records)
     if recipe := intake.recipe:
         tables = {name: DataFile(path, SHA256[name]) for name, path in recipe.tables.items()}
         inputs = harmonize.Inputs(dict(tables))
@@ -76,6 +77,7 @@ def _plan_analysis(intake: Intake) -> Path:
     )
     rules = list(analysis.learned)
     shown = [*figure_files(rules, graph.has_curves), *table_files(rules)]
+    shown += [STAGES] * bool(analysis.timeline)
     results = {
         "estimate": [*result_files(rules), "recommendations.csv"],
         "report": ["report.html", "summary.txt", *shown],

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from odtr.analysis.expressions import Tree
 from odtr.data.cohort import Cohort
-from odtr.data.scope import assigned
 from odtr.estimation.fits import Decisions
+from odtr.estimation.regimes import policy_at
 from odtr.steps.base import Resources, Size, Step
 from odtr.storage.codec import Source
 
@@ -23,15 +21,12 @@ class Inputs:
 
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
-    cohort, treatments = inputs.cohort.get(), {}
-    for t, tree in settings.assignments.items():
-        decision = assigned(tree, cohort.variables, cohort.stages[t].levels)
-        treatments[t] = np.where(cohort.decides(t), decision, 0).astype(np.int8)
-    return Decisions(treatments)
+    cohort = inputs.cohort.get()
+    return Decisions({t: policy_at(cohort, t, tree) for t, tree in settings.assignments.items()})
 
 
 def resources(settings: Settings, size: Size) -> Resources:
-    return size.resources(2 * size.stages)
+    return size.resources((2 + size.arms**2) * size.stages)
 
 
 STEP = Step(

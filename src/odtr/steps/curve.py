@@ -10,7 +10,7 @@ from odtr.estimation.outcome import fit_outcome
 from odtr.estimation.scores import StageFit, plug_in_after, score_after
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, fit_resources
-from odtr.steps.outcome import Regression, loads
+from odtr.steps.outcome import Regression, loads, shifted
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def run(settings: Settings, inputs: Inputs) -> CurveFits:
 def _regressions(settings: Settings, inputs: Inputs, m: int) -> dict[int, list[Array]]:
     cohort, cap, found = inputs.cohort.get(), settings.cap, {}
     places = [replace(settings.place, stage=t) for t in range(len(inputs.treatments))]
-    samples = [inputs.sample(place, m) for place in places]
+    samples = [shifted(inputs.sample(place, m), x.d) for place, x in zip(places, inputs.treatments)]
     for horizon in settings.horizons:
         later: list[StageFit] = []
         for t in range(horizon, -1, -1):

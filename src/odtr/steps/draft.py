@@ -20,7 +20,7 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     forecast = Forecast(cohort, inputs.chain, inputs.draws, rule.cap, rule.sign)
     fitted = together.fit(forecast.outlooks({place.stage: choice.free}, {}, later))
     made = Decisions.of(cohort, {place.stage: together.rules(fitted.blips)[0]}, [], 0)
-    return Decisions(made.treatment, made.rules, regrets=together.regrets(fitted, made.treatment))
+    return Decisions(made.policies, made.rules, regrets=together.regrets(fitted, made.treatments))
 
 
 def resources(settings: Settings, size: Size) -> Resources:

@@ -10,12 +10,14 @@ from odtr.estimation.fits import Chain
 from odtr.steps.base import Resources, Size, Step
 from odtr.storage.codec import Source
 from odtr.summary.building import recommendations, summarise
-from odtr.summary.model import Results
+from odtr.summary.model import Asked, Results
 
 
 @dataclass(frozen=True)
 class Settings:
     question: Question
+    asked: Asked
+    edges: list[float]  # each stage's start, and then the last one's end
     methods: dict[str, str]  # by learned rule
     reading: Reading
     notes: list[Remark]  # from the checks
@@ -35,12 +37,16 @@ def run(settings: Settings, inputs: Inputs) -> Results:
         rules = {t: x for link in chain if link.d for t, x in link.decisions.rules.items()}
         method = settings.methods[name]
         documents[name] = rule_document(name, method, goal, settings.reading, cohort, rules)
-    summary = summarise(evidence, inputs.everyone, documents, settings.notes)
+    summary = summarise(
+        evidence, inputs.everyone, documents, settings.asked, settings.edges, settings.notes
+    )
     return Results(summary, recommendations(evidence))
 
 
 def resources(settings: Settings, size: Size) -> Resources:
-    runs = size.imputations * len(settings.question.estimators)
+    runs = size.imputations * (
+        len(settings.question.estimators) + 3 * len(settings.asked.subgroups)
+    )
     return size.resources(size.width + size.stages * (150 + 8 * size.folds), runs * size.stages / 4)
 
 

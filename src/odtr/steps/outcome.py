@@ -1,16 +1,18 @@
 """One stage's outcome regression of Q_{t+1}(d_{t+1}), as learning and g-computation use."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from odtr.arrays import Array
-from odtr.estimation.fits import Chain, Outcomes, plug_in_target
+from odtr.estimation.fits import Chain, Decisions, Outcomes, plug_in_target
 from odtr.estimation.outcome import fit_outcome
+from odtr.estimation.sample import Sample
 from odtr.learners.base import LearnerSpec
 from odtr.learners.registry import modules_of
 from odtr.learners.super_learner import unfitted_summary
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, Place, fit_resources
+from odtr.storage.codec import Source
 
 _EMPTY = "had nobody at risk, so it predicts nothing"
 
@@ -29,6 +31,7 @@ class Settings(Regression):
 @dataclass(frozen=True)
 class Inputs(Patients):
     later: Chain
+    shift: Source[Decisions] | None  # the regime, at a stage whose treatment is a dose
 
 
 def run(settings: Settings, inputs: Inputs) -> Outcomes:
@@ -42,13 +45,15 @@ def run(settings: Settings, inputs: Inputs) -> Outcomes:
 
 
 def regress(
-    settings: Regression, inputs: Patients, target: Callable[[int], Array], role: str
+    settings: Regression, inputs: Inputs, target: Callable[[int], Array], role: str
 ) -> Outcomes:
     """Fit each imputation's `target`."""
     place, summaries, honest, fitted = settings.place, [], [], []
     winners: list[LearnerSpec] = []
     for m, sample in enumerate(inputs.samples(place)):
-        result = fit_outcome(sample, target(m), place.learner(settings.library))
+        result = fit_outcome(
+            shifted(sample, inputs.shift), target(m), place.learner(settings.library)
+        )
         summaries.append(result.fit.summary(role) if result.fit else unfitted_summary(role, _EMPTY))
         winners.append(result.fit.learner if result.fit else {"name": "mean"})
         honest.append(result.honest)
@@ -61,6 +66,12 @@ def regress(
         result.bounds,
         settings.library if winners[0]["name"] == "stack" else winners[:1],
     )
+
+
+def shifted(sample: Sample, regime: Source[Decisions] | None) -> Sample:
+    if not (regime and sample.stage.is_dose):
+        return sample
+    return replace(sample, shifted=regime.get().policies[sample.t].doses)
 
 
 def resources(settings: Regression, size: Size) -> Resources:

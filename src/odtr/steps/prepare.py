@@ -7,10 +7,10 @@ from odtr.analysis.model import Analysis
 from odtr.data.cohort import Cohort
 from odtr.data.preparation import prepare
 from odtr.data.reading import read_sheet
-from odtr.data.sheet import StudyTable, from_frame
 from odtr.errors import InputError
 from odtr.steps.base import Resources, Size, Step
 from odtr.storage.codec import Source
+from odtr.timeline.built import StudyTable
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def run(settings: Settings, inputs: Inputs) -> Cohort:
         sheet = read_sheet(inputs.data[0].get(), analysis.columns(), analysis.file)
     else:
         assert inputs.study
-        sheet = from_frame(inputs.study.get().frame, "the data", analysis.columns())
+        sheet = inputs.study.get().sheet()
     cohort = prepare(analysis, sheet, problems)
     if problems:
         raise InputError(*problems)

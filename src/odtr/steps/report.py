@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from odtr.data.sheet import StudyTable
 from odtr.report.findings import Findings
 from odtr.report.provenance import Provenance
 from odtr.steps.base import Resources, Size, Step
 from odtr.storage.codec import Source
 from odtr.summary.model import Results
+from odtr.timeline.built import StudyTable
 
 
 @dataclass(frozen=True)
@@ -17,8 +17,9 @@ class Inputs:
 
 
 def run(about: Provenance, inputs: Inputs) -> Findings:
-    flow = inputs.study.get().flow if inputs.study else []
-    return Findings(inputs.results.get().summary, about, flow)
+    return Findings(
+        inputs.results.get().summary, about, inputs.study.get().account if inputs.study else None
+    )
 
 
 def resources(about: Provenance, size: Size) -> Resources:

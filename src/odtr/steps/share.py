@@ -42,7 +42,7 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     rows = {choice.sample.t: choice.free for choice in choices}
 
     fitted = together.fit(forecast.outlooks(rows, {}, {t: x.regrets[t] for t, x in drafts.items()}))
-    given = Decisions.of(cohort, dict(zip(rows, together.rules(fitted.blips))), [], 0).treatment
+    given = Decisions.of(cohort, dict(zip(rows, together.rules(fitted.blips))), [], 0).treatments
     outlooks = forecast.outlooks(rows, given, together.regrets(fitted, given))
     if first.method == "tree":
         better = (x.with_blips(earlier.q) for x, earlier in zip(outlooks, fitted.outlooks))

@@ -7,6 +7,7 @@ from odtr.steps.base import Step
 
 MODULES = [
     "odtr.studies.ctn0094.step",
+    "odtr.steps.stages",
     "odtr.steps.prepare",
     "odtr.steps.assign",
     "odtr.steps.impute",
@@ -16,6 +17,8 @@ MODULES = [
     "odtr.steps.draft",
     "odtr.steps.share",
     "odtr.steps.ration",
+    "odtr.steps.defer",
+    "odtr.steps.shift",
     "odtr.steps.sdr",
     "odtr.steps.curve",
     "odtr.steps.estimate",

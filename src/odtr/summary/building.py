@@ -8,14 +8,37 @@ from odtr.advice.document import RuleDocument
 from odtr.errors import Remark, warning
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Chain
-from odtr.summary import cautions, description, effects, fitting, gaps, overlap, rules, support
-from odtr.summary.model import MainValue, Recommendations, RuleSummary, Summary, Value
+from odtr.summary import (
+    cautions,
+    description,
+    effects,
+    fitting,
+    gaps,
+    overlap,
+    rules,
+    support,
+    survival,
+)
+from odtr.summary.benefit import benefit_curve
+from odtr.summary.model import (
+    Asked,
+    CurvePoint,
+    MainValue,
+    Recommendations,
+    RuleSummary,
+    Summary,
+    Value,
+)
+from odtr.summary.modifiers import modifiers
+from odtr.summary.subgroups import subgroups
 
 
 def summarise(
     evidence: Evidence,
     everyone: dict[str, Chain],
     documents: dict[str, RuleDocument],
+    asked: Asked,
+    edges: list[float],
     notes: list[Remark],
 ) -> Summary:
     cohort, estimators = evidence.cohort, evidence.question.estimators
@@ -24,18 +47,23 @@ def summarise(
         for name, chain in everyone.items()
     }
     fits = fitting.all_fits(evidence, everyone)
+    curves, areas = list[CurvePoint](), {}
+    for name in (name for name, regime in evidence.fits.items() if regime.curves):
+        points = survival.risks(evidence, name)
+        curves += survival.curve(evidence, name, points)
+        areas[name] = survival.time_without(cohort.outline, points, edges)
     summary = Summary(
         question=evidence.question,
         cohort=cohort.outline,
         estimates=[],
         estimators=[row for name in estimators for row in effects.estimates(evidence, name)],
         contrasts=effects.contrasts(evidence),
-        risk_curves=[
-            x
-            for name, regime in evidence.fits.items()
-            if regime.curves
-            for x in effects.curve(evidence, name)
-        ],
+        risk_curves=curves,
+        subgroups=list(subgroups(evidence, asked.subgroups)),
+        modifiers=list(modifiers(evidence, asked.modifiers)),
+        benefit_curve=[row for name in everyone for row in benefit_curve(evidence, name)],
+        restricted_means=list(survival.restricted_means(evidence, areas)),
+        changes=list(support.changes(evidence)),
         followers=support.followers(evidence, full),
         weights=support.weights(evidence),
         cap_sensitivity=support.cap_sensitivity(evidence),
@@ -78,12 +106,13 @@ def _with_warning(row: Value, reasons: list[str]) -> MainValue:
 
 
 def recommendations(evidence: Evidence) -> Recommendations:
-    cohort, parts = evidence.cohort, []
+    cohort, parts = evidence.cohort, [(*[np.zeros(0, int)] * 4, np.zeros(0))]
     for number, name in enumerate(evidence.question.rules):
         for t in cohort.treated:
             rows, advice = np.flatnonzero(cohort.decides(t)), evidence.advice(name, t)
             place = np.full(len(rows), number), rows, np.full(len(rows), t)
-            parts.append((*place, advice.treatment[rows], advice.blip[rows]))
+            treatment = np.where(advice.defers, -1, advice.treatment)
+            parts.append((*place, treatment[rows], advice.blip[rows]))
     rule, patient, stage, treatment, blip = map(np.concatenate, zip(*parts))
     order = np.lexsort((stage, patient, rule))
     return Recommendations(

@@ -9,6 +9,7 @@ from odtr.summary.support import OFTEN_RARE, RARE, SELDOM_FOLLOWED
 _FEW = 50  # effective patients
 _STEADY = 0.75  # agreement between the folds and the rule fitted on everyone
 _CAP_MATTERS = 1.5  # the standard error without the cap, over that with it
+_OFF = 0.2  # of a shift's mean density ratio
 _DOMINANT = 0.2  # one patient's share of a variance
 
 
@@ -67,6 +68,18 @@ def _unsupported(summary: Summary, value: Value, weights: Weights) -> Iterator[s
             f"for {weights.rare_treatment_share:.0%} of patients it calls for a treatment that "
             f"under {RARE:.1%} of such patients get"
         )
+    doses = {stage.label for stage in summary.cohort.stages if stage.is_dose}
+    for change in summary.changes:
+        if (
+            change.regime == value.regime
+            and change.stage in doses
+            and abs(change.mean_ratio - 1) > _OFF
+        ):
+            yield (
+                f"its weights at {titles[change.stage]} average {change.mean_ratio:.2f} where they "
+                "should average 1, so the shift is too large or the dose is poorly modelled"
+            )
+            break
 
 
 def general_cautions(summary: Summary) -> Iterator[Remark]:

@@ -24,8 +24,17 @@ def flow(cohort: Cohort) -> list[StageFlow]:
             events=int((final == 1).sum()) if stage.event else None,
             competing=cohort.outline.competing_events[t] if stage.competing else None,
             censored=lost,
+            doses=_doses(cohort, t),
         )
     return list(rows.values())
+
+
+def _doses(cohort: Cohort, t: int) -> tuple[float, float, float] | None:
+    stage, rows = cohort.stages[t], cohort.decides(t)
+    if not (stage.is_dose and rows.any()):
+        return None
+    doses = cohort.variables[stage.variable(stage.treatment or "")][rows]
+    return float(doses.min()), float(np.median(doses)), float(doses.max())
 
 
 def baseline_table(cohort: Cohort) -> list[BaselineVariable]:

@@ -1,14 +1,13 @@
-"""Values, contrasts and risk curves."""
+"""Values and contrasts."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from odtr.estimation.contrasts import Comparison
-from odtr.estimation.curves import risk_curve
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.inference import Runs, e_value
-from odtr.summary.model import Contrast, CrossCheck, CurvePoint, Interval
+from odtr.summary.model import Contrast, CrossCheck, Interval
 
 
 def with_interval(evidence: Evidence, runs: Runs) -> Interval:
@@ -58,14 +57,3 @@ def _contrasts(evidence: Evidence, name: str, other: str) -> Iterator[Contrast]:
         risks = ratio and outline.outcome_kind != "continuous" and np.isfinite(value)
         whole, nearest = (e_value(x) if risks else np.nan for x in (value, min(max(1, low), high)))
         yield Contrast(name, other, measure, value, low, high, found.p_value, whole, nearest)
-
-
-def curve(evidence: Evidence, name: str) -> list[CurvePoint]:
-    outline, question = evidence.cohort.outline, evidence.question
-    points = [*evidence.at_horizons(name), evidence.runs(name, question.estimators[0])]
-    found = risk_curve(points, outline.clusters, question.confidence)
-    columns = found.estimate, found.band_low, found.band_high, found.raw, found.std_error
-    return [
-        CurvePoint(name, outline.stages[t].label, *map(float, numbers))
-        for t, *numbers in zip(outline.horizons, *columns)
-    ]

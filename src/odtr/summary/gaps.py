@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from odtr.arrays import Array, thinned
 from odtr.data.cohort import Cohort
 from odtr.errors import Remark, listing, warning
@@ -20,7 +18,7 @@ def lacking_support(evidence: Evidence, name: str) -> list[str]:
     cohort, following, found = evidence.cohort, evidence.following(name), list[str]()
     for t in cohort.treated:
         rows = cohort.decides(t) & (following.reach(t) > 0)
-        found += _gaps(cohort, t, rows, following.stages[t].decision)
+        found += _gaps(cohort, t, rows, following.stages[t].decision, following.stages[t].chances)
     return found
 
 
@@ -36,9 +34,12 @@ def in_regime(evidence: Evidence, name: str) -> Iterator[str]:
 
 def in_advice(cohort: Cohort, name: str, stages: dict[int, Decisions]) -> Iterator[Remark]:
     """Among all patients, since any of them may come to be advised."""
-    found = [
-        x for t, d in stages.items() for x in _gaps(cohort, t, cohort.decides(t), d.treatment[t])
-    ]
+    found = list[str]()
+    for t, made in stages.items():
+        policy = made.policies[t]
+        found += _gaps(
+            cohort, t, cohort.decides(t), policy.treatment, policy.chances(cohort.treatment(t))
+        )
     if found:
         yield warning(
             f"Rule '{name}' advises a treatment that such patients hardly ever got "
@@ -46,17 +47,21 @@ def in_advice(cohort: Cohort, name: str, stages: dict[int, Decisions]) -> Iterat
         )
 
 
-def _gaps(cohort: Cohort, t: int, rows: Array, told: Array) -> Iterator[str]:
+def _gaps(cohort: Cohort, t: int, rows: Array, told: Array, chances: Array | None) -> Iterator[str]:
     stage, received, rows = cohort.stages[t], cohort.treatment(t), thinned(rows, _MOST_ROWS)
-    for arm in np.unique(told[rows]):
-        assigned = rows & (told == arm)
-        if not (received[cohort.decides(t)] == arm).any():
+    for arm in range(len(stage.levels)):
+        assigned = rows & (
+            told == arm if chances is None else (chances[:, arm] > 0) & (received != arm)
+        )
+        if not (assigned.any() and (received[cohort.decides(t)] == arm).any()):
             continue  # which has a warning of its own
         groups = lacking(cohort, stage.history, rows, received == arm)
         affected = [
             x for x in groups if (x.members & assigned[rows]).sum() >= _MATTERS * rows.sum()
         ]
-        if not affected and assigned.sum() < rows.sum():  # the regime may itself pick them out
+        if (
+            not affected and chances is None and assigned.sum() < rows.sum()
+        ):  # the regime may itself pick them out
             groups = lacking(cohort, [], assigned, received == arm)
             affected = groups * bool(assigned.sum() >= _MATTERS * rows.sum())
         yield from (_in_words(group, stage.levels[arm], stage.title, cohort) for group in affected)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from odtr.advice.document import RuleDocument
+from odtr.analysis.expressions import Tree
 from odtr.arrays import Array
 from odtr.data.cohort import Outline
 from odtr.errors import Remark
@@ -60,6 +61,80 @@ class CurvePoint:
     band_high: float
     raw_estimate: float
     std_error: float
+
+
+@dataclass(frozen=True)
+class Grouping:
+    tree: Tree
+    is_condition: bool
+    levels: list[str]  # in their order, if its values are labels
+
+
+@dataclass(frozen=True)
+class Asked:
+    subgroups: dict[str, Grouping]
+    modifiers: dict[int, list[str]]  # by stage
+
+
+@dataclass(frozen=True)
+class Subgroup:
+    subgroup: str
+    level: str
+    regime: str
+    patients: int
+    estimate: float
+    ci_low: float
+    ci_high: float
+    difference: float  # from the reference
+    difference_low: float
+    difference_high: float
+    p_heterogeneity: float
+
+
+@dataclass(frozen=True)
+class Modifier:
+    regime: str  # which the later stages follow
+    stage: str
+    treatment: str  # against the first
+    term: str
+    estimate: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Benefit:
+    regime: str
+    stage: str
+    share: float
+    gain: float
+    ci_low: float
+    ci_high: float
+    p_ranking: float
+
+
+@dataclass(frozen=True)
+class RestrictedMean:
+    regime: str
+    horizon: float
+    estimate: float
+    ci_low: float
+    ci_high: float
+    difference: float
+    difference_low: float
+    difference_high: float
+
+
+@dataclass(frozen=True)
+class Change:
+    """How a regime's treatments at one stage differ from those that were given."""
+
+    regime: str
+    stage: str
+    changed: float  # the share who would get another
+    overrides: float  # for a rule that defers, the share for whom it decides
+    mean_ratio: float  # of its probability of the treatment received to the study's; it should be 1
 
 
 @dataclass(frozen=True)
@@ -129,6 +204,7 @@ class StageFlow:
     events: int | None
     competing: int | None
     censored: int
+    doses: tuple[float, float, float] | None  # the least, the median and the most
 
 
 @dataclass(frozen=True)
@@ -185,6 +261,11 @@ class Summary:
     estimators: list[CrossCheck]
     contrasts: list[Contrast]
     risk_curves: list[CurvePoint]
+    subgroups: list[Subgroup]
+    modifiers: list[Modifier]
+    benefit_curve: list[Benefit]
+    restricted_means: list[RestrictedMean]
+    changes: list[Change]
     followers: list[Followers]
     weights: list[Weights]
     cap_sensitivity: list[CappedValue]
@@ -202,7 +283,7 @@ class Recommendations:
 
     id: Array
     stage: Array  # these two and `rule` are indices
-    treatment: Array
+    treatment: Array  # -1 where it is left to the clinician
     blip: Array
     rule: Array
 

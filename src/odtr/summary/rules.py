@@ -10,8 +10,8 @@ from odtr.data.encoding import Encoding
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Decisions
 from odtr.estimation.rules.registry import load_rule
-from odtr.estimation.scores import treatment_scores
-from odtr.estimation.stage_rule import StageRule
+from odtr.estimation.scores import regime_scores, treatment_scores
+from odtr.estimation.stage_rule import Advice, StageRule
 from odtr.summary.effects import with_interval
 from odtr.summary.model import Histogram, RuleChecks, RuleStage
 
@@ -27,7 +27,7 @@ def near_zero(evidence: Evidence, name: str, t: int) -> bool:
     advice = evidence.advice(name, t)
     lead = advice.lead
     rows = evidence.cohort.decides(t) & np.isfinite(lead)
-    if not rows.any():
+    if not rows.any() or evidence.held_out(name)[t].chances is not None:  # it defers the close ones
         return False
     close = rows & (np.abs(lead) <= np.median(np.abs(lead[rows])))
     stages = evidence.held_out(name)[t:]
@@ -50,9 +50,10 @@ def rule_stage(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleSt
 def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleChecks:
     cohort, stage, rule = evidence.cohort, evidence.cohort.stages[t], full.rules[t]
     rows = cohort.decides(t)
-    decision = full.treatment[t][rows]
+    decision, answer = full.advice[t].treatment[rows], _answers(full.advice[t])[rows]
     agreement = [
-        float(np.mean(fold.treatment[t][rows] == decision)) for fold in evidence.decisions(name, t)
+        float(np.mean(_answers(fold.advice[t])[rows] == answer))
+        for fold in evidence.decisions(name, t)
     ]
     blips = evidence.advice(name, t).blip[rows]
     blips = blips[np.isfinite(blips)]
@@ -63,9 +64,12 @@ def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleCheck
     gamma = treatment_scores(stages, evidence.cap)
     seen = np.unique(cohort.treatment(t)[rows])
     static = int(seen[(evidence.sign * (evidence.weights * rows) @ gamma[:, seen]).argmax()])
-    gain = evidence.mean(evidence.sign * (pick(gamma, stages[0].decision) - gamma[:, static]), rows)
+    gain = evidence.mean(
+        evidence.sign * (regime_scores(stages, evidence.cap) - gamma[:, static]), rows
+    )
     shares = (
-        np.bincount(decision, evidence.weights[rows], stage.arms) / evidence.weights[rows].sum()
+        np.bincount(decision, evidence.weights[rows] * (answer >= 0), stage.arms)
+        / evidence.weights[rows].sum()
     )
     return RuleChecks(
         shares=shares.tolist(),
@@ -77,6 +81,10 @@ def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleCheck
         tailoring_gain=with_interval(evidence, [[gain]]),
         near_zero=near_zero(evidence, name, t),
     )
+
+
+def _answers(advice: Advice) -> Array:
+    return np.where(advice.defers, -1, advice.treatment)
 
 
 def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str, float]]:

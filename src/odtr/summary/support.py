@@ -1,13 +1,17 @@
 """How well the data support each regime: its followers and their weights."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 
-from odtr.arrays import pick
+from odtr.arrays import Array, pick
+from odtr.data.cohort import Cohort
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Decisions
 from odtr.estimation.following import Following, effective_size
 from odtr.summary.effects import with_interval
-from odtr.summary.model import CappedValue, Followers, Weights
+from odtr.summary.model import CappedValue, Change, Followers, Weights
 
 RARE = 0.025  # a propensity below this is a practical violation of positivity
 OFTEN_RARE = 0.1  # the share of patients who meet one, above which it is warned of
@@ -15,20 +19,49 @@ SELDOM_FOLLOWED = 0.2  # likewise for staying observed; shrunken models give 0.1
 
 
 def followers(evidence: Evidence, full: dict[str, dict[int, Decisions]]) -> list[Followers]:
-    cohort, decisions = evidence.cohort, {}
+    """Under a regime that rests on chance, the counts are the expected ones."""
+    cohort, rows = evidence.cohort, list[Followers]()
     for name in evidence.regimes:
-        decisions[name] = [evidence.held_out(name)[t].decision for t in cohort.treated]
-        if name in full:
-            decisions[f"{name}_full"] = [x.treatment[t] for t, x in full[name].items()]
-    rows = []
-    for name, stages in decisions.items():
-        for t, decision in zip(cohort.treated, stages):
-            stage, decides, received = cohort.stages[t], cohort.decides(t), cohort.treatment(t)
-            for arm, level in enumerate(stage.levels):
-                told = decides & (decision == arm)
-                count = int((told & (received == arm)).sum())
-                rows.append(Followers(name, stage.label, level, count, int(told.sum())))
+        stages = evidence.held_out(name)
+        rows += [
+            x
+            for t in cohort.treated
+            for x in _followers(cohort, name, t, stages[t].decision, stages[t].chances)
+        ]
+        for t, made in full.get(name, {}).items():
+            policy = made.policies[t]
+            rows += _followers(
+                cohort, f"{name}_full", t, policy.treatment, policy.chances(cohort.treatment(t))
+            )
     return rows
+
+
+def _followers(
+    cohort: Cohort, name: str, t: int, decision: Array, chances: Array | None
+) -> Iterator[Followers]:
+    stage = cohort.stages[t]
+    for arm, level in enumerate(stage.levels):
+        told = cohort.decides(t) * (decision == arm if chances is None else chances[:, arm])
+        count = told[cohort.treatment(t) == arm].sum()
+        yield Followers(name, stage.label, level, round(float(count)), round(float(told.sum())))
+
+
+def changes(evidence: Evidence) -> Iterator[Change]:
+    """Among the patients as they were observed at each stage."""
+    cohort = evidence.cohort
+    for name, t in product(evidence.regimes, cohort.treated):
+        if not (rows := cohort.decides(t)).any():
+            continue
+        stage, overrides = evidence.held_out(name)[t], np.nan
+        kept = stage.follows if stage.chances is None else pick(stage.chances, stage.treatment)
+        if cohort.stages[t].is_dose:
+            ratio = evidence.stitch(link.propensities.ratio[0] for link in evidence.links(name, t))
+        else:
+            ratio = stage.follows / pick(evidence.propensity(t), stage.treatment).clip(1e-6)
+        if name in evidence.question.rules and stage.chances is not None:
+            overrides = evidence.mean(~evidence.advice(name, t).defers, rows).value
+        changed, mean = (evidence.mean(x, rows).value for x in (1.0 - kept, ratio))
+        yield Change(name, cohort.stages[t].label, changed, overrides, mean)
 
 
 def weights(evidence: Evidence) -> list[Weights]:
@@ -71,12 +104,14 @@ def cap_sensitivity(evidence: Evidence) -> list[CappedValue]:
 
 def rarely_treated(evidence: Evidence, following: Following) -> float:
     """The share who, under the regime, come to a treatment that such patients rarely get."""
-    share, already = 0.0, np.zeros(evidence.cohort.n, bool)
+    share, already = 0.0, np.zeros(evidence.cohort.n)
     for t in evidence.cohort.treated:
-        rare = pick(evidence.propensity(t), following.stages[t].decision) < RARE
-        rare &= evidence.cohort.decides(t) & ~already
+        stage, seldom = following.stages[t], evidence.propensity(t) < RARE
+        if stage.chances is not None:  # keeping a rare treatment asks nothing of the data
+            seldom[np.arange(len(seldom)), stage.treatment] = False
+        rare = stage.under_regime(seldom) * evidence.cohort.decides(t) * (1 - already)
         share += evidence.mean(np.minimum(following.reach(t), evidence.cap) * rare).value
-        already |= rare
+        already = already + rare
     return min(share, 1.0)
 
 

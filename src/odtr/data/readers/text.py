@@ -124,10 +124,10 @@ def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encod
                 raise InputError(f"{path}: it is empty. Export the table again.")
             records = _records(reader, header, skipped, path)
             blocks: dict[str, list[pd.Series]] = {name: [pd.Series(dtype="str")] for name in found}
-            numbers: list[int] = []
+            numbers = [np.empty(0, int)]
             while block := list(islice(records, _BLOCK)):
-                numbers += [number for number, _ in block]
-                check_rows(len(numbers), str(path))
+                numbers.append(np.array([number for number, _ in block]))
+                check_rows(sum(map(len, numbers)), str(path))
                 for name, k in found.items():
                     blocks[name].append(pd.Series([cells[k] for _, cells in block], dtype="str"))
         except csv.Error as error:
@@ -136,7 +136,7 @@ def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encod
                 "is never closed."
             ) from None
     columns = {name: pd.concat(parts, ignore_index=True) for name, parts in blocks.items()}
-    return Sheet(str(path), header, columns, np.array(numbers, int))
+    return Sheet(str(path), header, columns, np.concatenate(numbers))
 
 
 def _split(line: str, delimiter: str) -> list[str]:

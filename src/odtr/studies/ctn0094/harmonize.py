@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from odtr.analysis.model import Analysis
 from odtr.arrays import Array
+from odtr.data.sheet import from_frame
 from odtr.studies.ctn0094.baseline import baseline_covariates
 from odtr.studies.ctn0094.settings import Settings
+from odtr.timeline.building import Building
 
 Tables = dict[str, pd.DataFrame]
 
@@ -49,21 +52,30 @@ def harmonize(tables: Tables, settings: Settings) -> tuple[pd.DataFrame, list[tu
     use = _by_week(use_days | gone).max(axis=2) | ~_by_week(seen).max(axis=2)
     event_week = _event_week(use_days, use, last_dose, settings)
 
-    weeks = []
-    for week in range(2, settings.horizon):  # column k of the weekly arrays is week k + 1
-        columns = {
-            "who": start.index,
-            "week": week,
-            "last_dose": dose[:, week - 2],
-            "use": use[:, week - 1 - settings.use_lag].astype(int),
-            "increase": (dose[:, week - 1] > dose[:, week - 2]).astype(int),
-            "relapse": (event_week <= week + 1).astype(int),
-        }
-        weeks.append(pd.DataFrame(columns)[keep & ((event_week > week) | (week == 2))])
+    weeks = np.arange(2, settings.horizon)  # column k of the weekly arrays is week k + 1
+    weekly = {
+        "last_dose": dose[:, weeks - 2],
+        "use": use[:, weeks - 1 - settings.use_lag],
+        "increase": dose[:, weeks - 1] > dose[:, weeks - 2],
+    }
+    # Whoever has the event by the first decision still counts, as having it in the first stage.
+    end = np.clip(event_week, 3, settings.horizon + 1)
+    table = _stages(start.index[keep], weeks, {k: x[keep] for k, x in weekly.items()}, end[keep])
     baseline = baseline_covariates(tables, start.index[keep], settings.recall_days)
-    return pd.concat(weeks).join(baseline, on="who").sort_values(
-        ["who", "week"], ignore_index=True
-    ), flow
+    return table.join(baseline, on="who"), flow
+
+
+def _stages(who: pd.Index, weeks: Array, weekly: dict[str, Array], end: Array) -> pd.DataFrame:
+    visits = {"who": who.repeat(len(weeks)), "week": np.tile(weeks, len(who))}
+    visits |= {name: values.ravel().astype(float) for name, values in weekly.items()}
+    visits |= {"end": end.repeat(len(weeks)), "relapse": 1}
+    line = {"every": weeks.tolist(), "horizon": weeks[-1] + 1, "end": "end", "event": "relapse"}
+    stage = {"covariates": ["last_dose", "use"], "treatment": "increase"}
+    keys = {"id": "who", "time": "week", "timeline": line, "stages": stage, "goal": "minimize"}
+    sheet = from_frame(pd.DataFrame(visits), "the trial's weeks", None)
+    frame = Building(Analysis.model_validate(keys), [sheet], []).table().frame
+    frame = frame.rename(columns={"event": "relapse"})[["who", "week", *weekly, "relapse"]]
+    return frame.astype(dict.fromkeys(frame.columns.drop("last_dose"), int))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from odtr.arrays import Array, expit, pick
-from odtr.studies.simulation import hard_cases, many_stages
+from odtr.studies.simulation import feasible, hard_cases, many_stages
 from odtr.studies.simulation.trial import Design, Trial
 
 
@@ -93,6 +93,7 @@ def one_stage(blip: Callable[[Array], Array], trial: Trial) -> None:
 
 
 DESIGNS: dict[str, Design] = {
+    **feasible.DESIGNS,
     **hard_cases.DESIGNS,
     **many_stages.DESIGNS,
     "paper": paper,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 KEYS = ["experiment", "design", "n", "regime", "estimator"]
-_SHARES = ("out_of_range", "flagged", "static", "benefit", "band", "unsupported", "rare")
+_SHARES = ("out_of_range", "flagged", "static", "benefit", "band", "unsupported", "rare", "rejects")
 PLOTS = {"coverage": "Coverage of the optimum", "bias": "Bias", "regret": "Regret"}
 
 

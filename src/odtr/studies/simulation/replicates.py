@@ -20,14 +20,17 @@ from odtr.pipeline.runner import compute
 from odtr.pipeline.task import Task
 from odtr.steps.base import Resources, Size, Step
 from odtr.storage.codec import Source, sources_in
+from odtr.studies.simulation.for_whom import ForWhom
+from odtr.studies.simulation.row import Row
 from odtr.studies.simulation.study import Batch, load_design
 from odtr.studies.simulation.trial import Design, simulate
 from odtr.studies.simulation.truths import Truths
-from odtr.summary.effects import contrasts, curve, estimates
+from odtr.summary.effects import contrasts, estimates
 from odtr.summary.gaps import lacking_support
 from odtr.summary.model import Contrast, Value
 from odtr.summary.rules import near_zero
 from odtr.summary.support import OFTEN_RARE, rarely_treated
+from odtr.summary.survival import curve, risks
 
 
 @dataclass(frozen=True)
@@ -40,26 +43,6 @@ class Replicates:
     columns: Mapping[str, Array]  # of replicates.csv
 
 
-@dataclass(frozen=True)
-class _Row:
-    regime: str
-    estimate: float
-    std_error: float
-    ci_low: float
-    ci_high: float
-    estimator: str
-    out_of_range: bool
-    truth: float
-    value: float
-    regret: float = np.nan
-    flagged: float = np.nan
-    static: float = np.nan
-    benefit: float = np.nan  # of a difference: its interval shows one
-    band: float = np.nan  # the risk curve's band covers every stage
-    unsupported: float = np.nan  # these two are the warnings about positivity
-    rare: float = np.nan
-
-
 def checked_replicate(design: Design, batch: Batch, number: int) -> Checked:
     """Experiments with the same design and size see the same data, so they compare in pairs."""
     seed = derive_seed(batch.seed, batch.design, batch.n, number)
@@ -67,23 +50,26 @@ def checked_replicate(design: Design, batch: Batch, number: int) -> Checked:
     problems: list[str] = []
     raw = merged(trial.analysis | {"seed": seed, "risk_curves": False}, batch.analysis)
     analysis = validate(Analysis, raw, source, problems)
-    return check(analysis, lambda: from_frame(trial.frame, source, None), source, problems)
+    return check(analysis, lambda: [from_frame(trial.frame, source, None)], source, problems)
 
 
 def run(batch: Batch, inputs: Inputs) -> Replicates:
     design, rows = load_design(batch.design, inputs.design.get() if inputs.design else None), []
     truths = Truths(design, checked_replicate(design, batch, batch.first))
+    for_whom = ForWhom(truths)
     for number in range(batch.first, batch.first + batch.count):
         place = {"design": batch.design, "n": batch.n, "replicate": number}
         checked = checked_replicate(design, batch, number)
         found = (
-            _regrets(checked, truths) if batch.regret_only else _Replicate(checked, truths).rows()
+            _regrets(checked, truths)
+            if batch.regret_only
+            else _Replicate(checked, truths).rows(for_whom)
         )
         rows += [place | vars(row) for row in found]
     return Replicates({str(name): column.to_numpy() for name, column in pd.DataFrame(rows).items()})
 
 
-def _regrets(checked: Checked, truths: Truths) -> Iterator[_Row]:
+def _regrets(checked: Checked, truths: Truths) -> Iterator[Row]:
     """Of each rule fitted on everyone, and each fixed regime. Nothing is estimated."""
     chains, best = Graph(checked).everyone(), truths.value(None)
     compute(link.d for chain in chains.values() for link in chain if isinstance(link.d, Task))
@@ -92,20 +78,19 @@ def _regrets(checked: Checked, truths: Truths) -> Iterator[_Row]:
     gaps |= {name: truths.value(name) - best for name in checked.analysis.regimes}
     sign, none = 1 if checked.analysis.goal == "maximize" else -1, np.nan
     for name, gap in gaps.items():
-        yield _Row(
-            name, best + gap, none, none, none, "truth", False, best, best + gap, -sign * gap
-        )
+        yield Row(name, best + gap, none, none, none, "truth", False, best, best + gap, -sign * gap)
 
 
 class _Replicate:
     def __init__(self, checked: Checked, truths: Truths) -> None:
         graph, self.cohort, self.truths = Graph(checked), checked.cohort, truths
         self.seed, regimes = checked.analysis.seed, graph.regimes()
+        self.asked = checked.binding.asked
         compute(sources_in(regimes))
         self.evidence = Evidence(graph.question, self.cohort, regimes)
         self.shortfall = cache(self._shortfall)
 
-    def rows(self) -> Iterator[_Row]:
+    def rows(self, for_whom: ForWhom) -> Iterator[Row]:
         """One for each regime and estimator, and one for each difference from the reference."""
         question, main = self.evidence.question, {}
         for estimator in question.estimators:
@@ -117,12 +102,13 @@ class _Replicate:
         for x in contrasts(self.evidence):
             if x.measure == "difference" and x.reference == question.reference:
                 yield self._difference(x, main[x.regime], main[x.reference])
+        yield from for_whom.rows(self.evidence, self.asked)
 
-    def _value(self, x: Value) -> _Row:
+    def _value(self, x: Value) -> Row:
         evidence, name, (low, high) = self.evidence, x.regime, self.cohort.outline.outcome_range
         outside, learned = x.estimate < low or x.estimate > high, name in evidence.question.rules
         truth = self.truths.value(None if learned else name)
-        row = _Row(
+        row = Row(
             name, x.estimate, x.std_error, x.ci_low, x.ci_high, x.estimator, outside, truth, truth
         )
         if not learned:
@@ -137,7 +123,7 @@ class _Replicate:
             static=float(np.mean([w == "static" if w else np.nan for w in winners])),
         )
 
-    def _with_warnings(self, row: _Row) -> _Row:
+    def _with_warnings(self, row: Row) -> Row:
         evidence, name = self.evidence, row.regime
         rare = rarely_treated(evidence, evidence.following(name)) > OFTEN_RARE
         row = replace(
@@ -145,15 +131,15 @@ class _Replicate:
         )
         if not evidence.fits[name].curves or name in evidence.question.rules:
             return row
-        band = [(x.band_low, x.band_high) for x in curve(evidence, name)]
+        band = [(x.band_low, x.band_high) for x in curve(evidence, name, risks(evidence, name))]
         covers = all(
             low <= risk <= high for (low, high), risk in zip(band, self.truths.risks(name))
         )
         return replace(row, band=float(covers))
 
-    def _difference(self, x: Contrast, ours: _Row, theirs: _Row) -> _Row:
+    def _difference(self, x: Contrast, ours: Row, theirs: Row) -> Row:
         error = (x.ci_high - x.ci_low) / (2 * ndtri((1 + self.evidence.question.confidence) / 2))
-        return _Row(
+        return Row(
             f"{x.regime} - {x.reference}", x.estimate, error, x.ci_low, x.ci_high, ours.estimator,
             out_of_range=False,
             truth=ours.truth - theirs.truth,

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from odtr.analysis.labels import USUAL
 from odtr.arrays import Array, Json
 
-# (index of the treated stage, the columns so far, the best treatment) -> the treatment to give
+# (index of the treated stage, the columns so far, the best treatment) -> the treatment to give.
+# The columns hold the treatment that would be given anyway, as `USUAL`.
 Policy = Callable[[int, dict[str, Array], Array], Array]
 
 
@@ -65,13 +67,23 @@ class Trial:
         given = (self.rng.uniform(size=(self.n, 1)) > p.cumsum(axis=1)[:, :-1]).sum(axis=1)
         if self.policy:
             best = np.broadcast_to(best, self.n).astype(int)
-            given = self.policy(len(self.analysis["stages"]), self.columns, best)
+            given = self.policy(len(self.analysis["stages"]), self.columns | {USUAL: given}, best)
         self.analysis["stages"].append(
             {"covariates": self._pending, "treatment": name, "levels": list(range(p.shape[1]))}
         )
         self.analysis["stages"][-1] |= {"probabilities": {1: probability}} if known else {}
         self._pending = []
         self.columns[name] = given
+        return given
+
+    def dose(self, name: str, usual: Array) -> Array:
+        """A continuous treatment, for regimes that shift it. It has no best value."""
+        stages = self.analysis["stages"]
+        given = (
+            self.policy(len(stages), self.columns | {USUAL: usual}, usual) if self.policy else usual
+        )
+        stages.append({"covariates": self._pending, "treatment": name, "continuous": True})
+        self._pending, self.columns[name] = [], given
         return given
 
     def lose(self, name: str, probability: Array | float) -> None:

@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from odtr.analysis.labels import USUAL
 from odtr.arrays import Array
 from odtr.data.cohort import Cohort, Variables
-from odtr.data.scope import assigned
 from odtr.estimation.fits import Chain
+from odtr.estimation.regimes import branches
 from odtr.pipeline.checking import Checked
 from odtr.studies.simulation.trial import Design, Policy, optimal, simulate, true_risks, true_value
 
@@ -29,24 +30,38 @@ class Truths:
 
     def _fixed(self, regime: str) -> Policy:
         trees, cohort = self._example.binding.regimes[regime], self._example.cohort
-        return _policy(cohort, lambda t, v: assigned(trees[t], v, cohort.stages[t].levels))
+
+        def decide(t: int, variables: Variables) -> Array:
+            draw, given = np.random.default_rng([t, 1]).uniform(size=variables.n), variables[USUAL]
+            for chance, gives in branches(trees[t], ["column", USUAL], variables):
+                given, draw = np.where(draw >= 0, variables.evaluate(gives), given), draw - chance
+            return given if cohort.stages[t].is_dose else given.astype(int)
+
+        return _policy(cohort, decide)
+
+    def policy(self, regime: str | Chain, cohort: Cohort) -> Policy:
+        """Of a fixed regime, or of one training set's rule."""
+        if isinstance(regime, str):
+            return self._fixed(regime)
+
+        def decide(t: int, variables: Variables) -> Array:
+            advice = regime[t].decisions.rules[t].advise(variables, np.ones(variables.n, bool))
+            return np.where(advice.defers, variables[USUAL], advice.treatment).astype(int)
+
+        return _policy(cohort, decide)
 
     def shortfall(self, cohort: Cohort, chain: Chain, seed: int) -> float:
         """How far the value of one training set's rule is from the best."""
-
-        def decide(t: int, variables: Variables) -> Array:
-            rule = chain[t].decisions.rules[t]
-            return rule.advise(variables, np.ones(variables.n, bool)).treatment
-
-        policies = _policy(cohort, decide), optimal
+        policies = self.policy(chain, cohort), optimal
         ours, best = (simulate(self.design, _POPULATION, seed, x).expected for x in policies)
         return float(np.mean(ours - best))
 
 
-def _policy(cohort: Cohort, decide: Callable[[int, Variables], Array]) -> Policy:
-    def policy(stage: int, columns: dict[str, Array], best: Array) -> Array:
-        # A simulated treatment is its own index, so every column can be read as a number.
-        values = {f"x/{name}": column.astype(float) for name, column in columns.items()}
-        return decide(cohort.treated[stage], Variables(len(best), values, dict.fromkeys(columns)))
+def variables_of(columns: dict[str, Array]) -> Variables:
+    """A simulated treatment is its own index, so every column can be read as a number."""
+    values = {f"x/{name}": column.astype(float) for name, column in columns.items()}
+    return Variables(len(next(iter(values.values()))), values, dict.fromkeys(columns))
 
-    return policy
+
+def _policy(cohort: Cohort, decide: Callable[[int, Variables], Array]) -> Policy:
+    return lambda stage, columns, best: decide(cohort.treated[stage], variables_of(columns))

@@ -1,0 +1,134 @@
+"""Add the columns of `derive` to a sheet, and find the patients who meet `cohort`."""
+
+from math import inf
+
+import numpy as np
+
+from odtr.analysis.derived import measured, raw, sources
+from odtr.analysis.evaluation import evaluate
+from odtr.analysis.expressions import Parsed, parse
+from odtr.analysis.labels import identity, in_order
+from odtr.analysis.model import Analysis
+from odtr.arrays import Array
+from odtr.data.cells import Cells
+from odtr.data.cohort import identities
+from odtr.data.scope import refuse_choices
+from odtr.errors import InputError
+
+_FIRST_TREATMENT = 2
+
+
+def moments(analysis: Analysis) -> dict[str, float]:
+    """When each listed column becomes known, on a scale of three steps to a stage."""
+    known: dict[str, float] = {analysis.outcome or "": inf}
+    for k, stage in enumerate(analysis.stages):
+        for step, names in enumerate((stage.covariates, stage.parts, stage.results), 1):
+            known |= dict.fromkeys(names, 3 * k + step)
+    known |= dict.fromkeys(analysis.baseline, 1)
+    for name, moment in sorted(known.items(), key=lambda item: item[1]):
+        if moment == inf or moment % 3 != 1:  # what a treatment or an outcome is made from
+            known = dict.fromkeys(raw([name], analysis.derive), moment) | known
+    return known
+
+
+def outcome_of(parsed: Parsed, values: Array) -> tuple[Array, list[str] | None]:
+    """An expression's values as a variable's."""
+    if not parsed.is_text:
+        return np.where(np.isfinite(values), values, np.nan), None
+    levels = in_order({identity(x): x for x in parsed.levels or []}.values())
+    codes = np.full(len(values), np.nan)
+    for k, level in enumerate(levels):
+        codes[values == identity(level)] = k
+    return codes, levels
+
+
+class Deriving:
+    def __init__(
+        self,
+        analysis: Analysis,
+        cells: Cells,
+        previous: Array | None,
+        new: bool = False,
+    ) -> None:
+        """`previous` is each row's row a stage earlier, in a long table. The table of `new`
+        patients may lack columns that no decision so far needs."""
+        self.analysis, self.cells, self.previous = analysis, cells, previous
+        self._new, self._moments = new, moments(analysis)
+        self._latest: dict[
+            str, tuple[float, str]
+        ] = {}  # by derived column: when, and because of what
+        self._values: dict[str, tuple[Array, list[str] | None]] = {}
+
+    def add_columns(self) -> None:
+        derive, sheet = self.analysis.derive, self.cells.sheet
+        for name in (x for x in self.analysis.listed() if x in derive):
+            lacking = [x for x in raw([name], derive) if not self.cells.has(x)]
+            if lacking:
+                sheet.wanting[name] = lacking[0]
+                continue
+            try:
+                if self.cells.has(name) and not self._new:
+                    raise InputError(
+                        f"{sheet.source} has such a column. Give the new one a new name."
+                    )
+                sheet.put(name, *self._column(name))
+                self._refuse_future(self._latest[name], self._moments.get(name, inf))
+            except InputError as error:
+                raise InputError(f"under `derive`, '{name}': {error}") from None
+
+    def included(self, first: Array) -> Array:
+        """Which of these first rows meet `cohort`."""
+        text = self.analysis.cohort or ""
+        try:
+            parsed, values, latest = self._evaluate(text)
+            self._refuse_future(latest, _FIRST_TREATMENT)
+            if parsed.is_text:
+                raise InputError("it is not a condition. Compare it with something.")
+        except InputError as error:
+            raise InputError(f"`cohort`: {error}") from None
+        for name in sources([], self.analysis.derive, text) if not self._new else []:
+            unknown = first[np.isnan(values[first]) & np.isnan(self._column(name)[0][first])]
+            remedy = "Fill it in, or say what to do with missing(column)."
+            self.cells.complain(name, unknown, "it is empty, and `cohort` rests on it", remedy)
+        return np.abs(values[first]) > 0
+
+    def _refuse_future(self, latest: tuple[float, str], moment: float) -> None:
+        if latest[0] > moment:
+            raise InputError(
+                f"'{latest[1]}' is from the future, or is an outcome. Use only what is known by "
+                f"then; if '{latest[1]}' is, list it under `baseline` or `covariates`."
+            )
+
+    def _column(self, name: str) -> tuple[Array, list[str] | None]:
+        if name in self._values:
+            return self._values[name]
+        if name in self.analysis.derive:
+            parsed, values, self._latest[name] = self._evaluate(self.analysis.derive[name])
+            self._values[name] = outcome_of(parsed, values)
+        elif not self.cells.has(name):
+            self.cells.require(name)
+            raise InputError(self.cells.problems.pop())
+        else:
+            categorical = name in self.analysis.categorical
+            self._values[name] = self.cells.variable(name, self.cells.everywhere, categorical)
+        return self._values[name]
+
+    def _evaluate(self, text: str) -> tuple[Parsed, Array, tuple[float, str]]:
+        columns, latest = dict[str, Array](), [(0.0, "")]
+
+        def resolve(name: str, lag: int) -> tuple[str, list[str] | None]:
+            refuse_choices(name)
+            if (lag or measured(name)) and self.previous is None:
+                raise InputError("lag() and since() need a long table, with `time`. Remove them.")
+            values, levels = self._column(name)
+            column = measured(name) or name
+            moment = self._latest.get(column, (self._moments.get(column, 0), column))
+            latest.append(moment if not lag or moment[0] == inf else (0, ""))
+            values = identities(values, levels)
+            for _ in range(lag):
+                values = np.append(values, np.nan)[self.previous]
+            columns[key := f"lag({name}, {lag})" if lag else name] = values
+            return key, levels
+
+        parsed = parse(text, resolve)
+        return parsed, evaluate(parsed.tree, columns.__getitem__, self.cells.n), max(latest)

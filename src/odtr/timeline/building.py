@@ -1,0 +1,295 @@
+"""Build the long table, and the analysis of it that the user's analysis amounts to."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from odtr.analysis.derived import measured, raw
+from odtr.analysis.model import Analysis, FileOptions
+from odtr.arrays import Array
+from odtr.data.cells import Cells
+from odtr.data.dates import TimeReader
+from odtr.data.deriving import Deriving
+from odtr.data.follow_up import CENSORED_WORDS, EVENT_WORDS, OBSERVED_WORDS
+from odtr.data.shaping import cohort_remark
+from odtr.data.sheet import Sheet, check_rows
+from odtr.errors import InputError, Remark, note, warning
+from odtr.timeline import accounting
+from odtr.timeline.built import Account, Freshness, StudyTable
+from odtr.timeline.endings import Endings, Fault
+from odtr.timeline.grid import Grid, stage_edges
+from odtr.timeline.sources import Sources
+from odtr.timeline.tables import Tables
+from odtr.timeline.values import Column, Values
+
+_MANY_LOST = 0.25  # of a stage's patients; beyond it, halving the stage no longer corrects enough
+
+
+class Building:
+    def __init__(
+        self,
+        analysis: Analysis,
+        sheets: Sequence[Sheet],
+        problems: list[str],
+        new: bool = False,
+        at: str | None = None,
+    ) -> None:
+        """`new` patients need no outcome, and have reached the time `at` or their last record."""
+        self.given, self.new, self.stage = analysis, new, analysis.stages[0]
+        self.tables = tables = Tables(analysis, sheets, problems)
+        self.sources, self.endings = Sources(analysis, tables, new), Endings(analysis, tables, new)
+        self.notes, self.faults = list[Remark](), self.endings.faults
+        self._grid(at)
+        self._taken = set(analysis.columns()) - {analysis.id, analysis.time}
+        self.unit = "day" if tables.origin.are_dates else analysis.time or "time"
+        self.id, self.time = self._free(analysis.id or "id"), self._free(self.unit)
+        source, rows = tables.main.cells.sheet, tables.main.first_rows(tables.n)
+        self.sheet = Sheet(
+            source.source, [], {}, source.rows[rows].astype(np.int32)[self.grid.patient]
+        )
+        self.sheet.put(self.id, self.grid.patient, list(tables.ids))
+        self.sheet.put(self.time, self.grid.starts.time, None)
+        self.values = Values(self.sources, self.grid, self.endings)
+        self.analysis = self._add_columns()
+        tables.stop()
+        self.included, self._flow = self._select()
+        last_start = self.grid.edges[self.grid.counts - 1]
+        self.fates = [
+            accounting.fates(x, self.included, self.endings.time, last_start) for x in tables.all
+        ]
+        self._accounts = [accounting.account(*pair, new) for pair in zip(tables.all, self.fates)]
+        tables.stop()
+
+    def table(self) -> StudyTable:
+        rows = self.included[self.grid.patient]
+        sheet, columns, levels = self.sheet if rows.all() else self.sheet.selected(rows), {}, {}
+        for name, series in sheet.columns.items():
+            if isinstance(series.dtype, pd.CategoricalDtype):
+                levels[name], series = list(series.cat.categories), series.cat.codes
+            columns[name] = series.to_numpy()
+        notes = [
+            *(x for table in self.tables.all for x in table.cells.sheet.notes),
+            *sheet.notes,
+            *self.notes,
+        ]
+        stages = [Freshness(*row) for row in self.values.freshness.tolist()]
+        edges = self.grid.edges.tolist()
+        notes = list({x["text"]: x for x in notes}.values())
+        account = Account(self._flow, self._accounts, stages, edges, self.unit, notes)
+        return StudyTable(columns, account, levels, sheet.source, sheet.rows)
+
+    def _free(self, name: str) -> str:
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name
+
+    def _grid(self, at: str | None) -> None:
+        tables, end = self.tables, self.endings.time
+        timed = (
+            [tables.main]
+            if self.stage.results and tables.main.is_timed and not self.new
+            else tables.timed
+        )
+        seen = np.fmax.reduce(
+            [np.full(tables.n, np.nan), *(x.extreme(x.time, tables.n, True) for x in timed)]
+        )
+        latest = np.nanmax(end if self.endings.is_known else seen + 1e-6, initial=0)
+        edges = stage_edges(self.given, latest)
+        by_end = np.where(np.isnan(end), 0, np.searchsorted(edges[:-1], end, "left"))
+        seen = self._moment(at) if at else seen
+        by_records = np.where(np.isnan(seen), 0, np.searchsorted(edges[:-1], seen, "right"))
+        if self.new:
+            over = self.endings.event | self.endings.competing
+            counts = np.where(over, by_end, np.maximum(by_end, by_records))
+            counts = np.minimum(counts, by_records) if at else counts
+        elif self.endings.is_known:
+            counts = by_end
+        else:
+            counts = by_records if tables.main.is_timed else np.full(tables.n, len(edges) - 1)
+        self._reached = (counts > 0) | (edges[0] == 0)
+        self.grid = Grid(edges, np.maximum(counts, 1))
+        check_rows(int(self.grid.counts.sum()), "the stages that `timeline` builds")
+
+    def _moment(self, at: str) -> Array:
+        sheet, problems = (
+            Sheet("the options", ["at"], {"at": pd.Series([at])}, np.ones(1, int)),
+            list[str](),
+        )
+        times = TimeReader(Cells(sheet, self.tables.main.cells.options, problems)).read("at")
+        if problems or times.are_dates and not self.tables.origin.are_dates:
+            kind = "a date such as 2024-01-31" if self.tables.origin.are_dates else "a number"
+            raise InputError(f"`at` is '{at}'. Give {kind}.")
+        everyone = replace(times, values=np.full(self.tables.n, times.values[0]))
+        return self.tables.relative(everyone, np.arange(self.tables.n), self.tables.main, "")
+
+    def _add_columns(self) -> Analysis:
+        given, stage, values, derive = self.given, self.stage, self.values, self.given.derive
+        varying = raw([*stage.covariates, *stage.chances], derive)
+        ages = [x for name in given.columns() if (x := measured(name))]
+        for column in self._present([*self.sources.treatments]):
+            self._put(column, values.treatment(column))
+        for column in self._present([*varying, *ages]):
+            found, age = values.covariate(column, column in ages)
+            self._put(column, found)
+            if age is not None:
+                self._put(f"since({column})", (age, None))
+        for column in self._present(raw(given.baseline, derive, given.cohort)):
+            self._put(column, values.baseline(column))
+        for column in self._present(raw([stage.reward] if stage.reward else [], derive)):
+            self._put(column, values.reward(column))
+        outcome, keys = given.outcome, self._add_follow_up()
+        if not self.new:
+            sampling = [given.weights, given.cluster, given.folds]
+            for column in self._present(raw([x for x in sampling if isinstance(x, str)], derive)):
+                self._put(column, values.constant(column))
+            if outcome and outcome in self.sources.known:
+                self._put(
+                    outcome := self._free(f"final {outcome}"), values.outcome(given.outcome or "")
+                )
+            for column in self._present(raw([outcome] if outcome else [], derive)):
+                self._put(column, values.outcome(column))
+        keys |= {"carry": 0.0} | ({"decisions": "first"} if values.is_chosen_once else {})
+        made = {
+            "id": self.id,
+            "time": self.time,
+            "outcome": outcome,
+            "stages": [stage.model_copy(update=keys)],
+        }
+        spent: dict[str, object] = {
+            "timeline": None,
+            "records": [],
+            "horizon": None,
+            "file": FileOptions(),
+        }
+        return given.model_copy(update=made | spent)
+
+    def _present(self, columns: list[str]) -> list[str]:
+        """Those not yet made. New patients' tables may lack some."""
+        columns = [x for x in dict.fromkeys(columns) if x not in self.sheet.columns]
+        for column in columns if not self.new else []:
+            self.sources.require(column)
+        return list(filter(self.sources.has, columns))
+
+    def _put(self, name: str, column: Column) -> None:
+        self.sheet.put(name, *column)
+
+    def _add_follow_up(self) -> dict[str, object]:
+        """The stage's keys for the columns that it adds."""
+        stage, line, grid, endings = self.stage, self.tables.line, self.grid, self.endings
+        for column, words, usual in (
+            (stage.event, EVENT_WORDS, 0.0),
+            (stage.competing, EVENT_WORDS, 0.0),
+            (stage.observed, OBSERVED_WORDS, 1.0),
+            (stage.censored, CENSORED_WORDS, 0.0),
+        ):
+            if column and not (self.new and not self.tables.main.cells.has(column)):
+                self._put(column, self.values.flag(column, words, usual))
+        end, found = endings.time[grid.patient], {}
+        within = end <= grid.ends
+        if line.event:
+            found["event"] = within & endings.event[grid.patient]
+        if line.competing:
+            found["competing"] = within & endings.competing[grid.patient]
+        lost = (end < grid.ends) & ~(endings.event | endings.competing)[grid.patient]
+        if line.event and not self.new:
+            found["observed"] = ~(lost & (end < (grid.starts.time + grid.ends) / 2))
+            self._remark_on_losses(lost, found["observed"])
+        elif (
+            stage.reward
+            and endings.is_known
+            and not (self.given.outcome or stage.observed or stage.censored or self.new)
+        ):
+            found["observed"] = ~lost
+        keys: dict[str, object] = {}
+        for key, flags in found.items():
+            keys[key] = name = self._free(key)
+            self._put(name, (flags.astype(np.int8), None))
+        return keys
+
+    def _remark_on_losses(self, lost: Array, observed: Array) -> None:
+        if late := int((lost & observed).sum()):
+            self.notes.append(
+                note(
+                    f"Of {lost.sum():,} patients lost within a stage, the {late:,} lost in its "
+                    "second half count as having come through it. Dropping them all while keeping "
+                    "the stage's events would raise the risk."
+                )
+            )
+        at_risk, stage = np.bincount(self.grid.stage), self.grid.stage
+        shares = np.bincount(stage, lost) / at_risk * (at_risk >= 20)
+        if shares.max() > _MANY_LOST:
+            self.notes.append(
+                warning(
+                    f"{shares.max():.0%} of patients are lost within the stage that starts at "
+                    f"{self.grid.edges[shares.argmax()]:g}, so its risk is only approximate. "
+                    "Shorten `every`, or end with an earlier `horizon`."
+                )
+            )
+
+    def _select(self) -> tuple[Array, list[tuple[str, int]]]:
+        """Derive the columns, choose the cohort, and refuse what is wrong with its patients."""
+        tables, grid, analysis = self.tables, self.grid, self.analysis
+        cells = Cells(self.sheet, FileOptions(), tables.problems)
+        previous = np.where(grid.stage > 0, np.arange(cells.n) - 1, -1)
+        deriving, included = Deriving(analysis, cells, previous, self.new), np.ones(tables.n, bool)
+        deriving.add_columns()
+        flow = [(f"In {tables.main.cells.sheet.source}", tables.n)]
+        if analysis.cohort and all(map(cells.has, raw([], analysis.derive, analysis.cohort))):
+            meets = deriving.included(grid.first)
+            self.notes.append(cohort_remark(analysis.cohort, meets, self.new, tables.problems))
+            included &= meets | self.new
+            flow.append((f"With {analysis.cohort}", int(included.sum())))
+        for fault in [*self._origin_faults(), *self.faults]:
+            rows = fault.table.first_rows(tables.n)[fault.patients & included]
+            fault.table.cells.complain(
+                fault.column, np.maximum(rows, 0), fault.problem, fault.remedy
+            )
+        if not self._reached[included].all():
+            included &= self._reached
+            flow.append((f"Still followed at {grid.edges[0]:g}", int(included.sum())))
+        listed = analysis.listed()
+        derive = {name: text for name, text in analysis.derive.items() if name not in listed}
+        self.analysis = analysis.model_copy(update={"derive": derive, "cohort": None})
+        return included, flow
+
+    def _origin_faults(self) -> list[Fault]:
+        tables, main, first = self.tables, self.tables.main, self.grid.first
+        column = tables.line.origin or main.keys.time or main.keys.id or ""
+        unknown = np.isnan(tables.origin.values)
+        remedy = "Fill it in, name another `origin`, or remove the patient."
+        faults = [
+            Fault(
+                unknown, tables.holder(column) or main, column, "the patient has no origin", remedy
+            )
+        ]
+        if self.new:
+            return faults
+        for name in (
+            self.sources.treatments
+            if self.stage.decides(0, self.grid.edges[0]) and not self.stage.eligible
+            else []
+        ):
+            untold = self.sheet.columns[name].isna().to_numpy()[first] & ~unknown & self._reached
+            remedy = (
+                "Fill it in; or under `timeline` name each patient's `origin`, or say with "
+                "`untreated` what they got before their first record."
+            )
+            problem = "no treatment is recorded by the time the first stage starts"
+            faults.append(Fault(untold, tables.holder(name) or main, name, problem, remedy))
+        late = (
+            main.extreme(main.time, tables.n, False) > self.grid.edges[1]
+            if main.is_timed
+            else unknown
+        )
+        if main.is_timed and late.mean() > 0.05:
+            self.notes.append(
+                warning(
+                    f"{late.sum():,} patients have no visit until after the first stage. If they "
+                    "had to survive until then to be in the data, the risks are too low: set "
+                    f"`origin: {main.keys.time}` to start at each patient's first visit."
+                )
+            )
+        return faults

@@ -1,0 +1,337 @@
+"""From records to stages."""
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from helpers import assert_same, command, difference, light, refusal, row, save, to_long, trial
+
+import odtr
+from odtr.intake import Intake
+from odtr.studies.simulation import continuous_time
+
+START = pd.Timestamp("2021-03-01")
+
+
+def built(analysis, frame):
+    return Intake.open(analysis, frame=frame).check().built.frame.astype({"id": int})
+
+
+def clinic(seed, n=120):
+    """Patients, tall labs and prescriptions, on dates."""
+    rng = np.random.default_rng(seed)
+    entry, days = rng.integers(0, 400, n), rng.integers(1, 200, n)
+    patients = pd.DataFrame({"id": np.arange(n), "entry": entry, "exit": entry + days})
+    patients = patients.assign(
+        status=rng.choice(3, n, p=[0.4, 0.1, 0.5]), age=rng.integers(40, 90, n)
+    )
+    who = rng.integers(0, n, 10 * n)
+    labs = pd.DataFrame({"id": who, "taken": entry[who] + rng.integers(-40, 200, len(who))})
+    labs = labs.assign(
+        test=rng.choice(["bili", "alb", "other"], len(who)), result=rng.normal(size=len(who))
+    )
+    who = rng.integers(0, n, 2 * n)
+    scripts = pd.DataFrame({"id": who, "filled": entry[who] + rng.integers(-30, 150, len(who))})
+    scripts["runs_out"] = scripts.filled + rng.integers(5, 50, len(who))
+    return patients, labs, scripts
+
+
+def dated(tables, shift=0):
+    times = {"entry", "exit", "taken", "filled", "runs_out"}
+    return [
+        x.assign(**{c: START + pd.to_timedelta(x[c] + shift, "D") for c in times & set(x)})
+        for x in tables
+    ]
+
+
+def study(patients, labs, scripts, **keys):
+    line = {"every": 30, "horizon": 90, "origin": "entry", "end": "exit"}
+    analysis = light(
+        id="id",
+        timeline=line | {"event": "status == 2", "competing": "status == 1"},
+        records=[
+            {"data": labs, "time": "taken", "name": "test", "value": "result"},
+            {"data": scripts, "time": "filled", "until": "runs_out", "gap": 7, "column": "drug"},
+        ],
+        baseline=["age"],
+        stages={"covariates": ["bili", "alb", "since(bili)"], "treatment": "drug"},
+        goal="minimize",
+        regimes={"usual": "usual()"},
+    )
+    return analysis | keys, patients
+
+
+def plainly(patients, labs, scripts):
+    """The same table, a patient and a day at a time."""
+    for p in patients.itertuples():
+        own, end = scripts[scripts.id == p.id], p.exit - p.entry
+        on = {
+            d: ((own.filled <= p.entry + d) & (p.entry + d < own.runs_out + 7)).any()
+            for d in range(-31, 61)
+        }
+        for start in (s for s in (0, 30, 60) if s < end):
+            changes = [d for d in range(start - 29, start + 1) if on[d] != on[d - 1]]
+            found = {"id": p.id, "day": start, "drug": on[start], "age": p.age}
+            for test in ("bili", "alb"):
+                seen = labs[(labs.id == p.id) & (labs.test == test)]
+                seen = seen[seen.taken <= p.entry + max(changes, default=start)]
+                found[test] = seen.result[seen.taken == seen.taken.max()].mean()
+                found[f"since({test})"] = p.entry + start - seen.taken.max()
+            within = end <= start + 30
+            found |= {"event": within and p.status == 2, "competing": within and p.status == 1}
+            yield found | {"observed": not (p.status == 0 and end < start + 15)}
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_table_equals_a_plain_loop(seed):
+    ours, plain = built(*study(*dated(clinic(seed)))), pd.DataFrame(plainly(*clinic(seed)))
+    pd.testing.assert_frame_equal(ours.astype(float), plain[list(ours)].astype(float))
+    assert len(list(ours)) == 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_row_order_and_the_calendar_change_nothing(seed):
+    tables = clinic(seed)
+    moved = [x.sample(frac=1, random_state=seed) for x in dated(tables, 1000 + 77 * seed)]
+    expected = built(*study(*dated(tables)))
+    pd.testing.assert_frame_equal(built(*study(*moved)), expected)
+    pd.testing.assert_frame_equal(built(*study(*tables)).rename(columns={"time": "day"}), expected)
+
+
+@pytest.mark.parametrize("start", [0, 30, 60])
+def test_no_record_after_a_decision_reaches_it(start):
+    patients, labs, scripts = clinic(start)
+    rng, entry = np.random.default_rng(start), patients.entry.to_numpy()
+    before = built(*study(patients, labs, scripts))
+    late = labs.taken > entry[labs.id] + start
+    labs = labs.assign(
+        result=labs.result + late, taken=labs.taken + late * rng.integers(0, 9, len(labs))
+    )
+    scripts = scripts[
+        (scripts.filled <= entry[scripts.id] + start) | (rng.uniform(size=len(scripts)) < 0.5)
+    ]
+    after = built(*study(patients, labs[~late | (rng.uniform(size=len(labs)) < 0.5)], scripts))
+    pd.testing.assert_frame_equal(before[before.time <= start], after[after.time <= start])
+    assert start == 60 or not before.equals(after)
+
+
+@pytest.mark.parametrize("way", ["flags", "end", "outcome"])
+def test_a_table_on_the_grid_gives_the_numbers_it_gives_without(way):
+    d = to_long(trial("censored_events", 500)[1], ["l", "a", "c", "y"], 3).assign(
+        t=lambda d: d.t - 1
+    )
+    stage = {"covariates": ["l"], "treatment": "a", "observed": "c", "event": "y"}
+    analysis = light(
+        id="id", time="t", stages=stage, goal="minimize", regimes={"never": 0}, risk_curves=True
+    )
+    keys = {"timeline": {"every": 1}}
+    if way == "end":
+        d["stop"], d["dead"] = d.t + np.where(d.c == 1, 1, 0.1), d.y.fillna(0)
+        keys = {
+            "timeline": {"every": 1, "end": "stop", "event": "dead"},
+            "stages": {"covariates": ["l"], "treatment": "a"},
+        }
+    if way == "outcome":
+        analysis |= {"stages": {"covariates": ["l"], "treatment": "a"}, "outcome": "score"}
+        d["score"] = d.l + d.a + np.sin(d.id)
+    tables = [
+        "estimates",
+        "contrasts",
+        "followers",
+        "recommendations",
+        "risk_curves",
+        "restricted_means",
+    ]
+    assert_same(odtr.fit(analysis, d), odtr.fit(analysis | keys, d), tables)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    ["%Y-%m-%d", "%d/%m/%Y",
+     "%m/%d/%y", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%Y%m%d", "%Y/%m/%d %H:%M",
+     "%Y-%m-%dT00:00:00Z", "%m/%d/%Y 12:00 AM", ".xlsx", ".dta", ".sav", ".xpt", ".parquet"],
+)  # fmt: skip
+def test_dates_in_any_spelling(spelling, tmp_path):
+    patients, labs, scripts = dated(clinic(1))
+    path = tmp_path / f"p{spelling if spelling[0] == '.' else '.csv'}"
+    if spelling in (".dta", ".sav", ".xpt"):
+        days = patients.assign(entry=patients.entry.dt.date)
+        getattr(pyreadstat, f"write_{spelling[1:].replace('xpt', 'xport')}")(days, str(path))
+    elif spelling[0] == ".":
+        getattr(patients, "to_excel" if spelling == ".xlsx" else "to_parquet")(path, index=False)
+    else:
+        patients.to_csv(path, index=False, date_format=spelling)
+    analysis, _ = study(patients, labs, scripts)
+    pd.testing.assert_frame_equal(built(analysis | {"data": path}, None), built(analysis, patients))
+
+
+def visits(**columns):
+    """Thirty patients with the same three visits."""
+    d = pd.DataFrame({"day": [0, 20, 50], "x": [1.0, 2, 3], "a": [0, 1, 1], "end": 80} | columns)
+    d = pd.concat([d.assign(id=k, dead=k % 2) for k in range(30)], ignore_index=True)
+    line = {"every": 30, "end": "end", "event": "dead"}
+    return light(
+        id="id",
+        time="day",
+        timeline=line,
+        stages={"covariates": ["x"], "treatment": "a"},
+        goal="minimize",
+    ), d
+
+
+def test_day_and_month_are_asked_for_and_the_answer_works():
+    analysis, d = visits(day=["01/02/2020", "01/03/2020", "01/04/2020"], end="01/05/2020")
+    assert "dates: dmy" in refusal(analysis, d)
+    assert list(built(analysis | {"file": {"dates": "dmy"}}, d).day.unique()) == [0, 30, 60]
+    assert list(built(analysis | {"file": {"dates": "mdy"}}, d).day.unique()) == [0]
+
+
+@pytest.mark.parametrize(
+    ("change", "keys", "message"),
+    [
+        ({"end": -5}, {}, "row 1 (and 29 more): follow-up ends before the origin"),
+        ({"day": [0, 0, 50]}, {}, "another 'a' at the same time"),
+        ({"day": [5, 20, 50]}, {}, "`untreated`"),
+        (
+            {"day": ["2020-01-01", "2020-02-30", "2020-03-01"]},
+            {},
+            "row 2 (and 29 more): '2020-02-30' is not a date",
+        ),
+        ({}, {"baseline": ["end"]}, "from the future"),
+        ({}, {"derive": {"z": "end > 9"}, "baseline": ["z"]}, "from the future"),
+        ({}, {"derive": {"z": "x + a"}, "baseline": ["z"]}, "'a' is from the future"),
+        ({}, {"cohort": "dead == 0"}, "from the future"),
+        ({}, {"derive": {"x": "x + 1"}}, "made from itself"),
+        ({"day": [0, 20, 50]}, {"baseline": ["xx"]}, "no column 'xx'. Did you mean 'x'?"),
+    ],
+)
+def test_refusals(change, keys, message):
+    analysis, d = visits(**change)
+    assert message in refusal(analysis | keys, d)
+
+
+def test_a_lab_that_the_drug_has_moved_is_no_confounder_and_old_values_expire():
+    analysis, d = visits(day=[0, 20, 25])
+    assert list(built(analysis, d).x[:3]) == [1, 2, 3]
+    analysis["stages"]["carry"] = 30
+    assert list(built(analysis, d).x[:3].fillna(0)) == [1, 2, 0]
+
+
+def test_every_record_is_accounted_for_and_one_patient_is_shown():
+    patients, labs, scripts = dated(clinic(1))
+    analysis, main = study(patients[5:], labs, scripts, cohort="age >= 50")
+    account = Intake.open(analysis, frame=main).check().built.account
+    for table, frame in zip(account.tables, (main, labs, scripts)):
+        assert table.used + sum(table.left_out.values()) == len(frame)
+    assert account.tables[1].left_out["patient not in the main table"] == (labs.id < 5).sum()
+    assert account.flow[-1][1] == (main.age >= 50).sum()
+    text = " ".join(odtr.check(analysis, main).split())
+    for words in ("Carried forward", "after the patient's follow-up ended", "overlap an earlier"):
+        assert words in text
+    who = main.id[main.age >= 50].iloc[0]
+    shown = odtr.check(analysis, main, patient=who)
+    assert shown.count("records table 1, row") == (labs.id == who).sum() and "drug" in shown
+
+
+def test_new_patients_raw_records_get_the_advice_of_their_stages(tmp_path):
+    patients, labs, scripts = dated(clinic(3, 400))
+    analysis, _ = study(patients, labs, scripts, derive={"high": "bili > 0"})
+    analysis["stages"]["covariates"] = ["high", "alb"]
+    result = odtr.fit(analysis, patients)
+    result.rule.save(tmp_path / "rule.json")
+    rule = odtr.load_rule(tmp_path / "rule.json")
+    plain = odtr.LearnedRule(rule.document | {"making": None}).recommend(result.stages)
+    advice = rule.recommend(
+        patients, [labs[labs.taken < patients.exit[labs.id].to_numpy()], scripts], at=None
+    )
+    pd.testing.assert_frame_equal(advice.merge(plain[["id", "stage"]]), plain)
+    early = rule.recommend(patients[["id", "entry", "age"]], [labs, scripts], at=30)
+    assert list(early.stage[:3]) == [0, 30, 0] and early.blip.nunique() > 100
+    with pytest.raises(odtr.InputError, match="in that order"):
+        rule.recommend(patients)
+
+
+def test_the_workflow_builds_once_and_gives_the_same_numbers(tmp_path):
+    patients, labs, scripts = dated(clinic(1, 200))
+    labs.to_csv(tmp_path / "labs.csv", index=False)
+    scripts.to_parquet(tmp_path / "scripts.parquet")
+    analysis, _ = study(
+        None, "labs.csv", "scripts.parquet", folds=2, rule={"method": "auto", "default": "usual()"}
+    )
+    analysis["timeline"]["horizon"] = 60
+    path = save(tmp_path, analysis, patients)
+    command("odtr", "run", path, cwd=tmp_path)
+    odtr.fit(path).write(tmp_path / "fit")
+    for name in ("stages.csv", "estimates.csv", "rule.json", "summary.txt"):
+        assert (tmp_path / "fit" / name).read_text() == (
+            tmp_path / "results/small" / name
+        ).read_text()
+    planned = command("odtr", "run", path, "-n", "--config", "seed=2", cwd=tmp_path)
+    assert "harmonize_records" not in planned.stdout + planned.stderr
+    words = "recommend results/small/rule.json data.csv labs.csv scripts.parquet --at 0"
+    assert len(command("odtr", *words.split(), cwd=tmp_path).stdout.splitlines()) == 201
+
+
+def test_a_useless_drug_that_only_survivors_start_shows_no_effect():
+    records = continuous_time.clinic(20_000, 0, 101)
+    assert (
+        records.patients.groupby(records.patients.started > 60).died.mean().diff().iloc[1] < -0.05
+    )
+    _, low, high = continuous_time.estimated_difference(records, 30)
+    assert -0.04 < low < 0 < high < 0.04
+
+
+def test_a_drug_that_lowers_its_own_indication_shows_its_effect():
+    records, truth = continuous_time.clinic(60_000, 1.5, 102), continuous_time.true_difference(1.5)
+    coarse, fine = (continuous_time.estimated_difference(records, x)[0] - truth for x in (120, 20))
+    assert abs(fine) < 0.015 < abs(coarse) and truth < -0.15
+
+
+@pytest.mark.parametrize("covariates", [[], ["bili", "albumin"]])
+def test_pbcseq_agrees_with_aalen_johansen(public, covariates):
+    line = {
+        "every": 365,
+        "horizon": 1825,
+        "end": "futime",
+        "event": "status == 2",
+        "competing": "status == 1",
+    }
+    stage = {"covariates": covariates, "treatment": "trt", "decisions": "first"}
+    keys = {"id": "id", "time": "day", "timeline": line, "stages": stage, "goal": "minimize"}
+    result = odtr.fit(
+        keys
+        | {
+            "data": public / "studies/pbcseq.csv",
+            "regimes": {"a": 0, "b": 1},
+            "rule": "none",
+            "folds": 5,
+            "risk_curves": False,
+            "learners": {"propensity": "lasso", "outcome": "lasso"},
+        }
+    )
+    for regime, risk in (("a", 0.293), ("b", 0.273)):
+        assert abs(row(result, regime).estimate - risk) < (0.05 if covariates else 0.03)
+    assert difference(result, "b").p_value > 0.05
+
+
+def test_the_two_stanford_files_give_the_same_stages(public):
+    keys = light(
+        id="id", baseline=["surgery"], goal="minimize", regimes={"usual": "usual()"}, rule="none"
+    )
+    line, stage = (
+        {"every": 90, "horizon": 360},
+        {"treatment": "transplant", "decisions": "until_started"},
+    )
+    heart = {"time": "start", "timeline": line | {"end": "stop", "event": "event"}, "stages": stage}
+    dates = line | {"origin": "accept.dt", "end": "fu.date", "event": "fustat"}
+    files = [
+        ("heart", heart),
+        ("jasa", {"timeline": dates | {"started": "tx.date"}, "stages": stage}),
+        ("jasa", {"timeline": dates, "stages": stage | {"treatment": "tx.date"}}),
+    ]
+    found = []
+    for name, own in files:
+        result = odtr.fit(keys | own | {"data": public / f"studies/{name}.csv"})
+        assert abs(row(result, "usual").estimate - 0.679) < 0.03
+        found.append({tuple(x) for x in result.stages.astype(float).to_numpy()})
+    assert found[1] == found[2] and len({x[0] for x in found[0] ^ found[1]}) <= 4
