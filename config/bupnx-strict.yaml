@@ -22,11 +22,18 @@ goal: minimize
 regimes:
   constant: 0
   dynamic: "use == 1 and last_dose < 32"
+  usual: "usual()"
+  nudge: "1 if use == 1 and last_dose < 32 and chance(0.5) else usual()"
 reference: constant
 rule:
   method: dr
   extrapolate: true
   forbid: {1: "last_dose >= 32"}
+rules:
+  auto:
+    method: auto
+    forbid: {1: "last_dose >= 32"}
+
 folds: 10
 seed: 1
 learners:
@@ -38,3 +45,6 @@ report:
   title: When to increase the buprenorphine-naloxone dose (strict analysis)
   outcome: return to regular opioid use by week {horizon}
   treatments: {0: no increase, 1: an increase}
+  variables:
+    use: there was use last week
+    last_dose: last week's dose

@@ -20,10 +20,16 @@ goal: minimize
 regimes:
   constant: 0
   dynamic: "use == 1 and last_dose < 32"
+  usual: "usual()"
+  nudge: "1 if use == 1 and last_dose < 32 and chance(0.5) else usual()"
 reference: constant
 rule:
   method: dr
   extrapolate: true  # as the paper does, though hardly anyone on 32 mg got an increase
+rules:
+  auto:
+    method: auto
+
 folds: 10
 seed: 1
 learners:
@@ -35,6 +41,9 @@ report:
   title: When to increase the buprenorphine-naloxone dose
   outcome: return to regular opioid use by week {horizon}
   treatments: {0: no increase, 1: an increase}
+  variables:
+    use: there was use this week
+    last_dose: last week's dose
   published:  # Williams, Hoffman, Díaz and Rudolph
     learned:
       estimate: [0.324, 0.261, 0.387]

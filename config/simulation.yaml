@@ -176,7 +176,9 @@ experiments:
     analysis: {rules: {auto: {method: auto}}, learners: {propensity: [glm], outcome: [mean]}}
   wrong-propensity:
     <<: *wrong
-    analysis: {rules: {auto: {method: auto}}, learners: {propensity: [mean], outcome: [glm]}}
+    designs: [strong_confounding, sharp_threshold]
+    replicates: 10
+    analysis: {rules: {auto: {method: auto}}, learners: {propensity: [mean], outcome: [lasso, mars]}}
 
   auto-tailoring:
     <<: *regret
@@ -186,8 +188,8 @@ experiments:
     analysis: {<<: *contenders, learners: {propensity: [lasso], outcome: [lasso]}}
 
   auto-intervals:
-    designs: [no_effect_in_four, strong_confounding, censored_course]
-    sizes: [600]
+    designs: [no_effect, no_effect_in_four, changing_sign, censored_course]
+    sizes: [1000]
     replicates: 200
     batch: 25
     analysis:

@@ -28,7 +28,9 @@ def test_subgroups_have_their_true_gains_and_add_up(linear):
     found = result.subgroups.query("regime == 'always'").set_index("level")
     for level, side in (("no", -1), ("yes", 1)):
         group, truth = found.loc[level], 0.2 + side * 0.8 * (2 / np.pi) ** 0.5
-        assert abs(group.difference - truth) < 1.5 * (group.difference_high - group.difference) < 0.15
+        assert (
+            abs(group.difference - truth) < 1.5 * (group.difference_high - group.difference) < 0.15
+        )
     regions = found.loc[["east", "north", "west"]]
     assert np.average(regions.estimate, weights=regions.patients) == pytest.approx(
         row(result, "always").estimate

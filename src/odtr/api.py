@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from odtr.advice.learned_rule import LearnedRule
 from odtr.arrays import Json
+from odtr.checkup import preview
 from odtr.data.sheet import as_sheet
 from odtr.errors import InputError, OdtrWarning
 from odtr.files import locate
@@ -18,7 +19,6 @@ from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import computing, pending
 from odtr.report.provenance import provenance
 from odtr.report.result import Result
-from odtr.report.text import cohort_summary
 from odtr.timeline.built import Account, StudyTable
 
 __all__ = ["InputError", "LearnedRule", "OdtrWarning", "Result", "check", "fit", "load_rule"]
@@ -50,12 +50,14 @@ def fit(analysis: str | Path | Json, data: pd.DataFrame | None = None, jobs: int
     return result
 
 
-def check(analysis: str | Path | Json, data: pd.DataFrame | None = None) -> str:
-    """Describe the cohort, or raise `InputError` with every problem. Nothing is fitted."""
-    checked = _open(analysis, data).check()
-    return cohort_summary(
-        checked.analysis, checked.cohort, checked.binding.rules, checked.binding.notes
-    )
+def check(
+    analysis: str | Path | Json, data: pd.DataFrame | None = None, patient: object = None
+) -> str:
+    """Describe the cohort, or raise `InputError` with every problem. Nothing is fitted.
+
+    Given a `patient`'s id, it sets their records beside their stages instead.
+    """
+    return preview(_open(analysis, data), patient)
 
 
 def load_rule(path: str | Path) -> LearnedRule:

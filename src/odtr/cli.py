@@ -12,7 +12,7 @@ from pathlib import Path
 import odtr
 from odtr.errors import InputError, OdtrWarning
 
-_FILE_KEYS = ("encoding", "delimiter", "decimal", "table")
+_FILE_KEYS = ("encoding", "delimiter", "decimal", "table", "dates")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -57,7 +57,18 @@ def _parser() -> argparse.ArgumentParser:
     sub["init"].add_argument("data", type=Path)
     sub["init"].add_argument("-o", "--output", type=Path, help="default: beside the data, as .yaml")
     sub["check"].add_argument("analysis", help=analysis)
+    sub["check"].add_argument(
+        "--patient", metavar="ID", help="set this patient's records beside their stages"
+    )
     sub["run"].add_argument("analysis", help=analysis)
+    sub["run"].add_argument(
+        "-c", "--cores", nargs="?", const="all", metavar="N", help="by default all"
+    )
+    for name in ("check", "run"):
+        sub[name].add_argument(
+            "-C", "--config", nargs="+", action="extend", default=[], metavar="KEY=VALUE",
+            help="change keys for this once, as in seed=2 or 'timeline={every: 30}'",
+        )  # fmt: skip
     sub["run"].add_argument(
         "--profile", help="laptop, slurm, pbs, sge, cluster, or your own Snakemake profile"
     )
@@ -67,6 +78,10 @@ def _parser() -> argparse.ArgumentParser:
     sub["clean"].add_argument("--all", action="store_true", help="delete the fits in use too")
     sub["recommend"].add_argument("rule", help="a rule.json")
     sub["recommend"].add_argument("patients", help="a file laid out like the training data")
+    sub["recommend"].add_argument("records", nargs="*", help="a file for each of its `records`")
+    sub["recommend"].add_argument(
+        "--at", help="under `timeline`, the date or time that patients have reached"
+    )
     for key, name in product(_FILE_KEYS, ("init", "recommend")):
         sub[name].add_argument(f"--{key}", help=f"as `file: {{{key}: ...}}` in an analysis")
     return parser
@@ -84,7 +99,15 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
-    print(odtr.check(options.analysis))
+    from odtr.analysis.loading import read_changes
+    from odtr.checkup import preview
+    from odtr.files import locate
+    from odtr.intake import Intake, read_file
+
+    path = locate(options.analysis)
+    print(
+        preview(Intake.open(read_file(path, read_changes(options.config)), path), options.patient)
+    )
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -97,6 +120,8 @@ def _run(options: argparse.Namespace) -> None:
         "-m",
         "snakemake",
         *options.extra,
+        *["--cores", options.cores] * bool(options.cores),
+        *["--config", *options.config] * bool(options.config),
         "--snakefile",
         str(HOME / "Snakefile"),
     ]
@@ -110,7 +135,7 @@ def _run(options: argparse.Namespace) -> None:
                 else options.profile
             ),
         ]
-    elif not any(word.startswith(("-c", "--cores", "-j", "--jobs")) for word in options.extra):
+    elif not (options.cores or any(word.startswith(("-j", "--jobs")) for word in options.extra)):
         command += ["--cores", "all"]
     if not any(word.startswith("--workflow-profile") for word in options.extra):
         command += ["--workflow-profile", str(HOME / "profiles" / "default")]
@@ -146,7 +171,10 @@ def _recommend(options: argparse.Namespace) -> None:
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OdtrWarning)
-        advice = odtr.load_rule(options.rule).recommend(options.patients, **_file_keys(options))
+        rule = odtr.load_rule(options.rule)
+        advice = rule.recommend(
+            options.patients, options.records, options.at, **_file_keys(options)
+        )
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
     sys.stdout.buffer.write(csv_text(advice).encode())

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 
 class InputError(ValueError):
@@ -25,11 +25,12 @@ class OdtrWarning(UserWarning):
 class Remark(TypedDict):
     level: Literal["warning", "note"]
     text: str
+    rank: NotRequired[int]  # of a warning, from 1 for the gravest
 
 
-def warning(text: str) -> Remark:
-    """A remark that may undermine the result."""
-    return {"level": "warning", "text": text}
+def warning(text: str, rank: int = 3) -> Remark:
+    """A remark that may undermine the result. The default rank is that of doubtful data."""
+    return {"level": "warning", "text": text, "rank": rank}
 
 
 def note(text: str) -> Remark:

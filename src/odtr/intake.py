@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
-from re import sub
+from re import search, sub
 from typing import Any
 
 import pandas as pd
@@ -22,11 +22,23 @@ from odtr.studies.ctn0094 import study as ctn0094
 from odtr.studies.ctn0094.tables import SHA256
 from odtr.timeline.tables import keys_of, wanted
 
+_OPEN = "CHOOSE"  # what `odtr init` leaves to the user
+
 
 def read_file(path: Path, changes: Json | None = None) -> Json:
     """The file's keys, with `changes` laid over them. Its name defaults to the file's."""
     name = sub(r"[^A-Za-z0-9._-]+", "-", path.stem).strip("._-") or "analysis"
-    return merged({"name": name} | read_yaml(path), changes or {})
+    raw = merged({"name": name} | read_yaml(path), changes or {})
+    if _OPEN in repr(raw):
+        lines = enumerate(path.read_text(errors="replace").splitlines(), 1)
+        found = [
+            f"{path}, line {k}: replace {_OPEN} in `{' '.join(x.split())}`"
+            for k, x in lines
+            if search(rf"^[^#]*[:[,] *{_OPEN}\b", x)
+        ]
+        if found:
+            raise InputError(*found)
+    return raw
 
 
 @dataclass

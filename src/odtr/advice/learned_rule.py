@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from odtr.advice.describing import Wording
 from odtr.advice.document import FORMAT_VERSION, RuleDocument
 from odtr.advice.making import Table, made_sheet, sheet_of
 from odtr.advice.recommending import Consultation
 from odtr.advice.validation import Damaged, validated
-from odtr.analysis.labels import is_text
 from odtr.analysis.loading import validate
 from odtr.analysis.model import FileOptions
 from odtr.arrays import Json
@@ -67,18 +67,21 @@ class LearnedRule:
     def save(self, path: str | Path) -> None:
         write_text(Path(path), json.dumps(self.document, indent=1, allow_nan=False) + "\n")
 
-    def describe(self, names: dict[str, str] | None = None) -> dict[str, list[str]]:
-        """Each treated stage's rule in words, by the stage's label. `names` renames treatments."""
-        described = {}
-        for t, rule in self._rules.items():
-            stage = self._stages[t]
-            plain = {x: x if is_text(x) else f"{stage.treatment} = {x}" for x in stage.levels}
-            described[stage.label] = rule.describe([(plain | (names or {}))[x] for x in plain])
-        return described
+    def describe(
+        self, names: dict[str, str] | None = None, variables: dict[str, str] | None = None
+    ) -> dict[str, list[str]]:
+        """Each treated stage's rule in words, by the stage's label. `names` renames treatments,
+        and `variables` columns."""
+        wording = Wording(self._stored, names or {}, variables or {})
+        found = {self._stages[t].label: wording.at(t) for t in self._rules}
+        return {label: x.lines + x.limits for label, x in found.items()}
 
     def __repr__(self) -> str:
-        titles = {stage.label: stage.title for stage in self._stages}
-        return "\n".join(f"At {titles[k]}: " + "\n    ".join(v) for k, v in self.describe().items())
+        wording = Wording(self._stored, {}, {})
+        return "\n".join(
+            f"At {wording.titles(x.stages)}: " + "\n    ".join(x.lines + x.limits)
+            for x in wording.grouped()
+        )
 
     def recommend(
         self, patients: Table, records: Sequence[Table] = (), at: object = None, **file: object

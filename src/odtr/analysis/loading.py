@@ -73,6 +73,22 @@ def read_yaml(path: Path) -> Json:
     raise InputError(f"{path}: more than {limits.ANALYSIS_ENTRIES:,} entries. Shorten the file.")
 
 
+def read_changes(entries: list[str]) -> Json:
+    """From a command's KEY=VALUE words."""
+    changes = {}
+    for entry in entries:
+        key, equals, value = entry.partition("=")
+        try:
+            if not equals:
+                raise yaml.YAMLError
+            changes[key] = yaml.load(value, _Loader)
+        except yaml.YAMLError:
+            raise InputError(
+                f"--config {entry}: write it as seed=2, or 'timeline={{every: 30}}'."
+            ) from None
+    return changes
+
+
 def merged(base: Json, changes: Json) -> Json:
     """`base` with `changes` laid over it, mapping by mapping."""
     result = dict(base)

@@ -21,6 +21,7 @@ class Feature(TypedDict):
     fill: NotRequired[float]
     binary: NotRequired[bool]
     when: NotRequired[Tree]  # a condition's; its `variable` is its text
+    phrase: NotRequired[bool]  # only for display: its `variable` is the user's words for being 1
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,3 @@ def feature_name(feature: Feature) -> str:
     return (
         feature["variable"] if feature["kind"] == "number" else f"({feature['variable']} missing)"
     )
-
-
-def split_in_words(feature: Feature, threshold: float) -> str:
-    """The condition that a feature is at most a threshold."""
-    if feature["kind"] == "level":
-        return f"{feature['variable']} is not {feature['level']}"
-    if feature["kind"] == "missing":
-        return f"{feature['variable']} is recorded"
-    return feature["variable"] + (" is 0" if feature["binary"] else f" ≤ {threshold:.10g}")

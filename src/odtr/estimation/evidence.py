@@ -45,6 +45,7 @@ class Question:
     cap: float
     imputations: int  # 1 if there are none
     budgets: dict[str, float | None]  # an entry for each learned rule
+    quiet: list[str]  # the rules that are fitted to regret-corrected targets
 
     @property
     def scored(self) -> str:
@@ -217,7 +218,9 @@ class Evidence:
             estimate = self.mean(regime_scores(stages, cap))
         if regime in self.question.rules:
             chains, stitch = self.fits[regime].main[repeat], partial(self.stitch, repeat=repeat)
-            learned = learned_stages(self.cohort, stages, chains, cap, stitch)
+            learned = learned_stages(
+                self.cohort, stages, chains, cap, stitch, regime in self.question.quiet
+            )
             estimate = self._with_rule_error(estimate, learned, self.question.budgets[regime])
         return self._qualified(estimate, following)
 

@@ -8,7 +8,7 @@ import numpy as np
 from odtr.arrays import Array, pick
 from odtr.data.cohort import Cohort
 from odtr.estimation.budget import threshold_influence
-from odtr.estimation.fits import Chain
+from odtr.estimation.fits import Chain, Link
 from odtr.estimation.instability import decision_spread
 from odtr.estimation.scores import StageFit, regime_products, treatment_scores
 from odtr.estimation.stage_rule import Advice, Stitch
@@ -19,6 +19,7 @@ class LearnedStage:
     decides: Array
     scores: Array  # held-out Γ_t(a), weighted by having followed the regime so far
     reach: Array  # that weight
+    fitted_to: Array  # the scores whose noise tips the rule's close calls
     folds: list[Advice]  # each fold's rule, applied to everyone
     held_out: Advice
     default: int
@@ -30,7 +31,7 @@ class LearnedStage:
         leads = np.array([fold.lead for fold in self.folds])
         chosen, other = self.held_out.treatment, self.held_out.runner_up
         later, earlier = np.maximum(chosen, other), np.minimum(chosen, other)
-        gap = pick(self.scores, later) - pick(self.scores, earlier)
+        gap = pick(self.fitted_to, later) - pick(self.fitted_to, earlier)
         return (
             self.decides
             * decision_spread(decisions, leads, np.where(self.held_out.defers, -1, chosen))
@@ -50,8 +51,20 @@ class LearnedStage:
 
 
 def learned_stages(
-    cohort: Cohort, stages: list[StageFit], chains: list[Chain], cap: float, stitch: Stitch
+    cohort: Cohort,
+    stages: list[StageFit],
+    chains: list[Chain],
+    cap: float,
+    stitch: Stitch,
+    quiet: bool,
 ) -> Iterator[LearnedStage]:
+    """A `quiet` rule is fitted to scores without the other stages' treatment weights. Only the
+    noise that those share with the value's scores can make the folds' errors correlate."""
+    unweighted = [
+        _as_observed(x, [chain[t] for chain in chains], stitch)
+        for t, x in enumerate(stages)
+        if quiet
+    ]
     reach = [np.ones(cohort.n), *regime_products(stages)]
     for t in (t for t in cohort.treated if t < len(stages)):
         # The cap bounds the whole product from the first stage, as it does in the value itself.
@@ -64,8 +77,17 @@ def learned_stages(
             decides=cohort.decides(t),
             scores=scores,
             reach=np.minimum(reach[t], cap),
+            fitted_to=treatment_scores([stages[t], *unweighted[t + 1 :]], cap) if quiet else scores,
             folds=folds,
             held_out=Advice.stitched(folds, stitch),
             default=rules[0].rules[t].constraints.default,
             binding=float(np.mean([t in rule.binding for rule in rules])),
         )
+
+
+def _as_observed(stage: StageFit, links: list[Link], stitch: Stitch) -> StageFit:
+    """With the weight of staying observed alone, whatever the treatment."""
+    if not links[0].g:
+        return stage
+    propensity = stitch(link.propensities.probability[0] for link in links)
+    return replace(stage, share=pick(propensity, stage.treatment))

@@ -1,7 +1,7 @@
 """The one doubly robust score that serves both learning and evaluation (docs/method.md)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,6 +72,11 @@ def correction(stages: Sequence[StageFit], cap: float, start: Array | float = 1.
         residual = plug_in_after(stage.final, stages[s + 1 :]) - pick(stage.q, stage.treatment)
         total += np.minimum(product, cap) * residual
     return total
+
+
+def one_step(stages: Sequence[StageFit]) -> list[StageFit]:
+    """The first of `stages`, trusting the next one's Q for all that follows."""
+    return [stages[0], *(replace(stage, weight=stage.weight * 0) for stage in stages[1:2])]
 
 
 def treatment_scores(stages: Sequence[StageFit], cap: float) -> Array:

@@ -158,39 +158,3 @@ class StageRule:
             defers, lead = lead <= self.clear, np.abs(lead - self.clear)
         blip = self.sign * blip + 0.0
         return Advice(treatment, blip, challenger, margin, lead, rivals.argmax(axis=1), defers)
-
-    def describe(self, levels: list[str]) -> list[str]:
-        limits = self.constraints
-        if sum(limits.supported) == 1:
-            lines = [
-                f"Choose {levels[limits.supported.index(True)]} for everyone: nobody got another."
-            ]
-        else:
-            lines = load_rule(self.rule).describe(self.features, levels)
-            lines += [
-                f"But never {level}: nobody got it."
-                for level, seen in zip(levels, limits.supported)
-                if not seen
-            ]
-        if self.threshold > 0:
-            lines.append(
-                f"But keep to {levels[limits.default]} unless the gain over it is above "
-                f"{self.threshold:.3g}."
-            )
-        if self.clear is not None:
-            lines.append(
-                f"But leave it to the clinician unless the gain over the next best is above "
-                f"{self.clear:.3g}."
-            )
-        if self.lottery is not None:
-            lines.append(
-                "Patients who tie at that gain share the budget, by a lottery on their id."
-            )
-        lines += [f"But never {levels[x['treatment']]} where {x['text']}." for x in limits.forbid]
-        lines += [f"But not {levels[x['treatment']]} {x['text']}." for x in limits.unsupported]
-        if limits.propensity:
-            lines.append(
-                f"But never a treatment that under {100 * limits.min_probability:g}% of such "
-                "patients get."
-            )
-        return lines

@@ -18,8 +18,10 @@ STAGES = "stages.csv"  # the table that `timeline` built
 FIGURES = ["estimates", "cap", "overlap", "calibration", "balance"]
 DISPLAYS = [
     "estimates", "contrasts", "followers", "weights", "estimators", "cohort_flow", "baseline",
-    "learners", "follow_up",
+    "learners", "follow_up", "subgroups", "modifiers", "restricted_means", "changes", "protocol",
+    "records",
 ]  # fmt: skip
+RULE_FIGURES = ["blips", "decisions", "differences", "benefit"]
 
 
 def result_files(rules: list[str]) -> list[str]:
@@ -28,8 +30,9 @@ def result_files(rules: list[str]) -> list[str]:
     return [*(f"{name}.csv" for name in TABLES), *["rule.json"] * bool(rules), *several]
 
 
-def figure_files(rules: list[str], curves: bool) -> list[str]:
-    names = [*FIGURES, *["risk_curves"] * curves, *(f"blips_{name}" for name in rules)]
+def figure_files(rules: list[str], curves: bool, subgroups: bool) -> list[str]:
+    names = [*FIGURES, *["risk_curves"] * curves, *["subgroups"] * subgroups]
+    names += [f"{kind}_{name}" for name in rules for kind in RULE_FIGURES]
     return [f"figures/{name}.{kind}" for name in names for kind in ("png", "pdf")]
 
 

@@ -78,6 +78,7 @@ class Graph:
             cap=self.binding.cap,
             imputations=self.size.imputations,
             budgets={name: rule.budget for name, rule in analysis.learned.items()},
+            quiet=list(self.binding.rivals),
         )
 
     @property

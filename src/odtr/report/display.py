@@ -1,15 +1,10 @@
 """A table of ready-made text, and its plain-text and LaTeX forms."""
 
-import re
 from dataclasses import dataclass
 
-_LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
-    "[": "{[}", "]": "{]}", "*": "{*}",
-    "×": r"$\times$", "−": "$-$", "–": "--", "≤": r"$\leq$",
-    **{character: "\\" + character for character in "&%$#_{}"},
-}  # fmt: skip
+from odtr.report.latex import escape
+
+_WRAPPED = 60  # characters, past which a column of LaTeX is set as paragraphs
 
 
 @dataclass(frozen=True)
@@ -26,11 +21,17 @@ class Display:
 
     def latex(self) -> str:
         """A tabular for the booktabs package."""
-        head, *body = (" & ".join(map(_escape, row)) + r" \\" for row in [self.header, *self.rows])
-        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        head, *body = (" & ".join(map(escape, row)) + r" \\" for row in [self.header, *self.rows])
+        long = [max(map(len, cells)) > _WRAPPED for cells in zip(self.header, *self.rows)]
+        columns = "".join(
+            rf"p{{{0.7 / sum(long):.2f}\linewidth}}" if wraps else "lr"[k >= self.labels]
+            for k, wraps in enumerate(long)
+        )
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def _escape(text: str) -> str:
-    return re.sub(".", lambda match: _LATEX.get(match[0], match[0]), text)
+def filled(caption: str, columns: dict[str, list[str]], labels: int = 1) -> Display:
+    """A table of those columns that hold anything."""
+    kept = {name: cells for name, cells in columns.items() if any(cells) or not cells}
+    return Display(caption, list(kept), [list(row) for row in zip(*kept.values())], labels)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from odtr.advice.learned_rule import LearnedRule
-from odtr.analysis.labels import is_number
-from odtr.analysis.model import Analysis, Published, Report
+from odtr.advice.describing import Wording
+from odtr.analysis.labels import is_number, is_usual
+from odtr.analysis.model import Analysis, Published, Report, entry_text
 from odtr.data.cohort import Outline
 from odtr.estimation.evidence import Question
 from odtr.report.provenance import Provenance
@@ -66,8 +66,24 @@ class Findings:
     def remarks(self, level: Literal["warning", "note"]) -> list[str]:
         return [remark["text"] for remark in self.summary.notes if remark["level"] == level]
 
-    def rule_lines(self, name: str) -> dict[str, list[str]]:
-        return LearnedRule.of(self.summary.rules[name].document).describe(self.wording.treatments)
+    def words(self, rule: str) -> Wording:
+        document = self.summary.rules[rule].document
+        return Wording(document, self.wording.treatments, self.wording.variables)
+
+    def variable(self, column: str) -> str:
+        return self.wording.variables.get(column, column)
+
+    def stage_title(self, label: str) -> str:
+        return next(stage.title for stage in self.cohort.stages if stage.label == label)
+
+    @property
+    def usual(self) -> str | None:
+        """The regime that is usual care."""
+        regimes = self.analysis.regimes.items()
+        return next((name for name, x in regimes if all(map(is_usual, map(entry_text, x)))), None)
+
+    def regime(self, name: str) -> str:
+        return "usual care" if name == self.usual else f"'{name}'"
 
     @cached_property
     def digits(self) -> int:

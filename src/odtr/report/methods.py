@@ -34,6 +34,14 @@ def _design(findings: Findings) -> Iterator[str]:
         f"We analysed {cohort.n:,} patients over {count} stage{'s' * (count > 1)}, to "
         f"{analysis.goal} the {findings.measure}."
     )
+    if analysis.timeline and findings.account:
+        starts = ", ".join(f"{x:g}" for x in findings.account.edges[:3])
+        yield (
+            f"Stages were built from the records, with edges at {starts}{', …' * (count > 2)}. "
+            f"Each "
+            "had the treatment in force at its start, and the last covariates recorded by the time "
+            "that treatment was chosen."
+        )
     for name, rule in analysis.learned.items():
         blip = _library(rule.learners or analysis.learners.blip)
         how = f", with {blip} for the blip" if rule.method in ("dr", "q", "ensemble") else ""
@@ -44,6 +52,7 @@ def _design(findings: Findings) -> Iterator[str]:
         }
         limits = [f"{key} {value:g}" for key, value in given.items() if value]
         limits += ["hard limits"] * bool(rule.forbid)
+        limits += ["the clinician's own choice unless the gain is clear"] * rule.defers
         under = f", under {', '.join(limits)}" if limits else ""
         if rule.method == AUTO:
             way = (
@@ -70,6 +79,8 @@ def _fitting(findings: Findings) -> Iterator[str]:
         "Treatment probabilities were "
         f"{'known' if all(known) else f'known or {fitted}' if any(known) else fitted}."
     )
+    if any(stage.is_dose for stage in cohort.stages):
+        yield "For a shift of the dose, those learners told shifted doses from observed ones."
     if any(stage.censoring for stage in cohort.stages):
         yield (f"Censoring was modelled by {_library(learners.censoring or learners.propensity)}.")
     yield (

@@ -1,17 +1,20 @@
 """What `odtr.fit` returns."""
 
+import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from odtr.advice.learned_rule import LearnedRule
-from odtr.errors import InputError
+from odtr.errors import InputError, OdtrWarning
 from odtr.export.frames import recommendations_frame, summary_frames
 from odtr.export.results import export_results, export_stages
 from odtr.report.findings import Findings
 from odtr.report.provenance import Provenance
 from odtr.report.text import result_summary
+from odtr.report.verdict import verdicts
 from odtr.summary.model import Results
 from odtr.timeline.built import StudyTable
 
@@ -44,6 +47,7 @@ class Result:
             name: LearnedRule.of(rule.document) for name, rule in results.summary.rules.items()
         }
         self.warnings: list[str] = self._findings.remarks("warning")
+        self.verdict: str = " ".join(x.headline for x in verdicts(self._findings))
         self.notes: list[str] = self._findings.remarks("note")
 
     @property
@@ -71,25 +75,43 @@ class Result:
 
     def plot_estimates(self) -> Any:
         """The forest plot. Like the other plot methods, it returns a matplotlib Figure."""
-        return self._plot("forest")
+        return self._plot("results.forest")
 
     def plot_risk_curves(self) -> Any:
         if self.risk_curves.empty:
             raise InputError(
                 "Risk curves need `event` at two or more stages, and `risk_curves: true`."
             )
-        return self._plot("risk_curves")
+        return self._plot("results.risk_curves")
+
+    def plot_subgroups(self) -> Any:
+        if self.subgroups.empty:
+            raise InputError("This analysis has no `subgroups`. Add some.")
+        return self._plot("results.subgroups")
 
     def plot_blips(self, rule: str | None = None) -> Any:
-        return self._plot("blips", rule or next(iter(self.rules)))
+        return self._plot("rules.blips", rule or self.rule.document["name"])
+
+    def plot_decisions(self, rule: str | None = None) -> Any:
+        return self._plot("rules.decisions", rule or self.rule.document["name"])
+
+    def plot_benefit_curve(self, rule: str | None = None) -> Any:
+        return self._plot("rules.benefit", rule or self.rule.document["name"])
 
     def plot_overlap(self) -> Any:
-        return self._plot("overlap")
+        return self._plot("diagnostics.overlap")
 
     def plot_balance(self) -> Any:
-        return self._plot("balance")
+        return self._plot("diagnostics.balance")
 
     def _plot(self, name: str, *arguments: str) -> Any:
-        from odtr.report import figures  # matplotlib is slow to import, and a fit needs none
+        from odtr.report.fonts import (
+            fonts_for,  # matplotlib is slow to import, and a fit needs none
+        )
 
-        return getattr(figures, name)(self._findings, *arguments)
+        module, function = name.split(".")
+        with fonts_for(self._findings) as remarks:
+            for text in remarks:
+                warnings.warn(text, OdtrWarning, stacklevel=3)
+            draw = getattr(import_module(f"odtr.report.figures.{module}"), function)
+            return draw(self._findings, *arguments)

@@ -76,7 +76,7 @@ def _plan_analysis(intake: Intake) -> Path:
         report.STEP, "results", "report", about, report.Inputs(graph.estimate(), study)
     )
     rules = list(analysis.learned)
-    shown = [*figure_files(rules, graph.has_curves), *table_files(rules)]
+    shown = [*figure_files(rules, graph.has_curves, bool(analysis.subgroups)), *table_files(rules)]
     shown += [STAGES] * bool(analysis.timeline)
     results = {
         "estimate": [*result_files(rules), "recommendations.csv"],

@@ -34,7 +34,7 @@ class Size:
     def resources(self, cells: float, fits: float = 1) -> "Resources":
         """For a job that holds `cells` numbers a patient, and takes as long as `fits` fits."""
         minutes = 0.02 + fits * self.patients * self.width * self.arms / 3e6
-        return Resources(800 + ceil(8 * cells * self.patients / 1e6), minutes)
+        return Resources(800 + ceil(8 * cells * self.patients / 1e6), minutes, fits)
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Resources:
 
     mem_mb: int
     minutes: float
+    fits: float = 1  # how many regressions its work is like
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from odtr.arrays import Array, pick
 from odtr.estimation.deferring import clear_gain, form
 from odtr.estimation.fits import Chain, Decisions, stage_fits
 from odtr.estimation.rules.registry import kind_modules
-from odtr.estimation.scores import treatment_scores
+from odtr.estimation.scores import one_step, treatment_scores
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, Split, fit_resources
 
@@ -19,7 +19,7 @@ class Settings:
     split: Split
     min_benefit: float
     cap: float
-    one_step: bool  # the rule was learned from quieter targets than the paper's
+    quiet: bool  # the rule was learned from quieter targets than the paper's
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,10 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     alike = defaultdict[tuple[str, int], list[tuple[Array, Array, Array]]](list)
     for t, made in learned.items():
         rows, advice, later = cohort.decides(t) & training, made.advice[t], stages[t - start :]
-        if settings.one_step:
-            later = [later[0], *(replace(x, weight=x.weight * 0) for x in later[1:2])]
-        scores = treatment_scores(later, settings.cap) - later[0].q
+        scores = (
+            treatment_scores(one_step(later) if settings.quiet else later, settings.cap)
+            - later[0].q
+        )
         gap = pick(scores, advice.challenger) - scores[:, made.rules[t].constraints.default]
         alike[form(made.rules[t].rule)].append(
             (gap[rows], cohort.weights[rows], cohort.clusters[rows])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from odtr.advice.document import RuleDocument
-from odtr.errors import Remark, warning
+from odtr.errors import Remark
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Chain
 from odtr.summary import (
@@ -20,6 +20,7 @@ from odtr.summary import (
     survival,
 )
 from odtr.summary.benefit import benefit_curve
+from odtr.summary.doubts import doubt_remarks
 from odtr.summary.model import (
     Asked,
     CurvePoint,
@@ -77,27 +78,32 @@ def summarise(
             )
             for name, stages in full.items()
         },
+        thin={},
         notes=[],
     )
-    estimates = [
-        _with_warning(
-            row,
-            [
-                *gaps.in_regime(evidence, row.regime),
-                *cautions.regime_cautions(summary, row, weights),
-            ],
-        )
+    doubts = {
+        row.regime: [
+            *gaps.in_regime(evidence, row.regime),
+            *cautions.regime_doubts(summary, row, weights),
+        ]
         for row, weights in zip(summary.estimators, summary.weights)
+    }
+    estimates = [
+        _with_warning(row, [x.text for x in doubts[row.regime]])
+        for row in summary.estimators[: len(doubts)]
     ]
+    thin = {name: x.text for name, found in doubts.items() for x in found[::-1] if x.is_grave}
     notes = [
         *cohort.outline.notes,
         *notes,
-        *(warning(f"Regime '{x.regime}': {x.warning}.") for x in estimates if x.warning),
+        *doubt_remarks(doubts),
         *(x for name, stages in full.items() for x in gaps.in_advice(cohort, name, stages)),
         *cautions.general_cautions(summary),
         *fitting.learner_notes(cohort.outline, fits),
     ]
-    return replace(summary, estimates=estimates, notes=notes)
+    return replace(
+        summary, estimates=estimates, thin=thin, notes=sorted(notes, key=lambda x: x.get("rank", 0))
+    )
 
 
 def _with_warning(row: Value, reasons: list[str]) -> MainValue:

@@ -6,12 +6,13 @@ from typing import Literal
 import numpy as np
 
 from odtr.data.cohort import Outline
-from odtr.errors import Remark, listing
+from odtr.errors import Remark, listing, note, warning
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Chain
 from odtr.learners.super_learner import FitSummary
 from odtr.summary.model import LearnerLoss
 
+_REMEDY = "If that is many stages, use an earlier `horizon` or other `learners`."
 Fits = list[tuple[int, FitSummary]]  # each with its stage
 
 
@@ -57,5 +58,6 @@ def learner_notes(cohort: Outline, fits: Fits) -> list[Remark]:
             f"{role} at {listing((cohort.stages[t].title for t in sorted(stages)), 4)}"
             for role, stages in sorted(roles.items())
         )
-        notes.append({"level": level, "text": f"In some folds a model {text}: {where}."})
+        said = f"In some folds a model {text}: {where}."
+        notes.append(note(said) if level == "note" else warning(f"{said} {_REMEDY}", 7))
     return notes

@@ -8,6 +8,7 @@ from odtr.errors import Remark, listing, warning
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Decisions
 from odtr.estimation.positivity import Group, lacking
+from odtr.summary.doubts import Doubt, Kind
 
 _MATTERS = 0.01  # the share of a stage's patients
 _MOST_ROWS = 100_000
@@ -22,14 +23,12 @@ def lacking_support(evidence: Evidence, name: str) -> list[str]:
     return found
 
 
-def in_regime(evidence: Evidence, name: str) -> Iterator[str]:
+def in_regime(evidence: Evidence, name: str) -> Iterator[Doubt]:
     if found := lacking_support(evidence, name):
-        yield (
-            "it gives a treatment that such patients hardly ever got, so their outcomes are "
-            f"extrapolated ({_listed(found)})"
-        )
+        text = "it gives a treatment that such patients hardly ever got, so their outcomes are"
+        yield Doubt(Kind.UNSEEN, f"{text} extrapolated ({listing(found, 3)})")
     if evidence.question.estimators[0] == "tmle" and (obstacle := evidence.obstacle(name, "tmle")):
-        yield f"{obstacle}, so TMLE keeps the outcome model as it is there"
+        yield Doubt(Kind.FEW, f"{obstacle}, so TMLE keeps the outcome model as it is there")
 
 
 def in_advice(cohort: Cohort, name: str, stages: dict[int, Decisions]) -> Iterator[Remark]:
@@ -43,7 +42,8 @@ def in_advice(cohort: Cohort, name: str, stages: dict[int, Decisions]) -> Iterat
     if found:
         yield warning(
             f"Rule '{name}' advises a treatment that such patients hardly ever got "
-            f"({_listed(found)}). The data cannot support that advice; `forbid` rules it out."
+            f"({listing(found, 3)}). The data cannot support that advice; `forbid` rules it out.",
+            1,
         )
 
 
@@ -75,7 +75,3 @@ def _in_words(group: Group, level: str, title: str, cohort: Cohort) -> str:
     who = group.text if group.conditions else "those it is for"
     where = f" at {title}" * (len(cohort.treated) > 1)
     return f"{who}: {group.count} {got if two else f'got {level}'}{where}"
-
-
-def _listed(found: list[str]) -> str:
-    return listing(found, 3)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from odtr.advice.document import RuleDocument
 from odtr.analysis.expressions import Tree
-from odtr.arrays import Array
+from odtr.arrays import Array, Json
 from odtr.data.cohort import Outline
+from odtr.data.encoding import Feature
 from odtr.errors import Remark
 from odtr.estimation.evidence import Question
 
@@ -223,6 +224,30 @@ class Histogram:
 
 
 @dataclass(frozen=True)
+class Mimic:
+    """A short tree. A choice past the last treatment is the clinician's own, here and below."""
+
+    features: list[Feature]
+    root: Json
+    agreement: float
+
+
+@dataclass(frozen=True)
+class Axis:
+    variable: str
+    values: list[float]
+    labels: list[str]  # empty if the values are points on a scale
+
+
+@dataclass(frozen=True)
+class DecisionMap:
+    """The rule over one or two variables, with the others at their typical values."""
+
+    axes: list[Axis]
+    choices: list[list[int]]  # by the second axis, and then the first
+
+
+@dataclass(frozen=True)
 class RuleChecks:
     shares: list[float]  # by treatment
     mean_agreement: float  # between the folds' rules and the rule fitted on everyone
@@ -232,6 +257,9 @@ class RuleChecks:
     best_static: str
     tailoring_gain: Interval
     near_zero: bool
+    mimic: Mimic | None  # these two are None if everyone gets the same answer
+    picture: DecisionMap | None
+    switched: list[float]  # by treatment, the share who got another and would get this one
 
 
 @dataclass(frozen=True)
@@ -274,6 +302,7 @@ class Summary:
     baseline: list[BaselineVariable]
     learners: list[LearnerLoss]
     rules: dict[str, RuleSummary]
+    thin: dict[str, str]  # by regime: why the data can hardly estimate it
     notes: list[Remark]
 
 

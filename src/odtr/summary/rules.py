@@ -10,10 +10,11 @@ from odtr.data.encoding import Encoding
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Decisions
 from odtr.estimation.rules.registry import load_rule
-from odtr.estimation.scores import regime_scores, treatment_scores
-from odtr.estimation.stage_rule import Advice, StageRule
+from odtr.estimation.scores import one_step, regime_scores, treatment_scores
+from odtr.estimation.stage_rule import StageRule
 from odtr.summary.effects import with_interval
 from odtr.summary.model import Histogram, RuleChecks, RuleStage
+from odtr.summary.sketches import answers, decision_map, mimic
 
 _IMPORTANCE_ROWS = 5_000
 
@@ -31,7 +32,9 @@ def near_zero(evidence: Evidence, name: str, t: int) -> bool:
         return False
     close = rows & (np.abs(lead) <= np.median(np.abs(lead[rows])))
     stages = evidence.held_out(name)[t:]
-    gamma = treatment_scores(stages, evidence.cap)
+    gamma = treatment_scores(
+        one_step(stages) if name in evidence.question.quiet else stages, evidence.cap
+    )
     gain = pick(gamma, stages[0].decision) - pick(gamma, advice.runner_up)
     estimate = evidence.mean(evidence.sign * gain, close)
     return bool(abs(estimate.value) <= 1.96 * np.sqrt(estimate.variance))
@@ -50,9 +53,11 @@ def rule_stage(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleSt
 def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleChecks:
     cohort, stage, rule = evidence.cohort, evidence.cohort.stages[t], full.rules[t]
     rows = cohort.decides(t)
-    decision, answer = full.advice[t].treatment[rows], _answers(full.advice[t])[rows]
+    given, weights = answers(full.advice[t], stage.arms), evidence.weights[rows]
+    answer, importance = given[rows], _importance(cohort, rule, rows)
+    names = [name for name, _ in importance] * bool(np.ptp(answer))
     agreement = [
-        float(np.mean(_answers(fold.advice[t])[rows] == answer))
+        float(np.mean(answers(fold.advice[t], stage.arms)[rows] == answer))
         for fold in evidence.decisions(name, t)
     ]
     blips = evidence.advice(name, t).blip[rows]
@@ -67,24 +72,23 @@ def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleCheck
     gain = evidence.mean(
         evidence.sign * (regime_scores(stages, evidence.cap) - gamma[:, static]), rows
     )
-    shares = (
-        np.bincount(decision, evidence.weights[rows] * (answer >= 0), stage.arms)
-        / evidence.weights[rows].sum()
+    shares, switched = (
+        (np.bincount(answer, weights * counted, stage.arms)[: stage.arms] / weights.sum()).tolist()
+        for counted in (1, answer != cohort.treatment(t)[rows])
     )
     return RuleChecks(
-        shares=shares.tolist(),
+        shares=shares,
         mean_agreement=float(np.mean(agreement)),
         lowest_agreement=min(agreement),
         blips=Histogram(counts.tolist(), edges.tolist()) if len(blips) else None,
-        importance=_importance(cohort, rule, rows),
+        importance=importance,
         best_static=stage.levels[static],
         tailoring_gain=with_interval(evidence, [[gain]]),
         near_zero=near_zero(evidence, name, t),
+        mimic=mimic(cohort, t, given, names) if names else None,
+        picture=decision_map(cohort, t, rule, names) if names else None,
+        switched=switched,
     )
-
-
-def _answers(advice: Advice) -> Array:
-    return np.where(advice.defers, -1, advice.treatment)
 
 
 def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str, float]]:
@@ -96,7 +100,8 @@ def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str,
 
     def decisions(variables: Variables) -> Array:
         preferences = model.preferences(encoding.apply(variables, everyone))
-        return rule.decide(preferences, allowed, few, everyone)[0]
+        chosen, _, margin = rule.decide(preferences, allowed, few, everyone)
+        return chosen if rule.clear is None else np.where(np.abs(margin) > rule.clear, chosen, -1)
 
     usual = decisions(few)
     changed = {

@@ -2,6 +2,7 @@
 
 from odtr.arrays import Json
 from odtr.data.encoding import Feature
+from odtr.estimation.rules.wording import columns_used
 
 
 def pruned(features: list[Feature], rule: Json) -> tuple[list[Feature], Json]:
@@ -9,8 +10,7 @@ def pruned(features: list[Feature], rule: Json) -> tuple[list[Feature], Json]:
     say what training saw of it."""
     if rule["kind"] != "blip":
         return features, rule
-    terms = [term for model in rule["models"] for term in model.get("terms", [])]
-    used = {features[factor[0]]["variable"] for term in terms for factor in term}
+    used = {features[j]["variable"] for j in columns_used(rule)}
     kept = [j for j, feature in enumerate(features) if feature["variable"] in used]
     models = [
         model | {"terms": [[[kept.index(j), *rest] for j, *rest in x] for x in model["terms"]]}

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array, Json, pick
-from odtr.data.encoding import Feature, split_in_words
+from odtr.data.encoding import Feature
 from odtr.estimation.rules.base import RuleProblem, RuleSettings
+from odtr.estimation.rules.sentences import sentences, tree_cases
 from odtr.estimation.rules.tree_search import best_tree
 
 
@@ -30,18 +31,7 @@ class TreeRule:
         return blips
 
     def describe(self, features: list[Feature], levels: list[str]) -> list[str]:
-        def lines(node: Json) -> list[str]:
-            if "treatment" in node:
-                return [f"choose {levels[node['treatment']]}."]
-            condition = split_in_words(features[node["feature"]], node["threshold"])
-            left, right = (
-                ["    " + line for line in lines(node[side])] for side in ("left", "right")
-            )
-            return [f"If {condition}:", *left, "Otherwise:", *right]
-
-        if "treatment" in self.root:
-            return [f"Choose {levels[self.root['treatment']]} for everyone."]
-        return lines(self.root)
+        return sentences(list(tree_cases(self.root, features)), levels)
 
     def export(self) -> Json:
         return {"kind": "tree", "arms": self.arms, "root": self.root}

@@ -17,10 +17,17 @@ def terms(model: Json, features: list[Feature]) -> list[tuple[str, float]]:
     return [(name, value) for name, value in found if abs(value) > 1e-12]
 
 
+def columns_used(model: Json) -> set[int]:
+    """The columns that a model, or a rule made of models, reads."""
+    used = {j for j, slope in enumerate(model.get("slopes", [])) if slope}
+    used |= {j for *pair, _ in model.get("products", []) for j in pair}
+    used |= {factor[0] for term in model.get("terms", []) for factor in term}
+    used |= {j for tree in model.get("trees", []) for j in tree["feature"]}
+    return used.union(*map(columns_used, model.get("models", [])))
+
+
 def is_constant(model: Json) -> bool:
-    if model["kind"] == "stack":
-        return all(map(is_constant, model["models"]))
-    return not any(any(model.get(key, ())) for key in ("slopes", "products", "terms", "trees"))
+    return not columns_used(model)
 
 
 def formula(model: Json, features: list[Feature]) -> str:
@@ -29,8 +36,9 @@ def formula(model: Json, features: list[Feature]) -> str:
         parts = [f" + {model['slope'] * w:.3g} × [{formula(x, features)}]" for w, x in members]
         return f"{model['intercept']:.3g}{''.join(parts)}"
     if model["kind"] == "trees":
-        used = sorted({j for tree in model["trees"] for j in tree["feature"]})
-        names = ", ".join(dict.fromkeys(features[j]["variable"] for j in used))
+        names = ", ".join(
+            dict.fromkeys(features[j]["variable"] for j in sorted(columns_used(model)))
+        )
         return f"a sum of {len(model['trees'])} trees in {names or 'no variable'}"
     parts = [
         f" {'−' if c < 0 else '+'} {abs(c):.3g} × {name}" for name, c in terms(model, features)

@@ -1,10 +1,11 @@
-"""`odtr init`: a commented analysis file that lists a data file's columns."""
+"""Write the commented analysis file."""
 
 import json
 import os
 import re
 from pathlib import Path
 
+from odtr.analysis.labels import is_number
 from odtr.analysis.loading import validate
 from odtr.analysis.model import FileOptions
 from odtr.data.cells import Cells
@@ -13,6 +14,7 @@ from odtr.data.reading import read_sheet
 from odtr.data.sheet import Sheet
 from odtr.errors import InputError, listing
 from odtr.files import HOME, write_text
+from odtr.starter.guessing import Guess, Guessing
 
 _TEMPLATE = """\
 # yaml-language-server: $schema={schema}
@@ -23,7 +25,7 @@ _TEMPLATE = """\
 data: {data}
 {file}{id}
 {time}
-
+{timeline}
 baseline: [CHOOSE]          # confounders known before the first treatment
 # categorical: []           # covariates whose numbers are only codes
 
@@ -31,26 +33,31 @@ stages:                     # {stages}
   - covariates: []          # measured since the last stage, and before this treatment
     treatment: CHOOSE
     # tailoring: []         # what the rule may use; by default the whole history
+{ending}goal: CHOOSE                # minimize or maximize
+
+regimes:                    # what to compare the learned rule with
+  usual: "usual()"          # usual care
+  # never: 0
+  # if_older: "age >= 65"
+reference: usual
+"""
+_FLAGS = """\
     # observed: column      # 1 = still followed after this stage; or `censored`, if 1 = lost
     # event: column         # 1 = the event happened; then leave out `outcome`
-
-outcome: CHOOSE
-goal: CHOOSE                # minimize or maximize
-
-# regimes:                  # fixed regimes to compare the learned one with
-#   never: 0
-#   if_older: "age >= 65"
 """
-_SURELY_PATIENT = (
-    r"(patient|participant|person|subject|subj|pat|pt|p|usubj|record)?[ _.]?id"
-    r"|patient|participant|subject|seqn|who"
-)
-_PATIENT = rf"{_SURELY_PATIENT}|.*[ _.]id"
-_GROUP = r"site|cent(er|re)|clinic|hospital|ward|practice|cluster|region|trial|visit|doctor"
+_DECISIONS = "    # decisions: every      # or first, or until_started\n"
+_TIMELINE = {
+    "every": "the length of a stage; days, if the times are dates",
+    "horizon": "the end of the last stage",
+    "origin": "when each patient's time starts",
+    "end": "when their follow-up ended",
+    "event": "1 = the event, at that end",
+    "started": "when treatment began; give `treatment` any name",
+}
 
 
 def write_starter(data: Path, output: Path | None, file: dict[str, str] | None = None) -> Path:
-    """It guesses the id and time from their names, and leaves the causal roles to the user."""
+    """It guesses the layout, and leaves the causal roles to the user."""
     stem = Path(data.stem).stem if data.suffix in (".gz", ".bz2", ".xz") else data.stem
     output, file = output or data.with_name(f"{stem}.yaml"), dict(file or {})
     if output.exists():
@@ -58,7 +65,8 @@ def write_starter(data: Path, output: Path | None, file: dict[str, str] | None =
             f"{output} exists already, and was left as it is. Name another with --output."
         )
     cells = Cells(_read(data, file), FileOptions.model_validate(file), [])
-    found = {name: cells.distinct(name, cells.everywhere) for name in cells.sheet.columns}
+    guessing = Guessing(cells)
+    found, guess = guessing.found, guessing.guess()
     lines = []
     for name, (codes, labels) in found.items():
         values = (
@@ -69,24 +77,8 @@ def write_starter(data: Path, output: Path | None, file: dict[str, str] | None =
         missing = f"; {(codes < 0).sum():,} missing" if (codes < 0).any() else ""
         lines.append(f"#   {_quoted(name)}: {values}{missing}")
 
-    def named(pattern: str) -> str | None:
-        return next((name for name in found if re.fullmatch(pattern, name, re.IGNORECASE)), None)
-
-    ids = [
-        x
-        for x in found
-        if re.fullmatch(_PATIENT, x, re.IGNORECASE) and not re.search(_GROUP, x, re.IGNORECASE)
-    ]
-    patient = max(
-        ids,
-        key=lambda name: (
-            bool(re.fullmatch(_SURELY_PATIENT, name, re.IGNORECASE)),
-            len(found[name][1]),
-        ),
-        default=None,
-    )
-    long = patient is not None and len(found[patient][1]) < cells.n
-    time = named(r"t|t0|time|visit|week|month|day|period|stage")
+    patient, repeated = guess.id, guess.is_long or guess.timeline
+    outcome = "\n" if "event" in guess.timeline else "\noutcome: CHOOSE\n"
     text = _TEMPLATE.format(
         schema=(HOME / "workflow" / "schemas" / "config.schema.json").as_uri(),
         rows=cells.n,
@@ -94,15 +86,31 @@ def write_starter(data: Path, output: Path | None, file: dict[str, str] | None =
         data=_quoted(os.path.relpath(data, output.parent)),
         file=f"file: {json.dumps(file, ensure_ascii=False)}\n" * bool(file),
         id=f"id: {_quoted(patient)}" if patient else "# id: column",
-        time=f"time: {_quoted(time or 'CHOOSE')}"
-        if long
+        time=f"time: {_quoted(guess.time or 'CHOOSE')}"
+        if guess.is_long
         else "# time: column              # only for a row per patient and time",
+        timeline=_timeline(guess),
         stages="declared once, and repeated at every time"
-        if long
+        if repeated
         else "an entry for each stage, in order",
+        ending=(_DECISIONS if guess.timeline else _FLAGS) + outcome,
     )
     write_text(output, text)
     return output
+
+
+def _timeline(guess: Guess) -> str:
+    lines = ["timeline:                   # a proposal, from the columns' names: check each line"]
+    for key, value in guess.timeline.items():
+        text = f"{value:g}" if isinstance(value, float | int) else _quoted(value or "CHOOSE")
+        remark = _TIMELINE[key]
+        if key == "event" and not value:
+            last = guess.statuses[-1]
+            name = guess.status if str(guess.status).isidentifier() else f"`{guess.status}`"
+            example = json.dumps(f"{name} == {last if is_number(last) else repr(last)}")
+            remark = f"a condition, such as {example}; likewise `competing`"
+        lines.append(f"{f'  {key}: {text}':27} # {remark}")
+    return "\n".join(lines) + "\n" if guess.timeline else ""
 
 
 def _read(data: Path, file: dict[str, str]) -> Sheet:
