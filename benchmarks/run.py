@@ -14,6 +14,8 @@ PARTS = {
     "learners": ("learners", "main"),
     "growth": ("scale", "growth"),
     "million": ("scale", "million"),
+    "auto": ("auto", "main"),
+    "records": ("records", "main"),
     "econml": ("versus_econml", "main"),
 }
 

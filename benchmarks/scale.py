@@ -67,7 +67,7 @@ def million() -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         _write(1_000_000)
         _run_jobs(("/data/", "/fold1/"), [])
-        _write(1_000_000, learners=dict.fromkeys(["propensity", "outcome", "blip"], "mean"))
+        _write(1_000_000, learners=dict.fromkeys(["propensity", "outcome"], "mean"))
         _run_jobs(("/",), ["estimate", "report"])
 
 

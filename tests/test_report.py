@@ -97,6 +97,6 @@ def test_the_page_in_a_phone_sized_browser(written, tmp_path):
         )[1]
     )
     assert seen == {
-        "scripts": 1, "fetched": 0, "broken": 0, "images": 7, "overflow": 0,
-        "headings": ["answer", "estimates", "rule", "support", "cohort", "methods"],
+        "scripts": 1, "fetched": 0, "broken": 0, "images": 10, "overflow": 0,
+        "headings": ["answer", "estimates", "rule", "cohort", "support", "methods"],
     }  # fmt: skip

@@ -32,7 +32,7 @@ def read_file(path: Path, changes: Json | None = None) -> Json:
     if _OPEN in repr(raw):
         lines = enumerate(path.read_text(errors="replace").splitlines(), 1)
         found = [
-            f"{path}, line {k}: replace {_OPEN} in `{' '.join(x.split())}`"
+            f"{path}, line {k}: replace {_OPEN} in `{x.partition(' #')[0].strip()}`"
             for k, x in lines
             if search(rf"^[^#]*[:[,] *{_OPEN}\b", x)
         ]

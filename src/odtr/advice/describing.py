@@ -102,7 +102,7 @@ class Wording:
             and treated.index(stages[-1]) - treated.index(stages[0]) == len(stages) - 1
         ):
             return f"{titles[0]} to {titles[-1]}"
-        return ", ".join(titles)
+        return " and ".join(filter(None, [", ".join(titles[:-1]), titles[-1]]))
 
     def _column(self, feature: Feature) -> str:
         return self._places.get(feature["variable"], (feature["variable"], 0))[0]

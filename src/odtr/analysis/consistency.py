@@ -128,6 +128,6 @@ def _role_problems(analysis: Analysis) -> Iterator[str]:
         seen.setdefault(name, role)
     listed = {"categorical": analysis.categorical, "known_gaps": analysis.known_gaps}
     for key, name in ((key, name) for key, names in listed.items() for name in names):
-        if name not in covariates:
+        if name not in sources(covariates, analysis.derive):
             hint = suggest(name, covariates) or " List it as a covariate too, or remove it."
             yield f"`{key}` names '{name}', which is not a covariate.{hint}"

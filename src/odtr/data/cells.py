@@ -12,22 +12,17 @@ from odtr.analysis import labels, limits
 from odtr.analysis.model import FileOptions
 from odtr.arrays import Array
 from odtr.data.sheet import Sheet
+from odtr.data.spellings import (
+    COMMA_NUMBER,
+    DATE,
+    ERRORS,
+    MISSING,
+    NEARLY_A_NUMBER,
+    THOUSANDS,
+    not_a_number,
+)
 from odtr.errors import suggest, warning
 
-_MISSING = ["", "na", "n/a", "nan", ".", "null", "#n/a", "<na>", "#null!"]
-_COMMA_NUMBER = labels.NUMBER.replace(r"\.", ",")
-_THOUSANDS = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}"
-# Dates, times, money, percentages and grouped digits: not categories, and not plain numbers.
-_NEARLY_A_NUMBER = "[-+(<>$€£'= \"]*[0-9][-0-9.,:/'’ \u00a0\u202fT]*(?:[%)$€£Z\"]|[kmµ]?g|[cm]m)?"
-_DATE = (
-    r"[0-9]{4}[-/][0-9]{1,2}[-/][0-9]{1,2}(?:[ T].*)?"
-    r"|[0-9]{1,2}[-/.](?:[0-9]{1,2}|[A-Za-z]{3})[-/.](?:[0-9]{2}){1,2}"
-)
-_BAND = (
-    r"[0-9.]+ ?(?:-|–|to) ?[0-9.]+|[<>≤≥]=? ?[0-9.]+|[0-9.]+ ?\+"
-    r"|[\[(][-0-9.Inf]+, ?[-0-9.Inf]+[\])]"
-)
-_ERRORS = ["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!"]  # a spreadsheet's
 BINARY_WORDS = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
 CONTINUOUS = (
     "It looks continuous: give the stage `bins` to make bands of it, or `continuous: true`."
@@ -44,7 +39,7 @@ class Cells:
         self.sheet, self.options, self.problems = sheet, options, problems
         self.n = len(sheet.rows)
         self.everywhere = np.ones(self.n, bool)
-        self._missing = _MISSING + [word.casefold() for word in options.missing]
+        self._missing = MISSING + [word.casefold() for word in options.missing]
 
     def has(self, column: str | None) -> bool:
         return column in self.sheet.columns
@@ -116,7 +111,7 @@ class Cells:
             bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
         if bad.any():
             first = str(self.sheet.columns[column].iloc[int(bad.argmax())]).strip()
-            self.complain(column, np.flatnonzero(bad), *_not_a_number(first, remedy))
+            self.complain(column, np.flatnonzero(bad), *not_a_number(first, remedy))
         return np.where(bad, 0.0, values)
 
     def categories(
@@ -129,10 +124,8 @@ class Cells:
         codes, names = self.distinct(column, used)
         if len(names) > 10 * limits.CATEGORY_LEVELS:
             return self._too_many(column, used, names)
-        errors = [k for k, name in enumerate(names) if name.casefold() in _ERRORS]
-        self.complain(
-            column, np.flatnonzero(np.isin(codes, errors)), *_not_a_number(_ERRORS[0], "")
-        )
+        errors = [k for k, name in enumerate(names) if name.casefold() in ERRORS]
+        self.complain(column, np.flatnonzero(np.isin(codes, errors)), *not_a_number(ERRORS[0], ""))
         names = self._codes_apart(column, used, names, as_codes)
         spellings: dict[float, Counter[str]] = {}
         for name, count in zip(names, np.bincount(codes[codes >= 0], minlength=len(names))):
@@ -156,9 +149,9 @@ class Cells:
             return self.categories(column, used, as_codes)
         if not self._is_plain(series):
             text = self.text(series).dropna()
-            numeric = text.str.fullmatch(f"(?:{labels.NUMBER}|{_NEARLY_A_NUMBER})").mean() >= 0.5
+            numeric = text.str.fullmatch(f"(?:{labels.NUMBER}|{NEARLY_A_NUMBER})").mean() >= 0.5
             with_units = text.str.match("[0-9]").mean() >= 0.9 and text.nunique() > 20
-            if len(text) and not numeric and not with_units and not text.str.fullmatch(_DATE).any():
+            if len(text) and not numeric and not with_units and not text.str.fullmatch(DATE).any():
                 return self.categories(column, used, as_codes)
         remedy = " If the column holds categories, list it under `categorical`."
         return self.numbers(column, used, remedy), None
@@ -212,7 +205,7 @@ class Cells:
         if not as_written and any("," in name for name in names) and self._decimal == ",":
             names = [
                 labels.as_label(name.replace(",", "."))
-                if re.fullmatch(_COMMA_NUMBER, name)
+                if re.fullmatch(COMMA_NUMBER, name)
                 else name
                 for name in names
             ]
@@ -263,7 +256,7 @@ class Cells:
         valid = text.str.fullmatch(labels.NUMBER)
         marked = text.str.contains("[.,]").any()
         if marked and self._decimal == ",":
-            valid, text = text.str.fullmatch(_COMMA_NUMBER), text.str.replace(",", ".")
+            valid, text = text.str.fullmatch(COMMA_NUMBER), text.str.replace(",", ".")
         cast = pa.array(text.where(valid), pa.large_string()).cast(pa.float64())
         values = np.array(cast.to_numpy(zero_copy_only=False))
         if words and not valid.any():
@@ -282,28 +275,7 @@ class Cells:
             if pd.api.types.is_string_dtype(series):
                 text = series.astype("str").str.strip()
                 marked = text[text.str.contains(",", regex=False)]
-                sure = marked.str.fullmatch(_COMMA_NUMBER) & ~marked.str.fullmatch(_THOUSANDS)
+                sure = marked.str.fullmatch(COMMA_NUMBER) & ~marked.str.fullmatch(THOUSANDS)
                 commas += int(sure.sum())
                 points += int(text.str.contains(r"[0-9]\.[0-9]").sum())
         return "," if commas > points else "."
-
-
-def _not_a_number(cell: str, otherwise: str) -> tuple[str, str]:
-    """The problem and its remedy."""
-    correct = "Correct it, or list it under `file: {missing: [...]}`."
-    if cell.casefold() in _ERRORS:
-        return "{cell} is a spreadsheet's error", correct
-    if re.fullmatch(_DATE, cell):
-        return (
-            "{cell} is a date, not a plain number",
-            "Give a number, such as the days since entry; or build stages from dates with "
-            "`timeline`.",
-        )
-    if otherwise and re.fullmatch(_BAND, cell):
-        return "{cell} is a band or a bound, not a plain number", f"Write a number.{otherwise}"
-    if re.fullmatch(_NEARLY_A_NUMBER, cell):
-        correct = (
-            "Write plain numbers with one kind of decimal mark and no thousands separator or unit. "
-            'If commas are the decimal mark, set `file: {decimal: ","}`.'
-        )
-    return "{cell} is not a plain number", correct + otherwise

@@ -21,14 +21,16 @@ def pattern_remarks(analysis: Analysis, cohort: Cohort) -> Iterator[Remark]:
 
 
 def _plain_facts(cohort: Cohort) -> Iterator[Remark]:
-    for t, stage in enumerate(cohort.stages):
+    stages = list(enumerate(cohort.stages))
+    if quiet := [x.title for t, x in stages if x.event and not (cohort.final(t) == 1).any()]:
+        yield note(f"There is no new event at {listing(quiet)}.")
+    losses = {stage.number for stage in cohort.stages if stage.censoring}
+    if whole := [
+        x.title for _, x in stages if (x.observed or x.censored) and x.number not in losses
+    ]:
+        yield note(f"Nobody is censored at {listing(whole)}, so its censoring model is a constant.")
+    for t, stage in stages:
         got = np.unique(cohort.treatment(t)[cohort.decides(t)])
-        if stage.event and not (cohort.final(t) == 1).any():
-            yield note(f"There is no new event at {stage.title}.")
-        if (stage.observed or stage.censored) and not stage.censoring:
-            yield note(
-                f"Nobody is censored at {stage.title}, so its censoring model is a constant."
-            )
         if len(got) == 1 and stage.levels:
             text = f"Everyone at {stage.title} got treatment {stage.levels[got[0]]}"
             yield note(

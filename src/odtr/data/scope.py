@@ -3,14 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from odtr.analysis.derived import expanded
-from odtr.analysis.expressions import CHANCE, Parsed, Tree, columns_in, parse, rewritten
-from odtr.analysis.labels import USUAL, identity, joint_parts, position, yes_level
+from odtr.analysis.expressions import CHANCE, Parsed, Tree, parse, rewritten
+from odtr.analysis.labels import USUAL, joint_parts, position
 from odtr.analysis.model import Analysis
-from odtr.arrays import Array
-from odtr.data.cohort import Stage, Variables
+from odtr.data.cohort import Stage
 from odtr.errors import InputError, listing, suggest
 
 
@@ -131,68 +128,6 @@ class Scope:
             raise InputError(f"'{label}' is not a treatment here. Use one of {listing(levels)}.")
         return index
 
-    def assignment(self, entry: str | dict[str, str]) -> Tree:
-        """A regime's entry, as an expression whose value is a treatment label or a dose."""
-        stage = self.stages[self.t]
-        if isinstance(entry, dict):
-            return self._joint(entry)
-        if stage.is_dose:
-            parsed = self.parse(entry, (["column", USUAL], None))
-            if parsed.is_condition or parsed.is_text or USUAL not in columns_in(parsed.tree):
-                raise InputError(
-                    "hardly anyone gets one exact dose, so it cannot be estimated. Write a change "
-                    'to the usual one, as in "usual() + 1", or give the stage `bins`.'
-                )
-            return parsed.tree
-        return self._choice(entry, ["column", USUAL], stage.levels)
-
-    def _choice(self, text: str, usual: Tree, levels: list[str]) -> Tree:
-        if (index := position(text, levels)) is not None:
-            return ["label", levels[index]]
-        try:
-            parsed = self.parse(text, (usual, levels))
-        except InputError as error:
-            if text.replace(" ", "").isalnum():
-                raise InputError(f"{error} The treatments are {listing(levels)}.") from None
-            raise
-        if not parsed.is_condition:
-            if parsed.tree[0] == "label" and position(parsed.tree[1], levels) is None:
-                raise InputError(
-                    f"'{parsed.tree[1]}' is not a treatment here. Use one of {listing(levels)}."
-                )
-            return parsed.tree
-        yes = yes_level(levels)
-        if yes is None:
-            raise InputError(
-                f"a condition alone does not say which of {listing(levels)} to give. Write "
-                f"\"'{levels[-1]}' if condition else '{levels[0]}'\"."
-            )
-        return ["if", parsed.tree, ["label", levels[yes]], ["label", levels[1 - yes]]]
-
-    def _joint(self, entries: dict[str, str]) -> Tree:
-        """A part that is left out stays as usual."""
-        stage, tests = self.stages[self.t], []
-        if strange := [name for name in entries if name not in stage.parts]:
-            remedy = f"Use {listing(stage.parts)}." if stage.parts else "Give the treatment alone."
-            raise InputError(f"'{strange[0]}' is not a part of a joint treatment here. {remedy}")
-        for part in stage.parts:
-            chosen = self._choice(
-                entries.get(part, USUAL), *part_of(USUAL, stage.levels, stage, part)
-            )
-            tests.append(_own_coins(chosen, part))
-        tree: Tree = ["unknown"]
-        for level in stage.levels:
-            labels = joint_parts(stage.parts, level)
-            matches = (["==", test, ["label", x]] for test, x in zip(tests, labels))
-            tree = ["if", ["and", *matches], ["label", level], tree] if labels else tree
-        return tree
-
-
-def _own_coins(tree: Tree, name: str) -> Tree:
-    return rewritten(
-        tree, lambda x: [*x[:2], ["label", f"{name} {x[2][1]}"]] if x[0] == "chance" else None
-    )
-
 
 def part_of(name: str, levels: list[str], stage: Stage, part: str) -> tuple[Tree, list[str]]:
     """One column of a joint treatment, from the variable that holds them all; and its levels."""
@@ -202,12 +137,3 @@ def part_of(name: str, levels: list[str], stage: Stage, part: str) -> tuple[Tree
     for level, label in labels.items():
         tree = ["if", ["==", ["column", name], ["label", level]], ["label", label], tree]
     return tree, list(dict.fromkeys(labels.values()))
-
-
-def assigned(tree: Tree, variables: Variables, levels: list[str]) -> Array:
-    """The index of the treatment that an assignment gives each patient, or -1 for none."""
-    values = variables.evaluate(tree)
-    index = np.full(variables.n, -1, np.int8)
-    for k, level in enumerate(levels):
-        index[values == identity(level)] = k
-    return index

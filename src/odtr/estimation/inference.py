@@ -31,6 +31,10 @@ class Estimate:
         count = len(self.influence)
         return float(self.influence @ self.influence * count / max(count - 1, 1)) + self.instability
 
+    def collapsed(self) -> "Estimate":
+        """Without an entry for each patient. It can still be pooled, but not compared."""
+        return replace(self, influence=np.zeros(1), instability=self.variance)
+
     def minus(self, other: "Estimate") -> "Estimate":
         learned, known = (
             self.learned or other.learned,

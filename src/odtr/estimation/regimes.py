@@ -7,10 +7,9 @@ from itertools import product
 import numpy as np
 
 from odtr.analysis.expressions import Tree, rewritten
-from odtr.analysis.labels import USUAL
+from odtr.analysis.labels import USUAL, identity
 from odtr.arrays import Array, pick
 from odtr.data.cohort import Cohort, Variables
-from odtr.data.scope import assigned
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,15 @@ class Policy:
 def _square(moves: Array) -> Array:
     arms = round(moves.shape[1] ** 0.5)
     return moves.reshape(-1, arms, arms)
+
+
+def assigned(tree: Tree, variables: Variables, levels: list[str]) -> Array:
+    """The index of the treatment that an assignment gives each patient, or -1 for none."""
+    values = variables.evaluate(tree)
+    index = np.full(variables.n, -1, np.int8)
+    for k, level in enumerate(levels):
+        index[values == identity(level)] = k
+    return index
 
 
 def coins(tree: Tree) -> dict[str, Tree]:

@@ -21,6 +21,7 @@ from odtr.estimation.rules.base import Limit, Rival, RuleSettings
 from odtr.estimation.rules.registry import AUTO, METHODS
 from odtr.estimation.scores import default_cap
 from odtr.pipeline.design_limits import ruled_out
+from odtr.pipeline.entries import assignment
 from odtr.pipeline.gaps import Gaps
 from odtr.pipeline.methods import needs_ranking, specs
 from odtr.pipeline.questions import beyond_doses, bind_questions
@@ -132,7 +133,7 @@ class Binder:
             raise InputError(f"{problem} for {rows.sum():,} patients (first: {where}). {remedy}")
 
     def _assignment(self, entry: Entry, t: int) -> Tree:
-        tree, stage = self._scope(t).assignment(entry), self.cohort.stages[t]
+        tree, stage = assignment(self._scope(t), entry), self.cohort.stages[t]
         if len(found := coins(tree)) > COINS or any(map(coins, found.values())):
             raise InputError(
                 f"it has over {COINS} of chance(), or one inside another. Simplify it."

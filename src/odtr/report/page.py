@@ -30,7 +30,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters["ticks"] = lambda text: Markup(
-    re.sub("`([^`]+)`", r"<code>\1</code>", escape(text))
+    re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text)))
 )
 _TEMPLATES.globals.update(verdicts=verdicts, rule_text=rule_text, most_panels=MOST_PANELS)
 

@@ -31,6 +31,17 @@ def statements(f: Findings, name: str) -> list[Statement]:
             and (own.mimic or max(own.shares) > 1 - 1e-9 or not any(own.shares))
         ):
             lines, formula = _in_short(f, name, t, own), lines
+        elif (
+            own
+            and own.mimic
+            and own.mimic.agreement == 1
+            and rule.document.rules[t].rule["kind"] == "regime"
+        ):
+            lines = [
+                *lines,
+                "For the patients here that comes to:",
+                *_in_short(f, name, t, own)[:-1],
+            ]
         found.append(Statement(wording.titles(group.stages), t, own, lines + group.limits, formula))
     return _merged(found, f, name)
 

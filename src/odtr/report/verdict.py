@@ -42,7 +42,9 @@ def _verdict(f: Findings, name: str) -> Verdict:
         else "The learned rule"
     )
     others = {
-        x: _joined([f.regime(c.other) for c in found if c.finding == x])
+        x: _joined(
+            [f.regime(c.other) for c in found if c.finding == x], "or" if x == _UNSURE else "and"
+        )
         for x in (_WORSE, _BETTER, _SAME, _UNSURE)
     }
     claims = [
@@ -57,9 +59,7 @@ def _verdict(f: Findings, name: str) -> Verdict:
     lines = [f"{subject} {'; it '.join(claims)}."] * bool(claims)
     if others[_UNSURE]:
         who = "it" if claims else subject[0].lower() + subject[1:]
-        lines.append(
-            f"The data cannot say whether {who} is better or worse than {others[_UNSURE]}."
-        )
+        lines.append(f"The data cannot say whether {who} beats {others[_UNSURE]}.")
     if not found:
         lines.append(f"{subject} has nothing to be compared with.")
     if f.usual is None:
@@ -74,6 +74,10 @@ def _verdict(f: Findings, name: str) -> Verdict:
         f"{f.number(row.estimate)} ({f.level} interval {f.number(row.ci_low)} to "
         f"{f.number(row.ci_high)})."
     )
+    if name in rules:
+        value += (
+            " That is judged by learning it again without each fold, and trying it on that fold."
+        )
     tone = (
         _WORSE
         if others[_WORSE]
@@ -113,5 +117,5 @@ def _comparisons(f: Findings, name: str) -> Iterator[_Comparison]:
         yield _Comparison(other, finding, text)
 
 
-def _joined(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+def _joined(names: list[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

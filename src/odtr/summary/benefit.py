@@ -35,8 +35,11 @@ def benefit_curve(evidence: Evidence, name: str) -> Iterator[Benefit]:
                 evidence, rows, np.where(np.isneginf(advice.margin), 0, gain)[rows], ranks, r
             )
             found[t].append([ranking.against_chance(), *map(ranking.gain_at, SHARES)])
+            if r == len(splits) - 1:
+                repeats = zip(*found[t][-len(splits) :])
+                found[t][-len(splits) :] = [[Estimate.averaged(x).collapsed() for x in repeats]]
     for t, estimates in found.items():
-        test, *points = (evidence.pool(evidence.nested(x)) for x in zip(*estimates))
+        test, *points = (evidence.pool([[x] for x in draws]) for draws in zip(*estimates))
         p_value = test.p_value / 2 if test.value > 1e-12 else 1 - test.p_value / 2
         for share, point in zip(SHARES, points):
             numbers = point.value, *point.interval(evidence.question.confidence)

@@ -96,7 +96,7 @@ def summarise(
     notes = [
         *cohort.outline.notes,
         *notes,
-        *doubt_remarks(doubts),
+        *doubt_remarks(doubts, cohort.outline),
         *(x for name, stages in full.items() for x in gaps.in_advice(cohort, name, stages)),
         *cautions.general_cautions(summary),
         *fitting.learner_notes(cohort.outline, fits),

@@ -41,15 +41,8 @@ def _unseen(summary: Summary, weights: Weights) -> Iterator[str]:
 
 def _thin(summary: Summary, weights: Weights) -> Iterator[Doubt]:
     if weights.effective_size < _FEW:
-        text = (
-            f"the {weights.followed_throughout:,} patients who followed it weigh like "
-            f"{weights.effective_size:.0f}"
-        )
-        yield Doubt(
-            Kind.FEW,
-            f"{text}, so its estimate leans on the outcome models and its interval may be too "
-            f"narrow",
-        )
+        followers, size = weights.followed_throughout, weights.effective_size
+        yield Doubt(Kind.FEW, f"the {followers:,} patients who followed it weigh like {size:.0f}")
     if weights.rare_treatment_share > OFTEN_RARE:
         text = f"for {weights.rare_treatment_share:.0%} of patients it calls for a treatment"
         yield Doubt(Kind.RARE, f"{text} that under {RARE:.1%} of such patients get")

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from enum import Enum
 
+from odtr.analysis.labels import is_number
+from odtr.data.cohort import Outline
 from odtr.errors import Remark, warning
 
-_NUDGE = "Ask about a smaller change to usual care, such as `1 if chance(0.25) else usual()`"
+_NUDGE = "Ask about a smaller change to usual care, such as `{nudge}`"
 
 
 class Kind(Enum):
@@ -14,7 +16,12 @@ class Kind(Enum):
         "Some patients were hardly ever treated, or followed, in the way that is asked about.",
         "Leave them out with `cohort`, or let them keep `usual()`.",
     )
-    FEW = 2, "Too few patients were treated this way.", f"{_NUDGE}, or about fewer stages."
+    FEW = (
+        2,
+        "Too few patients were treated this way, so the estimate leans on the outcome models and "
+        "its interval may be too narrow.",
+        f"{_NUDGE}, or about fewer stages.",
+    )
     RARE = 4, "Clinicians seldom do what is asked about.", f"{_NUDGE}."
     SHIFT = 4, "The change of dose is poorly estimated.", "Try a smaller shift, or more `learners`."
     FRAGILE = (
@@ -34,7 +41,7 @@ class Doubt:
         return self.kind in (Kind.UNSEEN, Kind.FEW)
 
 
-def doubt_remarks(doubts: dict[str, list[Doubt]]) -> list[Remark]:
+def doubt_remarks(doubts: dict[str, list[Doubt]], cohort: Outline) -> list[Remark]:
     """One for each kind, whichever regimes it holds for."""
     remarks = []
     for kind in Kind:
@@ -43,5 +50,17 @@ def doubt_remarks(doubts: dict[str, list[Doubt]]) -> list[Remark]:
             f"Regime '{name}': {'; '.join(texts)}." for name, texts in own.items() if texts
         ]:
             rank, heading, remedy = kind.value
-            remarks.append(warning(" ".join([heading, *said, remedy]), rank))
+            remarks.append(
+                warning(" ".join([heading, *said, remedy.format(nudge=_nudge(cohort))]), rank)
+            )
     return remarks
+
+
+def _nudge(cohort: Outline) -> str:
+    stages = [cohort.stages[t] for t in cohort.treated]
+    common = [x for x in stages[0].levels if all(x in stage.levels for stage in stages)]
+    if not common:
+        return "usual() + 1 if chance(0.25) else usual()" if stages[0].is_dose else "usual()"
+    return (
+        f"{common[-1] if is_number(common[-1]) else repr(common[-1])} if chance(0.25) else usual()"
+    )

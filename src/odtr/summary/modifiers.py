@@ -33,7 +33,7 @@ def modifiers(evidence: Evidence, variables: dict[int, list[str]]) -> Iterator[M
                 ):
                     fitted = _projection(x, scores[:, arm] - scores[:, 0], evidence, rows)
                     for term, estimate in zip(terms, fitted):
-                        found[t, arm, term].append(estimate)
+                        found[t, arm, term].append(estimate.collapsed())
         for (t, arm, term), estimates in found.items():
             stage, pooled = cohort.stages[t], evidence.pool(evidence.nested(estimates))
             numbers = pooled.value, *pooled.interval(confidence), pooled.p_value

@@ -14,7 +14,7 @@ FATES = [
     "not a measurement that the analysis uses",
     "no time",
     "after the patient's end",
-    "after the last decision",
+    "after the start of the patient's last stage",
     "empty, too old, or replaced by a later one",
 ]
 _USED, _STRANGER, _, _, _UNTIMED, _AFTER_END, _, _REPLACED = range(len(FATES))

@@ -1,7 +1,6 @@
 """Build the long table, and the analysis of it that the user's analysis amounts to."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,21 +9,19 @@ from odtr.analysis.derived import measured, raw
 from odtr.analysis.model import Analysis, FileOptions
 from odtr.arrays import Array
 from odtr.data.cells import Cells
-from odtr.data.dates import TimeReader
 from odtr.data.deriving import Deriving
 from odtr.data.follow_up import CENSORED_WORDS, EVENT_WORDS, OBSERVED_WORDS
 from odtr.data.shaping import cohort_remark
-from odtr.data.sheet import Sheet, check_rows
-from odtr.errors import InputError, Remark, note, warning
+from odtr.data.sheet import Sheet
+from odtr.errors import Remark, warning
 from odtr.timeline import accounting
 from odtr.timeline.built import Account, Freshness, StudyTable
 from odtr.timeline.endings import Endings, Fault
-from odtr.timeline.grid import Grid, stage_edges
+from odtr.timeline.follow_up import ending_flags
+from odtr.timeline.grid import reach
 from odtr.timeline.sources import Sources
 from odtr.timeline.tables import Tables
 from odtr.timeline.values import Column, Values
-
-_MANY_LOST = 0.25  # of a stage's patients; beyond it, halving the stage no longer corrects enough
 
 
 class Building:
@@ -41,7 +38,7 @@ class Building:
         self.tables = tables = Tables(analysis, sheets, problems)
         self.sources, self.endings = Sources(analysis, tables, new), Endings(analysis, tables, new)
         self.notes, self.faults = list[Remark](), self.endings.faults
-        self._grid(at)
+        self.grid, self._reached = reach(analysis, self.endings, at)
         self._taken = set(analysis.columns()) - {analysis.id, analysis.time}
         self.unit = "day" if tables.origin.are_dates else analysis.time or "time"
         self.id, self.time = self._free(analysis.id or "id"), self._free(self.unit)
@@ -85,45 +82,6 @@ class Building:
             name += "_"
         self._taken.add(name)
         return name
-
-    def _grid(self, at: str | None) -> None:
-        tables, end = self.tables, self.endings.time
-        timed = (
-            [tables.main]
-            if self.stage.results and tables.main.is_timed and not self.new
-            else tables.timed
-        )
-        seen = np.fmax.reduce(
-            [np.full(tables.n, np.nan), *(x.extreme(x.time, tables.n, True) for x in timed)]
-        )
-        latest = np.nanmax(end if self.endings.is_known else seen + 1e-6, initial=0)
-        edges = stage_edges(self.given, latest)
-        by_end = np.where(np.isnan(end), 0, np.searchsorted(edges[:-1], end, "left"))
-        seen = self._moment(at) if at else seen
-        by_records = np.where(np.isnan(seen), 0, np.searchsorted(edges[:-1], seen, "right"))
-        if self.new:
-            over = self.endings.event | self.endings.competing
-            counts = np.where(over, by_end, np.maximum(by_end, by_records))
-            counts = np.minimum(counts, by_records) if at else counts
-        elif self.endings.is_known:
-            counts = by_end
-        else:
-            counts = by_records if tables.main.is_timed else np.full(tables.n, len(edges) - 1)
-        self._reached = (counts > 0) | (edges[0] == 0)
-        self.grid = Grid(edges, np.maximum(counts, 1))
-        check_rows(int(self.grid.counts.sum()), "the stages that `timeline` builds")
-
-    def _moment(self, at: str) -> Array:
-        sheet, problems = (
-            Sheet("the options", ["at"], {"at": pd.Series([at])}, np.ones(1, int)),
-            list[str](),
-        )
-        times = TimeReader(Cells(sheet, self.tables.main.cells.options, problems)).read("at")
-        if problems or times.are_dates and not self.tables.origin.are_dates:
-            kind = "a date such as 2024-01-31" if self.tables.origin.are_dates else "a number"
-            raise InputError(f"`at` is '{at}'. Give {kind}.")
-        everyone = replace(times, values=np.full(self.tables.n, times.values[0]))
-        return self.tables.relative(everyone, np.arange(self.tables.n), self.tables.main, "")
 
     def _add_columns(self) -> Analysis:
         given, stage, values, derive = self.given, self.stage, self.values, self.given.derive
@@ -178,7 +136,7 @@ class Building:
 
     def _add_follow_up(self) -> dict[str, object]:
         """The stage's keys for the columns that it adds."""
-        stage, line, grid, endings = self.stage, self.tables.line, self.grid, self.endings
+        stage = self.stage
         for column, words, usual in (
             (stage.event, EVENT_WORDS, 0.0),
             (stage.competing, EVENT_WORDS, 0.0),
@@ -187,47 +145,11 @@ class Building:
         ):
             if column and not (self.new and not self.tables.main.cells.has(column)):
                 self._put(column, self.values.flag(column, words, usual))
-        end, found = endings.time[grid.patient], {}
-        within = end <= grid.ends
-        if line.event:
-            found["event"] = within & endings.event[grid.patient]
-        if line.competing:
-            found["competing"] = within & endings.competing[grid.patient]
-        lost = (end < grid.ends) & ~(endings.event | endings.competing)[grid.patient]
-        if line.event and not self.new:
-            found["observed"] = ~(lost & (end < (grid.starts.time + grid.ends) / 2))
-            self._remark_on_losses(lost, found["observed"])
-        elif (
-            stage.reward
-            and endings.is_known
-            and not (self.given.outcome or stage.observed or stage.censored or self.new)
-        ):
-            found["observed"] = ~lost
         keys: dict[str, object] = {}
-        for key, flags in found.items():
+        for key, flags in ending_flags(self.given, self.grid, self.endings, self.notes).items():
             keys[key] = name = self._free(key)
             self._put(name, (flags.astype(np.int8), None))
         return keys
-
-    def _remark_on_losses(self, lost: Array, observed: Array) -> None:
-        if late := int((lost & observed).sum()):
-            self.notes.append(
-                note(
-                    f"Of {lost.sum():,} patients lost within a stage, the {late:,} lost in its "
-                    "second half count as having come through it. Dropping them all while keeping "
-                    "the stage's events would raise the risk."
-                )
-            )
-        at_risk, stage = np.bincount(self.grid.stage), self.grid.stage
-        shares = np.bincount(stage, lost) / at_risk * (at_risk >= 20)
-        if shares.max() > _MANY_LOST:
-            self.notes.append(
-                warning(
-                    f"{shares.max():.0%} of patients are lost within the stage that starts at "
-                    f"{self.grid.edges[shares.argmax()]:g}, so its risk is only approximate. "
-                    "Shorten `every`, or end with an earlier `horizon`."
-                )
-            )
 
     def _select(self) -> tuple[Array, list[tuple[str, int]]]:
         """Derive the columns, choose the cohort, and refuse what is wrong with its patients."""

@@ -8,7 +8,9 @@ import numpy as np
 from odtr.analysis import limits
 from odtr.analysis.model import Analysis
 from odtr.arrays import Array
+from odtr.data.sheet import check_rows
 from odtr.errors import InputError
+from odtr.timeline.endings import Endings
 from odtr.timeline.series import Moments
 
 
@@ -71,3 +73,26 @@ class Grid:
         return np.where(
             (stage >= 0) & (stage < self.counts[patient]), self.first[patient] + stage, -1
         )
+
+
+def reach(analysis: Analysis, endings: Endings, at: str | None) -> tuple[Grid, Array]:
+    """With who is still followed when the first stage starts. The others get one row too."""
+    tables, end = endings.tables, endings.time
+    by_visits = analysis.stages[0].results and tables.main.is_timed and not endings.new
+    lasts = [
+        x.extreme(x.time, tables.n, largest=True) for x in tables.timed[: 1 if by_visits else None]
+    ]
+    seen = np.fmax.reduce([np.full(tables.n, np.nan), *lasts])
+    edges = stage_edges(analysis, np.nanmax(end if endings.is_known else seen + 1e-6, initial=0))
+    seen = tables.moment(at) if at else seen
+    by_end = np.where(np.isnan(end), 0, np.searchsorted(edges[:-1], end, "left"))
+    by_records = np.where(np.isnan(seen), 0, np.searchsorted(edges[:-1], seen, "right"))
+    if endings.new:
+        counts = np.where(endings.event | endings.competing, by_end, np.maximum(by_end, by_records))
+        counts = np.minimum(counts, by_records) if at else counts
+    elif endings.is_known:
+        counts = by_end
+    else:
+        counts = by_records if tables.main.is_timed else np.full(tables.n, len(edges) - 1)
+    check_rows(int(counts.sum()), "the stages that `timeline` builds")
+    return Grid(edges, np.maximum(counts, 1)), (counts > 0) | (edges[0] == 0)

@@ -130,6 +130,16 @@ class Tables:
             values = times.values - (origin * 0 if self.origin.are_dates else origin)
         return values.round(9) + 0.0
 
+    def moment(self, text: str) -> Array:
+        """One date or time, on each patient's clock."""
+        sheet, problems = Sheet("", [], {"at": pd.Series([text])}, np.ones(1, int)), list[str]()
+        times = TimeReader(Cells(sheet, self.main.cells.options, problems)).read("at")
+        if problems or times.are_dates and not self.origin.are_dates:
+            kind = "a date such as 2024-01-31" if self.origin.are_dates else "a number"
+            raise InputError(f"`at` is '{text}'. Give {kind}.")
+        everyone = Times(np.full(self.n, times.values[0]), times.are_dates)
+        return self.relative(everyone, np.arange(self.n), self.main, "")
+
     def _match_patients(self) -> Array:
         main = self.main
         ids = (main.patient + 1).astype(str).astype(object)

@@ -30,8 +30,9 @@ class Values:
     def treatment(self, column: str) -> Column:
         """The one in force when each stage starts."""
         series = self._treatments[column]
-        self.sources.mark(series.record)
-        return series.at(self.grid.starts), series.levels
+        index = self.grid.starts.latest(series)
+        self.sources.mark(series.record[index[self._decides & (index >= 0)]])
+        return np.append(series.value, np.nan)[index], series.levels
 
     @property
     def is_chosen_once(self) -> bool:
@@ -192,16 +193,20 @@ class Values:
         return self._from_start(series.settled())
 
     @cached_property
+    def _decides(self) -> Array:
+        starts = enumerate(self.grid.edges[:-1])
+        return np.array([self.stage.decides(k, start) for k, start in starts])[self.grid.stage]
+
+    @cached_property
     def _cutoffs(self) -> Moments:
         """When each stage's treatment was chosen: the day it changed, if it did since the stage
         before. Of a joint treatment's parts the earliest counts."""
         grid, starts = self.grid, self.grid.starts
-        decides = np.array([self.stage.decides(k, x) for k, x in enumerate(grid.edges[:-1])])
         time = starts.time.copy()
         for series in (x for part in self.stage.parts for x in self._choices(part)):
             changes = series.changes()
             when = np.append(changes.time, np.nan)[starts.latest(changes)]
-            time = np.where(decides[grid.stage] & (when > grid.earlier), np.fmin(time, when), time)
+            time = np.where(self._decides & (when > grid.earlier), np.fmin(time, when), time)
         return starts if np.array_equal(time, starts.time) else Moments(grid.patient, time)
 
     def _choices(self, part: str) -> list[Series]:

@@ -60,19 +60,27 @@ def forest(f: Findings) -> Figure:
 def risk_curves(f: Findings) -> Figure:
     figure, (axis,) = panels(1, 2.8)
     curves, handles = by_regime(f.summary.risk_curves), []
-    for k, (_, rows) in enumerate(curves.items()):
-        value, low, high = zip(*((row.estimate, row.band_low, row.band_high) for row in rows))
-        handles += axis.plot(value, **look(k))
-        axis.fill_between(
-            range(len(rows)), low, high, color=look(k)["color"], alpha=0.13, linewidth=0
-        )
-        step = -(-len(rows) // (6 if len(rows[-1].stage) > 3 else 15))
-        axis.set_xticks(range(0, len(rows), step), [short(row.stage, 12) for row in rows[::step]])
-    axis.set(
-        xlabel="By the end of the follow-up after each stage",
-        ylabel="Cumulative risk",
-        ylim=(0, None),
+    stages = [f.cohort.stages[t] for t in f.cohort.horizons]
+    edges = f.account.edges if f.account else []  # on a clock, the curves start from 0
+    times = (
+        [edges[0], *(edges[x.number + 1] for x in stages)] if edges else list(range(len(stages)))
     )
+    for k, rows in enumerate(curves.values()):
+        points = [(0.0, 0.0, 0.0)] * bool(edges) + [
+            (x.estimate, x.band_low, x.band_high) for x in rows
+        ]
+        value, low, high = zip(*points)
+        handles += axis.plot(times, value, **look(k))
+        axis.fill_between(times, low, high, color=look(k)["color"], alpha=0.13, linewidth=0)
+    labels = [f"{x:g}" for x in times] if edges else [short(x.label, 12) for x in stages]
+    step = -(-len(times) // (6 if len(labels[-1]) > 3 else 15))
+    axis.set_xticks(times[::step], labels[::step])
+    across = (
+        f.account.unit.capitalize()
+        if f.account and edges
+        else "By the end of the follow-up after each stage"
+    )
+    axis.set(xlabel=across, ylabel="Cumulative risk", ylim=(0, None))
     legend(figure, handles, list(curves))
     return figure
 

@@ -34,7 +34,7 @@ def _eligibility(f: Findings) -> Iterator[str]:
 def _strategies(f: Findings) -> Iterator[str]:
     yield from (f"{name}: a rule learned from the data." for name in f.summary.rules)
     for name, entries in f.analysis.regimes.items():
-        said = (f.wording.treatments.get(x, x) for x in map(entry_text, entries))
+        said = (f.treatment(x) for x in map(entry_text, entries))
         yield f"{name}: {'usual care' if name == f.usual else listing(said, 6)}."
     if any(stage.decisions == "until_started" for stage in f.analysis.stages):
         yield "Once treatment has started, no more decisions are made."
@@ -75,9 +75,12 @@ def _follow_up(f: Findings) -> Iterator[str]:
     until = (
         f", up to {f.account.unit} {f.account.edges[-1]:g}" if f.account and f.account.edges else ""
     )
-    yield f"{len(flow)} stage{'s' * (len(flow) > 1)}{until}, with a decision at {decisions}."
+    yield (
+        f"{len(flow)} stage{'s' * (len(flow) > 1)}{until}, and {decisions} "
+        f"decision{'s' * (decisions > 1)}."
+    )
     lost = sum(row.censored for row in flow)
-    yield f"{lost:,} patients are lost on the way." if lost else "Nobody is lost."
+    yield f"Censored on the way: {lost:,} patients." if lost else "Nobody is lost."
 
 
 def _outcome(f: Findings) -> Iterator[str]:

@@ -1,0 +1,164 @@
+"""What the report and the command say."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import command, refusal, save, trial
+
+import odtr
+from odtr.starter import write_starter
+
+BEST = "0.2 + 0.8 * x1 - 0.6 * x2 > 0"
+
+
+def said(result):
+    return " ".join(repr(result).split())
+
+
+def test_the_verdict_comes_first_and_keeps_the_users_order():
+    rules = {"plain": {"method": "static"}, "fine": {"method": "auto"}}
+    regimes = {"best": BEST, "care": "usual()", "always": 1}
+    text = said(odtr.fit(*trial("linear", 3000, rules=rules, regimes=regimes)))
+    first = (
+        "Verdict: Rule 'plain' is shown to be worse than 'fine' and 'best'; it is shown to be "
+        "better than usual care; it gives the same treatments as 'always'."
+    )
+    assert text.startswith(f"analysis: 3,000 patients {first}")
+    assert text.index("Verdict: Rule 'fine' is shown to be better than usual care") < text.index(
+        "Estimated"
+    )
+
+
+def test_no_effect_gets_no_verdict_and_thin_support_is_said_before_the_number():
+    assert odtr.fit(*trial("no_effect", 500, regimes={"usual": "usual()"})).verdict.startswith(
+        "The data cannot say"
+    )
+    result = odtr.fit(
+        *trial("help_to_all", 400, regimes={"never": 0, "always": 1}, rule="none", history=0)
+    )
+    text = said(result)
+    assert "cannot say" in result.verdict and text.index("too thin") < text.index("an estimated")
+    nudge = result.warnings[0].split("`")[1]
+    assert "Too few patients" in result.warnings[0] and nudge == "1 if chance(0.25) else usual()"
+    assert not odtr.fit(
+        *trial("help_to_all", 400, regimes={"nudge": nudge}, rule="none", history=0)
+    ).warnings
+
+
+def one_variable(study):
+    gain = 0
+    for t in (1, 2):
+        bp = study.covariate(f"bp{t}", study.rng.normal(140, 12, study.n))
+        gain = gain + 0.1 * (bp - 135) * study.treat(f"a{t}", 0.5, best=bp > 135)
+    study.outcome(gain, sd=0.2)
+
+
+def test_a_rule_of_one_variable_is_a_sentence_that_gives_its_advice():
+    analysis, d = trial(one_variable, 2000, rule={"method": "auto", "shared": True})
+    words = {
+        "treatments": {0: "waiting", 1: "the drug"},
+        "variables": {"bp1": "pressure", "bp2": "pressure"},
+    }
+    result = odtr.fit(analysis | {"report": words}, d)
+    assert (
+        "At every stage: Choose the drug if pressure is above 135. Otherwise choose waiting."
+        in said(result)
+    )
+    assert result.rule.describe()["2"][0] == "Choose a2 = 1 if bp2 is above 135."
+    advice = result.rule.recommend(d).query("stage == 2").treatment.to_numpy()
+    assert (advice == (d.bp2 > 135)).mean() > 0.99
+
+
+def test_a_complex_rule_has_a_short_form_and_the_page_agrees_with_itself(tmp_path):
+    analysis, d = trial(
+        "linear",
+        1500,
+        goal="minimize",
+        regimes={"β-blocker ≥ ą 高": 1, "usual": "usual()"},
+        subgroups=["flag"],
+        modifiers=["x1"],
+    )
+    analysis["baseline"].append("flag")
+    result = odtr.fit(analysis, d.assign(y=-d.y, flag=d.id % 2))
+    share = int(said(result).split("agrees with the full rule for ")[1].split("%")[0])
+    assert 80 < share < 100
+    page = result.write(tmp_path).read_text()
+    assert "`" not in page and "flag: 1</td><td class" not in page and "<td>Time zero</td>" in page
+    edges = result.plot_blips().axes[0].patches[0].get_data().edges
+    assert edges[-1] == pytest.approx(-result.recommendations.blip.min())
+    for name in ("decisions_learned", "differences_learned", "benefit_learned", "subgroups"):
+        assert (tmp_path / "figures" / f"{name}.png").stat().st_size > 10_000
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    body = "\n\n".join(rf"\input{{tables/{path.name}}}" for path in tmp_path.glob("tables/*.tex"))
+    (tmp_path / "all.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "all.tex"], cwd=tmp_path, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout[-2000:]
+
+
+def test_a_static_rule_is_not_said_to_tailor_and_an_undrawable_label_gets_a_note(tmp_path):
+    analysis, d = trial(
+        "static_best", 300, rule={"method": "static"}, regimes={"\U0001e900\U00016e40\U00011f04": 0}
+    )
+    page = odtr.fit(analysis, d).write(tmp_path).read_text()
+    assert "does not tailor" in page and "Tailoring beats" not in page
+    assert "No font on this machine" in page and "No font" in (tmp_path / "summary.txt").read_text()
+
+
+def test_the_command_shows_its_options_and_check_takes_changes(tmp_path):
+    assert all(
+        x in command("odtr", "run", "--help", cwd=tmp_path).stdout for x in ("--cores", "--config")
+    )
+    path = save(tmp_path, *trial("tailoring", 200))
+    counts = [
+        int(
+            command("odtr", "check", path, "--config", f"folds={k}", cwd=tmp_path)
+            .stdout.split("A run has ")[1]
+            .split()[0]
+        )
+        for k in (2, 4)
+    ]
+    assert counts[0] + 14 == counts[1]
+
+
+def records(layout):
+    rng, ids, day = np.random.default_rng(1), np.arange(60), np.datetime64("2020-01-01")
+    if layout == "dates":
+        return {"enrolled": day + ids, "last_seen": day + 366 + ids, "died": ids % 2}
+    if layout == "intervals":
+        return {
+            "id": ids // 2,
+            "start": 30 * (ids % 2),
+            "stop": 30 + 60 * (ids % 2),
+            "event": ids % 2,
+        }
+    return {
+        "id": ids // 3,
+        "day": rng.integers(0, 600, 60),
+        "futime": 600 + ids // 3,
+        "status": ids // 20,
+    }
+
+
+@pytest.mark.parametrize(
+    ("layout", "expected"),
+    [
+        ("visits", ["time: day", "end: futime", "status == 2"]),
+        ("intervals", ["time: start", "end: stop", "event: event"]),
+        ("dates", ["origin: enrolled", "end: last_seen", "every: 60"]),
+    ],
+)
+def test_init_proposes_a_timeline_and_check_lists_what_is_left_to_choose(
+    layout, expected, tmp_path
+):
+    pd.DataFrame(records(layout)).to_csv(tmp_path / "d.csv", index=False)
+    text = (path := write_starter(tmp_path / "d.csv", None)).read_text()
+    assert all(x in text for x in ["timeline:", 'usual: "usual()"', "reference: usual", *expected])
+    assert refusal(path).count("replace CHOOSE") == text.count("CHOOSE") - 1 >= 3
