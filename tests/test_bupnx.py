@@ -16,13 +16,21 @@ def shipped(name, **changes):
     return read_file(ROOT / "config" / f"{name}.yaml", changes)
 
 
+def paper_only(**changes):
+    analysis = shipped("bupnx", **changes)
+    return analysis | {
+        "rules": {},
+        "regimes": {x: analysis["regimes"][x] for x in ("constant", "dynamic")},
+    }
+
+
 @pytest.fixture
 def real(public, monkeypatch):
     monkeypatch.setenv("CTN0094_DIR", str(public / "ctn0094"))
 
 
 def test_cohort_counts_and_the_constant_risk(real):
-    result = odtr.fit(shipped("bupnx", risk_curves=False))
+    result = odtr.fit(paper_only(risk_curves=False) | {"rule": "none"})
     counts = result.followers.groupby(["regime", "treatment"])["count"].agg(list)
     assert counts["constant", 0] == [1030, 1136, 965, 975]
     assert counts["dynamic", 0] == [602, 689, 698, 733] and counts["dynamic", 1] == [
@@ -52,7 +60,7 @@ def test_strict_cohort_and_its_limit(real):
     d = Intake.open(analysis).study[0]
     assert d.who.nunique() == 1242 and d.relapse.sum() / 1242 == pytest.approx(0.288, abs=5e-4)
     advice = odtr.fit(analysis, d).recommendations
-    assert advice.treatment.any() and not advice.treatment[d.last_dose >= 32].any()
+    assert advice.treatment.any() and not advice.treatment[np.tile(d.last_dose >= 32, 2)].any()
 
 
 def test_the_horizon_reaches_week_12():
@@ -63,7 +71,7 @@ def test_the_horizon_reaches_week_12():
 def test_the_synthetic_trial_gives_its_known_best_regime(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(synthetic, "synthetic_tables", partial(synthetic.synthetic_tables, 8000))
-    analysis = shipped("bupnx", folds=3, risk_curves=False)
+    analysis = paper_only(folds=3, risk_curves=False)
     analysis["learners"] |= {"propensity": ["glm"], "outcome": ["lasso"], "blip": ["lasso"]}
     result = odtr.fit(analysis)
     assert "synthetic" in repr(result) and "Published" not in repr(result)

@@ -183,7 +183,7 @@ def test_a_rule_that_defers_overrides_only_where_the_gain_is_clear(method, tmp_p
         ("three_doses", {"regimes": {"r": "1 if chance(1.5) else 0"}}, "from 0 to 1"),
         ("three_doses", {"rule": {"forbid": {1: "chance(0.5)"}}}, "belongs in a regime"),
         ("three_doses", {"rule": {"default": "usual()", "budget": 0.2}}, "no `budget`"),
-        ("three_doses", {"rule": {"default": "usual()", "method": "tree"}}, "each patient's gain"),
+        ("three_doses", {"rule": {"default": "usual()", "method": "tree"}}, "their own gain"),
         ("three_doses", {"rule": "none"}, "nothing to evaluate"),
         ("continuous_dose", {"regimes": {"r": 1}}, "usual() + 1"),
         ("continuous_dose", {"rule": {"method": "dr"}}, "`bins`"),

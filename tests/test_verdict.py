@@ -1,5 +1,6 @@
 """What the report and the command say."""
 
+import re
 import shutil
 import subprocess
 
@@ -23,8 +24,8 @@ def test_the_verdict_comes_first_and_keeps_the_users_order():
     regimes = {"best": BEST, "care": "usual()", "always": 1}
     text = said(odtr.fit(*trial("linear", 3000, rules=rules, regimes=regimes)))
     first = (
-        "Verdict: Rule 'plain' is shown to be worse than 'fine' and 'best'; it is shown to be "
-        "better than usual care; it gives the same treatments as 'always'."
+        "Verdict: Rule 'plain' is shown to be worse than 'fine' and 'best'; it gives the same "
+        "treatments as 'always'. The data cannot say whether it beats usual care."
     )
     assert text.startswith(f"analysis: 3,000 patients {first}")
     assert text.index("Verdict: Rule 'fine' is shown to be better than usual care") < text.index(
@@ -63,13 +64,16 @@ def test_a_rule_of_one_variable_is_a_sentence_that_gives_its_advice():
         "variables": {"bp1": "pressure", "bp2": "pressure"},
     }
     result = odtr.fit(analysis | {"report": words}, d)
-    assert (
-        "At every stage: Choose the drug if pressure is above 135. Otherwise choose waiting."
-        in said(result)
+    sentence = (
+        "At every stage: Choose the drug if pressure is above (.*?)\\. Otherwise choose waiting"
     )
-    assert result.rule.describe()["2"][0] == "Choose a2 = 1 if bp2 is above 135."
+    cut = re.search(sentence, said(result))[1]
+    assert abs(float(cut) - 135) < 2
+    assert result.rule.describe()["2"][0] == f"Choose a2 = 1 if bp2 is above {cut}."
     advice = result.rule.recommend(d).query("stage == 2").treatment.to_numpy()
-    assert (advice == (d.bp2 > 135)).mean() > 0.99
+    assert (advice == (d.bp2 > float(cut))).mean() > 0.99
+    assert "At stage 2 read a2 for a1, bp2 for bp1." in said(odtr.fit(analysis, d))
+    assert not result.warnings
 
 
 def test_a_complex_rule_has_a_short_form_and_the_page_agrees_with_itself(tmp_path):

@@ -9,5 +9,8 @@ def shown(paths, category):
 
 
 def stamp(jobs):
-    """An input that is new whenever the result files come from other settings."""
+    """An input that is new whenever the result files come from other settings. With a storage
+    plugin there is none: a local input would keep the job off the cluster."""
+    if workflow.storage_settings.default_storage_provider:
+        return []
     return local(session.settings_stamp(jobs.step))

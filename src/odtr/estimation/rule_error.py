@@ -8,9 +8,9 @@ import numpy as np
 from odtr.arrays import Array, pick
 from odtr.data.cohort import Cohort
 from odtr.estimation.budget import threshold_influence
-from odtr.estimation.fits import Chain, Link
+from odtr.estimation.fits import Chain
 from odtr.estimation.instability import decision_spread
-from odtr.estimation.scores import StageFit, regime_products, treatment_scores
+from odtr.estimation.scores import StageFit, as_observed, regime_products, treatment_scores
 from odtr.estimation.stage_rule import Advice, Stitch
 
 
@@ -60,11 +60,7 @@ def learned_stages(
 ) -> Iterator[LearnedStage]:
     """A `quiet` rule is fitted to scores without the other stages' treatment weights. Only the
     noise that those share with the value's scores can make the folds' errors correlate."""
-    unweighted = [
-        _as_observed(x, [chain[t] for chain in chains], stitch)
-        for t, x in enumerate(stages)
-        if quiet
-    ]
+    later = unweighted(stages, chains, stitch) if quiet else []
     reach = [np.ones(cohort.n), *regime_products(stages)]
     for t in (t for t in cohort.treated if t < len(stages)):
         # The cap bounds the whole product from the first stage, as it does in the value itself.
@@ -77,7 +73,7 @@ def learned_stages(
             decides=cohort.decides(t),
             scores=scores,
             reach=np.minimum(reach[t], cap),
-            fitted_to=treatment_scores([stages[t], *unweighted[t + 1 :]], cap) if quiet else scores,
+            fitted_to=treatment_scores([stages[t], *later[t + 1 :]], cap) if quiet else scores,
             folds=folds,
             held_out=Advice.stitched(folds, stitch),
             default=rules[0].rules[t].constraints.default,
@@ -85,9 +81,10 @@ def learned_stages(
         )
 
 
-def _as_observed(stage: StageFit, links: list[Link], stitch: Stitch) -> StageFit:
-    """With the weight of staying observed alone, whatever the treatment."""
-    if not links[0].g:
-        return stage
-    propensity = stitch(link.propensities.probability[0] for link in links)
-    return replace(stage, share=pick(propensity, stage.treatment))
+def unweighted(stages: list[StageFit], chains: list[Chain], stitch: Stitch) -> list[StageFit]:
+    return [
+        as_observed(stage, stitch(chain[t].propensities.probability[0] for chain in chains))
+        if chains[0][t].g
+        else stage
+        for t, stage in enumerate(stages)
+    ]

@@ -74,9 +74,10 @@ def correction(stages: Sequence[StageFit], cap: float, start: Array | float = 1.
     return total
 
 
-def one_step(stages: Sequence[StageFit]) -> list[StageFit]:
-    """The first of `stages`, trusting the next one's Q for all that follows."""
-    return [stages[0], *(replace(stage, weight=stage.weight * 0) for stage in stages[1:2])]
+def as_observed(stage: StageFit, propensity: Array) -> StageFit:
+    """With the weight of staying observed alone. A later stage then adds its modelled regret to
+    the score, where it would multiply the score by an inverse probability."""
+    return replace(stage, share=pick(propensity, stage.treatment))
 
 
 def treatment_scores(stages: Sequence[StageFit], cap: float) -> Array:

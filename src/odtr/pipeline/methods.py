@@ -44,7 +44,8 @@ def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[str]:
             )
         elif needs_ranking(rule) and not METHODS[method].ranks_patients:
             yield (
-                f"`budget`, `min_benefit` and `default: usual()` need each patient's gain, which "
+                f"`budget`, `min_benefit` and `default: usual()` rank patients by their own gain, "
+                f"which "
                 f"'{method}' "
                 "does not estimate. Use auto, dr, q, a or ensemble."
             )

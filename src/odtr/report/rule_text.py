@@ -1,11 +1,14 @@
 """A learned rule as the report states it."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 from odtr.errors import listing
 from odtr.estimation.rules.sentences import sentences, tree_cases
 from odtr.report.findings import Findings
 from odtr.summary.model import RuleChecks
+
+_NUMBERED = re.compile(r"(?<![\w.])([^\W\d][\w.]*?)\d+\b")
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def statements(f: Findings, name: str) -> list[Statement]:
                 *_in_short(f, name, t, own)[:-1],
             ]
         found.append(Statement(wording.titles(group.stages), t, own, lines + group.limits, formula))
-    return _merged(found, f, name)
+    return found if f.cohort.stages[0].time else _merged(found)
 
 
 def _in_short(f: Findings, name: str, t: int, checks: RuleChecks) -> list[str]:
@@ -64,37 +67,18 @@ def _in_short(f: Findings, name: str, t: int, checks: RuleChecks) -> list[str]:
     ]
 
 
-def _merged(found: list[Statement], f: Findings, name: str) -> list[Statement]:
+def _merged(found: list[Statement]) -> list[Statement]:
     """In a wide table the same rule reads bp1 at one stage and bp2 at the next."""
-    stages, first = f.summary.rules[name].document.stages, found[0]
-    columns = [
-        [*map(f.variable, stages[x.stage].covariates), stages[x.stage].treatment or ""]
-        for x in found
-    ]
-
-    def general(k: int) -> list[str]:
-        lines = found[k].formula + found[k].lines[len(found[k].lines) * bool(found[k].formula) :]
-        for place, column in sorted(enumerate(columns[k]), key=lambda x: -len(x[1])):
-            lines = [line.replace(column, f"\0{place}") for line in lines]
-        return lines
-
-    limited = any(x.startswith("But") for one in found for x in one.lines)
-    if (
-        len(found) == 1
-        or limited
-        or stages[0].time
-        or any(general(k) != general(0) for k in range(len(found)))
-    ):
+    texts, first = [" ".join(x.formula or x.lines) for x in found], found[0]
+    limited = any(line.startswith("But") for x in found for line in x.lines)
+    if len(found) == 1 or limited or len({_NUMBERED.sub(r"\1", text) for text in texts}) > 1:
         return found
-    pairs = [
-        f"{b} for {a}"
-        for a, b in zip(columns[0], columns[1])
-        if a != b and a in " ".join(first.lines)
-    ]
+    names = dict.fromkeys(zip(*([x[0] for x in _NUMBERED.finditer(text)] for text in texts)))
+    if any(len(set(own)) not in (1, len(found)) for own in names):
+        return found
+    pairs = [f"{own[1]} for {own[0]}" for own in names if own[0] != own[1]]
     remark = f"At {found[1].where} read {listing(pairs)}{', and so on' * (len(found) > 2)}."
-    return [
-        Statement("every stage", first.stage, first.checks, [*first.lines, remark], first.formula)
-    ]
+    return [replace(first, where="every stage", lines=[*first.lines, remark])]
 
 
 def tailoring_sentence(f: Findings, name: str) -> str:

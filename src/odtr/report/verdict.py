@@ -32,7 +32,8 @@ def verdicts(f: Findings) -> list[Verdict]:
 
 
 def _verdict(f: Findings, name: str) -> Verdict:
-    found = sorted(_comparisons(f, name), key=lambda x: x.other != f.usual)
+    order = [f.usual, *(x.regime for x in f.summary.estimates)]
+    found = sorted(_comparisons(f, name), key=lambda x: order.index(x.other))
     row, rules = next(x for x in f.summary.estimates if x.regime == name), f.summary.rules
     subject = (
         f"Regime '{name}'"

@@ -8,8 +8,9 @@ import numpy as np
 from odtr.arrays import Array, pick
 from odtr.estimation.deferring import clear_gain, form
 from odtr.estimation.fits import Chain, Decisions, stage_fits
+from odtr.estimation.rule_error import unweighted
 from odtr.estimation.rules.registry import kind_modules
-from odtr.estimation.scores import one_step, treatment_scores
+from odtr.estimation.scores import treatment_scores
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, Split, fit_resources
 
@@ -31,13 +32,16 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     cohort, start = inputs.cohort.get(), inputs.cohort.get().treated[0]
     stages, training = stage_fits(cohort, inputs.chain, 0), settings.split.rows(cohort)
     learned = {t: inputs.chain[t - start].decisions for t in cohort.treated}
+    quiet = (
+        unweighted(stages, [inputs.chain], lambda folds: next(iter(folds)))
+        if settings.quiet
+        else []
+    )
     alike = defaultdict[tuple[str, int], list[tuple[Array, Array, Array]]](list)
     for t, made in learned.items():
         rows, advice, later = cohort.decides(t) & training, made.advice[t], stages[t - start :]
-        scores = (
-            treatment_scores(one_step(later) if settings.quiet else later, settings.cap)
-            - later[0].q
-        )
+        later = [later[0], *quiet[t - start + 1 :]] if quiet else later
+        scores = treatment_scores(later, settings.cap) - later[0].q
         gap = pick(scores, advice.challenger) - scores[:, made.rules[t].constraints.default]
         alike[form(made.rules[t].rule)].append(
             (gap[rows], cohort.weights[rows], cohort.clusters[rows])

@@ -9,8 +9,9 @@ from odtr.data.cohort import Cohort, Variables
 from odtr.data.encoding import Encoding
 from odtr.estimation.evidence import Evidence
 from odtr.estimation.fits import Decisions
+from odtr.estimation.rule_error import unweighted
 from odtr.estimation.rules.registry import load_rule
-from odtr.estimation.scores import one_step, regime_scores, treatment_scores
+from odtr.estimation.scores import regime_scores, treatment_scores
 from odtr.estimation.stage_rule import StageRule
 from odtr.summary.effects import with_interval
 from odtr.summary.model import Histogram, RuleChecks, RuleStage
@@ -32,9 +33,10 @@ def near_zero(evidence: Evidence, name: str, t: int) -> bool:
         return False
     close = rows & (np.abs(lead) <= np.median(np.abs(lead[rows])))
     stages = evidence.held_out(name)[t:]
-    gamma = treatment_scores(
-        one_step(stages) if name in evidence.question.quiet else stages, evidence.cap
-    )
+    if name in evidence.question.quiet:
+        chains = evidence.fits[name].main[0]
+        stages[1:] = unweighted(evidence.held_out(name), chains, evidence.stitch)[t + 1 :]
+    gamma = treatment_scores(stages, evidence.cap)
     gain = pick(gamma, stages[0].decision) - pick(gamma, advice.runner_up)
     estimate = evidence.mean(evidence.sign * gain, close)
     return bool(abs(estimate.value) <= 1.96 * np.sqrt(estimate.variance))

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.estimation.scores import StageFit, correction, one_step
+from odtr.estimation.scores import StageFit, correction
 
 NAMES = ["one-step", "regret-corrected", "weighted"]
 ONE_STEP, CORRECTED, WEIGHTED = range(3)
@@ -35,9 +35,8 @@ def surprises(
         )
         for stage, stay, regret in zip(stages[1:], stays[1:], regrets[1:])
     ]  # fmt: skip
-    return np.array(
-        [correction([first, *x], cap) for x in (one_step(stages)[1:], corrected, stages[1:])]
-    )
+    one_step = [replace(stage, weight=nobody) for stage in stages[1:2]]
+    return np.array([correction([first, *x], cap) for x in (one_step, corrected, stages[1:])])
 
 
 @dataclass(frozen=True)
