@@ -3,8 +3,9 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import assert_near, difference, light, refusal, row, trial
+from helpers import assert_near, command, difference, light, refusal, row, save, trial
 
 import odtr
 from odtr.arrays import expit
@@ -191,3 +192,16 @@ def test_a_rule_that_defers_overrides_only_where_the_gain_is_clear(method, tmp_p
 )
 def test_refusals(design, keys, message):
     assert message in refusal(*trial(design, 100, **keys))
+
+
+def test_a_shift_through_the_workflow_with_no_rule(tmp_path):
+    path = save(
+        tmp_path,
+        *trial(
+            "continuous_dose", 200, folds=2, regimes={"up": "usual() + 0.5"}, subgroups=["x1 > 0"]
+        ),
+    )
+    assert "Regime 'up'" in command("odtr", "run", path, "--cores", "2", cwd=tmp_path).stdout
+    found = pd.read_csv(tmp_path / "results/small/subgroups.csv")
+    pd.testing.assert_series_equal(found.estimate, odtr.fit(path).subgroups.estimate)
+    assert not (tmp_path / "results/small/rule.json").exists()

@@ -142,3 +142,8 @@ def test_bins_make_levels_that_regimes_and_new_patients_can_use():
         result.rule.recommend(d), by_hand.rule.recommend(d.assign(dose=d.dose // 8 * 8))
     )
     assert "below the first of `bins`" in refusal(binned, d.assign(dose=d.dose - 1))
+
+
+def test_without_an_id_the_cohort_keeps_its_row_numbers():
+    analysis, d = trial("linear", 200, id=None, cohort="x1 > 0")
+    assert list(odtr.fit(analysis, d).recommendations.id) == list(d.id[d.x1 > 0])

@@ -335,3 +335,28 @@ def test_the_two_stanford_files_give_the_same_stages(public):
         assert abs(row(result, "usual").estimate - 0.679) < 0.03
         found.append({tuple(x) for x in result.stages.astype(float).to_numpy()})
     assert found[1] == found[2] and len({x[0] for x in found[0] ^ found[1]}) <= 4
+
+
+@pytest.mark.parametrize(("outcome", "expected"), [("x", 3), ("change", 2), ("high", 1)])
+def test_an_outcome_that_is_also_a_covariate_takes_its_final_value(outcome, expected):
+    analysis, d = visits()
+    derive = {"first": "x", "change": "x - first", "high": "x > 2"}
+    analysis["stages"]["covariates"] = ["x", "high"]
+    keys = {"timeline": {"every": 30, "horizon": 60}, "derive": derive, "baseline": ["first"]}
+    result = odtr.fit(
+        analysis | keys | {"outcome": outcome, "regimes": {"usual": "usual()"}, "rule": "none"}, d
+    )
+    assert row(result, "usual").estimate == expected and "changes within" not in str(
+        result.warnings
+    )
+
+
+def test_a_new_patient_with_no_records_yet_and_a_row_per_patient():
+    patients, labs, scripts = dated(clinic(1))
+    rule = odtr.fit(*study(patients, labs, scripts)).rule
+    assert list(
+        rule.recommend(patients[["id", "entry", "age"]][:2], [labs[:0], scripts[:0]]).stage
+    ) == [0, 0]
+    analysis, _ = study(patients, labs, scripts, records=[], stages={"treatment": "arm"})
+    result = odtr.fit(analysis, patients.assign(arm=patients.id % 2))
+    assert set(result.recommendations.stage) == {0} and result.stages.day.nunique() == 3

@@ -111,7 +111,11 @@ def key_problems(analysis: Analysis) -> Iterator[str]:
 def _role_problems(analysis: Analysis) -> Iterator[str]:
     covariates = analysis.baseline + [c for stage in analysis.stages for c in stage.covariates]
     roles = [(name, "a covariate") for name in covariates]
-    outcome = None if analysis.timeline and analysis.outcome in covariates else analysis.outcome
+    outcome = (
+        None
+        if analysis.timeline and analysis.outcome in analysis.stages[0].covariates
+        else analysis.outcome
+    )
     roles += [(outcome or "", "the outcome"), (analysis.id or "", "the id")]
     for stage in analysis.stages:
         roles += [(name, "a treatment") for name in stage.parts]

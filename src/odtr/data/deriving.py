@@ -1,5 +1,6 @@
 """Add the columns of `derive` to a sheet, and find the patients who meet `cohort`."""
 
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -76,6 +77,14 @@ class Deriving:
             except InputError as error:
                 raise InputError(f"under `derive`, '{name}': {error}") from None
 
+    @cached_property
+    def _first(self) -> Array:
+        """For each row, its patient's first."""
+        first = np.arange(self.cells.n)
+        while self.previous is not None and ((earlier := self.previous[first]) >= 0).any():
+            first = np.where(earlier >= 0, earlier, first)
+        return first
+
     def included(self, first: Array) -> Array:
         """Which of these first rows meet `cohort`."""
         text = self.analysis.cohort or ""
@@ -104,6 +113,7 @@ class Deriving:
             return self._values[name]
         if name in self.analysis.derive:
             parsed, values, self._latest[name] = self._evaluate(self.analysis.derive[name])
+            values = values[self._first] if name in self.analysis.baseline else values
             self._values[name] = outcome_of(parsed, values)
         elif not self.cells.has(name):
             self.cells.require(name)

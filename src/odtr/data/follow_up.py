@@ -17,6 +17,12 @@ CENSORED_WORDS = {word: 1 - value for word, value in OBSERVED_WORDS.items()}
 EVENT_WORDS = {"censored": np.nan}
 
 
+_ROWS_STOP = (
+    "Patients whose rows stop early count as censored, so the rewards that they would have gone on "
+    "to get are estimated. If nothing more was due to them, mark their last row under `competing`."
+)
+
+
 @dataclass
 class Period:
     """A stage, with the arrays that `Cohort` describes."""
@@ -60,6 +66,8 @@ class FollowUp:
             at_risk = period.observed & np.isnan(period.final)
             had_event |= (period.final == 1) & bool(stage.event)
         last = periods[-1]
+        if last.stage.reward and not outcome and any(x.stage.is_dropout for x in periods):
+            self.notes.append(warning(_ROWS_STOP))
         if self.outcome and own is None:
             own = self.outcome.values(self.layout.rows(last.stage.number), at_risk)
         last.final = np.where(at_risk, self.accrued + (0 if own is None else own), last.final)

@@ -35,8 +35,10 @@ class Layout:
         rows = np.arange(cells.n)
         if not cells.n:
             raise InputError(*cells.problems, f"{cells.sheet.source}: it has no rows of data.")
-        patient, ids = rows, (rows + 1).astype(str).astype(object)
-        if id_column and cells.has(id_column):
+        if not (id_column and cells.has(id_column)):
+            places = rows if cells.sheet.places is None else cells.sheet.places
+            patient, ids = rows, (places + 1).astype(str).astype(object)
+        else:
             patient, ids = cells.keys(id_column)
             refuse_totals(cells, id_column, patient, ids)
         if time is None:

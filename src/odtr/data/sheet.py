@@ -26,13 +26,16 @@ class Sheet:
     partly_labelled: dict[str, str] = field(default_factory=dict)  # the labels in use, in words
     wanting: dict[str, str] = field(default_factory=dict)  # why a column was not made: one it needs
     screened: int = 0  # the patients before `cohort` chose among them, if it did
+    places: Array | None = None  # of the rows among all, if these are some
 
     def selected(self, rows: Array) -> "Sheet":
         columns, codes = (
             {name: x[rows].reset_index(drop=True) for name, x in part.items()}
             for part in (self.columns, self.codes)
         )
-        return replace(self, columns=columns, codes=codes, rows=self.rows[rows])
+        return replace(
+            self, columns=columns, codes=codes, rows=self.rows[rows], places=np.flatnonzero(rows)
+        )
 
     def put(self, name: str, values: Array, levels: list[str] | None) -> None:
         """Add a column of numbers, or of indices into levels."""

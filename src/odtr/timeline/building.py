@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from odtr.analysis.derived import measured, raw
+from odtr.analysis.derived import expanded, measured, raw
+from odtr.analysis.expressions import mentions
 from odtr.analysis.model import Analysis, FileOptions
 from odtr.arrays import Array
 from odtr.data.cells import Cells
@@ -103,17 +104,13 @@ class Building:
             sampling = [given.weights, given.cluster, given.folds]
             for column in self._present(raw([x for x in sampling if isinstance(x, str)], derive)):
                 self._put(column, values.constant(column))
-            if outcome and outcome in self.sources.known:
-                self._put(
-                    outcome := self._free(f"final {outcome}"), values.outcome(given.outcome or "")
-                )
-            for column in self._present(raw([outcome] if outcome else [], derive)):
-                self._put(column, values.outcome(column))
+            outcome, derive = self._add_outcome(varying)
         keys |= {"carry": 0.0} | ({"decisions": "first"} if values.is_chosen_once else {})
         made = {
             "id": self.id,
             "time": self.time,
             "outcome": outcome,
+            "derive": derive,
             "stages": [stage.model_copy(update=keys)],
         }
         spent: dict[str, object] = {
@@ -123,6 +120,27 @@ class Building:
             "file": FileOptions(),
         }
         return given.model_copy(update=made | spent)
+
+    def _add_outcome(self, varying: list[str]) -> tuple[str | None, dict[str, str]]:
+        """Its name, and `derive` to match. A covariate's final value needs a column of its own."""
+        outcome, derive = self.given.outcome, dict(self.given.derive)
+        if outcome is None:
+            return None, derive
+        later = {name: text for name, text in derive.items() if name not in self.given.baseline}
+        text = expanded(f"`{outcome}`", later)
+        for name, start, end in reversed(list(mentions(text))):
+            if name in varying:
+                self._put(f"final {name}", self.values.outcome(name))
+                text = f"{text[:start]} `final {name}`{text[end:]}"
+        if outcome in derive:
+            derive[
+                outcome := f"final {outcome}" if outcome in self.stage.covariates else outcome
+            ] = text
+        elif outcome in varying:
+            outcome = f"final {outcome}"
+        for column in self._present(raw([outcome], derive)):
+            self._put(column, self.values.outcome(column))
+        return outcome, derive
 
     def _present(self, columns: list[str]) -> list[str]:
         """Those not yet made. New patients' tables may lack some."""

@@ -111,6 +111,12 @@ class Sources:
             values, levels = self.tables.since_origin(table, column), None
         else:
             values, levels = self._typed(table, source, column, rows)
+        if keys.is_episodes and column in self.treatments:
+            empty, remedy = (
+                np.flatnonzero(rows & np.isnan(values)),
+                "Fill it in, or remove the row.",
+            )
+            cells.complain(source or "", empty, "the treatment of this episode is missing", remedy)
         index = np.flatnonzero(rows & ~np.isnan(values) & ~np.isnan(time)).astype(np.int32)
         found = Series.of(table.patient[index], time[index], values[index], index, levels)
         found = replace(found, is_date=is_date, lasting=not table.is_timed)
