@@ -67,6 +67,12 @@ def test_without_censoring_usual_care_is_the_sample_mean(design):
     assert result.recommendations.empty and not result.rules and not result.warnings
 
 
+def test_every_regime_is_set_beside_usual_care():
+    result = odtr.fit(*trial("linear", 200, regimes={"never": 0, "care": "usual()", "always": 1}))
+    pairs = set(map(frozenset, zip(result.contrasts.regime, result.contrasts.reference)))
+    assert len(pairs) == len(result.contrasts) / 2 == 6
+
+
 def test_usual_care_removes_informative_censoring():
     analysis, d = trial("two_choices", 20_000, regimes={"usual": "usual()"}, rule="none")
     whole = true_value(DESIGNS["two_choices"], lambda t, columns, best: columns["usual()"])

@@ -258,6 +258,12 @@ class Analysis(Section):
         return ({"learned": self.rule} if isinstance(self.rule, Rule) else {}) | self.rules
 
     @property
+    def usual(self) -> str | None:
+        """The regime that is usual care."""
+        regimes = self.regimes.items()
+        return next((name for name, x in regimes if all(map(is_usual, map(entry_text, x)))), None)
+
+    @property
     def estimators(self) -> list[str]:
         return list(dict.fromkeys([self.estimator, *self.cross_checks]))
 

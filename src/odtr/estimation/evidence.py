@@ -42,6 +42,7 @@ class Question:
     confidence: float
     estimators: list[str]  # the first gives the main results
     reference: str | None
+    usual: str | None  # the regime that is usual care
     cap: float
     imputations: int  # 1 if there are none
     budgets: dict[str, float | None]  # an entry for each learned rule

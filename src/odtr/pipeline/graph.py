@@ -75,6 +75,7 @@ class Graph:
             confidence=analysis.confidence,
             estimators=analysis.estimators,
             reference=analysis.reference or next(iter(analysis.regimes), None),
+            usual=analysis.usual,
             cap=self.binding.cap,
             imputations=self.size.imputations,
             budgets={name: rule.budget for name, rule in analysis.learned.items()},

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Literal
 
 from odtr.advice.describing import Wording
-from odtr.analysis.labels import is_number, is_usual
-from odtr.analysis.model import Analysis, Published, Report, entry_text
+from odtr.analysis.labels import is_number
+from odtr.analysis.model import Analysis, Published, Report
 from odtr.data.cohort import Outline
 from odtr.estimation.evidence import Question
 from odtr.report.provenance import Provenance
@@ -78,9 +78,7 @@ class Findings:
 
     @property
     def usual(self) -> str | None:
-        """The regime that is usual care."""
-        regimes = self.analysis.regimes.items()
-        return next((name for name, x in regimes if all(map(is_usual, map(entry_text, x)))), None)
+        return self.question.usual
 
     def regime(self, name: str) -> str:
         return "usual care" if name == self.usual else f"'{name}'"

@@ -33,12 +33,14 @@ def estimates(evidence: Evidence, estimator: str) -> list[CrossCheck]:
 
 
 def contrasts(evidence: Evidence) -> list[Contrast]:
-    """Every regime against the reference, and each learned rule against every other regime."""
+    """Every regime against the reference and usual care, and each learned rule against all."""
     reference, rules, names = evidence.question.reference, evidence.question.rules, evidence.regimes
     pairs = [(name, reference) for name in names if reference and reference != name]
     for rule in rules:
         done = {first for first, second in pairs if second == rule and first in rules}
         pairs += [(rule, name) for name in names if name not in (rule, reference, *done)]
+    if (usual := evidence.question.usual) and usual != reference:
+        pairs += [(name, usual) for name in names if name not in (usual, reference, *rules)]
     return [row for pair in pairs for row in _contrasts(evidence, *pair)]
 
 
