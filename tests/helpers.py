@@ -1,5 +1,6 @@
 """Simulated trials and small analyses that the tests share."""
 
+from copy import deepcopy
 import os
 import subprocess
 import sys
@@ -26,7 +27,7 @@ TABLES = ["estimates", "contrasts", "followers", "recommendations"]
 
 
 def light(**keys):
-    return merged(LIGHT, keys)
+    return merged(deepcopy(LIGHT), keys)
 
 
 def trial(design, n, seed=1, **keys):

@@ -30,7 +30,7 @@ def regret(design, n, **keys):
 def test_it_is_the_default_unless_blip_learners_are_named():
     analysis, d = trial("linear", 100)
     assert odtr.fit(analysis, d).rule.document["method"] == "dr"
-    del analysis["learners"]["blip"]
+    analysis["learners"] = {"propensity": ["glm"], "outcome": ["glm"]}
     assert odtr.fit(analysis, d).rule.document["method"] == "auto"
 
 

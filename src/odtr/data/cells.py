@@ -196,11 +196,7 @@ class Cells:
         series = (self.sheet.codes[column] if coded and self.by_codes(column, used) else series)[
             used
         ]
-        first, found = pd.factorize(series)
-        if not self._is_plain(series):  # on the distinct values alone, which is far quicker
-            again, found = pd.factorize(self.text(pd.Series(found)))
-            first = np.append(again, -1)[first]
-        codes[used] = first
+        codes[used], found = (pd.factorize if self._is_plain(series) else self.factorized)(series)
         names = [labels.as_label(value) for value in found.tolist()]
         if not as_written and any("," in name for name in names) and self._decimal == ",":
             names = [
@@ -245,6 +241,12 @@ class Cells:
         """Numbers already, with no user's code for missing to look for."""
         return pd.api.types.is_numeric_dtype(series) and not self.options.missing
 
+    def factorized(self, series: pd.Series) -> tuple[Array, pd.Index]:
+        """As `pd.factorize` of the text, which is tidied only once for each distinct cell."""
+        first, written = pd.factorize(series)
+        codes, found = pd.factorize(self.text(pd.Series(written)))
+        return np.append(codes, -1).astype(np.int32)[first], found
+
     def text(self, series: pd.Series) -> pd.Series:
         text = series.astype("str").str.strip().str.replace("−", "-")
         key = text.str.lower()
@@ -273,8 +275,8 @@ class Cells:
         commas = points = 0
         for series in self.sheet.columns.values():
             if pd.api.types.is_string_dtype(series):
-                text = series.astype("str").str.strip()
-                marked = text[text.str.contains(",", regex=False)]
+                text = series.astype("str")
+                marked = text[text.str.contains(",", regex=False)].str.strip()
                 sure = marked.str.fullmatch(COMMA_NUMBER) & ~marked.str.fullmatch(THOUSANDS)
                 commas += int(sure.sum())
                 points += int(text.str.contains(r"[0-9]\.[0-9]").sum())

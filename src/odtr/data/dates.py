@@ -56,10 +56,9 @@ class TimeReader:
         if pd.api.types.is_datetime64_any_dtype(series):
             return Times(_seconds(series.dt.tz_localize(None)), True)
         if self.holds_dates(column):
-            codes, found = pd.factorize(cells.text(series))
-            return Times(
-                np.append(self._parsed(column, pd.Series(found), codes), np.nan)[codes], True
-            )
+            codes, found = cells.factorized(series)
+            seconds = self._parsed(column, pd.Series(found), codes)
+            return Times(np.append(seconds, np.nan)[codes], True)
         values = cells.numbers(column, cells.everywhere)
         if 19_000_101 <= np.nanmin(values, initial=np.inf) <= np.nanmax(values, initial=0) < 2.1e7:
             packed = _dates(values // 10_000, values // 100 % 100, values % 100)

@@ -1,7 +1,7 @@
 """Which jobs go to a cluster together, and for how long."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 from odtr.pipeline.task import Task
@@ -40,10 +40,13 @@ def runtimes(
     ones, which every rerun includes, round up."""
     follower = {x: task for task in minutes for x in task.needs if group[x] == group[task]}
     total, whole = dict(minutes), {}
+    curves = Counter(group[task] for task in minutes if task.step.name == "curve")
     for task in minutes:
         if group[task] and task in follower:
             whole[task] = int(total[task])
             total[follower[task]] += total[task] % 1
         else:
-            whole[task] = max(math.ceil(total[task]), _START_UP)
+            # One of many curves is never submitted alone: the others are, or its regime's fits.
+            accompanied = task.step.name == "curve" and group[task] and curves[group[task]] > 2
+            whole[task] = max(math.ceil(total[task]), 1 if accompanied else _START_UP)
     return whole

@@ -29,7 +29,7 @@ def fates(table: Table, included: Array, end: Array, last_start: Array) -> Array
     late = table.time > last_start[patient]
     used = table.used & ~late if table.keys.is_episodes else table.used
     reasons += [np.isnan(table.time), table.time > end[patient], used, late]
-    return np.select(reasons, [*range(1, 6), _USED, 6], _REPLACED).astype(np.int8)
+    return np.select(reasons, list(np.array([*range(1, 6), _USED, 6], np.int8)), np.int8(_REPLACED))
 
 
 def account(table: Table, fate: Array, new: bool) -> TableAccount:

@@ -23,9 +23,7 @@ class Sources:
         self.offsets = np.cumsum([0, *(table.cells.n for table in tables.all)])
         self.treatments = raw(self.stage.parts, analysis.derive)
         self.known = raw([*analysis.baseline, *self.stage.covariates], analysis.derive)
-        self._names = cache(
-            lambda table: table.cells.distinct(table.keys.name, table.cells.everywhere)
-        )
+        self._names = cache(_names)
         self._ends = cache(lambda table: episodes.ends(tables, table))
 
     def has(self, column: str) -> bool:
@@ -183,6 +181,12 @@ class Sources:
         rest = series.patient, series.time, series.value, series.record
         patient, time, value, record = map(np.concatenate, zip(start, rest))
         return Series(patient, time, value, record, series.levels, lasting=True)
+
+
+def _names(table: Table) -> tuple[Array, list[str]]:
+    """What each record of a tall table measures."""
+    codes, names = table.cells.distinct(table.keys.name or "", table.cells.everywhere)
+    return codes.astype(np.int32), names
 
 
 def _off_labels(levels: list[str]) -> Iterator[str]:

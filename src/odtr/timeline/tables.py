@@ -86,6 +86,7 @@ class Tables:
         self.origin = self._origin()
         for table in self.timed:
             table.time = self.since_origin(table, table.keys.time or "")
+            table.times.cache_clear()
         self.stop()
 
     def stop(self) -> None:

@@ -12,13 +12,14 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from odtr.analysis import limits
 from odtr.analysis.model import FileOptions
 from odtr.data.sheet import HEADER_SEARCH_ROWS, Sheet, check_rows, find_header, locate
 from odtr.errors import InputError, note
 
-_BLOCK = 20_000
+_BLOCK = 5_000
 _OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -129,7 +130,8 @@ def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encod
                 numbers.append(np.array([number for number, _ in block]))
                 check_rows(sum(map(len, numbers)), str(path))
                 for name, k in found.items():
-                    blocks[name].append(pd.Series([cells[k] for _, cells in block], dtype="str"))
+                    text = pa.array([cells[k] for _, cells in block], pa.large_string())
+                    blocks[name].append(pd.Series(text, dtype="str"))
         except csv.Error as error:
             raise InputError(
                 f"{path}, row {skipped + reader.line_num}: {error}. Look for a quotation mark that "
