@@ -25,5 +25,5 @@ def main() -> None:
         for name, learners in (("default", {}), ("lasso", LIGHT)):
             ours, theirs = (_seconds(design, 1500, x, learners) for x in ("auto", "dr"))
             print(f"{design}, {name} learners: {ours / theirs:.2f}x the CPU of dr")
-    small, large = (_seconds("changing_modifier", n, "auto", LIGHT) for n in (10_000, 100_000))
+    small, large = (_seconds("changing_modifier", n, "auto", LIGHT) for n in (5_000, 50_000))
     print(f"ten times the patients: {large / small:.1f}x the CPU")

@@ -235,9 +235,10 @@ experiments:
   for-whom:
     designs: [linear, static_best]
     sizes: [1000]
-    replicates: 600
+    replicates: 400
     batch: 100
     analysis:
+      folds: 3
       regimes: {never: 0, always: 1}
       rules: {auto: {method: auto}, dr: {method: dr}}
       subgroups: ["x1 > 0", "(x2 > -0.5) + (x2 > 0.5)"]

@@ -97,7 +97,7 @@ def test_changed_files(project):
     project.edit("src/odtr/report/templates/report.css", "/* edited */")
     assert project.run() == {"report": 1}
     assert "/* edited */" in (project.results / "report.html").read_text()
-    project.edit("src/odtr/report/tables.py")
+    project.edit("src/odtr/report/tables/results.py")
     assert project.run() == {"report": 1}
     project.edit("src/odtr/learners/lasso.py")
     assert project.run() == {"blip": 6, "outcome": 3, "sdr": 2} | LAST
@@ -118,7 +118,6 @@ def test_changed_files(project):
     assert "estimates.csv" in (project.folder / "all.html").read_text()
 
 
-@pytest.mark.oldest
 def test_no_run_loses_fits_or_leaves_a_stale_report(project):
     project.run()
     results, first = project.results, dict(project.analysis)

@@ -18,6 +18,7 @@ def test_the_wheel_runs_a_users_analysis_and_bupnx(tmp_path):
         installed / "pip",
         "install",
         "--quiet",
+        "--no-compile",
         "--constraint",
         ROOT / "envs/requirements.txt",
         wheel,

@@ -97,7 +97,7 @@ def estimated_difference(records: Clinic, every: int) -> tuple[float, float, flo
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for drop in (0.0, 1.5):
-        truth, data = true_difference(drop), [clinic(20_000, drop, seed) for seed in range(1, 21)]
+        truth, data = true_difference(drop), [clinic(20_000, drop, seed) for seed in range(1, 13)]
         for every in (120, 60, 20):
             value = np.array([estimated_difference(x, every)[0] for x in data])
             bias, error = value.mean() - truth, value.std(ddof=1) / len(data) ** 0.5
