@@ -1,9 +1,9 @@
 """Simulated trials and small analyses that the tests share."""
 
-from copy import deepcopy
 import os
 import subprocess
 import sys
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np

@@ -112,7 +112,8 @@ class Cells:
         if bad.any():
             first = str(self.sheet.columns[column].iloc[int(bad.argmax())]).strip()
             self.complain(column, np.flatnonzero(bad), *not_a_number(first, remedy))
-        return np.where(bad, 0.0, values)
+        values[bad] = 0.0
+        return values
 
     def categories(
         self, column: str, used: Array, as_codes: bool | None = False
@@ -275,9 +276,9 @@ class Cells:
         commas = points = 0
         for series in self.sheet.columns.values():
             if pd.api.types.is_string_dtype(series):
-                text = series.astype("str")
-                marked = text[text.str.contains(",", regex=False)].str.strip()
-                sure = marked.str.fullmatch(COMMA_NUMBER) & ~marked.str.fullmatch(THOUSANDS)
-                commas += int(sure.sum())
-                points += int(text.str.contains(r"[0-9]\.[0-9]").sum())
+                counts = series.value_counts(sort=False)
+                text = counts.index.astype("str").str.strip()
+                sure = text.str.fullmatch(COMMA_NUMBER) & ~text.str.fullmatch(THOUSANDS)
+                commas += int(counts[sure & text.str.contains(",", regex=False)].sum())
+                points += int(counts[text.str.contains(r"[0-9]\.[0-9]")].sum())
         return "," if commas > points else "."

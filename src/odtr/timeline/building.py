@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from odtr.analysis.derived import expanded, measured, raw
 from odtr.analysis.expressions import mentions
@@ -38,7 +37,6 @@ class Building:
         """`new` patients need no outcome, and have reached the time `at` or their last record."""
         self.given, self.new, self.stage = analysis, new, analysis.stages[0]
         self.tables = tables = Tables(analysis, sheets, problems)
-        pa.default_memory_pool().release_unused()  # reading text leaves much behind
         self.sources, self.endings = Sources(analysis, tables, new), Endings(analysis, tables, new)
         self.notes, self.faults = list[Remark](), self.endings.faults
         self.grid, self._reached = reach(analysis, self.endings, at)

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from odtr.analysis.derived import sources
 from odtr.analysis.labels import is_number
@@ -55,6 +56,14 @@ class Table:
     def is_timed(self) -> bool:
         return bool(self.keys.time)
 
+    def compact(self, needed: list[str | None]) -> None:
+        """Once they are read, the text of the ids and times is kept only for messages."""
+        keys, columns = self.keys, self.cells.sheet.columns
+        for name in {keys.id, *({keys.time, keys.name} - set(needed))}:
+            if name and columns[name].dtype == "str":
+                columns[name] = columns[name].astype("category")
+        pa.default_memory_pool().release_unused()
+
     def first_rows(self, count: int) -> Array:
         """Each patient's first row, or -1."""
         rows = np.full(count + 1, -1)
@@ -87,6 +96,7 @@ class Tables:
         for table in self.timed:
             table.time = self.since_origin(table, table.keys.time or "")
             table.times.cache_clear()
+            table.compact([*analysis.columns(), self.line.end, self.line.started])
         self.stop()
 
     def stop(self) -> None:

@@ -124,20 +124,20 @@ def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encod
             if not any(map(str.strip, header)):
                 raise InputError(f"{path}: it is empty. Export the table again.")
             records = _records(reader, header, skipped, path)
-            blocks: dict[str, list[pd.Series]] = {name: [pd.Series(dtype="str")] for name in found}
+            blocks = {name: [pa.array([], pa.large_string())] for name in found}
             numbers = [np.empty(0, int)]
             while block := list(islice(records, _BLOCK)):
                 numbers.append(np.array([number for number, _ in block]))
                 check_rows(sum(map(len, numbers)), str(path))
                 for name, k in found.items():
                     text = pa.array([cells[k] for _, cells in block], pa.large_string())
-                    blocks[name].append(pd.Series(text, dtype="str"))
+                    blocks[name].append(pa.concat_arrays([text]))  # a copy has no spare room
         except csv.Error as error:
             raise InputError(
                 f"{path}, row {skipped + reader.line_num}: {error}. Look for a quotation mark that "
                 "is never closed."
             ) from None
-    columns = {name: pd.concat(parts, ignore_index=True) for name, parts in blocks.items()}
+    columns = {name: pd.Series(pa.chunked_array(x), dtype="str") for name, x in blocks.items()}
     return Sheet(str(path), header, columns, np.concatenate(numbers))
 
 
