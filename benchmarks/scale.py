@@ -1,4 +1,4 @@
-"""Time and memory as the cohort grows: four stages, 30 covariates and the default learners."""
+"""Time and memory as the cohort grows: four stages, 30 covariates and the paper's learners."""
 
 import os
 import sys
@@ -16,6 +16,10 @@ from odtr.runs.sources import script
 from odtr.steps.table import all_steps
 from odtr.studies.simulation.trial import Trial, simulate
 
+_PAPER = {
+    "rule": {"method": "dr"},
+    "learners": dict.fromkeys(["propensity", "outcome"], ["lasso", "mars", "lightgbm"]),
+}
 # The imports come first, so that their fixed cost does not flatter the ratios.
 _FIT = """
 import resource, time, warnings, lightgbm, odtr.api
@@ -47,7 +51,7 @@ def design(trial: Trial) -> None:
 def _write(n: int, **keys: object) -> None:
     if not Path("big.parquet").exists():
         simulate(design, n, 1).frame.to_parquet("big.parquet")
-    analysis = simulate(design, 1, 1).analysis | {"data": "big.parquet", **keys}
+    analysis = simulate(design, 1, 1).analysis | _PAPER | {"data": "big.parquet", **keys}
     Path("big.yaml").write_text(yaml.safe_dump(analysis))
 
 
@@ -67,7 +71,7 @@ def million() -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         _write(1_000_000)
         _run_jobs(("/data/", "/fold1/"), [])
-        _write(1_000_000, learners=dict.fromkeys(["propensity", "outcome"], "mean"))
+        _write(1_000_000, learners=dict.fromkeys(["propensity", "outcome", "blip"], "mean"))
         _run_jobs(("/",), ["estimate", "report"])
 
 
