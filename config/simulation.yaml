@@ -115,8 +115,8 @@ experiments:
       <<: *fixed
       folds: 10
       learners:
-        propensity: &default [lasso, splines, mars, lightgbm, stack]
-        outcome: *default
+        propensity: [lasso, splines, mars, lightgbm, stack]
+        outcome: [lasso, {name: splines, params: {undersmooth: true}}, mars, lightgbm, stack]
 
   methods:
     designs: [linear, threshold, no_effect, static_best, three_treatments]

@@ -119,6 +119,7 @@ def test_out_of_fold_predictions_never_saw_their_row():
         "lasso",
         "mars",
         "lightgbm",
+        "splines",
         "sklearn.linear_model.Ridge",
         "sklearn.ensemble.ExtraTreesRegressor",
         "sklearn.ensemble.GradientBoostingRegressor",
@@ -131,6 +132,29 @@ def test_a_stored_model_predicts_the_same(name, bounded):
     assert fitted.learner["name"] == name
     stored = load_model(json.loads(json.dumps(fitted.model.export())))
     np.testing.assert_allclose(stored.predict(x + 0.01), fitted.model.predict(x + 0.01), atol=1e-9)
+
+
+@pytest.mark.parametrize("bounded", [False, True])
+def test_a_stored_stack_keeps_its_stretch(bounded):
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=(600, 12))
+    y = rng.normal(0.3 * x.sum(axis=1) + (x[:, 0] > 0))
+    library = [{"name": "lasso", "params": {"penalty": "1se"}}, "lightgbm", "stack"]
+    model = fit(library, x, (y > 0) * 1.0 if bounded else y).model
+    assert model.slope > 1.05
+    stored = load_model(json.loads(json.dumps(model.export())))
+    np.testing.assert_allclose(stored.predict(x), model.predict(x), atol=1e-9)
+
+
+def test_undersmoothing_keeps_more_terms_in_the_final_fit_alone():
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=(800, 3))
+    y = rng.normal(np.sin(2 * x[:, 0]))
+    plain, loose = (
+        fit([{"name": "splines", "params": {"undersmooth": flag}}], x, y) for flag in (False, True)
+    )
+    assert plain.losses == loose.losses
+    assert len(loose.model.terms) > 1.5 * len(plain.model.terms)
 
 
 def test_a_classifier_gets_weighted_classes_and_never_fractions():

@@ -158,6 +158,20 @@ def test_a_realistic_rule_avoids_what_such_patients_never_get():
         assert (advice.treatment == 1 - d.x).all()
 
 
+def test_a_rule_that_holds_stacks_is_described_and_survives_saving(tmp_path):
+    library = ["lasso", "splines", "lightgbm", "stack"]
+    learners = {"propensity": library, "blip": library, "inner_folds": 2}
+    analysis, d = trial(
+        "threshold", 1000, folds=2, learners=learners, rule={"min_probability": 0.3}
+    )
+    rule = odtr.fit(analysis, d).rule
+    rule.save(tmp_path / "rule.json")
+    assert (tmp_path / "rule.json").read_text().count('"stack"') == 2
+    again = odtr.load_rule(tmp_path / "rule.json")
+    assert str(again) == str(rule)
+    pd.testing.assert_frame_equal(again.recommend(d), rule.recommend(d))
+
+
 def test_the_default_stays_below_the_minimum_benefit():
     analysis, d = trial("linear", 1000, rule={"min_benefit": 0.5, "default": 1})
     advice = odtr.fit(analysis, d).recommendations

@@ -116,13 +116,17 @@ class Learner(Section):
 
 
 Library = Annotated[list[Learner], BeforeValidator(_listed), Field(min_length=1)]
-_FLEXIBLE = [Learner(name=name) for name in ("lasso", "splines", "mars", "lightgbm", "stack")]
+
+
+def _flexible(**splines: bool) -> list[Learner]:
+    names = ("lasso", "splines", "mars", "lightgbm", "stack")
+    return [Learner(name=x, params=splines if x == "splines" else {}) for x in names]
 
 
 class Learners(Section):
-    propensity: Library = _FLEXIBLE
+    propensity: Library = _flexible()
     censoring: Library | None = None
-    outcome: Library = _FLEXIBLE
+    outcome: Library = _flexible(undersmooth=True)
     blip: Library = [Learner(name="lasso")]
     curves: Library = [Learner(name="lasso")]
     inner_folds: int = Field(default=5, ge=2, le=50)

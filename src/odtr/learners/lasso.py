@@ -34,8 +34,10 @@ def select(
     penalty: str = "min",
     interactions: str = "treatment",
     early_stopping: bool = True,
+    loosen: float = 1.0,
 ) -> Selection:
-    """Choose the penalty by cross-validated deviance, as cv.glmnet does."""
+    """Choose the penalty by cross-validated deviance, as cv.glmnet does. The fit on all rows has
+    that penalty times `loosen`."""
     path = Path(Design.of(problem, interactions))
     design = path.design
     shares = np.array([design.weights[part].sum() for part in design.parts])
@@ -53,7 +55,10 @@ def select(
     if penalty == "1se":
         best = int(np.argmax(np.array(losses) <= losses[best] + errors[best]))
     path.move_to(grid[best], start=fits[best], tolerance=1e-7)
-    *folds, whole = (design.model(beta) for beta in path.beta)
+    folds = [design.model(beta) for beta in path.beta[:-1]]
+    for value in grid[best] * np.geomspace(1, loosen, 5)[1:] if loosen < 1 else []:
+        path.move_to(value, tolerance=1e-3)
+    whole = design.model(path.beta[-1])
     return Selection(float(grid[best]), Candidate(folds, lambda: whole))
 
 

@@ -125,11 +125,7 @@ class Stack:
         return logit(np.clip(mean, 1e-6, 1 - 1e-6)) if self.logistic else mean
 
     def export(self) -> Json:
-        return {
-            "kind": "stack",
-            "weights": self.weights,
-            "models": [x.export() for x in self.models],
-        }
+        return {"kind": "stack", **vars(self), "models": [x.export() for x in self.models]}
 
 
 def load_model(stored: Json) -> Model:

@@ -11,20 +11,31 @@ from odtr.learners import lasso
 from odtr.learners.base import Candidate, Model, Problem
 from odtr.learners.models import STEP, Hinges, Linear, hinge_basis
 
-OPTIONS = {"knots": range(1, 51), "steps": range(101), "products": (True, False)}
+OPTIONS = {
+    "knots": range(1, 51),
+    "steps": range(101),
+    "products": (True, False),
+    "undersmooth": (True, False),
+}
+# The penalty that predicts best leaves out weak terms. What both the outcome model and the
+# propensity leave out stays as confounding, whereas noise in the outcome model costs little.
+_UNDERSMOOTHED = 0.25
 _ROWS_PER_TERM = 6
 _MOST = {"knots": 60, "steps": 120, "products": 66}  # terms of each kind, over all variables
 Term = list[Any]
 
 
 def hinge_terms(x: Array, knots: int, most: int, step: bool = False) -> list[Term]:
-    """At quantiles. Each faces away from its variable's median, so that few describe a tail."""
+    """At quantiles, which for bends are closer in the tails. Each bend faces away from its
+    variable's median, so that few describe a tail."""
     ordered = np.sort(x, axis=0)
     bendable = np.flatnonzero((np.diff(ordered, axis=0) > 0).sum(axis=0) >= 3)
     bendable = bendable[max(len(bendable) - most, 0) :]  # the latest variables come last
     count, terms = min(knots, most // max(len(bendable), 1)), []
+    shares = np.arange(1, count + 1) / (count + 1)
+    shares = shares if step else (1 - np.cos(np.pi * shares)) / 2
     for j in bendable:
-        for knot in np.unique(ordered[(np.arange(1, count + 1) * len(x)) // (count + 1), j]):
+        for knot in np.unique(ordered[(shares * len(x)).astype(int), j]):
             if ordered[0, j] < knot < ordered[-1, j]:
                 side = 1 if knot >= ordered[len(x) // 2, j] else -1
                 terms.append([[int(j), float(knot), STEP if step else side]])
@@ -47,10 +58,18 @@ def _terms(problem: Problem, knots: int, steps: int, products: bool) -> list[Ter
 
 
 def cross_fit(
-    problem: Problem, knots: int = 7, steps: int = 19, products: bool = True
+    problem: Problem,
+    knots: int = 11,
+    steps: int = 19,
+    products: bool = True,
+    undersmooth: bool = False,
 ) -> Candidate:
     terms = _terms(problem, knots, steps, products)
-    fit = lasso.cross_fit(replace(problem, x=hinge_basis(problem.x, terms)), interactions="none")
+    basis, loosen = (
+        replace(problem, x=hinge_basis(problem.x, terms)),
+        _UNDERSMOOTHED if undersmooth else 1,
+    )
+    fit = lasso.cross_fit(basis, interactions="none", loosen=loosen)
 
     def on_variables(model: Model) -> Hinges:
         assert isinstance(model, Linear)

@@ -67,7 +67,8 @@ def _evidence(cohort: Cohort, chain: Chain, m: int, cap: float) -> StageEvidence
 
 
 def resources(settings: Settings, size: Size) -> Resources:
-    return fit_resources(replace(size, imputations=1), 1 + 2 * len(settings.rule.candidates))
+    rule = settings.rule
+    return fit_resources(replace(size, imputations=1), 1 + 2 * len(rule.candidates), rule.library)
 
 
 def loads(settings: Settings) -> list[str]:

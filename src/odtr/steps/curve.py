@@ -47,7 +47,7 @@ def _regressions(settings: Settings, inputs: Inputs, m: int) -> dict[int, list[A
 
 
 def resources(settings: Settings, size: Size) -> Resources:
-    return fit_resources(size, max(size.stages**2 / 8, 1))
+    return fit_resources(size, max(size.stages**2 / 8, 1), settings.library)
 
 
 STEP = Step("curve", "fit_curve", Settings, Inputs, CurveFits, run, resources, loads, True)

@@ -1,7 +1,7 @@
 """What the fitting steps share: a training set, a stage, and the data seen from there."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,8 @@ from odtr.learners.base import LearnerSpec
 from odtr.learners.super_learner import SuperLearner
 from odtr.steps.base import Resources, Size
 from odtr.storage.codec import Source
+
+_SPLINE_WIDTH = 80  # their basis takes as much memory as this many more covariates
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,9 @@ class Patients:
         return (self.sample(place, m) for m in self.draws)
 
 
-def fit_resources(size: Size, fits: float = 1) -> Resources:
+def fit_resources(size: Size, fits: float = 1, library: Sequence[LearnerSpec] = ()) -> Resources:
     """The history and its copies, its interactions with treatment, and the later stages."""
+    if any(learner["name"] == "splines" for learner in library):
+        size = replace(size, width=size.width + _SPLINE_WIDTH)
     cells = size.width * (5 + size.arms) + 100 + size.stages * (6 + size.arms)
     return size.resources(cells + 4 * size.arms * size.imputations, fits * size.imputations)

@@ -75,7 +75,7 @@ def shifted(sample: Sample, regime: Source[Decisions] | None) -> Sample:
 
 
 def resources(settings: Regression, size: Size) -> Resources:
-    return fit_resources(size)
+    return fit_resources(size, 1, settings.library)
 
 
 def loads(settings: Regression) -> list[str]:

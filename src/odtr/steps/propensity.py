@@ -50,7 +50,7 @@ def _stored(sample: Sample, fits: list[SuperFit], probability: Array) -> StoredP
 
 
 def resources(settings: Settings, size: Size) -> Resources:
-    return fit_resources(size, 1 + bool(settings.censoring))
+    return fit_resources(size, 1 + bool(settings.censoring), settings.library + settings.censoring)
 
 
 def loads(settings: Settings) -> list[str]:

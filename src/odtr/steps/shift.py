@@ -37,7 +37,7 @@ def run(settings: Settings, inputs: Inputs) -> Propensities:
 
 
 def resources(settings: Settings, size: Size) -> Resources:
-    return fit_resources(replace(size, patients=2 * size.patients), 2)
+    return fit_resources(replace(size, patients=2 * size.patients), 2, settings.library)
 
 
 STEP = Step("shift", "fit_shift", Settings, Inputs, Propensities, run, resources, loads, True)
