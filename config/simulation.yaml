@@ -109,10 +109,11 @@ experiments:
   nonlinear:
     designs: [nonlinear, nonlinear_again]
     sizes: [2000]
-    replicates: 100
-    batch: 20
+    replicates: 150
+    batch: 25
     analysis:
       <<: *fixed
+      rule: none
       folds: 10
       learners:
         propensity: [lasso, splines, mars, lightgbm, stack]
@@ -180,6 +181,14 @@ experiments:
     replicates: 10
     analysis: {rules: {auto: {method: auto}}, learners: {propensity: [mean], outcome: [lasso, mars]}}
 
+  wrong-propensity-right-outcome:
+    <<: *wrong
+    designs: [strong_confounding]
+    replicates: 10
+    analysis:
+      rules: {auto: {method: auto}}
+      learners: {propensity: [mean], outcome: [{name: glm, params: {interactions: all}}]}
+
   auto-tailoring:
     <<: *regret
     designs: [tailoring]
@@ -187,18 +196,26 @@ experiments:
     replicates: 60
     analysis: {<<: *contenders, learners: {propensity: [lasso], outcome: [lasso]}}
 
-  auto-intervals:
+  auto-intervals: &intervals
     designs: [no_effect, no_effect_in_four, changing_sign, censored_course]
     sizes: [1000]
     replicates: 200
     batch: 25
-    analysis:
+    analysis: &intervals-analysis
       regimes: {never: 0}
       rule: {method: auto}
       folds: 3
       history: 1
       cross_checks: []
       learners: {<<: *main-terms, inner_folds: 3}
+  auto-intervals-uncapped:
+    <<: *intervals
+    designs: [changing_sign]
+    analysis: {<<: *intervals-analysis, weight_cap: none}
+  auto-intervals-lasso:
+    <<: *intervals
+    designs: [changing_sign, changing_modifier]
+    analysis: {<<: *intervals-analysis, learners: {outcome: [lasso], inner_folds: 3}}
 
   nudge:
     designs: [weak_overlap]
@@ -213,7 +230,7 @@ experiments:
   feasible: &feasible
     designs: [two_choices]
     sizes: [1000]
-    replicates: 400
+    replicates: 2000
     analysis: &feasible-analysis
       <<: *evaluate
       learners: {inner_folds: 2}
@@ -224,10 +241,12 @@ experiments:
   step-down:
     <<: *feasible
     designs: [three_doses]
+    replicates: 400
     analysis: {<<: *feasible-analysis, regimes: {down: "max(usual() - 1, 0)"}}
   dose-shift:
     <<: *feasible
     designs: [continuous_dose]
+    replicates: 400
     analysis:
       <<: *feasible-analysis
       regimes: {up: usual() + 0.5, down_if_high: "usual() - 0.5 if usual() > 0 else usual()"}
@@ -245,3 +264,14 @@ experiments:
       modifiers: [x1, x3]
       cross_checks: []
       learners: {inner_folds: 3}
+  ranking:  # a GLM's blip always ranks the patients, though here by nothing but noise
+    designs: [static_best]
+    sizes: [1000]
+    replicates: 1000
+    batch: 250
+    analysis:
+      folds: 3
+      regimes: {never: 0, always: 1}
+      modifiers: [x1]
+      cross_checks: []
+      learners: {blip: [glm], inner_folds: 2}

@@ -70,7 +70,7 @@ def test_without_censoring_usual_care_is_the_sample_mean(design):
 def test_every_regime_is_set_beside_usual_care():
     result = odtr.fit(*trial("linear", 200, regimes={"never": 0, "care": "usual()", "always": 1}))
     pairs = set(map(frozenset, zip(result.contrasts.regime, result.contrasts.reference)))
-    assert len(pairs) == len(result.contrasts) / 2 == 6
+    assert len(pairs) == (result.contrasts.measure == "difference").sum() == 6
 
 
 def test_usual_care_removes_informative_censoring():

@@ -53,7 +53,7 @@ def threshold_influence(
     (Luedtke and van der Laan, 2016). `margin` is the gain less the threshold, `reach` the weight
     of having followed the regime so far, and `benefit` the doubly robust gain times that weight.
     """
-    if not (counted := reach > 0).any():
+    if not (counted := reach * weights > 0).any():
         return np.zeros(len(margin))
     edge = np.quantile(np.abs(margin[counted]), _NEAR, method="higher")
     near = weights * (np.abs(margin) <= edge)

@@ -20,7 +20,7 @@ def decision_spread(decisions: Array, leads: Array, held_out: Array) -> Array:
     A lead is how far a rule is from changing its decision. Leaving out each fold in turn is a
     jackknife, which gives the lead a standard error, and so gives p.
     """
-    forced = ~np.isfinite(leads).all(axis=0)
+    forced = ~(np.abs(leads) < 1e100).all(axis=0)  # by a limit, or a threshold that none can pass
     signed = np.where(forced, 1.0, np.where(decisions == held_out, leads, -leads))
     error = np.sqrt((len(signed) - 1) * signed.var(axis=0))
     z = np.divide(signed.mean(axis=0), error, out=np.full(len(error), np.inf), where=error > 0)
