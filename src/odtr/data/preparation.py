@@ -73,7 +73,8 @@ def prepare(
                 stage.eligible = decisions[t].eligibility(scope)
                 columns[f"decides/{t}"] = decisions[t].decides(period.at_risk)
             except InputError as error:
-                problems.append(f"{source}: at {stage.title}, {error}")
+                if not any(problem.endswith(str(error)) for problem in problems):
+                    problems.append(f"{source}: at {stage.title}, {error}")
     _add_treatments(decisions, columns, problems, source)
 
     outcomes = np.concatenate([period.final[~np.isnan(period.final)] for period in periods])

@@ -14,6 +14,7 @@ from odtr.data.scope import Scope
 from odtr.errors import InputError, listing, suggest
 
 _PAIRS = [["0", "1"], ["-1", "1"], ["no", "yes"], ["FALSE", "TRUE"]]
+_UNTREATED = ("none", "no treatment", "untreated")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Decision:
         )
         if self.given.levels or self.stage.parts or not any(map(labels.is_text, levels)):
             return levels[0]
+        if len(none := [x for x in levels if x.casefold() in _UNTREATED]) == 1:
+            return none[0]
         raise InputError(
             f"`decisions: until_started` must know which of {listing(levels)} is no treatment. "
             "List them under the stage's `levels`, with that one first."

@@ -106,6 +106,8 @@ class Building:
                 self._put(column, values.constant(column))
             outcome, derive = self._add_outcome(varying)
         keys |= {"carry": 0.0} | ({"decisions": "first"} if values.is_chosen_once else {})
+        if stage.decisions == "until_started" and not stage.levels:
+            keys |= {"levels": self._untreated_first()}
         made = {
             "id": self.id,
             "time": self.time,
@@ -120,6 +122,13 @@ class Building:
             "file": FileOptions(),
         }
         return given.model_copy(update=made | spent)
+
+    def _untreated_first(self) -> list[str] | None:
+        """The treatment's levels, if `untreated` says which of them is none."""
+        none, column = self.tables.line.untreated, self.sheet.columns.get(self.stage.column or "")
+        if not none or column is None or not isinstance(column.dtype, pd.CategoricalDtype):
+            return None
+        return [none, *column.cat.categories]
 
     def _add_outcome(self, varying: list[str]) -> tuple[str | None, dict[str, str]]:
         """Its name, and `derive` to match. A covariate's final value needs a column of its own."""

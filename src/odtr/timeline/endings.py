@@ -4,15 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.analysis.derived import expanded, raw
-from odtr.analysis.evaluation import evaluate
-from odtr.analysis.expressions import parse
-from odtr.analysis.labels import position
+from odtr.analysis.derived import raw
 from odtr.analysis.model import Analysis
 from odtr.arrays import Array
-from odtr.data.cohort import identities
-from odtr.data.scope import refuse_choices
-from odtr.errors import InputError, warning
+from odtr.errors import InputError, note, warning
+from odtr.timeline.conditions import holds_in, named_records
 from odtr.timeline.tables import Table, Tables
 
 
@@ -60,67 +56,85 @@ class Endings:
             self.faults.append(Fault(patients, table, column, problem, remedy))
 
     def _when(self, key: str, text: str | None) -> Array:
-        """The time of each patient's event, or NaN. A column of dates gives its own."""
+        """The time of each patient's event, or NaN. A column of dates gives its own, and so does
+        a table of records."""
         tables, never = self.tables, np.full(self.tables.n, np.nan)
         if not text:
             return never
+        if not tables.holder(text) and (named := named_records(text, tables)):
+            return self._first_record(key, *named)
         names = [text] if tables.holder(text) else raw([], self.derive, text)
         if not names or self.new and not all(map(tables.holder, names)):
             return never
         table = self._table if all(map(self._table.cells.has, names)) else tables.require(names[0])
         if names == [text] and table.reader.holds_dates(text):
-            return table.extreme(tables.since_origin(table, text), tables.n, largest=False)
+            return self._first_date(key, table, text)
         try:
-            holds = self._holds(table, text)
+            holds = holds_in(table, text, tables, self.derive)
         except InputError as error:
             raise InputError(f"under `timeline`, `{key}`: {error}") from None
-        ever = table.extreme(holds, tables.n, largest=True)
+        dated = table.is_timed and table not in (tables.main, self._table)
+        if dated and not self._is_final_status(table, holds):
+            return self._first_record(key, table, holds)
+        return self._at_end(key, table, holds, names[0])
+
+    def _is_final_status(self, table: Table, holds: Array) -> bool:
+        """Whether nearly every patient has records, which all say the same of them."""
+        least, most = (table.extreme(holds, self.tables.n, largest) for largest in (False, True))
+        known = ~np.isnan(most)
+        repeated = (holds == 1).sum() > (most == 1).sum()
+        return bool(known.mean() > 0.9 and (least == most)[known].all() and repeated and 0 in most)
+
+    def _first_date(self, key: str, table: Table, column: str) -> Array:
+        times = self.tables.since_origin(table, column)
+        first = table.extreme(times, self.tables.n, largest=False)
+        self._warn(
+            table,
+            first > self._last,
+            f"the date of `{key}` is after their `end`. It counts, which overstates the risk if "
+            "the others could have had it unseen. Make `end` the last day on which it would have "
+            "been known, or remove those dates.",
+        )
+        return first
+
+    def _first_record(self, key: str, table: Table, holds: Array) -> Array:
+        """Within follow-up. One from before the origin is history."""
+        last, known = np.append(self._last, np.nan)[table.patient], table.patient >= 0
+        within = (holds == 1) & known & (table.time >= 0) & ~(table.time > last)
+        first = table.extreme(np.where(within, table.time, np.nan), self.tables.n, largest=False)
+        table.relevant |= holds == 1
+        table.used |= within & (table.time == np.append(first, np.nan)[table.patient])
+        sheet = table.cells.sheet
+        text = (
+            f"`{key}` happens at a patient's first record of it in {sheet.source}, from the "
+            f"origin on."
+        )
+        sheet.notes.append(note(text))
+        return first
+
+    def _at_end(self, key: str, table: Table, holds: Array, column: str) -> Array:
+        count, final = self.tables.n, holds
         if table is self._table:
-            holds = np.where(
+            final = np.where(
                 self._times == np.append(self._last, np.nan)[table.patient], holds, np.nan
             )
-        at_end = table.extreme(holds, tables.n, largest=True)
-        if (earlier := (ever == 1) & (at_end == 0)).any():
-            row = table.cells.sheet.rows[table.first_rows(tables.n)[earlier].min()]
-            table.cells.sheet.notes.append(
-                warning(
-                    f"For {earlier.sum():,} patients (first: row {row}) `{key}` holds on an "
-                    f"earlier "
-                    "row, but not at their end, so it is not counted. To count a first event, "
-                    "remove the rows after it."
-                )
+        at_end = table.extreme(final, count, largest=True)
+        if table.is_timed:
+            first = table.extreme(np.where(holds == 1, table.time, np.nan), count, largest=False)
+            early = first < table.extreme(table.time, count, largest=True)
+            self._warn(
+                table,
+                early & (table.extreme(holds, count, largest=False) == 0),
+                f"`{key}` holds on an earlier row than their last, yet it can only count at their "
+                "end. To count a first event, remove the rows after it, and let `end` be its time.",
             )
         remedy = "Fill it in, or write a condition that says what to do with missing(column)."
         unknown = np.isnan(at_end) & ~np.isnan(self._last)
-        self._fault(unknown, table, names[0], f"it is empty, and `{key}` rests on it", remedy)
+        self._fault(unknown, table, column, f"it is empty, and `{key}` rests on it", remedy)
         return np.where(at_end == 1, self._last, np.nan)
 
-    def _holds(self, table: Table, text: str) -> Array:
-        cells, columns = table.cells, dict[str, Array]()
-        if cells.has(text):
-            found = cells.distinct(text, cells.everywhere, coded=True)[1]
-            if len(found) > 2 or {"1", "2"} <= set(found):
-                raise InputError(
-                    f"'{text}' is not a column of 0 and 1. Say which of its values is meant, as in "
-                    f'"{text} == {max(found) if max(found).isdecimal() else repr(max(found))}".'
-                )
-            return cells.indicator(text, cells.everywhere, {"censored": 0.0})
-
-        def resolve(name: str, lag: int) -> tuple[str, list[str] | None]:
-            refuse_choices(name)
-            if lag or not cells.has(name):
-                cells.require(name)
-                raise InputError(cells.problems.pop() if not lag else "remove lag().")
-            if table.reader.holds_dates(name):
-                values, levels = self.tables.since_origin(table, name), None
-            elif cells.by_codes(name, cells.everywhere) and "'" not in text and '"' not in text:
-                values, levels = cells.numbers(name, cells.everywhere), None
-            else:
-                values, levels = cells.variable(name, cells.everywhere, False)
-            columns[name] = identities(values, levels)
-            return name, levels
-
-        parsed = parse(text := expanded(text, self.derive), resolve)
-        if not parsed.is_condition and position("1", parsed.levels or []) is None:
-            raise InputError("it is not a condition. Compare it with something.")
-        return evaluate(parsed.tree, columns.__getitem__, cells.n)
+    def _warn(self, table: Table, patients: Array, text: str) -> None:
+        if patients.any() and not self.new:
+            sheet, first = table.cells.sheet, table.first_rows(self.tables.n)[patients].min()
+            who = f"{patients.sum():,} patients (first: {sheet.source}, row {sheet.rows[first]})"
+            sheet.notes.append(warning(f"For {who} {text}"))
