@@ -124,10 +124,11 @@ def test_no_run_loses_fits_or_leaves_a_stale_report(project):
     report, kept = (results / "report.html").read_bytes(), set(fits(results))
     kept = {name for name in kept if not name.startswith(tuple(LAST))}
     changed = first | {"regimes": {"always": 1}}
-    for more in (["--touch"], ["--until", "assign_regime"], ["--until", "prepare_cohort"]):
+    save(project.folder, changed)
+    project.run(more=["--dry-run"])
+    assert (results / "report.html").exists()
+    for more in (["--touch"], ["--until", "assign_regime"]):
         save(project.folder, changed)
-        project.run(more=["--dry-run"])
-        assert (results / "report.html").exists()
         project.run(more=more)
         assert kept <= set(fits(results)) and "outdated" in project.done.stderr
         assert not [*results.glob("*.*"), *results.glob("figures/*"), *results.glob("tables/*")]

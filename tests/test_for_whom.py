@@ -124,3 +124,9 @@ def test_the_restricted_mean_is_the_mean_time_with_events_in_mid_stage():
 )
 def test_refusals(keys, message):
     assert message in refusal(*trial("tailoring", 100, **keys))
+
+
+def test_a_subgroup_with_nobody_near_a_budgets_threshold_has_an_interval():
+    keys = {"regimes": FIXED, "subgroups": "x1 < -1", "rule": {"budget": 0.2}}
+    found = odtr.fit(*trial("linear", 1000, **keys)).subgroups.query("regime == 'learned'")
+    assert (found.ci_low < found.estimate).all() and (found.estimate < found.ci_high).all()

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_near, difference, light, refusal, row, to_long, trial
+from helpers import assert_near, assert_same, difference, light, refusal, row, to_long, trial
 
 import odtr
 from odtr.arrays import expit
@@ -140,3 +140,10 @@ def test_the_default_library_follows_a_curved_confounder():
     assert frame.groupby("a").y.mean().diff().iloc[-1] > 0.4
     assert abs(difference(result, "always").estimate) < 0.13
     assert result.learners.query("learner == 'stack'").chosen.sum() > 0
+
+
+def test_a_wide_tables_horizon_drops_the_later_stages_and_a_regimes_entries_for_them():
+    analysis, frame = trial("censored_events", 400, regimes={"late": [0, 1, 1]})
+    shorter = analysis | {"stages": analysis["stages"][:2], "regimes": {"late": [0, 1]}}
+    assert_same(odtr.fit(analysis | {"horizon": 2}, frame), odtr.fit(shorter, frame))
+    assert "Those are: 1, 2, 3." in refusal(analysis | {"horizon": 7}, frame)

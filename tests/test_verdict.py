@@ -10,6 +10,7 @@ import pytest
 from helpers import command, refusal, save, trial
 
 import odtr
+from odtr.arrays import between
 from odtr.starter import write_starter
 
 BEST = "0.2 + 0.8 * x1 - 0.6 * x2 > 0"
@@ -166,3 +167,7 @@ def test_init_proposes_a_timeline_and_check_lists_what_is_left_to_choose(
     text = (path := write_starter(tmp_path / "d.csv", None)).read_text()
     assert all(x in text for x in ["timeline:", 'usual: "usual()"', "reference: usual", *expected])
     assert refusal(path).count("replace CHOOSE") == text.count("CHOOSE") - 1 >= 3
+
+
+def test_a_cut_at_zero_has_no_sign():
+    assert f"{between(-0.3, 0.2):g}" == "0"

@@ -38,7 +38,7 @@ def between(low: float, high: float) -> float:
     middle = float(low + high) / 2
     start = -math.ceil(math.log10(high - low)) - 1
     shorter = (round(middle, digits) for digits in range(start, start + 4))
-    return next((value for value in shorter if low <= value < high), float(low))
+    return next((value for value in shorter if low <= value < high), float(low)) + 0.0  # not -0
 
 
 def derive_seed(*coordinates: object) -> int:

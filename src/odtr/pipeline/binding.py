@@ -116,7 +116,7 @@ class Binder:
 
     def _by_stage(self, entries: list[T], what: str) -> dict[int, T]:
         treated = self.cohort.treated
-        if len(entries) in (1, len(treated)):
+        if len(entries) in (1, len(treated)) or self.analysis.horizon and entries[len(treated) :]:
             return dict(zip(treated, entries * len(treated)))
         self.problems.append(
             f"{self.source}: {what} has {len(entries)} entries for {len(treated)} treated stages. "
