@@ -190,13 +190,11 @@ class Cells:
         self, column: str, used: Array, coded: bool = False, as_written: bool = False
     ) -> tuple[Array, list[str]]:
         """Each row's index among the column's labels, or -1 where it is missing or not used."""
-        codes = np.full(self.n, -1)
+        codes = np.full(self.n, -1, np.int32)
         if not self.has(column):
             return codes, []
-        series = self.sheet.columns[column]
-        series = (self.sheet.codes[column] if coded and self.by_codes(column, used) else series)[
-            used
-        ]
+        held = self.sheet.codes if coded and self.by_codes(column, used) else self.sheet.columns
+        series = held[column] if used.all() else held[column][used]
         codes[used], found = (pd.factorize if self._is_plain(series) else self.factorized)(series)
         names = [labels.as_label(value) for value in found.tolist()]
         if not as_written and any("," in name for name in names) and self._decimal == ",":

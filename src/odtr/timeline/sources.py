@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pyarrow as pa
 
 from odtr.analysis.derived import raw
 from odtr.analysis.labels import in_order, is_number, is_text, position, yes_level
@@ -109,6 +110,7 @@ class Sources:
             values, levels = self.tables.since_origin(table, column), None
         else:
             values, levels = self._typed(table, source, column, rows)
+            pa.default_memory_pool().release_unused()  # the text that was parsed
         if keys.is_episodes and column in self.treatments:
             empty, remedy = (
                 np.flatnonzero(rows & np.isnan(values)),
@@ -185,8 +187,7 @@ class Sources:
 
 def _names(table: Table) -> tuple[Array, list[str]]:
     """What each record of a tall table measures."""
-    codes, names = table.cells.distinct(table.keys.name or "", table.cells.everywhere)
-    return codes.astype(np.int32), names
+    return table.cells.distinct(table.keys.name or "", table.cells.everywhere)
 
 
 def _off_labels(levels: list[str]) -> Iterator[str]:

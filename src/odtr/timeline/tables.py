@@ -44,7 +44,7 @@ class Table:
         self.keys, self.cells = keys, Cells(sheet, keys.file or FileOptions(), problems)
         self.reader = TimeReader(self.cells)
         self.times = cache(self.reader.read)
-        self.patient = np.arange(self.cells.n)  # an index into the ids, or -1
+        self.patient = np.arange(self.cells.n, dtype=np.int32)  # an index into the ids, or -1
         self.time = np.empty(0)  # since the patient's origin
         self.relevant = np.full(self.cells.n, not keys.name)  # of a measurement that is used
         self.used = np.zeros(self.cells.n, bool)
@@ -159,9 +159,9 @@ class Tables:
             refuse_totals(main.cells, main.keys.id, main.patient, ids)
         for table in self.all[1:]:
             codes, names = table.cells.keys(table.keys.id or "")
-            table.patient = np.append(_places(names, ids), -1)[codes]
+            table.patient = np.append(_places(names, ids), -1).astype(np.int32)[codes]
         for table in self.all:
-            table.patient = table.patient.astype(np.int32)
+            table.patient = table.patient.astype(np.int32, copy=False)
             known = np.flatnonzero(table.patient >= 0)
             if not table.is_timed:
                 again = known[pd.Series(table.patient[known]).duplicated().to_numpy()]

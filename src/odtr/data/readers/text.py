@@ -125,9 +125,9 @@ def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encod
                 raise InputError(f"{path}: it is empty. Export the table again.")
             records = _records(reader, header, skipped, path)
             blocks = {name: [pa.array([], pa.large_string())] for name in found}
-            numbers = [np.empty(0, int)]
+            numbers = [np.empty(0, np.int32)]
             while block := list(islice(records, _BLOCK)):
-                numbers.append(np.array([number for number, _ in block]))
+                numbers.append(np.array([number for number, _ in block], np.int32))
                 check_rows(sum(map(len, numbers)), str(path))
                 for name, k in found.items():
                     text = pa.array([cells[k] for _, cells in block], pa.large_string())
