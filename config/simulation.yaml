@@ -208,13 +208,9 @@ experiments:
       history: 1
       cross_checks: []
       learners: {<<: *main-terms, inner_folds: 3}
-  auto-intervals-uncapped:
-    <<: *intervals
-    designs: [changing_sign]
-    analysis: {<<: *intervals-analysis, weight_cap: none}
   auto-intervals-lasso:
     <<: *intervals
-    designs: [changing_sign, changing_modifier]
+    designs: [changing_modifier, moved_covariate, delayed_effect, shared_effect]
     analysis: {<<: *intervals-analysis, learners: {outcome: [lasso], inner_folds: 3}}
 
   nudge:

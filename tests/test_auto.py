@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, difference, light, refusal, to_long, trial
+from helpers import assert_same, difference, light, refusal, row, to_long, trial
 
 import odtr
 from odtr.arrays import expit
@@ -84,6 +84,36 @@ def test_no_held_out_outcome_reaches_a_patients_advice():
     held_out = before.id % 3 == 0
     pd.testing.assert_frame_equal(before[held_out], after[held_out])
     assert not before.blip.equals(after.blip)
+
+
+@pytest.mark.parametrize(
+    ("arms", "keys"),
+    [
+        (2, {}),
+        (3, {"estimator": "aipw"}),
+        (2, {"rule": {"method": "auto", "forbid": {1: "b > 1"}}}),
+    ],
+)
+def test_a_tight_cap_and_a_poor_outcome_model_do_not_hide_its_gain(arms, keys):
+    """Each treatment gains x or -x, which main terms cannot express. The best gains |x| at each
+    stage, or with two arms only its positive part."""
+    rng, n = np.random.default_rng(1), 4000
+    d, best = pd.DataFrame({"b": rng.normal(size=n), "y": rng.normal(size=n)}), np.zeros(n)
+    for t in (1, 2, 3):
+        x, a = rng.normal(size=n), rng.integers(0, arms, n)
+        d[f"x{t}"], d[f"a{t}"], d["y"] = x, a, d.y + x * np.array([0, 1, -1])[a]
+        best += np.abs(x) if arms == 3 else x.clip(0) * (d.b <= 1 if "rule" in keys else 1)
+    main_terms = {"outcome": [{"name": "glm", "params": {"interactions": "none"}}]}
+    stages = [{"covariates": [f"x{t}"], "treatment": f"a{t}"} for t in (1, 2, 3)]
+    analysis = {"baseline": ["b"], "stages": stages, "outcome": "y", "goal": "maximize"}
+    result = odtr.fit(light(**analysis, weight_cap=2, learners=main_terms, **(AUTO | keys)), d)
+    assert row(result).estimate == pytest.approx(best.mean(), abs=0.15)
+
+
+def test_a_static_winner_equals_that_regime_exactly():
+    analysis, d = trial("help_to_all", 1500, **AUTO, history=0, regimes={"always": 1})
+    result = odtr.fit(analysis, d)
+    assert result.recommendations.treatment.all() and difference(result).ci_high == 0
 
 
 def test_a_users_regime_that_is_best_wins_and_is_stored(tmp_path):

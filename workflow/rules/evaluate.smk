@@ -9,6 +9,7 @@ rule fit_sdr:
         imputed=sdr.input("imputed"),
         later=sdr.input("later"),
         shift=sdr.input("shift"),
+        blips=sdr.input("blips"),
     output:
         table=sdr.output,
     log:
@@ -34,6 +35,7 @@ rule fit_curve:
         cohort=curve.input("cohort"),
         imputed=curve.input("imputed"),
         treatments=curve.input("treatments"),
+        blips=curve.input("blips"),
     output:
         table=curve.output,
     log:

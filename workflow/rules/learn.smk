@@ -33,6 +33,7 @@ rule fit_outcome:
         imputed=outcome.input("imputed"),
         later=outcome.input("later"),
         shift=outcome.input("shift"),
+        blips=outcome.input("blips"),
     output:
         table=outcome.output,
     log:

@@ -54,6 +54,7 @@ class Decisions:
     fits: list[tuple[int, FitSummary]] = field(default_factory=list)  # each with its stage
     binding: list[int] = field(default_factory=list)  # where the budget set the threshold
     regrets: Mapping[int, Array] = field(default_factory=dict)  # of a draft, for earlier stages
+    blips: Mapping[int, Array] = field(default_factory=dict)  # of rules learned together
 
     @classmethod
     def of(

@@ -48,6 +48,7 @@ from odtr.summary.model import Results
 from odtr.summary.survival import stage_edges
 
 T = TypeVar("T")
+Regress = Callable[[str, Split, int, Chain, Source[Decisions] | None], Task[Outcomes]]
 
 
 class Graph:
@@ -64,7 +65,7 @@ class Graph:
             prepare.STEP, "data", "cohort", settings, data or prepare.Inputs([], None)
         )
         self.cohort.result = None if data else checked.cohort
-        for method in ("_imputed", "_propensity", "_assignment", "_learning"):
+        for method in ("_imputed", "_propensity", "_assignment", "_unrestricted", "_learning"):
             setattr(self, method, cache(getattr(self, method)))
 
     @property
@@ -168,8 +169,16 @@ class Graph:
     def _shift(self, name: str, t: int) -> Task[Decisions] | None:
         return self._assignment(name) if self.outline.stages[t].is_dose else None
 
-    def _outcome(self, name: str, split: Split, t: int, later: Chain) -> Task[Outcomes]:
-        """Q_t. Where no decision follows, every regime and rule arrives at the same task."""
+    def _blips(self, name: str, split: Split) -> Source[Decisions] | None:
+        """The rules of several stages, if they were learned together."""
+        if name not in self.binding.rivals or len(self.outline.treated) == 1:
+            return None
+        return self._unrestricted(name, split)[0].d
+
+    def _outcome(
+        self, name: str, split: Split, t: int, later: Chain, blips: Source[Decisions] | None = None
+    ) -> Task[Outcomes]:
+        """Q_t. With no later decision and no `blips`, every regime arrives at the same task."""
         decisions_follow, rule = t < self.outline.treated[-1], self.analysis.learned.get(name)
         settings = outcome.Settings(
             self._place(split, t),
@@ -178,17 +187,23 @@ class Graph:
             clip=not (decisions_follow and rule and rule.method == "q"),
         )
         following = [replace(link, g=None) for link in later[:1]]
-        inputs = outcome.Inputs(self.cohort, self._imputed(split), following, self._shift(name, t))
-        label = _label(name if decisions_follow or inputs.shift else "", t)
+        inputs = outcome.Inputs(
+            self.cohort, self._imputed(split), following, self._shift(name, t), blips
+        )
+        label = _label(name if decisions_follow or inputs.shift or blips else "", t)
         return self.tasks.add(outcome.STEP, split.name, label, settings, inputs)
 
-    def _sdr_outcome(self, name: str, split: Split, t: int, later: Chain) -> Task[Outcomes]:
+    def _sdr_outcome(
+        self, name: str, split: Split, t: int, later: Chain, blips: Source[Decisions] | None
+    ) -> Task[Outcomes]:
         if not later:
-            return self._outcome(name, split, t, later)
+            return self._outcome(name, split, t, later, blips)
         library = specs(self.analysis.learners.outcome)
         settings = sdr.Settings(self._place(split, t), library, self.binding.cap)
-        inputs = outcome.Inputs(self.cohort, self._imputed(split), later, self._shift(name, t))
-        label = _label(name if t < self.outline.treated[-1] or inputs.shift else "", t)
+        inputs = outcome.Inputs(
+            self.cohort, self._imputed(split), later, self._shift(name, t), blips
+        )
+        label = _label(name if t < self.outline.treated[-1] or inputs.shift or blips else "", t)
         return self.tasks.add(sdr.STEP, split.name, label, settings, inputs)
 
     def _assignment(self, name: str) -> Task[Decisions]:
@@ -196,6 +211,10 @@ class Graph:
         return self.tasks.add(assign.STEP, "data", name, settings, assign.Inputs(self.cohort))
 
     def _learning(self, name: str, split: Split) -> Chain:
+        restricted = self._deferring if self.analysis.learned[name].defers else self._rationed
+        return restricted(name, split, self._unrestricted(name, split))
+
+    def _unrestricted(self, name: str, split: Split) -> Chain:
         """The paper's Algorithm 2, from the first treated stage on."""
         chain: Chain = []
         together, first = name in self.binding.rivals, self.outline.treated[0]
@@ -208,10 +227,7 @@ class Graph:
                 rule = self.tasks.add(step, split.name, _label(name, t), settings, inputs)
                 link = replace(link, d=rule)
             chain = [link, *chain]
-        chain = self._shared(name, split, chain) if together else chain
-        return (self._deferring if self.analysis.learned[name].defers else self._rationed)(
-            name, split, chain
-        )
+        return self._shared(name, split, chain) if together else chain
 
     def _deferring(self, name: str, split: Split, chain: Chain) -> Chain:
         least, quiet = (
@@ -252,12 +268,10 @@ class Graph:
             return self._assignment(name)
         return self._learning(name, split)[t - self.outline.treated[0]].d
 
-    def _evaluation(
-        self, regress: Callable[[str, Split, int, Chain], Task[Outcomes]], name: str, split: Split
-    ) -> Chain:
+    def _evaluation(self, regress: Regress, name: str, split: Split) -> Chain:
         chain: Chain = []
         for t in reversed(range(len(self.outline.stages))):
-            q = regress(name, split, t, chain)
+            q = regress(name, split, t, chain, self._blips(name, split))
             chain = [
                 Link(self._weights(name, split, t), self._decisions(name, split, t), q),
                 *chain,
@@ -279,7 +293,9 @@ class Graph:
         place, library = self._place(split, horizons[-1]), specs(self.analysis.learners.curves)
         quiet = self.question.scored == "aipw"
         settings = curve.Settings(place, library, self.binding.cap, horizons, quiet)
-        inputs = curve.Inputs(self.cohort, self._imputed(split), treatments)
+        inputs = curve.Inputs(
+            self.cohort, self._imputed(split), treatments, self._blips(name, split)
+        )
         return self.tasks.add(curve.STEP, split.name, _label(name, place.stage), settings, inputs)
 
 

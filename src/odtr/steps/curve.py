@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.estimation.fits import CurveFits, Treatment
+from odtr.estimation.fits import CurveFits, Decisions, Treatment
 from odtr.estimation.outcome import fit_outcome
 from odtr.estimation.scores import StageFit, plug_in_after, score_after
 from odtr.steps.base import Resources, Size, Step
 from odtr.steps.fitting import Patients, fit_resources
-from odtr.steps.outcome import Regression, loads, shifted
+from odtr.steps.outcome import Regression, loads, under
+from odtr.storage.codec import Source
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Settings(Regression):
 @dataclass(frozen=True)
 class Inputs(Patients):
     treatments: list[Treatment]  # from the first stage to the last horizon
+    blips: Source[Decisions] | None  # as for the outcome's own regressions
 
 
 def run(settings: Settings, inputs: Inputs) -> CurveFits:
@@ -32,7 +34,10 @@ def run(settings: Settings, inputs: Inputs) -> CurveFits:
 def _regressions(settings: Settings, inputs: Inputs, m: int) -> dict[int, list[Array]]:
     cohort, cap, found = inputs.cohort.get(), settings.cap, {}
     places = [replace(settings.place, stage=t) for t in range(len(inputs.treatments))]
-    samples = [shifted(inputs.sample(place, m), x.d) for place, x in zip(places, inputs.treatments)]
+    samples = [
+        under(inputs.sample(place, m), x.d, inputs.blips)
+        for place, x in zip(places, inputs.treatments)
+    ]
     for horizon in settings.horizons:
         later: list[StageFit] = []
         for t in range(horizon, -1, -1):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from odtr.arrays import Array
 from odtr.estimation.fits import Chain, Decisions, Outcomes, plug_in_target
+from odtr.estimation.gains import with_gains
 from odtr.estimation.outcome import fit_outcome
 from odtr.estimation.sample import Sample
 from odtr.learners.base import LearnerSpec
@@ -32,6 +33,7 @@ class Settings(Regression):
 class Inputs(Patients):
     later: Chain
     shift: Source[Decisions] | None  # the regime, at a stage whose treatment is a dose
+    blips: Source[Decisions] | None  # the rules that are evaluated, if learned together
 
 
 def run(settings: Settings, inputs: Inputs) -> Outcomes:
@@ -52,7 +54,7 @@ def regress(
     winners: list[LearnerSpec] = []
     for m, sample in enumerate(inputs.samples(place)):
         result = fit_outcome(
-            shifted(sample, inputs.shift), target(m), place.learner(settings.library)
+            under(sample, inputs.shift, inputs.blips), target(m), place.learner(settings.library)
         )
         summaries.append(result.fit.summary(role) if result.fit else unfitted_summary(role, _EMPTY))
         winners.append(result.fit.learner if result.fit else {"name": "mean"})
@@ -68,10 +70,13 @@ def regress(
     )
 
 
-def shifted(sample: Sample, regime: Source[Decisions] | None) -> Sample:
-    if not (regime and sample.stage.is_dose):
-        return sample
-    return replace(sample, shifted=regime.get().policies[sample.t].doses)
+def under(
+    sample: Sample, regime: Source[Decisions] | None, rule: Source[Decisions] | None
+) -> Sample:
+    """With what the regressions need of a regime that shifts a dose, or of a learned rule."""
+    if regime and sample.stage.is_dose:
+        return replace(sample, shifted=regime.get().policies[sample.t].doses)
+    return with_gains(sample, rule.get().blips) if rule else sample
 
 
 def resources(settings: Regression, size: Size) -> Resources:

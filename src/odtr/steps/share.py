@@ -8,6 +8,7 @@ from odtr.estimation.auto.targets import CORRECTED
 from odtr.estimation.auto.together import Together
 from odtr.estimation.choice import Choice
 from odtr.estimation.fits import Chain, Decisions
+from odtr.estimation.gains import tailored_blips
 from odtr.estimation.rules.base import Rival, RuleSettings
 from odtr.learners.super_learner import unfitted_summary
 from odtr.steps.base import Resources, Size, Step
@@ -51,7 +52,10 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
         rules = together.chosen(together.fit(outlooks, fitted).blips, outlooks, settings.rivals)
     too_few = not together.enough and any(x.any() for x in rows.values())
     fits = [(start, unfitted_summary("blip", TOO_FEW))] * too_few
-    return Decisions.of(cohort, dict(zip(rows, rules)), fits, first.min_benefit)
+    made = Decisions.of(cohort, dict(zip(rows, rules)), fits, first.min_benefit)
+    return replace(
+        made, blips=tailored_blips(cohort, made.rules, settings.place.split.rows(cohort))
+    )
 
 
 def resources(settings: Settings, size: Size) -> Resources:

@@ -9,6 +9,7 @@ from odtr.arrays import Array, pick
 from odtr.data.cohort import Cohort
 from odtr.estimation.auto.targets import Outlook, surprises
 from odtr.estimation.fits import Chain, stage_fits
+from odtr.estimation.scores import default_cap
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Forecast:
     ) -> list[Outlook]:
         """For some rows of some stages. A regret is NaN where the outcome model must give it."""
         cohort, start = self.cohort, len(self.cohort.stages) - len(self.chain)
+        # The weighted target is the check on the others' bias, which a tight cap would turn round.
+        cap = max(self.cap, default_cap(cohort.n))
         totals = {t: [np.zeros(1)] * 3 for t in rows}
         for m in self.draws:
             stages, stays, later = stage_fits(cohort, self.chain, m), [], []
@@ -41,7 +44,7 @@ class Forecast:
                 found = (
                     self.chain[k].propensities.probability[m][mask],
                     self.sign * stages[k].q[mask],
-                    self.sign * surprises(stages[k:], stays[k:], later[k:], self.cap)[:, mask],
+                    self.sign * surprises(stages[k:], stays[k:], later[k:], cap)[:, mask],
                 )
                 totals[t] = [total + x / len(self.draws) for total, x in zip(totals[t], found)]
         return [
