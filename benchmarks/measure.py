@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -12,6 +13,14 @@ import numpy as np
 import psutil
 
 from odtr.arrays import Array
+
+# A process starts with its parent's peak memory as its own, so it needs a small parent.
+_LAUNCH = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+"""
 
 
 def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> float:
@@ -27,11 +36,9 @@ def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> float:
 def child(command: list[str], **options: Any) -> tuple[float, float, float]:
     """CPU seconds of a command and all its children, wall seconds, and the largest one's MB."""
     start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, **options)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{' '.join(command)} failed")
-    return usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1024
+    printed = subprocess.check_output([sys.executable, "-c", _LAUNCH, *command], **options)
+    seconds, mb = map(float, printed.split())
+    return seconds, time.perf_counter() - start, mb
 
 
 def own_and_total(command: list[str], **options: Any) -> tuple[float, float]:

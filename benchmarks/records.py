@@ -59,7 +59,7 @@ def main() -> None:
         times = []
         for n in (100_000, 1_000_000):
             with tempfile.TemporaryDirectory() as folder, chdir(folder):
-                child([sys.executable, __file__, str(n), kind])  # or its memory would count too
+                write(n, kind)
                 seconds, _, mb = child([sys.executable, "-c", _BUILD])
                 checking = child([sys.executable, "-m", "odtr.cli", "check", "big.yaml"])[2]
             times.append(seconds)
@@ -68,7 +68,3 @@ def main() -> None:
                 f"{checking:.0f} MB"
             )
         print(f"ten times the records: {times[1] / times[0]:.1f}x the time")
-
-
-if __name__ == "__main__":
-    write(int(sys.argv[1]), sys.argv[2])

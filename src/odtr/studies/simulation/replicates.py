@@ -143,7 +143,8 @@ class _Replicate:
             f"{x.regime} - {x.reference}", x.estimate, error, x.ci_low, x.ci_high, ours.estimator,
             out_of_range=False,
             truth=ours.truth - theirs.truth,
-            value=ours.value - theirs.value,
+            # A rule that is the reference gains nothing, whatever the error of their two truths.
+            value=0.0 if x.ci_low == x.ci_high == 0 else ours.value - theirs.value,
             benefit=float(min(self.evidence.sign * x.ci_low, self.evidence.sign * x.ci_high) > 0),
         )  # fmt: skip
 
