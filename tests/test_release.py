@@ -22,7 +22,7 @@ CORRECTED = {
 REVISED = "ci_low ci_high p_value e_value_ci warning rare_treatment_share"
 # Rounding breaks a random forest's ties, so the release itself gives it other numbers on another
 # processor. Its rows are left out, and the losses that are pooled with it are held to 5%.
-UNSTEADY, POOLED = "forest", RELEASE / "models" / "learners.csv"
+UNSTEADY, POOLED = ["forest", "forest_full"], RELEASE / "models" / "learners.csv"
 
 
 def assert_holds(path, stored, corrected=False):
@@ -31,7 +31,7 @@ def assert_holds(path, stored, corrected=False):
     now, then = (pd.read_csv(file) for file in (path, stored))
     assert list(now)[: then.shape[1]] == list(then) and len(now) >= len(then)
     rows = now.get("not_estimable", pd.Series(index=now.index)).isna()
-    rows &= ~now.eq(UNSTEADY).any(axis=1)
+    rows &= ~now.isin(UNSTEADY).any(axis=1)
     kept = [name for name in then if name not in REVISED.split()]
     if not corrected:
         rtol = 0.05 if stored == POOLED else 1e-5
