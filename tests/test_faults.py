@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 
 import pytest
-from helpers import BIN, command, fits, in_process, result_files, save, small_workflow, trial
+from helpers import BIN, ROOT, command, fits, in_process, result_files, save, small_workflow, trial
 
 RUN = ("odtr", "run", "small.yaml", "--cores", "2")
 
@@ -104,6 +104,26 @@ def test_ctrl_c_is_not_a_failure(tmp_path):
     assert run.returncode and "stopped at your request" in said
     assert "fail" not in said and "Traceback" not in said and "Error" not in said
     assert_resumes(tmp_path)
+
+
+def test_ctrl_c_while_snakemake_asks_for_a_jobs_settings(tmp_path):
+    small_workflow(tmp_path)
+    (tmp_path / "trap.py").write_text(
+        "import glob, signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from odtr.runs.directives import Jobs\n"
+        "plain = Jobs._job\n"
+        "def job(*given):\n"
+        "    if glob.glob('results/small/work/outcome/*/*.parquet'):\n"
+        "        signal.raise_signal(signal.SIGINT)\n"
+        "    return plain(*given)\n"
+        "Jobs._job = job\n"
+        "from snakemake.cli import main\n"
+        "main()\n"
+    )
+    words = ["-s", ROOT / "Snakefile", "--configfile", "small.yaml", "--cores", "1"]
+    done = command("python", "trap.py", *words, cwd=tmp_path, check=False)
+    assert done.returncode and done.stderr.count("stopped at your request") == 1
+    assert "Error" not in done.stderr
 
 
 def test_a_library_that_cannot_load_stops_the_run_and_spoils_no_fit(tmp_path):

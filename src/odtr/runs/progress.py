@@ -35,6 +35,9 @@ class Listener:
     def vanished(self) -> None:
         """A job ended without its outputs, and without a record of failure."""
 
+    def interrupted(self) -> None:
+        """Ctrl-C came during an input function. Snakemake reports that, and skips `onerror`."""
+
     def failed(self, jobs: list[tuple[str, list[str]]], cluster_logs: list[str]) -> list[str]:
         """Lines that explain a failure of these rules, each given with its logs."""
         return [f"{PREFIX}a {rule} job failed. Log: {', '.join(logs)}" for rule, logs in jobs]
@@ -86,6 +89,9 @@ class LogHandler(LogHandlerBase):
         elif event in ("job_error", "group_error") and not fields.get("indent"):
             jobs = [(x["rule_name"], x["log"]) for x in fields.get("job_error_info", [fields])]
             self._write("\n".join(self.listener.failed(jobs, fields.get("aux_logs", []))))
+        elif "InputFunctionException" in text and "KeyboardInterrupt" in text:
+            self._close_bar()
+            self.listener.interrupted()
         elif "MissingOutputException" in text:
             self.listener.vanished()
         elif record.levelno >= logging.WARNING and event != "job_error":

@@ -32,6 +32,7 @@ class Session(Listener):
             self.plan, self._is_main = Plan.load(self._path), workflow.is_main_process
         self.name, self.notice, self._refusals = self.plan.folder, self.plan.notice, Refusals()
         self._interrupted, self._killed = False, list[str]()
+        self._told = False  # that the run has stopped
         if LogHandler.current:
             LogHandler.current.listener = self
 
@@ -82,6 +83,10 @@ class Session(Listener):
             "--latency-wait."
         )
 
+    def interrupted(self) -> None:
+        self._interrupted = True
+        self._show_failure()
+
     def failed(self, jobs: list[tuple[str, list[str]]], cluster_logs: list[str]) -> list[str]:
         """Of a group's jobs, only those that began and did not finish matter."""
         if self._interrupted:
@@ -107,6 +112,9 @@ class Session(Listener):
         raise KeyboardInterrupt
 
     def _show_failure(self) -> None:
+        if self._told:
+            return
+        self._told = True
         causes = (
             []
             if self._interrupted
