@@ -68,7 +68,9 @@ class Jobs:
         words = shlex.join([sys.executable, *warm, str(script(rule))])
         call = words.replace("{", "{{").replace("}", "}}") + " {output.table:q} {log:q}"
         beside = f" {{output.{results}:q}}" if results else ""
-        return f"printf '%s\\0' {{params.request:q}} {{input:q}} | {call}{beside}"
+        # Ctrl-C would crash a Python that is still starting. The launcher heeds it from then on.
+        call = f"(trap '' INT; exec {call}{beside})" if warm else call + beside
+        return f"printf '%s\\0' {{params.request:q}} {{input:q}} | {call}"
 
     @property
     def _pattern(self) -> str:

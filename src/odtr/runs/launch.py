@@ -5,6 +5,7 @@ Every short job starts here, under `python -I -S`, so it imports nothing of odtr
 
 import marshal
 import os
+import signal
 import socket
 import sys
 
@@ -12,6 +13,7 @@ ADDRESS = "ODTR_WORKERS"
 
 
 def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(os.environ[ADDRESS])
@@ -19,10 +21,7 @@ def main() -> None:
             os.execv(sys.executable, [sys.executable, *sys.argv[1:]])
         socket.send_fds(connection, [b"\0"], [0, 1, 2])
         connection.sendall(marshal.dumps((sys.argv[1:], os.getcwd(), dict(os.environ))))
-        try:
-            status = connection.recv(1)
-        except KeyboardInterrupt:
-            sys.exit(130)
+        status = connection.recv(1)
         sys.exit(status[0] if status else 1)  # a worker that was killed says nothing
 
 

@@ -109,6 +109,7 @@ class Session(Listener):
 
     def _interrupt(self, number: int, frame: FrameType | None) -> None:
         self._interrupted = True
+        sys.unraisablehook = lambda _: None  # a finalizer, if one is running, would print it
         raise KeyboardInterrupt
 
     def _show_failure(self) -> None:
