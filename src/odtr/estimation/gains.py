@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.arrays import Array
+from odtr.arrays import Array, pick
 from odtr.data.cohort import Cohort
 from odtr.data.encoding import Encoding
 from odtr.estimation.rules.registry import load_rule
@@ -54,12 +54,12 @@ class WithGains(Sample):
 
 
 def with_gains(sample: Sample, blips: Mapping[int, Array]) -> Sample:
-    cohort, everyone = sample.cohort, np.arange(sample.cohort.n)
+    cohort = sample.cohort
     gains = {t: np.pad(x, ((0, 0), (1, 0))) for t, x in blips.items() if t <= sample.t}
     if not gains:
         return sample
     now = gains.pop(sample.t, np.zeros((cohort.n, sample.options)))
-    earlier = sum((x[everyone, cohort.treatment(t)] for t, x in gains.items()), np.zeros(cohort.n))
+    earlier = sum((pick(x, cohort.treatment(t)) for t, x in gains.items()), np.zeros(cohort.n))
     return WithGains(
         cohort,
         sample.variables,
