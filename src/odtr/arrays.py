@@ -41,6 +41,11 @@ def between(low: float, high: float) -> float:
     return next((value for value in shorter if low <= value < high), float(low)) + 0.0  # not -0
 
 
+def tickets(ids: Array) -> Array:
+    """A number for each patient that their id alone decides, for drawing lots."""
+    return np.array([zlib.crc32(str(x).encode()) for x in ids], np.uint32)
+
+
 def derive_seed(*coordinates: object) -> int:
     """A seed that depends on a job's coordinates alone, not on order or machine."""
     return zlib.crc32("/".join(map(str, coordinates)).encode()) >> 1

@@ -14,6 +14,7 @@ import odtr
 from odtr.access import readers_of
 from odtr.errors import InputError, OdtrWarning
 
+_PURPOSE = "Learn an optimal dynamic treatment regime, and estimate how good it is."
 _FILE_KEYS = ("encoding", "delimiter", "decimal", "table", "dates", "zone")
 
 
@@ -41,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="odtr", description=odtr.__doc__)
+    parser = argparse.ArgumentParser(prog="odtr", description=_PURPOSE)
     parser.add_argument("--version", action="version", version=f"odtr {odtr.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     analysis = "an analysis file, or a shipped one: bupnx, bupnx-strict"

@@ -44,6 +44,11 @@ def note(text: str) -> Remark:
     return {"level": "note", "text": text}
 
 
+def cause_of(error: BaseException, most: int = 300) -> str:
+    """Another library's message in one line, to quote within a sentence."""
+    return " ".join(str(error).split())[:most].rstrip(".") or type(error).__name__
+
+
 def suggest(name: object, options: Iterable[str]) -> str:
     """A sentence naming the nearest option, or nothing."""
     folded = {option.casefold(): option for option in options}

@@ -113,9 +113,8 @@ class Cells:
         values = np.full(self.n, np.nan)
         if not self.has(column):
             return values
-        series = (self.sheet.codes if self.by_codes(column, used) else self.sheet.columns)[column][
-            used
-        ]
+        held = self.sheet.codes if self.by_codes(column, used) else self.sheet.columns
+        series = held[column][used]
         if column in self.sheet.partly_labelled:
             self.sheet.notes.append(
                 warning(
@@ -186,9 +185,8 @@ class Cells:
         if not self.has(column):
             return np.zeros(self.n)
         codes, names = self.distinct(column, used, coded=True)
-        values = np.array([*((BINARY_WORDS | words).get(x.casefold(), -1) for x in names), np.nan])[
-            codes
-        ]
+        meanings = [(BINARY_WORDS | words).get(name.casefold(), -1) for name in names]
+        values = np.array([*meanings, np.nan])[codes]
         if values.size and (values == -1).any():
             remedy = "Use 0 and 1, no and yes, or FALSE and TRUE."
             if self.by_codes(column, used):

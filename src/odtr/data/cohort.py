@@ -1,7 +1,7 @@
 """The checked data that every fit reads: one row per patient, in the order of their ids."""
 
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -102,6 +102,15 @@ class Variables:
         """A copy of some variables, for the rows of a mask."""
         columns = {f"x/{name}": self[name][rows] for name in names}
         return Variables(int(rows.sum()), columns | {"ticket": self.tickets[rows]}, self.levels)
+
+    @classmethod
+    def stacked(cls, uses: Sequence[tuple["Variables", str, Array]]) -> "Variables":
+        """One measurement's values at several stages, end to end, under the name "". Each use
+        gives its variable at a stage, and a mask of the patients."""
+        values = np.concatenate([variables[name][rows] for variables, name, rows in uses])
+        gaps = np.concatenate([variables.gaps(name)[rows] for variables, name, rows in uses])
+        variables, name, _ = uses[0]
+        return cls(len(values), {"x/": values, "gap/": gaps}, {"": variables.levels[name]})
 
     def identities(self, name: str) -> Array:
         """The values with each category replaced by `labels.identity`."""

@@ -1,11 +1,10 @@
 """Read the variables of each patient's history from a sheet."""
 
-import zlib
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from odtr.arrays import Array
+from odtr.arrays import Array, tickets
 from odtr.data.cells import Cells
 from odtr.data.cohort import Stage, Variables
 from odtr.data.follow_up import Step
@@ -30,7 +29,7 @@ def read_variables(
         for column in filter(None, [*stage.covariates, *stage.chances, stage.treatment]):
             use = (stage.variable(column), layout.rows(stage.number), patients)
             uses.setdefault(column, []).append(use)
-    columns = {"ticket": np.array([zlib.crc32(str(x).encode()) for x in layout.ids], np.uint32)}
+    columns = {"ticket": tickets(layout.ids)}
     levels = {}
     for column, places in uses.items():
         used = np.logical_or.reduce([layout.mask(rows, patients) for _, rows, patients in places])

@@ -2,7 +2,6 @@
 
 import re
 import time
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,29 +9,25 @@ import pandas as pd
 
 from odtr.arrays import Array
 from odtr.data.cells import Cells
+from odtr.data.date_text import (
+    DAY,
+    PARTIAL,
+    completed,
+    date_fields,
+    may_start_with_year,
+    seconds_of,
+    with_century,
+)
 from odtr.data.zones import in_zone, written_offsets
 from odtr.errors import note
 from odtr.spec.labels import as_label
 
-DAY = 86_400.0  # seconds
 SERIAL = 5_000  # a number of days above this may be a date that lost its format
-# How the months' names begin, in English, German, French, Spanish, Italian, Dutch and Portuguese.
-_MONTHS = (
-    "jan|ene|gen", "fe[bv]", "ma[ar]|mrz|mrt", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu",
-    "jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckut]t", "nov", "de[czs]|dic",
-)  # fmt: skip
-_CLOCK = re.compile(
-    r"(?:[ t:]|, )(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d(?::?\d\d)?)?$"
-)
-_FILLERS = {"de", "of", "st", "nd", "rd", "th", "er"}
 _ISO = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
-_PARTIAL = r"(?:18|19|20|21)\d\d(?:-(?:0[1-9]|1[0-2])|---\d\d)?"
-_SHORT = r"^(\d\d)([-/. ])(\d\d?|[^\W\d]+)[-/. ](\d\d)(?![\d:])"  # the year may be at either end
 _DATE_NAME = r"(?i)(^|[^a-z])(date|dt|dob|dod|born)|(date?|dt|_on|_at)([^a-z]|$)"
 _BIRTH_NAME = r"(?i)(.*[^a-z])?(dob|(birth|brth)[ _.]?(date|dt)|date[ _.]?of[ _.]?birth)"
 _CODE_NAME = r"(?i)(.*[^a-z])?(id|code)"
 _SEVERAL = 5  # distinct dates
-_Fields = tuple[int, int, int, bool, float]  # year, month, day, whether those may swap, seconds
 
 
 @dataclass(frozen=True)
@@ -110,7 +105,7 @@ class TimeReader:
         if pd.api.types.is_numeric_dtype(series) or isinstance(series.dtype, pd.CategoricalDtype):
             return False
         some = self.cells.text(series.dropna().drop_duplicates().head(200)).dropna()
-        whole, partial = sum(_fields(x) is not None for x in some), some.str.fullmatch(_PARTIAL)
+        whole, partial = sum(date_fields(x) is not None for x in some), some.str.fullmatch(PARTIAL)
         if whole or self.cells.options.partial_dates and some[partial].str.contains("-").any():
             whole += partial.sum()
         return bool(len(some)) and whole >= len(some) / 2
@@ -152,20 +147,20 @@ class TimeReader:
         """Whether times are all months or, if partial dates are expected, years."""
         some = self.cells.text(series.head(1000).dropna().map(as_label)).dropna()
         is_expected = self.cells.options.partial_dates or some.str.contains("-").any()
-        return bool(len(some) and is_expected and some.str.fullmatch(_PARTIAL).all())
+        return bool(len(some) and is_expected and some.str.fullmatch(PARTIAL).all())
 
     def _parsed(self, column: str, found: pd.Series, codes: Array) -> Array:
-        partial = np.append(found.str.fullmatch(_PARTIAL).to_numpy(), False)[codes]
+        partial = np.append(found.str.fullmatch(PARTIAL).to_numpy(), False)[codes]
         if partial.any() and (how := self.cells.options.partial_dates):
-            found, sheet = found.map(lambda x: _completed(x, how)), self.cells.sheet
+            found, sheet = found.map(lambda x: completed(x, how)), self.cells.sheet
             text = f"In {sheet.source}, {partial.sum():,} dates of '{column}' lack a day or month"
             sheet.notes.append(note(f"{text}, and take the {how} day that they could be."))
         elif partial.any():
             remedy = "Say which day to take, with `file: {partial_dates: first}`, middle or last."
             self.cells.reject(column, np.flatnonzero(partial), "{cell} is a partial date", remedy)
         if self.cells.options.dates == "ymd":
-            found = found.map(_with_century)
-        elif not self.cells.options.dates and _may_start_with_year(found):
+            found = found.map(with_century)
+        elif not self.cells.options.dates and may_start_with_year(found):
             remedy = "Say which, with `file: {dates: ymd}`, `file: {dates: dmy}` or mdy."
             problem = "in dates such as {cell}, the year may come first or last"
             self.cells.complain(column, np.flatnonzero(codes >= 0)[:1], problem, remedy)
@@ -173,11 +168,11 @@ class TimeReader:
         iso = found.str.fullmatch(_ISO).to_numpy()
         seconds = _seconds(pd.to_datetime(found.where(iso), format="ISO8601", errors="coerce"))
         if not iso.all():
-            rows = [_fields(x) or (np.nan,) * 5 for x in found[~iso]]
+            rows = [date_fields(x) or (np.nan,) * 5 for x in found[~iso]]
             year, month, day, open_, clock = np.array(rows, float).T
             if ((open_ == 1) & (month != day)).any() and self._is_day_first(column, codes):
                 month, day = np.where(open_ == 1, (day, month), (month, day))
-            seconds[~iso] = _dates(year, month, day) + clock
+            seconds[~iso] = seconds_of(year, month, day) + clock
         remedy = "Write it like the others, or as 2024-01-31."
         bad = np.flatnonzero(np.append(np.isnan(seconds), False)[codes] & ~partial)
         self.cells.reject(column, bad, "{cell} is not a date", remedy)
@@ -198,85 +193,20 @@ class TimeReader:
         if not self._is_written(column):
             return []
         text = self.cells.text(self.cells.sheet.columns[column].drop_duplicates()).dropna()
-        found = map(_fields, text[~text.str.fullmatch(_ISO)])
+        found = map(date_fields, text[~text.str.fullmatch(_ISO)])
         return [(x[1], x[2]) for x in found if x and x[3]]
-
-
-def _completed(text: str, how: str) -> str:
-    """A year or a month as its first, middle or last day."""
-    if not re.fullmatch(_PARTIAL, text):
-        return text
-    if len(text) != 7:
-        return text[:4] + {"first": "-01-01", "middle": "-07-01", "last": "-12-31"}[how]
-    day = {"first": 1, "middle": 15, "last": pd.Period(text).days_in_month}[how]
-    return f"{text}-{day:02}"
-
-
-def _with_century(text: str) -> str:
-    return ("20" if text[:2] < "50" else "19") + text if re.match(_SHORT, text) else text
-
-
-def _may_start_with_year(found: pd.Series) -> bool:
-    """24-01-31 may. So may 24/01/31, if its last part varies more than its first, as days do."""
-    parts = found.str.extract(_SHORT).dropna()
-    if not len(parts):
-        return False
-    fields = [_fields(_with_century(x)) or (np.nan,) * 5 for x in found[parts.index]]
-    year, month, day, *_ = np.array(fields, float).T
-    seconds = _dates(year, month, day)
-    if np.isnan(seconds).mean() > 0.02:  # more than slips of the pen
-        return False
-    is_dashed = ((parts[1] == "-") & parts[2].str.isdecimal()).any()
-    is_past = np.nanmax(seconds) < time.time() + 366 * DAY
-    return bool(parts[3].nunique() > parts[0].nunique() or is_dashed and is_past)
-
-
-def _fields(text: str) -> _Fields | None:
-    text = unicodedata.normalize("NFKD", text.casefold()).strip("'\"= ")
-    text, seconds = "".join(x for x in text if not unicodedata.combining(x)), 0.0
-    if clock := _CLOCK.search(text):
-        text, hour = text[: clock.start()], int(clock[1])
-        hour = hour % 12 + 12 * (clock[4] == "pm") if clock[4] else hour
-        seconds = 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)  # as the wall clock read
-    parts = [x for x in re.findall(r"[0-9]+|[a-z]+", text) if x not in _FILLERS]
-    parts = parts[1:] if len(parts) == 4 and parts[0].isalpha() else parts  # a weekday
-    numbers = [x for x in parts if x.isdecimal()]
-    if (
-        len(parts) != 3
-        or len(numbers) < 2
-        or re.fullmatch(r"[-+]?[\d.,]*\d{3}[.,]\d+", text)
-        and "," in text
-    ):
-        return None
-    numbers = numbers if len(numbers[0]) == 4 else [numbers[-1], *numbers[:-1]]
-    if len(numbers[0]) not in (2, 4) or max(map(len, numbers[1:])) > 2:
-        return None
-    year, *rest = map(int, numbers)
-    year += 0 if len(numbers[0]) == 4 else 2000 if year < 50 else 1900
-    if len(rest) == 2:
-        return year, rest[0], rest[1], len(parts[0]) != 4, seconds
-    word = next(filter(str.isalpha, parts))
-    month = next((k for k, start in enumerate(_MONTHS, 1) if re.match(start, word)), None)
-    return (year, month, rest[0], False, seconds) if month else None
 
 
 def _unpacked(values: Array) -> Array:
     """Numbers such as 20240131, in seconds."""
     values = np.where((values >= 18_000_101) & (values <= 99_991_231), values, 0)
-    return _dates(values // 10_000, values // 100 % 100, values % 100)
+    return seconds_of(values // 10_000, values // 100 % 100, values % 100)
 
 
 def _are_packed(distinct: Array) -> bool:
     """Whether all of them are such dates, or else several and most."""
     count = (~np.isnan(_unpacked(distinct)) & (distinct < 2.1e7)).sum()
     return bool(count and (count == len(distinct) or count >= max(_SEVERAL, len(distinct) / 2)))
-
-
-def _dates(year: Array, month: Array, day: Array) -> Array:
-    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day % 1 == 0)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    start, after = (x.astype("datetime64[D]").astype(float) for x in (months, months + 1))
-    return np.where(valid & (start + day <= after), (start + day - 1) * DAY, np.nan)
 
 
 def _seconds(dates: pd.Series) -> Array:

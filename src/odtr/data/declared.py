@@ -14,7 +14,7 @@ def declared_stages(analysis: Analysis, layout: Layout) -> list[Stage]:
     stages, unit = [], (analysis.time or "").casefold().removesuffix("s")
     for number in range(len(layout.times or analysis.stages)):
         time = layout.times[number] if layout.times else None
-        given = analysis.stages[0 if layout.times else number]
+        given = analysis.stage(number)
         label = given.label or time or str(number + 1)
         if given.label and time:
             label = label.replace("{time}", time) if "{time}" in label else f"{label} {time}"

@@ -79,9 +79,8 @@ class Deriving:
         patients may lack columns that no decision so far needs."""
         self.analysis, self.cells, self.previous = analysis, cells, previous
         self._new, self._moments = new, moments(analysis)
-        self._latest: dict[
-            str, tuple[float, str]
-        ] = {}  # by derived column: when, and because of what
+        # By derived column: when it becomes known, and because of which column.
+        self._latest: dict[str, tuple[float, str]] = {}
         self._values: dict[str, tuple[Array, list[str] | None]] = {}
         self._last_lag: tuple[int, Array] = 0, np.arange(cells.n)
 

@@ -202,9 +202,8 @@ class ExitReader:
     def _read_outcome(self, outcome: Outcome, share: Array | None) -> Array:
         final = self.stages[-1]
         early, complete = self.exit == Exit.DROPOUT, self._followed
-        if (
-            column := self.cells.sheet.timing.interrupted
-        ):  # any outcome came after they were censored
+        if column := self.cells.sheet.timing.interrupted:
+            # Any outcome of theirs came after they were censored.
             gap = self.cells.numbers(column, self.cells.everywhere)[self.layout.first_rows()] == 1
             self.exit[gap & (early | complete)] = Exit.DROPOUT
             self.went_on = gap

@@ -64,37 +64,28 @@ def prepare(
     columns |= {"id": layout.ids, "row": sheet.rows[layout.first_rows()], **variables.columns}
     columns |= {"last": follow_up.last, "exit": follow_up.exit}
 
-    decisions, levels = {}, dict(variables.levels)
+    levels = dict(variables.levels)
     for t, step in enumerate(steps):
-        stage = step.stage
-        stage.censoring = bool(step.censored.any())
-        stage.history = history(analysis.baseline, stages, t, analysis.history) + list(step.seen)
-        columns |= {f"x/{name}": values for name, values in step.seen.items()}
-        levels |= dict.fromkeys(step.seen)
-        stage.since_decision = list(step.seen)
-        with_event = step.settled & (follow_up.exit == Exit.EVENT)
-        stage.has_later_events = stage.is_dropout and bool(with_event.any())
-        for name, (values, found) in _since_the_decision(cells, layout, declared, step).items():
-            (stage.history if stage.is_dropout else stage.before_loss).append(name)
-            stage.since_decision.append(name)
+        step.stage.history = history(analysis.baseline, stages, t, analysis.history)
+        recorded = _since_the_decision(cells, layout, declared, step)
+        _describe_step(step, list(recorded), follow_up)
+        seen = {name: (values, None) for name, values in step.seen.items()}
+        for name, (values, found) in (seen | recorded).items():
             columns[f"x/{name}"], levels[name] = values, found
-        columns |= {f"at_risk/{t}": step.at_risk, f"observed/{t}": step.observed}
-        if step.censorable is not None:
-            columns[f"censorable/{t}"] = step.censorable
-        columns[f"final/{t}"] = np.where(step.settled, follow_up.outcome, np.nan)
-        columns[f"decides/{t}"] = np.zeros(layout.n, bool)
-        columns[f"treatment/{t}"] = np.zeros(layout.n, np.int8)
-        if stage.treatment:
-            given = analysis.stages[0 if layout.times else stage.number]
-            decisions[t] = Decision(cells, layout, variables, stage, given)
-            scope = Scope.of(analysis, stages, t, variables.levels)
-            try:
-                stage.eligible = decisions[t].eligibility(scope)
-                notes += map(note, scope.absent)
-                columns[f"decides/{t}"] = decisions[t].decides(step.at_risk)
-            except InputError as error:
-                if not any(problem.endswith(str(error)) for problem in problems):
-                    problems.append(f"{source}: at {stage.title}, {error}")
+        columns |= _step_columns(t, step, follow_up)
+    decisions = {}
+    for t, step in enumerate(steps):
+        if not (stage := step.stage).treatment:
+            continue
+        decisions[t] = Decision(cells, layout, variables, stage, analysis.stage(stage.number))
+        scope = Scope.of(analysis, stages, t, variables.levels)
+        try:
+            stage.eligible = decisions[t].eligibility(scope)
+            notes += map(note, scope.absent)
+            columns[f"decides/{t}"] = decisions[t].decides(step.at_risk)
+        except InputError as error:
+            if not any(problem.endswith(str(error)) for problem in problems):
+                problems.append(f"{source}: at {stage.title}, {error}")
     _add_treatments(decisions, columns, problems, source)
     columns |= _reward_sums(follow_up, steps)
 
@@ -131,6 +122,31 @@ def prepare(
     return cohort
 
 
+def _describe_step(step: Step, recorded: list[str], follow_up: FollowUp) -> None:
+    """Say what happens in it, and what its models see of the time since the stage's decision."""
+    stage = step.stage
+    stage.censoring = bool(step.censored.any())
+    with_event = step.settled & (follow_up.exit == Exit.EVENT)
+    stage.has_later_events = stage.is_dropout and bool(with_event.any())
+    stage.since_decision = [*step.seen, *recorded]
+    stage.history += step.seen
+    if stage.is_dropout:
+        stage.history += recorded
+    else:
+        stage.before_loss += recorded
+
+
+def _step_columns(t: int, step: Step, follow_up: FollowUp) -> dict[str, Array]:
+    """As for a step without a treatment. A decision's own are filled in later."""
+    columns = {f"at_risk/{t}": step.at_risk, f"observed/{t}": step.observed}
+    if step.censorable is not None:
+        columns[f"censorable/{t}"] = step.censorable
+    columns[f"final/{t}"] = np.where(step.settled, follow_up.outcome, np.nan)
+    columns[f"decides/{t}"] = np.zeros(len(step.at_risk), bool)
+    columns[f"treatment/{t}"] = np.zeros(len(step.at_risk), np.int8)
+    return columns
+
+
 def _reward_sums(follow_up: FollowUp, steps: list[Step]) -> dict[str, Array]:
     """The columns behind `Cohort.accrued` and `Cohort.rewards`."""
     if not follow_up.rewards:
@@ -149,7 +165,7 @@ def _variables(analysis: Analysis, cells: Cells, layout: Layout, steps: list[Ste
     treatments = {stage.column: stage for stage in analysis.stages}
     categorical = {*analysis.categorical, analysis.cluster}
     for stage in (step.stage for step in steps if step.stage.treatment):
-        given = analysis.stages[0 if layout.times else stage.number].chances
+        given = analysis.stage(stage.number).chances
         stage.chances = [x for x in given if x not in (*analysis.baseline, *stage.covariates)]
 
     def read(column: str, used: Array) -> tuple[Array, list[str] | None]:

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from odtr.data.sheet import Sheet
-from odtr.errors import InputError, listing
+from odtr.errors import InputError, cause_of, listing
 from odtr.spec.model import FileOptions
 
 _SUFFIXES = {
@@ -58,7 +58,7 @@ def read_sheet(path: Path, wanted: Sequence[str] | None, options: FileOptions) -
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own errors for a damaged file
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        cause = cause_of(error, 200)
         raise InputError(
             f"{path}: it cannot be read as a {suffix} file ({cause}). Export it again."
         ) from None

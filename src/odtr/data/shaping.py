@@ -40,7 +40,7 @@ def earlier_dose(analysis: Analysis, layout: Layout, number: int) -> str | None:
     """The covariate that holds the exact dose of the stage before, which may confound the next."""
     if number == 0:
         return None
-    before = analysis.stages[0 if layout.times else number - 1]
+    before = analysis.stage(number - 1)
     if not before.bins:
         return None
     if not layout.times:
@@ -134,7 +134,7 @@ def _make_bands(cells: Cells, layout: Layout, column: str, bins: list[float]) ->
 def _add_earlier_rewards(analysis: Analysis, cells: Cells, layout: Layout) -> None:
     total, column, lacking = np.zeros(layout.n), np.zeros(cells.n), None
     for number in range(len(layout.times or analysis.stages)):
-        rows, reward = layout.rows(number), analysis.stages[0 if layout.times else number].reward
+        rows, reward = layout.rows(number), analysis.stage(number).reward
         column = column if layout.times else np.zeros(cells.n)
         column[rows[rows >= 0]] = total[rows >= 0]
         if name := earlier_rewards(analysis, number):

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
+from odtr.data.date_text import DAY
 
-_HOUR, _DAY = 3_600, 86_400  # seconds
+_HOUR = 3_600  # seconds
 _OFFSET = r":\d\d(?:\.\d+)? ?(?:[ap]m)? ?(?:(z|utc)|([-+])(\d\d):?(\d\d)?)['\" ]*$"
 _FEW_DAYS = 0.1  # a share; on the days that the clocks change, one zone has two offsets
 
@@ -23,7 +24,7 @@ def in_zone(clock: Array, offsets: Array, zone: str | None) -> tuple[Array, pd.S
     """Wall-clock times as they read in `zone`, and their offsets by day. Midnights alone are
     dates, which no zone moves."""
     known = ~np.isnan(clock + offsets)
-    if not (clock[known] % _DAY).any():
+    if not (clock[known] % DAY).any():
         return clock, None
     utc, offsets = (clock - offsets)[known], offsets[known]
     if zone:
@@ -32,7 +33,7 @@ def in_zone(clock: Array, offsets: Array, zone: str | None) -> tuple[Array, pd.S
         offsets = (local - moments.tz_localize(None)).total_seconds().to_numpy()
         clock = clock.copy()
         clock[known] = utc + offsets
-    return clock, pd.Series(offsets).groupby(utc // _DAY).first()
+    return clock, pd.Series(offsets).groupby(utc // DAY).first()
 
 
 def differ(one: pd.Series, other: pd.Series) -> bool:

@@ -15,13 +15,14 @@ from odtr.diagnostics.positivity.violations import (
 )
 from odtr.diagnostics.saved_rule import SavedRule, saved_rule
 from odtr.diagnostics.warnings import Doubt, Kind
-from odtr.diagnostics.weights import NO_CAP, Weights, mean_ratio, values_by_cap, weight_summary
+from odtr.diagnostics.weights import Weights, mean_ratio, values_by_cap, weight_summary
 from odtr.diagnostics.zero_blip import unclear_stages
 from odtr.errors import listing
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions
 from odtr.estimators.inference import Interval
 from odtr.estimators.registry import load_estimator
+from odtr.estimators.scores import NO_CAP
 
 _FEW = 50  # effective patients
 _CAP_MATTERS = 1.5  # the standard error without the cap, over that with it

@@ -9,10 +9,10 @@ from odtr.arrays import pick
 from odtr.diagnostics.positivity.violations import rarely_treated, seldom_followed
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.inference import Interval, effective_size
+from odtr.estimators.scores import NO_CAP
 from odtr.estimators.sdr import at_caps
 
 _CAPS = (5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
-NO_CAP = 1e100
 
 
 @dataclass(frozen=True)

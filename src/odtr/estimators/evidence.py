@@ -63,6 +63,11 @@ class Question:
     one_step: list[str] = field(default_factory=list)  # the rules learned from one-step targets
 
     @property
+    def sign(self) -> int:
+        """What the outcome is multiplied by, so that larger is better."""
+        return 1 if self.goal == "maximize" else -1
+
+    @property
     def scored(self) -> str:
         """The estimator that is the plain mean of the main fits' scores."""
         main = self.estimators[0]
@@ -96,7 +101,7 @@ class Evidence:
         self.question, self.cohort, self.fits, self.cap = question, cohort, fits, question.cap
         self.weights, self.clusters = cohort.weights, cohort.clusters
         self.regimes = list(fits)
-        self.sign = 1 if question.goal == "maximize" else -1
+        self.sign = question.sign
         self.runs: Callable[[str, str], Runs] = cache(
             lambda regime, estimator: load_estimator(estimator).estimate(self, regime)
         )

@@ -16,6 +16,8 @@ import numpy as np
 
 from odtr.arrays import Array, pick
 
+NO_CAP = 1e100  # `weight_cap: none`. It only keeps a product of weights from overflowing
+
 
 @dataclass(frozen=True)
 class StageFit:
@@ -65,7 +67,7 @@ def weight_products(stages: Sequence[StageFit], start: Array | float = 1.0) -> I
     product = stages[0].weight * start
     yield product
     for stage in stages[1:]:
-        product = np.minimum(product * stage.weight * stage.follows, 1e100)
+        product = np.minimum(product * stage.weight * stage.follows, NO_CAP)
         yield product
 
 
@@ -90,7 +92,7 @@ def correction(stages: Sequence[StageFit], cap: float, start: Array | float = 1.
     rows = np.arange(len(total))
     for s, stage in enumerate(stages):
         if s:
-            product = np.minimum(product * stage.weight[rows] * stage.follows[rows], 1e100)
+            product = np.minimum(product * stage.weight[rows] * stage.follows[rows], NO_CAP)
         rows, product = rows[product != 0], product[product != 0]  # few follow a regime for long
         if not len(rows):
             break
@@ -141,9 +143,8 @@ def value_scores(stages: Sequence[StageFit], cap: float) -> Array:
         return regime_scores(stages, cap)
     total = stages[0].value.copy()
     for s, (stage, weight) in enumerate(zip(stages, regime_products(stages))):
-        residual = plug_in_after(stage.final, stages[s + 1 : s + 2]) - pick(
-            stage.q, stage.treatment
-        )
+        after = plug_in_after(stage.final, stages[s + 1 : s + 2])
+        residual = after - pick(stage.q, stage.treatment)
         total += np.minimum(weight, cap) * residual
     return total
 

@@ -17,7 +17,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from odtr.arrays import Json
-from odtr.errors import InputError
+from odtr.errors import InputError, cause_of
 from odtr.learners.scikit import build
 from odtr.spec.model import LearnerObject
 
@@ -32,8 +32,8 @@ def as_learner(given: Any) -> Json | LearnerObject:
         estimator = clone(build(name, given["params"]) if isinstance(given, dict) else given)
     except Exception as error:
         raise InputError(
-            f"learner '{name}' cannot be cloned: {_cause(error)}. Give a built-in learner's name, "
-            "or an estimator that `sklearn.clone` takes."
+            f"learner '{name}' cannot be cloned: {cause_of(error)}. Give a built-in learner's "
+            "name, or an estimator that `sklearn.clone` takes."
         ) from None
     path, params = _import_path(type(estimator)), _changed(estimator)
     obstacle = _obstacle(estimator, path, params)
@@ -43,16 +43,12 @@ def as_learner(given: Any) -> Json | LearnerObject:
         pickled = b64encode(cloudpickle.dumps(estimator)).decode()
     except Exception as error:
         raise InputError(
-            f"learner '{name}' cannot be copied to each fit: {_cause(error)}. Keep open files, "
+            f"learner '{name}' cannot be copied to each fit: {cause_of(error)}. Keep open files, "
             "connections and locks out of its parameters and functions."
         ) from None
     return LearnerObject(
         name=_title(estimator), params=_shown(estimator), pickled=pickled, obstacle=obstacle
     )
-
-
-def _cause(error: Exception) -> str:
-    return " ".join(str(error).split())[:300].rstrip(".")
 
 
 def _import_path(kind: type) -> str | None:

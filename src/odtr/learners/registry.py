@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
-from odtr.errors import InputError, listing, suggest
+from odtr.errors import InputError, cause_of, listing, suggest
 from odtr.learners.base import Candidate, LearnerSpec, Problem
 
 LEARNERS = {
@@ -35,7 +35,7 @@ def load(name: str) -> ModuleType:
         if "." in name:
             import_module(name.rpartition(".")[0])
     except Exception as error:  # a missing shared library is an OSError, and others vary
-        cause = " ".join(str(error).split())[:300]
+        cause = cause_of(error)
         raise InputError(f"learner '{name}' cannot be loaded ({cause}). {_repair(name)}") from None
     return module
 

@@ -20,6 +20,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from odtr.arrays import Array, Json
+from odtr.errors import cause_of
 from odtr.learners.base import Candidate, LearnerSpec, Problem, fit_each_fold
 from odtr.learners.design import interaction_pairs
 from odtr.learners.models import Linear, Trees
@@ -98,11 +99,10 @@ def trial_problem(learner: LearnerSpec, stored: bool, bounded: bool, weighted: b
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            _fit(Problem(x, y, np.ones(n), np.zeros(n, int), bounded=True), estimator).predict(
-                x[:5]
-            )
+            trial = Problem(x, y, np.ones(n), np.zeros(n, int), bounded=True)
+            _fit(trial, estimator).predict(x[:5])
     except Exception as error:
-        cause = " ".join(str(error).split())[:300].rstrip(".")
+        cause = cause_of(error)
         hint = " YAML writes None as null." if "None" in learner.get("params", {}).values() else ""
         if "pickled" in learner:
             hint = " It is given a numeric matrix of any width, without column names."

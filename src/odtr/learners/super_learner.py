@@ -11,7 +11,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.folds import assign_folds
-from odtr.errors import Remark, note, warning
+from odtr.errors import Remark, cause_of, note, warning
 from odtr.learners import mean
 from odtr.learners.base import Candidate, LearnerSpec, Model, Problem
 from odtr.learners.models import Linear
@@ -91,7 +91,7 @@ class SuperLearner:
             # A retry with more memory, or after a repair, must give the same fit.
             if isinstance(error, MemoryError | ImportError):
                 raise error
-            cause = " ".join(str(error).split())[:200]
+            cause = cause_of(error, 200)
             notes.append(warning(f"dropped the learner {name}, which failed ({cause})"))
 
         ranked: list[tuple[float, int, LearnerSpec, Candidate]] = []

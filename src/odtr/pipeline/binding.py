@@ -16,7 +16,7 @@ from odtr.diagnostics.positivity.violations import beyond_doses
 from odtr.diagnostics.warnings import doubt_remarks
 from odtr.errors import InputError, Remark, listing, note
 from odtr.estimators.regimes import coins, is_certain, policy_at
-from odtr.estimators.scores import default_cap
+from odtr.estimators.scores import NO_CAP, default_cap
 from odtr.pipeline.entries import assignment
 from odtr.pipeline.methods import needs_ranking, specs
 from odtr.pipeline.missingness import Missingness
@@ -54,7 +54,7 @@ class Binder:
         self.analysis, self.cohort, self.source, self.problems = analysis, cohort, source, problems
         self._absent: list[str] = []  # on the labels that lists name, and the data lack
         self.missingness, cap = Missingness(analysis, cohort.outline), analysis.weight_cap
-        self.cap = default_cap(cohort.n) if cap == "auto" else 1e100 if cap == "none" else cap
+        self.cap = default_cap(cohort.n) if cap == "auto" else NO_CAP if cap == "none" else cap
 
     def bind(self) -> Binding:
         regimes: dict[str, dict[int, Tree]] = {name: {} for name in self.analysis.regimes}
@@ -104,13 +104,10 @@ class Binder:
             shared = any(x.shared for x in rule.values())
             read = {t: columns_in(tree) for t, tree in trees.items()}
             varies = len(set(texts)) > 1
-            if (
-                read.keys() != rule.keys()
-                or not all(map(is_certain, trees.values()))
-                or shared
-                and varies
-                or not (varies or any(read.values()))
-            ):
+            if read.keys() != rule.keys() or not all(map(is_certain, trees.values())):
+                continue
+            is_static = not (varies or any(read.values()))
+            if is_static or (shared and varies):
                 continue
             if all(set(names) <= set(rule[t].tailoring) for t, names in read.items()):
                 pairs = zip(texts * len(trees), trees.values())
@@ -181,7 +178,7 @@ class Binder:
         for t in self.cohort.treated:
             stage, scope = self.cohort.stages[t], self._scope(t)
             tailoring, default, limits = stage.history, 0, []
-            given = analysis.stages[0 if analysis.time else stage.number].tailoring
+            given = analysis.stage(stage.number).tailoring
             with self._blame("`tailoring`", t):
                 tailoring = stage.history if given is None else scope.tailoring(given)
                 if rule.shared:
@@ -214,7 +211,7 @@ class Binder:
                 if _method(rule).module
                 else [],
                 tailoring=tailoring,
-                sign=1 if analysis.goal == "maximize" else -1,
+                sign=analysis.sign,
                 cap=self.cap,
                 default=default,
                 forbid=limits,

@@ -97,20 +97,18 @@ def patient_summary(name: str, cohort: Cohort, rows: list[Record]) -> str:
         ["Time", "Record, or > stage", "What came of it", "Values"],
         [[f"{x.time:g}" if isfinite(x.time) else "", x.place, x.fate, x.content] for x in rows],
     )
-    return (
-        f"Patient "
-        f"{name}{'' if name in cohort.ids else ', who is not in the cohort'}\n{table.text()}"
-    )
+    outside = "" if name in cohort.ids else ", who is not in the cohort"
+    return f"Patient {name}{outside}\n{table.text()}"
 
 
 def _values(cohort: Cohort, names: dict[str, str], patient: int) -> str:
     found = []
     for column, name in names.items():
         value, levels = cohort.variables[name][patient], cohort.outline.levels[name]
-        found.append(
-            f"{column} "
-            f"{'missing' if np.isnan(value) else levels[int(value)] if levels else f'{value:.6g}'}"
-        )
+        if np.isnan(value):
+            found.append(f"{column} missing")
+        else:
+            found.append(f"{column} {levels[int(value)] if levels else format(value, '.6g')}")
     return ", ".join(found)
 
 

@@ -6,16 +6,13 @@ import pandas as pd
 from odtr.data.cohort import Cohort
 from odtr.data.records.built import Account
 from odtr.data.records.patient import Record
-from odtr.results.follow_up import flow
+from odtr.results.follow_up import flow, selection_steps
 from odtr.spec.model import Analysis
 
 
 def cohort_flow(analysis: Analysis, cohort: Cohort, steps: list[tuple[str, int]]) -> pd.DataFrame:
     """`steps` are those of building the table, if it was built."""
-    if not steps:
-        conditions = " and ".join(filter(None, [analysis.where, analysis.cohort]))
-        chosen = [("In the data", cohort.outline.screened), (f"With {conditions}", cohort.n)]
-        steps = chosen if conditions else [("Analysed", cohort.n)]
+    steps = steps or selection_steps(analysis, cohort.outline)
     return pd.DataFrame(steps, columns=["step", "patients"])
 
 

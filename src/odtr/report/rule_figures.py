@@ -11,6 +11,7 @@ from odtr.results.rule_checks import checked_stages
 from odtr.results.style import COLOURS, Ax, Figure, label_axes, legend, panels, short, some, styled
 from odtr.results.table import Contents, FigurePart, Part
 
+_MOST_MAPS = 6
 _FILLS = [COLOURS[k] for k in (5, 1, 2, 3, 4, 0, 6)]
 
 
@@ -19,7 +20,7 @@ def blips(f: Findings, rule: str, ax: Ax = None) -> Figure:
     stages = some([(stage, x.blips) for stage, x in checked_stages(f, rule) if x.blips])
     figure, axes = panels(len(stages), 1.6, ax=ax)
     for axis, (stage, found) in zip(axes, stages):
-        sign = 1 if f.question.goal == "maximize" else -1
+        sign = f.question.sign
         edges = [sign * edge for edge in found.edges[::sign]]
         axis.stairs(found.counts[::sign], edges, fill=True, color=COLOURS[0])
         axis.axvline(0, color="#000000", linewidth=0.8)
@@ -39,9 +40,8 @@ def decisions(f: Findings, rule: str, ax: Ax = None) -> Figure:
     from matplotlib.patches import Patch
 
     wording, handles = f.words(rule), dict[str, Patch]()
-    shown = [(x, x.checks.picture) for x in statements(f, rule) if x.checks and x.checks.picture][
-        :6
-    ]
+    mapped = [(x, x.checks.picture) for x in statements(f, rule) if x.checks and x.checks.picture]
+    shown = mapped[:_MOST_MAPS]
     figure, axes = panels(
         len(shown), 2.3 if any(x.axes[1:] for _, x in shown) else 0.9, across=2, ax=ax
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from odtr.estimators.inference import Interval
+from odtr.estimators.scores import NO_CAP
 from odtr.results.display import by_regime
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -30,11 +31,11 @@ def draw(f: Findings) -> Figure:
     figure, axes = panels(len(regimes), 2.2, sharey=True)
     for axis, (name, rows) in zip(axes, regimes.items()):
         for y, row in enumerate(rows):
-            used = row.cap == min(f.question.cap, 1e100)
+            used = row.cap == min(f.question.cap, NO_CAP)
             value = row.value
             whiskers(axis, y, value.estimate, value.ci_low, value.ci_high, **look(int(used)))
         axis.set_yticks(
-            range(len(rows)), [f"{r.cap:.4g}" if r.cap < 1e99 else "none" for r in rows]
+            range(len(rows)), [f"{r.cap:.4g}" if r.cap < NO_CAP else "none" for r in rows]
         )
         axis.set_title(short(name))
         axis.locator_params(axis="x", nbins=3)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odtr.data.cohort import Cohort
+from odtr.data.cohort import Cohort, Outline
 from odtr.data.records.built import Account
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.table import Contents, Part, Table, TablePart
+from odtr.spec.model import Analysis
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,16 @@ def compute(fitted: Fitted) -> list[StageFlow]:
     return flow(fitted.evidence.cohort)
 
 
+def selection_steps(analysis: Analysis, cohort: Outline) -> list[tuple[str, int]]:
+    """The cohort flow of a table that came with its stages."""
+    conditions = " and ".join(filter(None, [analysis.where, analysis.cohort]))
+    if not conditions:
+        return [("Analysed", cohort.n)]
+    return [("In the data", cohort.screened), (f"With {conditions}", cohort.n)]
+
+
 def cohort_flow(f: Findings) -> Display:
-    conditions = " and ".join(filter(None, [f.analysis.where, f.analysis.cohort]))
-    steps = [("In the data", f.cohort.screened), (f"With {conditions}", f.cohort.n)]
-    steps = f.account.flow if f.account else steps if conditions else [("Analysed", f.cohort.n)]
+    steps = f.account.flow if f.account else selection_steps(f.analysis, f.cohort)
     return Display(
         "Cohort flow.", ["Step", "Patients"], [[step, str(count)] for step, count in steps]
     )

@@ -72,9 +72,9 @@ def _design(evidence: Evidence, t: int, names: list[str]) -> tuple[list[str], Ar
             if other["variable"] == feature["variable"] and "level" in other
         ]
         both = np.column_stack([*kept, x[:, j] - x[:, j].mean()])
-        if not (own[1:] and own[0] == j) and np.linalg.matrix_rank(
-            both / np.maximum(np.abs(both).max(axis=0), 1e-300)
-        ) > len(kept):
+        rank = np.linalg.matrix_rank(both / np.maximum(np.abs(both).max(axis=0), 1e-300))
+        is_first_level = len(own) > 1 and own[0] == j
+        if rank > len(kept) and not is_first_level:
             terms.append(
                 feature_name(feature).removeprefix("(").removesuffix(")")
                 if feature["kind"] != "number"
@@ -132,7 +132,7 @@ def display(f: Findings) -> Display:
 
 
 def _gain(f: Findings, row: Modifier) -> str:
-    sign, width = 1 if f.question.goal == "maximize" else -1, row.ci_high - row.ci_low
+    sign, width = f.question.sign, row.ci_high - row.ci_low
     low, high = sorted((sign * row.ci_low, sign * row.ci_high))
     return f.limits(
         (sign * row.estimate, low, high),

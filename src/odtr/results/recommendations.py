@@ -45,14 +45,13 @@ def recommendations_frame(summary: Summary, advice: Recommendations) -> pd.DataF
     if (advice.treatment < 0).any():
         levels.append(USUAL)
     starts = np.cumsum([0, *(len(s.levels) for s in stages)])
+    place = np.where(advice.treatment < 0, -1, starts[stage] + advice.treatment)
     labels = typed([s.label if s.treatment else treated[0] for s in stages])
     return pd.DataFrame(
         {
             "id": typed(advice.id),
             "stage": labels.array[stage],
-            "treatment": typed(levels).array[
-                np.where(advice.treatment < 0, -1, starts[stage] + advice.treatment)
-            ],
+            "treatment": typed(levels).array[place],
             "blip": advice.blip,
             "regime": pd.array(list(summary.rules), "str")[advice.rule],
         }

@@ -129,9 +129,8 @@ class Recommender:
         eligible = self.variables.evaluate(condition)
         for name in columns_in(condition):
             self.cells.require(self.column_of[name])
-            unknown = self.layout.rows(t)[
-                reached & np.isnan(eligible) & np.isnan(self.variables[name])
-            ]
+            undecided = reached & np.isnan(eligible) & np.isnan(self.variables[name])
+            unknown = self.layout.rows(t)[undecided]
             problem = "it is empty, so it is unknown whether the patient faces this decision"
             self.cells.complain(self.column_of[name], unknown, problem, "Fill it in.")
         return reached & (np.abs(eligible) > 0)

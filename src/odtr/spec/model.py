@@ -318,6 +318,15 @@ class Analysis(Section):
     def estimators(self) -> list[str]:
         return list(dict.fromkeys([self.estimator, *self.cross_checks]))
 
+    @property
+    def sign(self) -> int:
+        """What the outcome is multiplied by, so that larger is better."""
+        return 1 if self.goal == "maximize" else -1
+
+    def stage(self, number: int) -> Stage:
+        """A stage's keys. A long table has one entry for all its stages."""
+        return self.stages[0 if self.time else number]
+
     def listed(self) -> list[str]:
         """Every column that has a role, derived or not."""
         names = [self.id, self.time, *self.baseline]

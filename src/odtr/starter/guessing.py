@@ -9,7 +9,8 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.cells import BINARY_WORDS, Cells
-from odtr.data.dates import DAY, TimeReader
+from odtr.data.date_text import DAY
+from odtr.data.dates import TimeReader
 from odtr.data.statuses import censoring_doubt
 from odtr.errors import joined
 from odtr.spec import limits

@@ -31,10 +31,8 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
     frame, about = reader(str(path), encoding=options.encoding)
     sheet, labels = from_frame(frame, str(path), wanted), dict(about.variable_value_labels)
     for catalogue in companions(path):
-        formats = pyreadstat.read_sas7bcat(str(catalogue), encoding=options.encoding)[
-            1
-        ].value_labels
-        formats = {_format(name): values for name, values in formats.items()}
+        _, listed = pyreadstat.read_sas7bcat(str(catalogue), encoding=options.encoding)
+        formats = {_format(name): values for name, values in listed.value_labels.items()}
         used = {name: _format(text or "") for name, text in about.original_variable_types.items()}
         labels |= {name: formats[text] for name, text in used.items() if text in formats}
     for name, values in list(sheet.columns.items()):

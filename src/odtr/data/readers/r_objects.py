@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-_SYMBOL, _ENVIRONMENT, _CHARACTERS, _STRINGS, _BYTE_CODE, _POINTER = 1, 4, 9, 16, 21, 22
+_SYMBOL, _ENVIRONMENT, _CHARACTERS, _BYTE_CODE, _POINTER = 1, 4, 9, 21, 22
 _ALTREP, _REPEAT, _DEFINITION, _REFERENCE = 238, 243, 244, 255
 _PAIRS, _LISTS, _BUILT_INS, _WITH_ATTRIBUTES = (2, 3, 5, 6, 17), (19, 20), (7, 8), (239, 240)
 _NAMESPACES, _CONSTANTS, _WEAK, _S4 = (247, 248, 249), (241, 242, 250, 251, 252, 253, 254), 23, 25
 _NUMBERS = {10: ">i4", 13: ">i4", 14: ">f8", 15: ">c16", 24: "u1"}
-LOGICAL, INTEGER, REAL, STRINGS, LIST = 10, 13, 14, 16, 19
+LOGICAL, INTEGER, REAL, STRINGS = 10, 13, 14, 16
 NA_INTEGER = -(2**31)
 _UNPACK: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZ": bz2, b"\xfd7": lzma}
 
@@ -116,7 +116,7 @@ class _Reader:
             return np.frombuffer(self.take(size * self.length()), _NUMBERS[kind])
         if kind == _CHARACTERS:
             return self.text(flags)
-        if kind == _STRINGS:
+        if kind == STRINGS:
             return self.texts(self.length())
         if kind in _LISTS:
             return [self.item() for _ in range(self.length())]

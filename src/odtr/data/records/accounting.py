@@ -18,23 +18,25 @@ FATES = [
     "empty, too old, or replaced by a later one",
 ]
 UNMET = "does not meet `where`"
-_USED, _STRANGER, _OUTSIDE, _, _UNTIMED, _AFTER_END, _, _REPLACED = range(len(FATES))
+_USED, _STRANGER, _OUTSIDE, _UNNEEDED, _UNTIMED, _AFTER_END, _LATE, _REPLACED = range(len(FATES))
 
 
 def fates(table: Table, included: Array, end: Array, last_start: Array) -> Array:
     """For each record an index into `FATES`. The other three have an entry for each patient."""
     patient = table.patient
-    reasons = [
-        (patient < 0) & ~table.left_out,
-        ~np.append(included, False)[patient],
-        ~table.relevant,
-    ]
-    if not table.is_timed:
-        return np.select(reasons, [1, 2, 3], _USED).astype(np.int8)
-    late = table.time > last_start[patient]
-    used = table.used & ~late if table.keys.is_episodes else table.used
-    reasons += [np.isnan(table.time), table.time > end[patient], used, late]
-    return np.select(reasons, list(np.array([*range(1, 6), _USED, 6], np.int8)), np.int8(_REPLACED))
+    reasons = {  # the first that holds counts
+        _STRANGER: (patient < 0) & ~table.left_out,
+        _OUTSIDE: ~np.append(included, False)[patient],
+        _UNNEEDED: ~table.relevant,
+    }
+    if table.is_timed:
+        late = table.time > last_start[patient]
+        reasons[_UNTIMED] = np.isnan(table.time)
+        reasons[_AFTER_END] = table.time > end[patient]
+        reasons[_USED] = table.used & ~late if table.keys.is_episodes else table.used
+        reasons[_LATE] = late
+    otherwise = np.int8(_REPLACED if table.is_timed else _USED)
+    return np.select(list(reasons.values()), [np.int8(fate) for fate in reasons], otherwise)
 
 
 def account(table: Table, fate: Array, stop: Array, *, new: bool) -> TableAccount:

@@ -14,12 +14,14 @@ from odtr.data.records.bad_records import refuse_used
 from odtr.data.records.bare_numbers import refuse_bare_names
 from odtr.data.records.built import Account, StudyTable
 from odtr.data.records.conditions import refuse_quoted_dates
-from odtr.data.records.endings import Endings, Fault
+from odtr.data.records.endings import Endings
 from odtr.data.records.expressions import at_origin, strata
+from odtr.data.records.faults import refuse_faults
 from odtr.data.records.grid import reach
 from odtr.data.records.rewards import stage_rewards
-from odtr.data.records.screening import refuse_faults, screened
+from odtr.data.records.screening import late_first_visits, origin_faults, screened
 from odtr.data.records.sources import Sources
+from odtr.data.records.stage_flags import stage_flags
 from odtr.data.records.study_days import question_study_days
 from odtr.data.records.tables import Tables
 from odtr.data.records.time_at_risk import TimeAtRisk
@@ -27,7 +29,7 @@ from odtr.data.records.values import Column, Values
 from odtr.data.shaping import bands
 from odtr.data.sheet import Sheet
 from odtr.data.statuses import CENSORED_WORDS, EVENT_WORDS, OBSERVED_WORDS
-from odtr.errors import InputError, Remark, warning
+from odtr.errors import InputError, Remark
 from odtr.spec.derived import expanded, measured, raw
 from odtr.spec.expressions import mentions
 from odtr.spec.model import Analysis, FileOptions
@@ -62,7 +64,7 @@ class Building:
             refuse_bare_names(analysis, tables)
         self.sources, self.endings = Sources(analysis, tables, new), Endings(analysis, tables, new)
         question_study_days(tables, self.sources.treatments)
-        self.notes, self.faults = list[Remark](), self.endings.faults
+        self.notes: list[Remark] = []
         in_cohort = self._in_cohort()
         self.at_risk = TimeAtRisk(self.sources, self.endings, in_cohort)
         self.grid, self._reached, now = reach(analysis, self.endings, at, in_cohort)
@@ -207,9 +209,9 @@ class Building:
                 self._put(f"final {name}", self.values.outcome(name))
                 text = f"{text[:start]} `final {name}`{text[end:]}"
         if outcome in derive:
-            derive[
-                outcome := f"final {outcome}" if outcome in self.stage.covariates else outcome
-            ] = text
+            if outcome in self.stage.covariates:
+                outcome = f"final {outcome}"
+            derive[outcome] = text
         elif outcome in varying:
             outcome = f"final {outcome}"
         for column in self._present(raw([outcome], derive)):
@@ -236,8 +238,8 @@ class Building:
             (stage.censored, CENSORED_WORDS, 0.0),
         ):
             if column and not (self.new and not self.tables.main.cells.has(column)):
-                at_stop = column in (stage.event, stage.competing)
-                self._put(column, self.values.flag(column, words, usual, at_stop=at_stop))
+                own = stage_flags(column, words, usual, stage, self.grid, self.endings)
+                self._put(column, (own, None))
         flags, line, endings = {}, self.tables.line, self.endings
         if line.event:
             flags["event"] = self.at_risk.happens(self.grid, endings.event)
@@ -348,7 +350,9 @@ class Building:
         last = grid.edges[-1 if self.given.outcome or self.stage.reward else -2]
         refuse_used(tables, included, until, last, sorted(screening))
         tables.stop()
-        refuse_faults(tables, [*self._origin_faults(), *self.faults], included)
+        faults = origin_faults(self.sources, self.sheet, grid, self._reached)
+        refuse_faults(tables, [*faults, *self.endings.faults], included)
+        self.notes += late_first_visits(self.endings, grid)
         if not self._reached[included].all():
             included &= self._reached
             flow.append((f"Still followed at {grid.edges[0]:g}", int(included.sum())))
@@ -356,51 +360,3 @@ class Building:
         derive = {name: text for name, text in analysis.derive.items() if name not in listed}
         self.analysis = analysis.model_copy(update={"derive": derive, "cohort": None})
         return included, flow
-
-    def _origin_faults(self) -> list[Fault]:
-        tables, main, first = self.tables, self.tables.main, self.grid.first
-        column = tables.line.origin or main.keys.time or main.keys.id or ""
-        unknown = np.isnan(tables.origin.values)
-        remedy = "Fill it in, or name another `origin`."
-        if main.cells.has(column):
-            remedy = f'Fill it in, or keep only those with `where: "not missing({column})"`.'
-        faults = [
-            Fault(
-                unknown,
-                next(iter(tables.holders(column)), main),
-                column,
-                "the patient has no origin",
-                remedy,
-            )
-        ]
-        if self.new:
-            return faults
-        for name in (
-            self.sources.treatments
-            if self.stage.decides(0, self.grid.edges[0]) and not self.stage.eligible
-            else []
-        ):
-            untold = self.sheet.columns[name].isna().to_numpy()[first] & ~unknown & self._reached
-            remedy = (
-                "Fill it in; or under `timeline` name each patient's `origin`, or say with "
-                "`untreated` what they got before their first record."
-            )
-            problem = "no treatment is recorded by the time the first stage starts"
-            faults.append(
-                Fault(untold, next(iter(tables.holders(name)), main), name, problem, remedy)
-            )
-        late = (
-            main.extreme(main.time, tables.n, largest=False) > self.grid.edges[1]
-            if main.is_timed
-            else unknown
-        )
-        if late.mean() > 0.05 and main.is_timed and not (tables.line.entry or self.endings.spans):
-            self.notes.append(
-                warning(
-                    f"{late.sum():,} patients have no visit until after the first stage. If they "
-                    "had to survive until then to be in the data, the risks are too low: set "
-                    f"`origin: {main.keys.time}` to start at each patient's first visit, or "
-                    f"`entry: {main.keys.time}` to count them as at risk only from then."
-                )
-            )
-        return faults

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.dates import DAY, SERIAL, Times
+from odtr.data.date_text import DAY
+from odtr.data.dates import SERIAL, Times
 from odtr.data.records.table import Table
 from odtr.data.zones import differ
 from odtr.errors import InputError, warning
@@ -32,9 +33,8 @@ class Clock:
         """Beside an origin that is a date, numbers already count days from it."""
         origin = np.append(self.origin.values, np.nan)
         if not times.are_dates:
-            values = self.lengths(times, table, column) - (
-                origin * 0 if self.origin.are_dates else origin
-            )[patient]  # fmt: skip
+            zero = origin * 0 if self.origin.are_dates else origin  # NaN for those with no origin
+            values = self.lengths(times, table, column) - zero[patient]
             self._refuse_serial_numbers(values, table, column)
         else:
             self._check_dates(times, table, column)

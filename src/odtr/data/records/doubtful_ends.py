@@ -3,7 +3,7 @@
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.dates import DAY
+from odtr.data.date_text import DAY
 from odtr.data.records.end_times import EndTimes
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables

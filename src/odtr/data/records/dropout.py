@@ -40,9 +40,8 @@ def dropout_on_later_values(
     followed, groups = when <= end, [grid.stage[rows], arms[rows]]
     found = []
     for name, series in measurements:
-        recorded = np.append(series.time, np.nan)[
-            Moments(patient[leaves], end[leaves]).latest(series)
-        ]
+        on_leaving = Moments(patient[leaves], end[leaves]).latest(series)
+        recorded = np.append(series.time, np.nan)[on_leaving]
         # If those who leave have no record on that day, the others' of that day must not count.
         until = when if (recorded == end[leaves]).mean() > 0.5 else when - 1e-6
         first, last = (Moments(patient, time).latest(series) for time in (starts, until))

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.dates import DAY, SERIAL
+from odtr.data.date_text import DAY
+from odtr.data.dates import SERIAL
 from odtr.data.records.spans import is_start_stop, open_rows
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables

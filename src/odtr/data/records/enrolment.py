@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.records.spans import successive
+from odtr.data.records.spans import include_last_day, successive
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
 
@@ -49,9 +49,7 @@ class Enrolment:
             before, after = successive(table)
             patient, returns = table.patient[after], table.time[after]
             left = pd.Series(stops[before]).groupby(patient).cummax().to_numpy()
-            # Rows such as 0 to 29 and 30 to 59 include their last day, and have no gap.
-            a_day_apart = int((returns - left == 1).sum())
-            slack = 1.0 if a_day_apart > max((returns == left).sum(), len(left) / 2) else 0.0
+            slack = 1.0 if include_last_day(returns - left) else 0.0
             entry = table.extreme(table.time, tables.n, largest=False)
             if np.nanmin(entry) == zero + slack:  # they count from day 1
                 entry = entry - slack

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.dates import DAY, Times
+from odtr.data.date_text import DAY
+from odtr.data.dates import Times
 from odtr.data.records.series import Series
+from odtr.data.records.spans import include_last_day
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
 from odtr.errors import note, warning
@@ -73,8 +75,7 @@ def spell_starts(starts: Series, until: Array, gap: float) -> Array:
     patient, time = starts.patient[order], starts.time[order]
     covered = pd.Series(np.nan_to_num(until[order], nan=np.inf)).groupby(patient).cummax()
     breaks = np.where(patient[1:] == patient[:-1], time[1:] - covered.to_numpy()[:-1], np.inf)
-    # Rows such as 0 to 29 and 30 to 59 include their last day.
-    slack = (breaks == 1).sum() > max((breaks == 0).sum(), (breaks < np.inf).sum() / 2)
+    slack = 1 if include_last_day(breaks[breaks < np.inf]) else 0
     begins = np.append(True, breaks > gap + slack + 1e-9)[: len(time)]
     found = np.empty(len(time))
     found[order] = time[begins][np.cumsum(begins) - 1]

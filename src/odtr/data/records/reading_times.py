@@ -8,7 +8,6 @@ did: prescription time-distribution matching. The draw depends on the patient's 
 are those of their own cohort and subgroup; if nobody there changed, it is the stage's start.
 """
 
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -16,7 +15,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from odtr.arrays import Array
+from odtr.arrays import Array, tickets
 from odtr.data.records.grid import Grid
 from odtr.data.records.series import Moments, Series
 from odtr.errors import Remark, warning
@@ -94,8 +93,8 @@ def at_own_visits(
 
 def _lots(ids: Array, patient: Array, stage: Array) -> Array:
     """Numbers spread evenly from 0 to under 1, one for each pair of an id and a stage."""
-    tickets = np.array([zlib.crc32(str(x).encode()) for x in ids], np.uint64)
-    mixed = pd.util.hash_array(tickets[patient] << np.uint64(16) | stage.astype(np.uint64))
+    own = tickets(ids).astype(np.uint64)[patient]
+    mixed = pd.util.hash_array(own << np.uint64(16) | stage.astype(np.uint64))
     return (mixed >> np.uint64(32)) / 2.0**32
 
 

@@ -1,12 +1,20 @@
-"""Whose follow-up began, and what is wrong with the patients who are left in the cohort."""
+"""Whose follow-up began, and what is wrong with how it did."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.records.bad_records import without_patients
-from odtr.data.records.endings import Endings, Fault
+from odtr.data.records.endings import Endings
+from odtr.data.records.faults import Fault
+from odtr.data.records.grid import Grid
+from odtr.data.records.sources import Sources
+from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
-from odtr.errors import InputError, note, warning
+from odtr.data.sheet import Sheet
+from odtr.errors import InputError, Remark, note, warning
+
+_MANY_LATE = 0.05  # of the patients
 
 
 def screened(tables: Tables, endings: Endings) -> tuple[list[tuple[str, int]], Array]:
@@ -33,15 +41,41 @@ def screened(tables: Tables, endings: Endings) -> tuple[list[tuple[str, int]], A
     return flow, begun
 
 
-def refuse_faults(tables: Tables, faults: list[Fault], included: Array) -> None:
-    for fault in faults:
-        patients = fault.patients & included
-        rows = fault.table.first_rows(tables.n)[patients]
-        remedy = f"{fault.remedy} {without_patients(tables, patients)}".strip()
-        if (absent := rows < 0).any():
-            who = tables.ids[patients][absent]
-            tables.problems.append(
-                f"{fault.table.source} has no row for {len(who):,} patients (first: {who[0]}), "
-                f"so for '{fault.column}' {fault.problem}. {remedy}"
-            )
-        fault.table.cells.complain(fault.column, rows[~absent], fault.problem, remedy)
+def origin_faults(sources: Sources, built: Sheet, grid: Grid, reached: Array) -> Iterator[Fault]:
+    """Patients with no origin, and those who `reached` the first decision with no treatment."""
+    tables, main, stage = sources.tables, sources.tables.main, sources.stage
+
+    def holder(column: str) -> Table:
+        return next(iter(tables.holders(column)), main)
+
+    column = tables.line.origin or main.keys.time or main.keys.id or ""
+    unknown = np.isnan(tables.origin.values)
+    remedy = "Fill it in, or name another `origin`."
+    if main.cells.has(column):
+        remedy = f'Fill it in, or keep only those with `where: "not missing({column})"`.'
+    yield Fault(unknown, holder(column), column, "the patient has no origin", remedy)
+    if tables.new or stage.eligible or not stage.decides(0, grid.edges[0]):
+        return
+    problem = "no treatment is recorded by the time the first stage starts"
+    remedy = (
+        "Fill it in; or under `timeline` name each patient's `origin`, or say with "
+        "`untreated` what they got before their first record."
+    )
+    for name in sources.treatments:
+        untold = built.columns[name].isna().to_numpy()[grid.first] & ~unknown & reached
+        yield Fault(untold, holder(name), name, problem, remedy)
+
+
+def late_first_visits(endings: Endings, grid: Grid) -> Iterator[Remark]:
+    """They may be late entry that the analysis does not declare."""
+    tables, main = endings.tables, endings.tables.main
+    if tables.new or not main.is_timed or tables.line.entry or endings.spans:
+        return
+    late = main.extreme(main.time, tables.n, largest=False) > grid.edges[1]
+    if late.mean() > _MANY_LATE:
+        yield warning(
+            f"{late.sum():,} patients have no visit until after the first stage. If they "
+            "had to survive until then to be in the data, the risks are too low: set "
+            f"`origin: {main.keys.time}` to start at each patient's first visit, or "
+            f"`entry: {main.keys.time}` to count them as at risk only from then."
+        )

@@ -73,12 +73,10 @@ class Series:
             names = {identity(x): x for part in labelled[::-1] for x in part.levels or []}
             levels = in_order(names.values(), next(part.levels for part in parts if part.levels))
             places = {identity(x): k for k, x in enumerate(levels)}
-            values = [
-                np.array([places[identity(x)] for x in part.levels or []], float)[
-                    part.value.astype(int)
-                ]
-                for part in labelled
-            ]
+            values = []
+            for part in labelled:
+                recoded = np.array([places[identity(x)] for x in part.levels or []], float)
+                values.append(recoded[part.value.astype(int)])
         patient, time, record = (
             np.concatenate([getattr(part, x) for part in parts])
             for x in ("patient", "time", "record")

@@ -21,6 +21,12 @@ def successive(table: Table) -> tuple[Array, Array]:
     return rows[:-1][same], rows[1:][same]
 
 
+def include_last_day(breaks: Array) -> bool:
+    """From the time between each row's stop and the next one's start: whether they are written as
+    0 to 29 and 30 to 59, and so have no gap."""
+    return bool((breaks == 1).sum() > max((breaks == 0).sum(), len(breaks) / 2))
+
+
 def open_rows(tables: Tables, column: str, table: Table, ends: Array) -> Array:
     """The episodes or periods of enrolment that go on, if this `end` is their stop."""
     keys = table.keys

@@ -23,9 +23,8 @@ class Table:
         self.left_out = patient == LEFT_OUT
         self.patient = np.maximum(patient, NOBODY).astype(np.int32)  # an index into the ids
         self.time = np.empty(0)  # since the patient's origin
-        self.may_be_at_origin = np.empty(
-            0, int
-        )  # rows before it only by how a partial date is read
+        # The rows that are before the origin only by how a partial date is read.
+        self.may_be_at_origin = np.empty(0, int)
         self.earliest = np.empty(0)  # that each time could be, if dates may be partial
         self.counts_from_one = False  # its times are numbers, with 1 among them but not 0
         self.learned_names: list[str] | None = None  # for new patients: those it gave in training

@@ -9,7 +9,8 @@ import pandas as pd
 
 from odtr.arrays import Array
 from odtr.data.cells import Cells
-from odtr.data.dates import DAY, TimeReader, Times
+from odtr.data.date_text import DAY
+from odtr.data.dates import TimeReader, Times
 from odtr.data.records.clock import Clock
 from odtr.data.records.joining import joined
 from odtr.data.records.shared_names import meant

@@ -13,7 +13,8 @@ from odtr.data.records.bad_records import row_condition
 from odtr.data.records.built import Freshness
 from odtr.data.records.calendar_time import only_counts_days
 from odtr.data.records.dropout import dropout_on_later_values
-from odtr.data.records.expressions import strata
+from odtr.data.records.expressions import parsed_on, strata
+from odtr.data.records.final_outcome import last_measured
 from odtr.data.records.grid import Grid
 from odtr.data.records.reading_times import (
     MANY_CHANGE,
@@ -27,12 +28,10 @@ from odtr.data.records.series import ALWAYS, Moments, Series
 from odtr.data.records.sources import Sources
 from odtr.data.records.time_at_risk import TimeAtRisk
 from odtr.data.shaping import bands
-from odtr.errors import InputError, Remark, bias, note, warning
-from odtr.spec.derived import expanded, raw
+from odtr.errors import Remark, note, warning
+from odtr.spec.derived import raw
 from odtr.spec.evaluation import evaluate
-from odtr.spec.expressions import parse
 
-_FEW_EARLY = 0.02  # the share of final values that may come from early in the last stage
 Column = tuple[Array, list[str] | None]
 
 
@@ -181,58 +180,12 @@ class Values:
         ):
             self._mark(column, series.record)
             return self._own(series)[grid.patient], series.levels
-        start, end = grid.edges[-2:]
-        rows = np.flatnonzero(grid.stage == len(grid.edges) - 2)
-        until = np.fmin(end, self.endings.time[grid.patient[rows]])
-        index = Moments(grid.patient[rows], until).latest(series)
-        when = np.append(series.time, np.nan)[index]
-        # An ordinary long table has the outcome on the last stage's own row.
-        on_grid = not (when > start).any() and column not in self.sources.known
-        counts = (when >= start if on_grid else when > start) | (series.lasting & (index >= 0))
-        if series.lasting:  # a state at the end is unknown for those who left before it
-            counts &= until >= end
-        values = np.full(len(grid.patient), np.nan)
-        values[rows[counts]] = series.value[index[counts]]
-        self._mark(column, series.record[index[counts]])
-        text = f"The outcome is the last '{column}' recorded between {start:g} and {end:g}."
-        self._notes.append(note(text))
-        late = end - (end - start) / 4
-        left_early = counts & (until < late)
-        if not series.lasting and (when[counts] >= late).sum() > counts.sum() / 3:
-            left_early = counts & (when < late)  # or they missed the final visit
-        if left_early.sum() > _FEW_EARLY * counts.sum():
-            text = (
-                f"{left_early.sum():,} patients have no '{column}' from near {end:g}, and an "
-                "earlier one is taken for their outcome. If it changes with time, make the last "
-                "stage short, by listing the stages' starts under `every`: they are then censored."
-            )
-            self._notes.append(bias(text))
+        is_covariate = column in self.sources.known
+        values, records = last_measured(
+            column, series, grid, self.endings, self._notes, is_covariate=is_covariate
+        )
+        self._mark(column, records)
         return values, series.levels
-
-    def flag(self, column: str, words: dict[str, float], usual: float, *, at_stop: bool) -> Column:
-        """One of the main table's, which says what followed each visit. With `at_stop`, that of a
-        start–stop row happened at its stop."""
-        table = self.sources.tables.main
-        table.cells.require(column)
-        values = table.cells.indicator(column, table.cells.everywhere, words)
-        rows = self.grid.rows_of(table.patient, table.time, from_start=True)
-        if at_stop and self.endings.start_stop and self.endings.has_stops(table):
-            rows = self.grid.rows_of(table.patient, self.endings.start_stop[1], from_start=False)
-        # Within the stage in which follow-up ends, the rows after that say nothing.
-        end = self.endings.time[table.patient]
-        last = self.grid.rows_of(table.patient, end, from_start=False)
-        ended = self.endings.event | self.endings.competing | self.endings.interrupted
-        after = (table.time >= end) & (rows == last) & (table.time > self.grid.starts.time[last])
-        rows = np.where(after & ended[table.patient], -1, rows)
-        found = np.full(len(self.grid.patient) + 1, usual)
-        if not at_stop and self.stage.event and self.endings.has_stops(table):
-            table.used |= rows >= 0
-            return found[:-1], None  # the row's stop says when, and `losses` marks that stage
-        found[rows] = np.nan
-        (np.fmin if usual else np.fmax).at(found, rows, values)
-        table.used |= rows >= 0
-        table.timing_columns.add(column)
-        return found[:-1], None
 
     def _mark(self, column: str, records: Array) -> None:
         """Count these records as used, and those that were averaged with them."""
@@ -371,18 +324,11 @@ class Values:
 
     def _derived(self, part: str, inputs: dict[str, Series]) -> list[Series]:
         """Nothing, if it is defined by stage, as with lag()."""
-
-        def resolve(name: str, lag: int) -> tuple[str, list[str] | None]:
-            if lag or name not in inputs:
-                raise InputError(name)
-            return name, inputs[name].levels
-
-        try:
-            tree = parse(expanded(self.analysis.derive[part], self.analysis.derive), resolve).tree
-        except InputError:  # any fault of its own is reported when the column is made
+        parsed = parsed_on(self.analysis.derive[part], self.sources, inputs.__getitem__)
+        if not parsed:
             return []
         points = Series.pooled([replace(x, levels=None) for x in inputs.values()])
         moments = Moments(points.patient, points.time)
         columns = {name: identities(x.at(moments), x.levels) for name, x in inputs.items()}
-        values = evaluate(tree, columns.__getitem__, len(points.time))
+        values = evaluate(parsed[0], columns.__getitem__, len(points.time))
         return [replace(points, value=values).taken(~np.isnan(values))]

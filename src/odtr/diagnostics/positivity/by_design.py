@@ -14,7 +14,7 @@ def ruled_out(cohort: Cohort, t: int, analysis: Analysis, tailoring: list[str]) 
     """By tailoring variables if those tell exactly who, since new patients will have them.
     Otherwise by the columns of probabilities, which new patients must then have too."""
     stage, decides, limits = cohort.stages[t], cohort.decides(t), list[Limit]()
-    given = analysis.stages[0 if analysis.time else stage.number].probabilities or {}
+    given = analysis.stage(stage.number).probabilities or {}
     chances: dict[int | None, Tree] = {}
     for label, x in given.items():
         name = x if x in analysis.baseline else stage.variable(x)

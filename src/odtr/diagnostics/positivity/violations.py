@@ -15,6 +15,7 @@ from odtr.diagnostics.warnings import Doubt, Kind
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions
 from odtr.estimators.regimes import Policy
+from odtr.estimators.scores import NO_CAP
 
 RARE = 0.025  # a propensity below this is a practical violation of positivity
 OFTEN_RARE = 0.1  # the share of patients who meet one, above which it is warned of
@@ -94,13 +95,11 @@ def _unsupported(
 
 
 def _in_words(group: Group, level: str, title: str, cohort: Cohort) -> str:
-    got = {"1": "treated", "yes": "treated", "true": "treated"}.get(
-        level.casefold(), f"got {level}"
-    )
     two = all(stage.arms <= 2 for stage in cohort.stages)
-    who = group.text if group.conditions else "those it is for"
+    got = "treated" if two and level.casefold() in ("1", "yes", "true") else f"got {level}"
+    who = f"{group.text}: " if group.conditions else ""
     where = f" at {title}" if len(cohort.treated) > 1 else ""
-    return f"{who}: {group.count} {got if two else f'got {level}'}{where}"
+    return f"{who}{group.count} {got}{where}"
 
 
 def rarely_treated(evidence: Evidence, following: Following) -> float:
@@ -126,7 +125,7 @@ def seldom_followed(evidence: Evidence, name: str) -> float:
             )
             rows = cohort.at_risk(t) & (evidence.stay(t) < SELDOM_FOLLOWED)
             share += evidence.mean(np.minimum(treated, evidence.cap) * rows).value
-        reach = np.minimum(reach * stage.weight * stage.follows, 1e100)
+        reach = np.minimum(reach * stage.weight * stage.follows, NO_CAP)
     return min(share, 1.0)
 
 

@@ -183,9 +183,8 @@ class History:
     def _covariate(self, stem: str) -> Array:
         """A stage that does not measure it keeps the value of the last that did."""
         variables, names = self.cohort.variables, self.lined_up.covariates[stem]
-        places = [(x, thinned(self.at_risk(s) & self.training, _SAMPLE)) for s, x in names.items()]
-        values = np.concatenate([variables[name][rows] for name, rows in places])
-        stacked = Variables(len(values), {"x/": values}, {"": variables.levels[places[0][0]]})
+        rows = {s: thinned(self.at_risk(s) & self.training, _SAMPLE) for s in names}
+        stacked = Variables.stacked([(variables, name, rows[s]) for s, name in names.items()])
         sampled, everyone = np.ones(stacked.n, bool), np.ones(self.cohort.n, bool)
         encoding = Encoding.learn(stacked, [""], sampled)
         seen = encoding.apply(stacked, sampled)

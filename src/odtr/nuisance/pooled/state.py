@@ -16,10 +16,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from odtr.arrays import Array, expit
-from odtr.learners.glm import logistic_regression
+from odtr.arrays import Array
 from odtr.nuisance.pooled.history import REWARD, TREATMENT, History, Term
 from odtr.nuisance.pooled.sampling import sampled
+from odtr.nuisance.pooled.score_tests import FEWEST_CASES, LinearTest, binary_scores
 from odtr.nuisance.pooled.step_results import StepResults
 from odtr.spec.expressions import Tree
 
@@ -29,7 +29,7 @@ _LEVEL = 0.01  # of all the tests on one target together
 _LEVEL_OF_TOTAL = 0.05
 _EXPLAINED = 0.002  # the share of a covariate's residual variance that a term must explain
 _LAGS, _RECENT, _FAR_BACK = 3, 6, (6, 12)
-_ROUNDS, _FEWEST_CASES, _MOST_ROWS, _MOST_MODIFIERS = 5, 20, 25_000, 24
+_ROUNDS, _MOST_ROWS, _MOST_MODIFIERS = 5, 25_000, 24
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class _Target:
     @property
     def varies(self) -> bool:
         y = self.values[self.known].astype(float)
-        return len(y) >= _FEWEST_CASES and bool(y.size) and bool(np.ptp(y, axis=0).any())
+        return len(y) >= FEWEST_CASES and bool(y.size) and bool(np.ptp(y, axis=0).any())
 
 
 def choose_state(
@@ -75,7 +75,7 @@ def choose_state(
     terms, added = search.forward(history.core, candidates, list(search.outcomes()))
     # A moving window can only be moved on by one who knows which values are about to leave it.
     for term, finding in list(zip(terms[len(history.core) :], added)):
-        for lag in (Term(term.stem, "lag", k) for k in range(1, term.stages)):
+        for lag in _shorter_lags(term):
             if lag not in terms:
                 terms.append(lag)
                 added.append(Finding(history.name(lag), finding.predicts))
@@ -96,6 +96,11 @@ def choose_state(
             for t in range(len(history.cohort.stages))
         },
     )
+
+
+def _shorter_lags(term: Term) -> list[Term]:
+    """The values between now and as far back as the term reaches."""
+    return [Term(term.stem, "lag", k) for k in range(1, term.stages)]
 
 
 def _candidates(history: History, lags: int) -> list[Term]:
@@ -190,8 +195,8 @@ class _Search:
                 break
             for term, target in found.items():
                 # A state that holds a lag must hold the later ones, which become it.
-                between = range(1, term.stages) if term.kind == "lag" else []
-                for new in (term, *(Term(term.stem, "lag", k) for k in between)):
+                between = _shorter_lags(term) if term.kind == "lag" else []
+                for new in (term, *between):
                     if new not in terms:
                         terms.append(new)
                         added.append(Finding(self.history.name(new), target))
@@ -219,7 +224,7 @@ class _Search:
             z = np.column_stack([z, *products])
             owners += [total] * (z.shape[1] - len(owners))
             is_total = np.append(is_total, np.zeros(len(owners) - len(is_total), bool))
-        found, tests = dict[Term, str](), dict[tuple[bytes, bool], _LinearTest]()
+        found, tests = dict[Term, str](), dict[tuple[bytes, bool], LinearTest]()
         covariates = sum(x.values.shape[1] for x in targets if x.kind == "covariate")
         targets = [target for target in targets if target.varies]
         totals = is_total.sum() * sum(x.kind != "covariate" for x in targets)
@@ -228,10 +233,10 @@ class _Search:
             key, weights = (rows.tobytes(), target.before_treatment), self.weights[rows]
             if target.kind == "binary":
                 x = self._known(terms, target.before_treatment)[rows]
-                scores = _binary_scores(x, z[rows], y[:, 0], weights)
+                scores = binary_scores(x, z[rows], y[:, 0], weights)
             else:
                 if key not in tests:
-                    tests[key] = _LinearTest(self._known(terms, key[1])[rows], z[rows], weights)
+                    tests[key] = LinearTest(self._known(terms, key[1])[rows], z[rows], weights)
                 scores = tests[key].scores(y, _EXPLAINED if target.kind == "covariate" else 0)
             count = len(owners) * (covariates if target.kind == "covariate" else 1)
             limits = np.full(len(owners), -ndtri(_LEVEL / 2 / count))
@@ -264,47 +269,3 @@ class _Search:
         return np.column_stack(
             [np.ones(len(x)), (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-6)]
         )
-
-
-def _left_by(x: Array, y: Array, weights: Array) -> Array:
-    """The residuals of weighted least squares."""
-    weighted = x.T * weights
-    gram = weighted @ x
-    return y - x @ np.linalg.solve(gram + 1e-9 * gram[0, 0] * np.eye(len(gram)), weighted @ y)
-
-
-def _is_new(left: Array, z: Array) -> Array:
-    return (left**2).sum(axis=0) > 1e-6 * (z**2).sum(axis=0) + 1e-12
-
-
-def _binary_scores(x: Array, z: Array, y: Array, weights: Array) -> Array:
-    """|z| of adding each column of z to the logistic regression of y on x."""
-    cases = min(y.sum(), len(y) - y.sum())
-    if cases < _FEWEST_CASES:
-        return np.zeros(z.shape[1])
-    p = expit(x @ logistic_regression(x, y, weights / weights.sum(), ridge=0.25 / weights.sum()))
-    left = _left_by(x, z, weights * p * (1 - p))
-    # The second part is the variance of having sampled the rows.
-    variance = (weights * p * (1 - p) + weights * (weights - 1) * (y - p) ** 2) @ left**2
-    return np.abs((weights * (y - p)) @ left) / np.sqrt(variance + 1e-12) * _is_new(left, z)
-
-
-class _LinearTest:
-    """Of adding each column of z to a linear regression on x, with a sandwich variance."""
-
-    def __init__(self, x: Array, z: Array, weights: Array) -> None:
-        self.x, self.weights, self.left = x, weights, _left_by(x, z, weights)
-        self.is_new, self.squares = _is_new(self.left, z), self.left**2
-
-    def scores(self, y: Array, explained: float) -> Array:
-        """The largest |z| over the columns of y, where a term explains enough of one."""
-        spare = 1 - self.x.shape[1] / len(y)
-        if spare < 0.2:
-            return np.zeros(len(self.is_new))
-        residuals = _left_by(self.x, y, self.weights)
-        weighted = residuals.T * self.weights
-        sums, variances = weighted @ self.left, weighted**2 @ self.squares / spare
-        sizes = np.outer((weighted * residuals.T).sum(axis=1), self.weights @ self.squares)
-        counts = np.outer(_is_new(residuals, y - y.mean(axis=0)), self.is_new)
-        counts &= sums**2 >= explained * sizes
-        return (np.abs(sums) / np.sqrt(variances + 1e-300) * counts).max(axis=0)

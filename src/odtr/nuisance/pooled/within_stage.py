@@ -22,11 +22,8 @@ class WithinStage:
                 self._names.setdefault(f"{stem} {variables.levels[name]}", {})[t] = name
         self._encodings = {}
         for stem, names in self._names.items():
-            own = [
-                variables[x][self._cohort.at_risk(t) & history.training] for t, x in names.items()
-            ]
-            levels = variables.levels[next(iter(names.values()))]
-            stacked = Variables(sum(map(len, own)), {"x/": np.concatenate(own)}, {"": levels})
+            rows = {t: self._cohort.at_risk(t) & history.training for t in names}
+            stacked = Variables.stacked([(variables, name, rows[t]) for t, name in names.items()])
             self._encodings[stem] = Encoding.learn(stacked, [""], np.ones(stacked.n, bool))
 
     def columns(self, t: int, rows: Array) -> Array:

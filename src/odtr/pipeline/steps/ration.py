@@ -13,6 +13,7 @@ from odtr.data.cohort import Cohort
 from odtr.errors import warning
 from odtr.estimators.fits import Decisions, Treatment
 from odtr.estimators.inference import effective_size
+from odtr.estimators.scores import NO_CAP
 from odtr.learners.super_learner import FitSummary
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Split, fit_resources
@@ -69,7 +70,7 @@ def _reach(steps: list[Array], rows: Array, weights: Array, cap: float) -> tuple
     """The rows' weights over as many of the latest stages as leave enough, and if that is all."""
     product, kept = np.ones(int(rows.sum())), weights[rows]
     for step in reversed(steps):
-        product = np.minimum(product * step[rows], 1e100)
+        product = np.minimum(product * step[rows], NO_CAP)
         longer = weights[rows] * np.minimum(product, cap)
         if effective_size(longer) < min(_FEWEST, len(product) / 8):
             return kept, False

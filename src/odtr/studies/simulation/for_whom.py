@@ -38,9 +38,8 @@ class ForWhom:
         (variables, effect), question = self._population, evidence.question
         for group in subgroups(evidence, asked.subgroups):
             if group.regime not in (question.reference, *question.rules):
-                truth = effect[
-                    members(asked.subgroups[group.subgroup], variables)[group.level]
-                ].mean()
+                rows = members(asked.subgroups[group.subgroup], variables)[group.level]
+                truth = effect[rows].mean()
                 numbers = group.difference, group.difference_low, group.difference_high
                 yield _row(
                     f"{group.subgroup}: {group.level}", *numbers, truth, group.p_heterogeneity

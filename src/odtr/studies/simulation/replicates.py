@@ -76,7 +76,7 @@ def _regrets(checked: Checked, truths: Truths) -> Iterator[Row]:
     seed = derive_seed(checked.analysis.seed, "population")
     gaps = {name: truths.shortfall(checked.cohort, x, seed) for name, x in chains.items()}
     gaps |= {name: truths.value(name) - best for name in checked.analysis.regimes}
-    sign, none = 1 if checked.analysis.goal == "maximize" else -1, np.nan
+    sign, none = checked.analysis.sign, np.nan
     for name, gap in gaps.items():
         yield Row(
             name,

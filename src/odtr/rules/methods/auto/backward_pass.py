@@ -10,7 +10,7 @@ import numpy as np
 from odtr.arrays import Array, pick
 from odtr.data.cohort import Cohort
 from odtr.estimators.fits import Chain
-from odtr.estimators.scores import default_cap, follower_outcomes, regime_scores
+from odtr.estimators.scores import NO_CAP, default_cap, follower_outcomes, regime_scores
 from odtr.rules.methods.auto.calibration import Calibrated, calibrated
 from odtr.rules.methods.auto.targets import StageTargets, residuals
 
@@ -82,7 +82,7 @@ class BackwardPass:
                 before, reach = reach @ cohort.at_risk(t), reach * stage.weight * stage.follows
                 excess = np.clip(reach.sum() / before, 0.5, 2) if before > 0 else 1.0
                 stages.append(replace(stage, weight=stage.weight / excess))
-                reach = np.minimum(reach / excess, 1e100)
+                reach = np.minimum(reach / excess, NO_CAP)
             scores += self.sign * regime_scores(stages, cap) / len(self.draws)
             weights += follower_outcomes(stages, cap, stages[0].follows)[1] / len(self.draws)
         return RegimeScores(scores, weights)

@@ -43,9 +43,8 @@ def calibrated(cohort: Cohort, chain: Chain, m: int, training: Array) -> list[Ca
         if link.g:
             fitted = link.propensities.probability[m]
             propensity = _propensity(cohort, t, fitted, training)
-            change = pick(fitted, fit.treatment) / np.maximum(
-                pick(propensity, fit.treatment), 1e-300
-            )
+            shrunk = np.maximum(pick(propensity, fit.treatment), 1e-300)
+            change = pick(fitted, fit.treatment) / shrunk
             if link.propensities.stay:
                 stay = link.propensities.stay[m]
                 change *= stay / _staying(cohort, t, stay, training)

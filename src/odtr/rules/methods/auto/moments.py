@@ -138,9 +138,8 @@ def marginal_evidence(panel: Panel, losses: list[Loss], target: int) -> Array:
     sums, noise = np.zeros((2, len(panel.parts) + 1, len(panel.columns)))
     for k, (part, loss) in enumerate(zip(panel.parts, losses)):
         if part.rows.any():
-            sums[k, list(part.features)], noise[k, list(part.features)] = _scores(
-                part, loss, target
-            )
+            columns = list(part.features)
+            sums[k, columns], noise[k, columns] = _scores(part, loss, target)
     sums[-1], noise[-1] = sums.sum(axis=0), noise.sum(axis=0)
     return (sums**2 / np.maximum(noise, 1e-300)).max(axis=0) / 2
 

@@ -65,7 +65,9 @@ class Panel:
                 uses.setdefault(roles.of(name, sample.t), {})[k] = name
         columns, features = list[Column](), [dict[int, Feature]() for _ in samples]
         for role, places in uses.items():
-            stacked = _stacked([(samples[k].variables, x, rows[k]) for k, x in places.items()])
+            stacked = Variables.stacked(
+                [(samples[k].variables, x, rows[k]) for k, x in places.items()]
+            )
             everyone = np.ones(stacked.n, bool)
             encoding = Encoding.learn(stacked, [""], everyone)
             x = encoding.apply(stacked, thinned(everyone, _SAMPLE * len(places)))
@@ -84,10 +86,3 @@ class Panel:
         if max(map(len, levels)) <= 2:
             return [{repr(x): 1} if len(x) == 2 else {} for x in levels]
         return [{label: arm for arm, label in enumerate(x)} for x in levels]
-
-
-def _stacked(uses: list[tuple[Variables, str, Array]]) -> Variables:
-    values = np.concatenate([variables[name][rows] for variables, name, rows in uses])
-    gaps = np.concatenate([variables.gaps(name)[rows] for variables, name, rows in uses])
-    variables, name, _ = uses[0]
-    return Variables(len(values), {"x/": values, "gap/": gaps}, {"": variables.levels[name]})
