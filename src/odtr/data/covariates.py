@@ -45,12 +45,14 @@ def read_variables(
 def _carry_forward(columns: dict[str, Array], stages: list[tuple[Stage, Array]]) -> None:
     latest: dict[str, tuple[Array, Array]] = {}  # by column: each patient's value, and its time
     for stage, patients in stages:
-        for column in stage.measured if stage.carry and stage.time else []:
-            key, now = f"x/{stage.variable(column)}", float(stage.time or 0)
+        if not (stage.carry and stage.time):
+            continue
+        for column in stage.measured:
+            key, now = f"x/{stage.variable(column)}", float(stage.time)
             values, missing = columns[key], np.isnan(columns[key])
             last, when = latest.get(column, (values, np.full(len(values), now)))
             latest[column] = np.where(missing, last, values), np.where(missing, when, now)
-            current = missing & patients & (now - when <= (stage.carry or 0) * (1 + 1e-9))
+            current = missing & patients & (now - when <= stage.carry * (1 + 1e-9))
             columns[key] = np.where(current, last, values)
 
 

@@ -86,7 +86,9 @@ class Deriving:
 
     def add_columns(self) -> None:
         derive, sheet = self.analysis.derive, self.cells.sheet
-        for name in (x for x in self.analysis.listed() if x in derive):
+        for name in self.analysis.listed():
+            if name not in derive:
+                continue
             lacking = [x for x in raw([name], derive) if not self.cells.has(x)]
             if lacking:
                 sheet.wanting[name] = lacking[0]
@@ -121,10 +123,11 @@ class Deriving:
                 self._refuse_choosing_by_treatment(parsed.tree, first[np.abs(values[first]) > 0])
         except InputError as error:
             raise InputError(f"`cohort`: {error}") from None
-        for name in sources([], self.analysis.derive, text) if not self._new else []:
-            unknown = first[np.isnan(values[first]) & np.isnan(self._column(name)[0][first])]
-            remedy = "Fill it in, or say what to do with missing(column)."
-            self.cells.complain(name, unknown, "it is empty, and `cohort` rests on it", remedy)
+        if not self._new:
+            for name in sources([], self.analysis.derive, text):
+                unknown = first[np.isnan(values[first]) & np.isnan(self._column(name)[0][first])]
+                remedy = "Fill it in, or say what to do with missing(column)."
+                self.cells.complain(name, unknown, "it is empty, and `cohort` rests on it", remedy)
         return np.abs(values[first]) > 0
 
     def _refuse_choosing_by_treatment(self, tree: Tree, chosen: Array) -> None:

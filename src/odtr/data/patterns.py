@@ -49,11 +49,12 @@ def _lone_levels(cohort: Cohort) -> Iterator[Remark]:
         values = np.array([cohort.variables[name] for name in names])
         counts = np.bincount(values[~np.isnan(values)].astype(int), minlength=len(levels))
         common = [level for level, count in zip(levels, counts) if count >= 10]
-        for k in np.flatnonzero(counts == 1) if common and (counts == 1).sum() <= 3 else []:
-            row = cohort.rows[(values == k).any(axis=0)][0]
-            text = f"In '{column}', only one patient (from row {row}) has '{levels[k]}'."
-            alike = difflib.get_close_matches(levels[k], common, n=1, cutoff=0.7)
-            yield warning(f"{text} Is it a slip for '{alike[0]}'?") if alike else note(text)
+        if common and (counts == 1).sum() <= 3:
+            for k in np.flatnonzero(counts == 1):
+                row = cohort.rows[(values == k).any(axis=0)][0]
+                text = f"In '{column}', only one patient (from row {row}) has '{levels[k]}'."
+                alike = difflib.get_close_matches(levels[k], common, n=1, cutoff=0.7)
+                yield warning(f"{text} Is it a slip for '{alike[0]}'?") if alike else note(text)
 
 
 def _gaps_to_carry(cohort: Cohort, covariates: list[str]) -> Iterator[Remark]:

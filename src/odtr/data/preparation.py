@@ -189,9 +189,10 @@ def _since_the_decision(
     if stage.bins and stage.treatment:
         columns.append(exact_dose(stage.treatment))
     rows = layout.rows(stage.number)
-    for column in columns if step.censored.any() else []:
-        values, levels = cells.variable(column, layout.mask(rows, rows >= 0), categorical=False)
-        found[stage.variable(column)] = gather(values, rows, rows >= 0), levels
+    if step.censored.any():
+        for column in columns:
+            values, levels = cells.variable(column, layout.mask(rows, rows >= 0), categorical=False)
+            found[stage.variable(column)] = gather(values, rows, rows >= 0), levels
     return found
 
 

@@ -56,8 +56,9 @@ def shaped(analysis: Analysis, sheet: Sheet, problems: list[str], new: bool = Fa
     sheet = main_rows(analysis, sheet, new=new)[0]
     sheet = replace(sheet, columns=dict(sheet.columns), codes=dict(sheet.codes))
     cells, before = Cells(sheet, analysis.file, problems), len(problems)
-    for name in raw(analysis.listed(), analysis.derive, analysis.cohort) if not new else []:
-        cells.require(name)
+    if not new:
+        for name in raw(analysis.listed(), analysis.derive, analysis.cohort):
+            cells.require(name)
     if problems[before:]:
         raise InputError(*problems)
     layout = _layout(analysis, cells)

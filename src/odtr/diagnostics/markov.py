@@ -29,7 +29,9 @@ def markov_doubts(evidence: Evidence, states: Sequence[State]) -> list[str]:
         if 2 * count > len(states)
     ]
     limit = -ndtri(_LEVEL / 2 / len(evidence.regimes))
-    for name in evidence.regimes if "sdr" in evidence.question.estimators else []:
+    if "sdr" not in evidence.question.estimators:
+        return doubts
+    for name in evidence.regimes:
         markov, sdr = (evidence.runs(name, estimator) for estimator in ("markov", "sdr"))
         ours, theirs = evidence.pool(markov), evidence.pool(sdr)
         gap = evidence.pool(paired(markov, sdr, Estimate.minus))

@@ -81,7 +81,9 @@ def learned_stages(
     reach = [np.ones(cohort.n), *regime_products(stages)]
     if stages[0].marginal is not None:
         reach = [np.asarray(stage.marginal) for stage in stages]
-    for t in (t for t in cohort.treated if t < len(stages)):
+    for t in cohort.treated:
+        if t >= len(stages):
+            continue
         # The cap bounds the whole product from the first stage, as it does in the value itself.
         first = replace(stages[t], weight=stages[t].weight * reach[t])
         scores = treatment_scores([first, *stages[t + 1 :]], cap)

@@ -56,8 +56,9 @@ def select(
         best = int(np.argmax(np.array(losses) <= losses[best] + errors[best]))
     path.move_to(grid[best], start=fits[best], tolerance=1e-7)
     folds = [design.model(beta) for beta in path.beta[:-1]]
-    for value in grid[best] * np.geomspace(1, loosen, 5)[1:] if loosen < 1 else []:
-        path.move_to(value, tolerance=1e-3)
+    if loosen < 1:
+        for value in grid[best] * np.geomspace(1, loosen, 5)[1:]:
+            path.move_to(value, tolerance=1e-3)
     whole = design.model(path.beta[-1])
     return Selection(float(grid[best]), Candidate(folds, lambda: whole))
 

@@ -34,8 +34,9 @@ def _estimator_problems(analysis: Analysis) -> Iterator[str]:
         ("estimator", [analysis.estimator], main_estimators()),
         ("cross_checks", analysis.cross_checks, ESTIMATORS),
     ):
-        for name in (name for name in names if name not in known):
-            yield f"`{key}` cannot be '{name}'.{suggest(name, known)} Use {listing(known, 20)}."
+        for name in names:
+            if name not in known:
+                yield f"`{key}` cannot be '{name}'.{suggest(name, known)} Use {listing(known, 20)}."
 
 
 def method_problems(analysis: Analysis) -> Iterator[str]:

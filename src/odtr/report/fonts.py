@@ -28,9 +28,9 @@ def fonts_for(f: Findings) -> Iterator[list[str]]:
     fonts = sorted(
         font_manager.fontManager.ttflist, key=lambda x: (x.name != _USUAL, x.name, x.fname)
     )
-    for font in (
-        x for x in fonts if x.style == "normal" and x.weight == 400 and "Last Resort" not in x.name
-    ):
+    for font in fonts:
+        if font.style != "normal" or font.weight != 400 or "Last Resort" in font.name:
+            continue
         if not wanting:
             break
         with suppress(OSError, RuntimeError):  # a font that was removed, or cannot be scaled

@@ -61,9 +61,10 @@ def variables(cohort: Cohort) -> pd.DataFrame:
 
 def records(account: Account | None) -> pd.DataFrame:
     rows = []
-    for table in account.tables if account else []:
-        rows.append((table.source, "used", table.used))
-        rows += [(table.source, f"left out: {why}", n) for why, n in table.left_out.items()]
+    if account:
+        for table in account.tables:
+            rows.append((table.source, "used", table.used))
+            rows += [(table.source, f"left out: {why}", n) for why, n in table.left_out.items()]
     return pd.DataFrame(rows, columns=["table", "fate", "records"])
 
 

@@ -140,7 +140,9 @@ def overrides_sentence(f: Findings, name: str) -> str | None:
 def contest_sentences(f: Findings, name: str) -> list[str]:
     """Who won, where forms or methods competed."""
     found: dict[str, list[str]] = {}
-    for stage in (x for x in f.rows(RULE_CHECKS) if x.rule == name and x.winner):
+    for stage in f.rows(RULE_CHECKS):
+        if not (stage.rule == name and stage.winner):
+            continue
         folds = ", ".join(f"{winner} in {count}" for winner, count in stage.fold_winners.items())
         text = f"the contest on all patients was won by '{stage.winner}'. In the folds: {folds}."
         found.setdefault(text, []).append(stage.title)

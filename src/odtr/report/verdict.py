@@ -138,7 +138,9 @@ def _value(f: Findings, name: str) -> str:
         f"{f.number(row.estimate)} ({f.level} interval {f.number(row.ci_low)} to "
         f"{f.number(row.ci_high)})."
     )
-    for saved in (x for x in f.rows(SAVED_RULES) if x.regime == name):
+    for saved in f.rows(SAVED_RULES):
+        if saved.regime != name:
+            continue
         text += " That is cross-fitted: each fold is scored under a rule learned without it."
         if saved.agreement == 1:
             return f"{text} Those rules agree with the saved one on every decision."

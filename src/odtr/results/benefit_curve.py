@@ -39,7 +39,9 @@ def benefit_curve(evidence: Evidence, name: str) -> Iterator[Benefit]:
     found = defaultdict[int, list[list[Estimate]]](list)
     for fit in evidence.cross_fits(name):
         r, stages = fit.repeat, fit.stages
-        for t in (t for t in cohort.treated if cohort.decides(t).sum() >= _FEWEST):
+        for t in cohort.treated:
+            if cohort.decides(t).sum() < _FEWEST:
+                continue
             made, rows = [chain[t].decisions for chain in splits[r]], cohort.decides(t)
             folds = [fold.advice[t] for fold in made]
             advice = Advice.stitched(folds, partial(evidence.stitch, repeat=r))
@@ -126,8 +128,9 @@ def compute(fitted: Fitted) -> Iterator[Benefit]:
 @styled()
 def draw(f: Findings, rule: str, ax: Ax = None) -> Figure:
     curves: dict[str, list[Benefit]] = {}
-    for row in (x for x in f.rows(BENEFIT_CURVE) if x.regime == rule):
-        curves.setdefault(row.stage, []).append(row)
+    for row in f.rows(BENEFIT_CURVE):
+        if row.regime == rule:
+            curves.setdefault(row.stage, []).append(row)
     shown = some(list(curves.items()), 6)
     figure, axes = panels(len(shown), 1.8, ax=ax)
     for axis, (stage, rows) in zip(axes, shown):

@@ -34,7 +34,9 @@ class Compared:
 def compute(fitted: Fitted) -> Iterator[Compared]:
     contrasts = fitted.rows(CONTRASTS)
     ratios = {(x.regime, x.reference): x for x in contrasts if x.measure == "ratio"}
-    for x in (x for x in contrasts if x.measure == "difference"):
+    for x in contrasts:
+        if x.measure != "difference":
+            continue
         if fitted.evidence.cohort.outline.outcome_kind == "continuous":
             scale = _LOG_RATIO_PER_DEVIATION / _outcome_deviation(fitted.evidence)
             nearest = min(max(0.0, x.ci_low), x.ci_high)

@@ -100,12 +100,16 @@ def follow_up(
 
 def records(account: Account | None) -> Display:
     rows = []
-    for table in account.tables if account else []:
-        early = f" ({table.before_origin:,} from before the origin)" if table.before_origin else ""
-        rows.append([table.source, f"used{early}", f"{table.used:,}"])
-        rows += [
-            ["", f"left out: {reason}", f"{count:,}"] for reason, count in table.left_out.items()
-        ]
+    if account:
+        for table in account.tables:
+            early = (
+                f" ({table.before_origin:,} from before the origin)" if table.before_origin else ""
+            )
+            rows.append([table.source, f"used{early}", f"{table.used:,}"])
+            rows += [
+                ["", f"left out: {reason}", f"{count:,}"]
+                for reason, count in table.left_out.items()
+            ]
     return Display("What became of each record.", ["Table", "Fate", "Records"], rows, 2)
 
 

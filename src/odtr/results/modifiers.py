@@ -41,7 +41,9 @@ def modifiers(evidence: Evidence, variables: dict[int, list[str]]) -> Iterator[M
         for t, names in variables.items()
         if cohort.decides(t).sum() > 2 * len(names) + 2
     }
-    for name in evidence.regimes if designs else []:
+    if not designs:
+        return
+    for name in evidence.regimes:
         found = defaultdict[tuple[int, int, str], list[Estimate]](list)
         for fit in evidence.cross_fits(name):
             for t, (terms, x) in designs.items():

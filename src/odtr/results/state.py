@@ -20,8 +20,9 @@ class StateVariable:
 
 def compute(fitted: Fitted) -> Iterator[StateVariable]:
     states = fitted.states
-    for name in states[0].core if states else []:
-        yield StateVariable(name, "always", "", len(states))
+    if states:
+        for name in states[0].core:
+            yield StateVariable(name, "always", "", len(states))
     for status, findings in (
         ("added", [x for state in states for x in state.added]),
         ("outside", [x for state in states for x in state.unexplained]),

@@ -221,8 +221,9 @@ class Building:
     def _present(self, columns: list[str]) -> list[str]:
         """Those not yet made. New patients' tables may lack some."""
         columns = [x for x in dict.fromkeys(columns) if x not in self.sheet.columns]
-        for column in columns if not self.new else []:
-            self.sources.require(column)
+        if not self.new:
+            for column in columns:
+                self.sources.require(column)
         return list(filter(self.sources.has, columns))
 
     def _put(self, name: str, column: Column) -> None:
@@ -283,7 +284,9 @@ class Building:
     def _arms(self) -> Array:
         """A number for each row's treatment. Doses that are not in bands all have the same."""
         codes = np.zeros(len(self.grid.patient), np.int16)
-        for name in [] if self.stage.is_dose or self.tables.problems else self.stage.parts:
+        if self.stage.is_dose or self.tables.problems:
+            return codes
+        for name in self.stage.parts:
             values = self.sheet.columns[name]
             if self.stage.bins:
                 values = bands(values.to_numpy(), self.stage.bins)

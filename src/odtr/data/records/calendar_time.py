@@ -46,7 +46,9 @@ def calendar_columns(analysis: Analysis, tables: Tables) -> list[str]:
             found.append(column)
             text = f"'{column}' is the origin, and is read as its calendar year, such as 2024.5."
             table.cells.sheet.notes.append(note(text))
-    for text in [] if tables.new else _texts(analysis):
+    if tables.new:
+        return found
+    for text in _texts(analysis):
         for name, other in _neighbours(text):
             is_days = name not in found and _is_date(name, analysis, tables)
             if is_days and _is_year(other, analysis, tables):

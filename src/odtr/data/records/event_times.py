@@ -81,7 +81,9 @@ class EventTimes:
         if table not in holders or self._ends.is_list:
             return tables.holder(*names) or tables.require(names[0])
         others = [x for x in holders if x is not table and not x.keys.alias]
-        for other in (x for x in others if not set(names) <= {*x.keys.key_columns}):
+        for other in others:
+            if set(names) <= {*other.keys.key_columns}:
+                continue
             if not all(repeats(other, table, name, tables.n) for name in names):
                 text = (
                     f"`{key}` reads '{names[0]}' beside `end`, in {table.source}, and not in "

@@ -62,7 +62,9 @@ def joined(
             patient = patient.astype(np.int32)[codes]
         tables.append(table := Table(sheet, own, problems, patient))
         table.unmet, table.cells.held, table.file = unmet, [], file
-    for table in (x for x in tables if not x.is_timed):
+    for table in tables:
+        if table.is_timed:
+            continue
         again = pd.Series(table.patient).duplicated().to_numpy() & (table.patient >= 0)
         if table is not main and again.any():
             again &= ~_copies(table)

@@ -16,7 +16,9 @@ def question_study_days(tables: Tables, treatments: list[str]) -> None:
     start = every[0] if isinstance(every, list) else 0
     if tables.new or start > 0 or has_origin and not tables.origin.are_dates:
         return
-    for table in (x for x in tables.timed if x.counts_from_one):
+    for table in tables.timed:
+        if not table.counts_from_one:
+            continue
         column, rows = table.keys.time or "", tables.rows_in_use(table)
         first_day = np.flatnonzero(rows & (table.time == 1))
         remedy = "start the stages on day 1, as in `every: [1, 29, 57]`."

@@ -82,7 +82,9 @@ class PooledFitting:
         """By step with censoring, the probability of staying observed. Lacking the outcome at the
         end is another matter than leaving on the way, so each has its own model."""
         cohort, groups, found = self.cohort, dict[bool, list[int]](), {}
-        for t in (t for t in self.steps if cohort.stages[t].censoring):
+        for t in self.steps:
+            if not cohort.stages[t].censoring:
+                continue
             finishers = cohort.censorable(t) & cohort.observed(t)
             at_end = (
                 not (finishers & self._results[t].goes_on).any()

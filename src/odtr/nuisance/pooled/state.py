@@ -106,11 +106,12 @@ def _shorter_lags(term: Term) -> list[Term]:
 def _candidates(history: History, lags: int) -> list[Term]:
     terms = [Term(TREATMENT, kind) for kind in ("total", "streak", "first")]
     terms.append(Term(TREATMENT, "total", _RECENT))
-    for stem in (x for x in history.stems if x != TREATMENT):
-        terms += [
-            Term(stem, "total" if stem == REWARD else "average"),
-            Term(stem, "average", _RECENT),
-        ]
+    for stem in history.stems:
+        if stem != TREATMENT:
+            terms += [
+                Term(stem, "total" if stem == REWARD else "average"),
+                Term(stem, "average", _RECENT),
+            ]
     return terms + history.window(lags)
 
 

@@ -91,8 +91,9 @@ def runs(design: LongDesign, seeds: list[int], keys: Json) -> Iterator[Row]:
         graph, cohort = Graph(checked), checked.cohort
         regimes, everyone, states = graph.regimes(), graph.everyone(), graph.states()
         compute(sources_in([regimes, everyone, states]))
-        for name, trees in checked.binding.regimes.items() if not run else []:
-            truths[name] = value(regime_policy(cohort, trees), _POPULATION)
+        if not run:
+            for name, trees in checked.binding.regimes.items():
+                truths[name] = value(regime_policy(cohort, trees), _POPULATION)
         for name, chain in everyone.items():
             rules = [chain[t].decisions.rules[t] for t in cohort.treated]
             truths[name] = best + value(rule_policy(rules), _COMPARED) - best_of_few

@@ -85,14 +85,17 @@ def _shapes(j: int, column: Column) -> Iterator[Term]:
             yield Term(((j, knot, STEP),), _BENT)
         middle = (j, float(np.median(column.values)), 0)
         yield Term((middle, middle), _BENT)
-    for knot in _knots(column.values, (0.25, 0.5, 0.75)) if distinct > 4 else []:
-        yield from (Term(((j, knot, way),), _BENT) for way in (1, -1, DISTANCE))
+    if distinct > 4:
+        for knot in _knots(column.values, (0.25, 0.5, 0.75)):
+            yield from (Term(((j, knot, way),), _BENT) for way in (1, -1, DISTANCE))
 
 
 def _knots(ordered: Array, shares: Iterable[float]) -> list[float]:
     """Short numbers near these quantiles, each with patients on both sides."""
     knots, reach = [], len(ordered) // 200
-    for share in (x for x in shares if 0.02 < x < 0.98):
+    for share in shares:
+        if not 0.02 < share < 0.98:
+            continue
         rank = int(share * len(ordered))
         low = ordered[max(rank - reach, 0)]
         above = ordered[np.searchsorted(ordered, low, "right") :]
