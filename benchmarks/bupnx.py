@@ -47,7 +47,8 @@ def unit() -> None:
         for j, feature in enumerate(sample.encoding.features)
         if feature["kind"] != "missing" and feature.get("level") != "White"
     ]
-    x, y = sample.history(everyone)[:, columns], sample.treatment
+    x = sample.history(everyone)[:, columns]
+    y = sample.treatment
     unit = in_r('cv.glmnet(x, y, family = "binomial")', "0", 21, x=x, y=y)[0]
     print(f"unit: {unit:.3f} s on {x.shape[1]} columns")
     seconds = cpu_seconds(lambda: odtr.fit("bupnx"))
@@ -74,7 +75,8 @@ def accuracy() -> None:
     errors: dict[tuple[str, str], list[float]] = defaultdict(list)
     for t, fold in np.ndindex(len(cohort.stages), 10):
         sample = Sample(cohort, cohort.variables, cohort.folds(0) != fold, t)
-        train, test = sample.at_risk & sample.training, sample.at_risk & ~sample.training
+        train = sample.at_risk & sample.training
+        test = sample.at_risk & ~sample.training
         for model, target in (("propensity", sample.treatment), ("outcome", cohort.final(t) == 1)):
             treated = model == "outcome"
             x, new = sample.history(train, treated), sample.history(test, treated)

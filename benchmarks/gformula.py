@@ -23,8 +23,10 @@ from pygformula import ParametricGformula  # noqa: E402
 from pygformula.interventions import static  # noqa: E402
 
 BASELINE = ["age", "frail", "sex", "smoker", "bmi", "income"]
-table, others = pd.read_csv(sys.argv[1]), " + ".join([*BASELINE, "month"])
-months, start = int(table["month"].max()) + 1, time.process_time()
+table = pd.read_csv(sys.argv[1])
+others = " + ".join([*BASELINE, "month"])
+months = int(table["month"].max()) + 1
+start = time.process_time()
 with contextlib.redirect_stdout(io.StringIO()):
     ParametricGformula(
         obs_data=table,

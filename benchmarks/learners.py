@@ -12,7 +12,8 @@ from odtr.learners.base import Problem
 
 def compare_lasso(n: int, family: str) -> None:
     x, y = mostly_binary(n, 1, family == "binomial")
-    folds, repeats = np.arange(n) % 10, 9 if n < 10_000 else 1
+    folds = np.arange(n) % 10
+    repeats = 9 if n < 10_000 else 1
     problem = Problem(x, y, np.ones(n), folds, family == "binomial")
     ours = cpu_seconds(lambda: lasso.select(problem), repeats)
     chosen = lasso.select(problem)

@@ -41,13 +41,15 @@ def fitted(design: LongDesign, keys: Json) -> float:
 
 
 def light() -> None:
-    one, ours = unit(), fitted(MONTHLY, LIGHT)
+    one = unit()
+    ours = fitted(MONTHLY, LIGHT)
     print(f"The lasso with three folds: {ours:.0f} s, {ours / one:.2f}x", flush=True)
     print(f"Twice the stages: {fitted(replace(MONTHLY, months=72), LIGHT) / ours:.2f}x that")
 
 
 def default() -> None:
-    one, ours = unit(), fitted(MONTHLY, {})
+    one = unit()
+    ours = fitted(MONTHLY, {})
     print(f"The defaults: {ours:.0f} s, {ours / one:.1f}x")
 
 
@@ -61,13 +63,13 @@ def forecast() -> None:
 
 def wide() -> None:
     """50,000 patients, 17 stages, 60 baseline and 35 time-varying covariates, two regimes."""
-    one, design, rng = (
-        unit(),
-        replace(MONTHLY, patients=50_000, months=17),
-        np.random.default_rng(1),
-    )
-    table, more = design.lives(1).table, {}
-    patient, month = table["id"].to_numpy(), table["month"].to_numpy()
+    one = unit()
+    design = replace(MONTHLY, patients=50_000, months=17)
+    rng = np.random.default_rng(1)
+    table = design.lives(1).table
+    more = {}
+    patient = table["id"].to_numpy()
+    month = table["month"].to_numpy()
     for k in range(60 - len(BASELINE)):
         more[f"b{k}"] = rng.normal(size=design.patients)[patient]
     for k in range(33):

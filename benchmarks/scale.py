@@ -81,7 +81,8 @@ def _run_jobs(chains: tuple[str, ...], shown: list[str]) -> None:
     rules = {step.name: step.rule for step in all_steps()}
     worst: dict[str, tuple[float, float, PlannedJob]] = {}
     for name, job in plan.jobs.items():
-        step, output = name.split("/")[0], plan.output(name)
+        step = name.split("/")[0]
+        output = plan.output(name)
         if any(chain in name for chain in chains) and not Path(output).exists():
             files = [file for files in job.inputs.values() for file in files]
             Path("request").write_text("\0".join([job.request, *files]))

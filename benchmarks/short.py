@@ -48,7 +48,8 @@ class Study:
 def trial(n: int, seed: int) -> Study:
     """One randomised treatment, 16 baseline covariates, and ten stages of events and dropout."""
     rng = np.random.default_rng(seed)
-    z, flags = rng.normal(size=(n, 5)), rng.uniform(size=(n, 11)) < np.linspace(0.55, 0.06, 11)
+    z = rng.normal(size=(n, 5))
+    flags = rng.uniform(size=(n, 11)) < np.linspace(0.55, 0.06, 11)
     z[:, 1] += 0.4 * z[:, 0]
     a = rng.integers(2, size=n)
     health = z[:, :2] @ [-0.55, 0.25] + 0.3 * np.maximum(z[:, 2], 0) + flags[:, [0, 7]] @ [0.4, 0.5]
@@ -109,7 +110,8 @@ def _measure(name: str, folds: int, seed: int) -> dict[str, float]:
     for learner in LEARNERS:
         load(learner)
     seconds = cpu_seconds(lambda: compute([graph.estimate()]))
-    cohort, errors = graph.checked.cohort, defaultdict[str, list[float]](list)
+    cohort = graph.checked.cohort
+    errors = defaultdict[str, list[float]](list)
     for regime, arm in REGIMES.items():
         for fold, chain in enumerate(graph.regimes()[regime].main[0]):
             for t, (stage, link) in enumerate(zip(cohort.stages, chain)):

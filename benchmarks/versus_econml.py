@@ -30,7 +30,8 @@ Rule = Callable[[pd.DataFrame], Array]
 
 
 def _with_interactions(z: Array) -> Array:
-    x, arms = z[:, : len(COLUMNS)], z[:, len(COLUMNS) :]
+    x = z[:, : len(COLUMNS)]
+    arms = z[:, len(COLUMNS) :]
     return np.hstack([z, *(x * arm[:, None] for arm in arms.T)])
 
 
@@ -74,7 +75,8 @@ def main(n: int = 2000, replicates: int = 30) -> None:
         found = defaultdict(list)
         for seed, tree in np.ndindex(replicates, 2):
             for fit in (_odtr, _econml):
-                trial, start = simulate(DESIGNS[design], n, seed), time.process_time()
+                trial = simulate(DESIGNS[design], n, seed)
+                start = time.process_time()
                 rule = fit(trial, bool(tree))
                 found[tree, fit].append(
                     [time.process_time() - start, _regret(design, rule, 1000 + seed)]

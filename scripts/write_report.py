@@ -7,7 +7,8 @@ from odtr.results.export import export_stages
 
 with job(report.STEP) as this:
     inputs = this.read()
-    findings, folder = report.run(this.settings, inputs), this.results_folder()
+    findings = report.run(this.settings, inputs)
+    folder = this.results_folder()
     write_report(findings, folder)
     stages = inputs.study.get() if inputs.study and findings.analysis.timeline else None
     export_stages(stages, folder, this.readers(folder))

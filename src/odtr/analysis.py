@@ -193,7 +193,8 @@ class Analysis(Mapping[str, Any]):
         'minimize'
         """
         file = locate(path)
-        raw, problems = read_file(file), list[str]()
+        raw = read_file(file)
+        problems = list[str]()
         validate(model.Analysis, raw, str(file), problems)
         if problems:
             raise InputError(*problems)
@@ -227,7 +228,8 @@ class Analysis(Mapping[str, Any]):
         >>> (analysis | {"data": "clinic.parquet"}).save("clinic.yaml").name
         'clinic.yaml'
         """
-        file, raw = Path(path), with_learners(self._keys)
+        file = Path(path)
+        raw = with_learners(self._keys)
         if problems := list(_unsaveable(raw)):
             raise InputError(*(f"{file}: {problem}" for problem in problems))
         text = yaml_text(_with_tables(raw, lambda x: _seen_from(file.parent, x)))

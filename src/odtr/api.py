@@ -82,7 +82,8 @@ def fit(
     intake = _open(analysis, data)
     checked = intake.check()
     target = Graph(checked).estimate()
-    tasks, cores = pending([target]), usable_cores() if jobs == -1 else min(jobs, usable_cores())
+    tasks = pending([target])
+    cores = usable_cores() if jobs == -1 else min(jobs, usable_cores())
     progress = tqdm(
         computing(tasks, cores),
         "odtr",

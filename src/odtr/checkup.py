@@ -69,7 +69,9 @@ def preview(intake: Intake, patient: object) -> str:
 def checkup(intake: Intake, patient: object) -> Checkup:
     checked = intake.check()
     text, rows = _described(intake, checked, patient)
-    found, cohort, built = Checkup(text), checked.cohort, checked.built
+    found = Checkup(text)
+    cohort = checked.cohort
+    built = checked.built
     account = built.account if built else None
     steps = account.flow if account else intake.study[1]
     found.cohort_flow = reading_tables.cohort_flow(checked.analysis, cohort, steps)
@@ -91,19 +93,19 @@ def _described(
     """The text and, if it is of one patient, their table."""
     if patient is None:
         return _whole_cohort(intake, checked), None
-    name, cohort = as_label(patient), checked.cohort
+    name = as_label(patient)
+    cohort = checked.cohort
     rows = patient_rows(name, cohort, _records(intake, cohort, name))
     return patient_summary(name, cohort, rows), reading_tables.patient(rows)
 
 
 def _whole_cohort(intake: Intake, checked: Checked) -> str:
-    account, binding, graph = (
-        checked.built.account if checked.built else None,
-        checked.binding,
-        Graph(checked),
-    )
+    account = checked.built.account if checked.built else None
+    binding = checked.binding
+    graph = Graph(checked)
     tasks = in_order([graph.estimate()])
-    jobs, seconds = len(tasks) + 1 + bool(intake.recipe or account), cpu_seconds(tasks, graph.size)
+    jobs = len(tasks) + 1 + bool(intake.recipe or account)
+    seconds = cpu_seconds(tasks, graph.size)
     cores = min(usable_cores(), graph.size.folds * intake.analysis.repeats + 1)
     return (
         cohort_summary(

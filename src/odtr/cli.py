@@ -164,7 +164,8 @@ def _clean(options: argparse.Namespace) -> None:
     from odtr.pipeline.runs.plan import Plan
     from odtr.pipeline.runs.planning import make_plan
 
-    plan, folders = None, sorted(Path("results").glob("*"))
+    plan = None
+    folders = sorted(Path("results").glob("*"))
     if options.analysis and (path := locate(options.analysis)).is_file():
         plan = Plan.load(make_plan(read_file(path), path))
         folders = [Path(plan.folder)]

@@ -37,7 +37,8 @@ def example(patients: int = 500, *, events: bool = False, seed: int = 1) -> Anal
     rng = np.random.default_rng(seed)
     data = pd.DataFrame({"patient": range(1, patients + 1), "age": rng.integers(40, 80, patients)})
     data["sex"] = rng.choice(["female", "male"], patients)
-    final, at_risk = rng.normal(110 + 0.4 * data["age"], 5), np.ones(patients, bool)
+    final = rng.normal(110 + 0.4 * data["age"], 5)
+    at_risk = np.ones(patients, bool)
     stages = []
     for visit in (1, 2):
         bp = rng.normal(140, 12, patients).round()

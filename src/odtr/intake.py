@@ -53,7 +53,8 @@ class Intake:
     def open(
         cls, raw: Json, file: Path | None = None, frame: pd.DataFrame | None = None
     ) -> "Intake":
-        source, problems = str(file or "the analysis"), list[str]()
+        source = str(file or "the analysis")
+        problems = list[str]()
         raw, frames = without_frames(raw)
         frame = frames.get(0) if frame is None else frame
         analysis = validate(Analysis, raw, source, problems)
@@ -64,7 +65,8 @@ class Intake:
         if frame is None and analysis.study is not None:
             analysis, recipe = ctn0094.resolve(analysis, source, problems)
             return cls(analysis, source, problems, [], recipe)
-        folder, frames = file.parent if file else Path(), frames | {0: frame}
+        folder = file.parent if file else Path()
+        frames = frames | {0: frame}
         tables = [
             folder / Path(keys.data).expanduser() if frames.get(k) is None else frames[k]
             for k, keys in enumerate(keys_of(analysis))
@@ -114,7 +116,8 @@ class Intake:
         return [self._read(k) for k in range(len(self.tables) or 1)]
 
     def _read(self, k: int) -> Sheet:
-        analysis, table = self.analysis, self.tables[k] if self.tables else self.study[0]
+        analysis = self.analysis
+        table = self.tables[k] if self.tables else self.study[0]
         keys = keys_of(analysis)[k]
         columns = wanted(analysis, keys) if analysis.timeline else analysis.columns()
         if not isinstance(table, Path):
@@ -134,7 +137,8 @@ def is_frame(table: object) -> bool:
 
 def without_frames(raw: Json) -> tuple[Json, dict[int, Any]]:
     """In Python a table may be a Path or a data frame. The frames are numbered from the main, 0."""
-    raw, frames = dict(raw), {}
+    raw = dict(raw)
+    frames = {}
     if is_frame(raw.get("data")):
         frames[0] = raw.pop("data")
     if isinstance(raw.get("data"), Path):

@@ -42,7 +42,8 @@ def _control_groups(root: Path, controller: str) -> Iterator[Path]:
     for line in _words(root / "proc/self/cgroup"):
         _, controllers, path = [*line.split(":", 2), "", ""][:3]
         if path and (not controllers or controller in controllers.split(",")):
-            top, own = root / "sys/fs/cgroup" / controllers, Path(path.lstrip("/"))
+            top = root / "sys/fs/cgroup" / controllers
+            own = Path(path.lstrip("/"))
             yield from (top / folder for folder in (own, *own.parents))
 
 

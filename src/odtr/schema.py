@@ -16,7 +16,8 @@ class _AsWritten(GenerateJsonSchema):
     """A file may say more briefly what the model holds, and the schema must allow that."""
 
     def function_before_schema(self, schema: Any) -> Json:
-        held, step = super().function_before_schema(schema), schema["function"]["function"]
+        held = super().function_before_schema(schema)
+        step = schema["function"]["function"]
         if step.__name__ == "_text":
             return held | {"type": _LABEL}
         if step.__name__ == "_listed":

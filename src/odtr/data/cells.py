@@ -247,7 +247,8 @@ class Cells:
         return list(map(labels.as_code, written)) if pairs or as_codes else names
 
     def _too_many(self, column: str, used: Array, names: list[str]) -> tuple[Array, list[str]]:
-        count, remedy = len(names), "Group the labels, make the column numeric, or leave it out."
+        count = len(names)
+        remedy = "Group the labels, make the column numeric, or leave it out."
         if all(map(labels.is_number, names)):
             remedy = CONTINUOUS + " For a covariate, take it off `categorical`."
         self.complain(
@@ -279,7 +280,8 @@ class Cells:
         valid = text.str.fullmatch(labels.NUMBER)
         marked = text.str.contains("[.,]").any()
         if marked and self._decimal == ",":
-            valid, text = text.str.fullmatch(COMMA_NUMBER), text.str.replace(",", ".")
+            valid = text.str.fullmatch(COMMA_NUMBER)
+            text = text.str.replace(",", ".")
         cast = pa.array(text.where(valid), pa.large_string()).cast(pa.float64())
         values = np.array(cast.to_numpy(zero_copy_only=False))
         if words and not valid.any():

@@ -23,7 +23,8 @@ def read_variables(
 
     `read` gives the values and any levels of a column, in the rows of a mask.
     """
-    everyone, reached = np.ones(layout.n, bool), list(stages)
+    everyone = np.ones(layout.n, bool)
+    reached = list(stages)
     uses = {column: [(column, layout.first_rows(), everyone)] for column in baseline}
     for stage, patients in reached:
         for column in filter(None, [*stage.covariates, *stage.chances, stage.treatment]):
@@ -48,8 +49,10 @@ def _carry_forward(columns: dict[str, Array], stages: list[tuple[Stage, Array]])
         if not (stage.carry and stage.time):
             continue
         for column in stage.measured:
-            key, now = f"x/{stage.variable(column)}", float(stage.time)
-            values, missing = columns[key], np.isnan(columns[key])
+            key = f"x/{stage.variable(column)}"
+            now = float(stage.time)
+            values = columns[key]
+            missing = np.isnan(columns[key])
             last, when = latest.get(column, (values, np.full(len(values), now)))
             latest[column] = np.where(missing, last, values), np.where(missing, when, now)
             current = missing & patients & (now - when <= stage.carry * (1 + 1e-9))

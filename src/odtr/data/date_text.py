@@ -55,9 +55,11 @@ def may_start_with_year(found: pd.Series) -> bool:
 
 def date_fields(text: str) -> _Fields | None:
     text = unicodedata.normalize("NFKD", text.casefold()).strip("'\"= ")
-    text, seconds = "".join(x for x in text if not unicodedata.combining(x)), 0.0
+    text = "".join(x for x in text if not unicodedata.combining(x))
+    seconds = 0.0
     if clock := _CLOCK.search(text):
-        text, hour = text[: clock.start()], int(clock[1])
+        text = text[: clock.start()]
+        hour = int(clock[1])
         hour = hour % 12 + 12 * (clock[4] == "pm") if clock[4] else hour
         seconds = 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)  # as the wall clock read
     parts = [x for x in re.findall(r"[0-9]+|[a-z]+", text) if x not in _FILLERS]

@@ -52,7 +52,8 @@ class TimeReader:
     """The order of day and month is settled once for all of a sheet's columns."""
 
     def __init__(self, cells: Cells) -> None:
-        self.cells, self._day_first = cells, cells.options.dates and cells.options.dates == "dmy"
+        self.cells = cells
+        self._day_first = cells.options.dates and cells.options.dates == "dmy"
         self.time_columns: set[str] = set()  # those that the analysis gives as times
 
     def holds_dates(self, column: str) -> bool:
@@ -105,7 +106,8 @@ class TimeReader:
         if pd.api.types.is_numeric_dtype(series) or isinstance(series.dtype, pd.CategoricalDtype):
             return False
         some = self.cells.text(series.dropna().drop_duplicates().head(200)).dropna()
-        whole, partial = sum(date_fields(x) is not None for x in some), some.str.fullmatch(PARTIAL)
+        whole = sum(date_fields(x) is not None for x in some)
+        partial = some.str.fullmatch(PARTIAL)
         if whole or self.cells.options.partial_dates and some[partial].str.contains("-").any():
             whole += partial.sum()
         return bool(len(some)) and whole >= len(some) / 2
@@ -127,7 +129,8 @@ class TimeReader:
         if self._is_written(column) or self._all_partial(series):
             codes, found = cells.factorized(series)
             text = pd.Series(found).str.removesuffix(".0")
-            seconds, offsets = self._parsed(column, text, codes), None
+            seconds = self._parsed(column, text, codes)
+            offsets = None
             if not text.str.fullmatch(_ISO).all():
                 seconds, offsets = in_zone(seconds, written_offsets(text), cells.options.zone)
             return Times(np.append(seconds, np.nan)[codes], are_dates=True, offsets=offsets)
@@ -152,7 +155,8 @@ class TimeReader:
     def _parsed(self, column: str, found: pd.Series, codes: Array) -> Array:
         partial = np.append(found.str.fullmatch(PARTIAL).to_numpy(), False)[codes]
         if partial.any() and (how := self.cells.options.partial_dates):
-            found, sheet = found.map(lambda x: completed(x, how)), self.cells.sheet
+            found = found.map(lambda x: completed(x, how))
+            sheet = self.cells.sheet
             text = f"In {sheet.source}, {partial.sum():,} dates of '{column}' lack a day or month"
             sheet.notes.append(note(f"{text}, and take the {how} day that they could be."))
         elif partial.any():

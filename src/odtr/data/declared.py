@@ -11,7 +11,8 @@ _UNITS = ("hour", "day", "week", "month", "year")
 
 
 def declared_stages(analysis: Analysis, layout: Layout) -> list[Stage]:
-    stages, unit = [], (analysis.time or "").casefold().removesuffix("s")
+    stages = []
+    unit = (analysis.time or "").casefold().removesuffix("s")
     for number in range(len(layout.times or analysis.stages)):
         time = layout.times[number] if layout.times else None
         given = analysis.stage(number)
@@ -19,7 +20,8 @@ def declared_stages(analysis: Analysis, layout: Layout) -> list[Stage]:
         if given.label and time:
             label = label.replace("{time}", time) if "{time}" in label else f"{label} {time}"
         decides = given.decides(number, float(time or 0))
-        rewards, dose = earlier_rewards(analysis, number), earlier_dose(analysis, layout, number)
+        rewards = earlier_rewards(analysis, number)
+        dose = earlier_dose(analysis, layout, number)
         stages.append(
             Stage(
                 label,
@@ -60,7 +62,8 @@ def up_to_horizon(
             problem = f"`horizon` must be a stage that ends with an `event`. Those are: {ends}."
             raise InputError(*problems, f"{source}: {problem}")
         stages = stages[: last + 1]
-    listed, times = analysis.stages[0].decisions, [float(stage.time or 0) for stage in stages]
+    listed = analysis.stages[0].decisions
+    times = [float(stage.time or 0) for stage in stages]
     strange = (
         [x for x in listed if x not in times and x < times[-1]] if isinstance(listed, list) else []
     )

@@ -27,7 +27,8 @@ def derive_and_select(
 
     New patients outside the cohort are kept, with a warning.
     """
-    deriving, everyone = Deriving(analysis, cells, previous, new=new), np.ones(len(first), bool)
+    deriving = Deriving(analysis, cells, previous, new=new)
+    everyone = np.ones(len(first), bool)
     deriving.add_columns()
     if not (analysis.cohort and all(map(cells.has, raw([], analysis.derive, analysis.cohort)))):
         return everyone
@@ -78,7 +79,8 @@ class Deriving:
         """`previous` is each row's row a stage earlier, in a long table. The table of `new`
         patients may lack columns that no decision so far needs."""
         self.analysis, self.cells, self.previous = analysis, cells, previous
-        self._new, self._moments = new, moments(analysis)
+        self._new = new
+        self._moments = moments(analysis)
         # By derived column: when it becomes known, and because of which column.
         self._latest: dict[str, tuple[float, str]] = {}
         self._values: dict[str, tuple[Array, list[str] | None]] = {}
@@ -178,7 +180,8 @@ class Deriving:
         return self._values[name]
 
     def _evaluate(self, text: str) -> tuple[Parsed, Array, tuple[float, str]]:
-        columns, latest = dict[str, tuple[Array, int]](), [(0.0, "")]
+        columns = dict[str, tuple[Array, int]]()
+        latest = [(0.0, "")]
         listed = self.analysis.listed()
         unlisted = {x: y for x, y in self.analysis.derive.items() if x not in listed}
         # A summary counts what the stages knew, as it does in a regime.

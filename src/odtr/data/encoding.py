@@ -73,7 +73,8 @@ class Encoding:
     def apply(self, variables: Variables, rows: Array, spare: int = 0) -> Array:
         """The matrix for the rows of a mask, with `spare` columns of zeros on its right."""
         matrix = np.zeros((int(rows.sum()), len(self.features) + spare))
-        name, values = None, np.empty(0)
+        name = None
+        values = np.empty(0)
         for j, feature in enumerate(self.features):
             if "when" in feature:
                 matrix[:, j] = variables.evaluate(feature["when"])[rows] == 1

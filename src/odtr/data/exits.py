@@ -38,7 +38,8 @@ class ExitReader:
         self.exit = np.full(layout.n, Exit.FINISHED, np.int8)
         self.rewards: dict[int, list[Reward]] = {}
         self.went_on: Array | None = None
-        self._empty_at_death, self._lost_alive = Counter[str](), 0
+        self._empty_at_death = Counter[str]()
+        self._lost_alive = 0
 
     def so_far(self) -> FollowUp:
         """For new patients, whose empty cells are yet to be filled and so end nothing."""
@@ -134,7 +135,8 @@ class ExitReader:
     def _blank_from(self, stage: Stage, outcome: str | None) -> Array:
         """In a wide table, empty cells from a stage on say what a long table's lack of rows does.
         A stage with nothing before its own censoring needs no such step."""
-        cells, rows = self.cells, self.layout.rows(0)
+        cells = self.cells
+        rows = self.layout.rows(0)
         if not (stage.number and (stage.treatment or stage.measured)):
             return np.zeros(self.layout.n, bool)
         blank = self._followed
@@ -167,7 +169,8 @@ class ExitReader:
         """One that is missing counts as none at a competing event, and otherwise censors."""
         if not (column := stage.reward):
             return
-        cells, rows = self.cells, self.layout.rows(stage.number)
+        cells = self.cells
+        rows = self.layout.rows(stage.number)
         ends_here = self.last == stage.number
         seen = self._followed | ends_here & (self.exit == Exit.COMPETING)
         values = gather(cells.numbers(column, self.layout.mask(rows, seen), words=True), rows, seen)
@@ -201,13 +204,15 @@ class ExitReader:
 
     def _read_outcome(self, outcome: Outcome, share: Array | None) -> Array:
         final = self.stages[-1]
-        early, complete = self.exit == Exit.DROPOUT, self._followed
+        early = self.exit == Exit.DROPOUT
+        complete = self._followed
         if column := self.cells.sheet.timing.interrupted:
             # Any outcome of theirs came after they were censored.
             gap = self.cells.numbers(column, self.cells.everywhere)[self.layout.first_rows()] == 1
             self.exit[gap & (early | complete)] = Exit.DROPOUT
             self.went_on = gap
-            early, complete = early & ~gap, complete & ~gap
+            early = early & ~gap
+            complete = complete & ~gap
         own = outcome.own_rows()
         if own is None:
             values = outcome.values(self.layout.rows(final.number), complete)
@@ -220,7 +225,8 @@ class ExitReader:
             self._refuse_later_deaths(final.competing, unknown, complete)
         if share is not None:
             cut_short = complete & unknown & (share < 1)
-            early, complete = early | cut_short, complete & ~cut_short
+            early = early | cut_short
+            complete = complete & ~cut_short
             self.exit[cut_short] = Exit.DROPOUT
         self._censor(complete & unknown, Exit.NO_OUTCOME, final, outcome.column)
         beyond = own is not None and self.layout.end is not None
@@ -254,10 +260,12 @@ class ExitReader:
         A column that marks the lost settles it. Otherwise they had finished if the outcome is
         missing about as often among those who reach the last stage.
         """
-        stage, count = self.stages[0], (early & unknown).sum()
+        stage = self.stages[0]
+        count = (early & unknown).sum()
         who = f"{count:,} patients' rows stop early without an outcome."
         finished = "They count as having finished there, with the outcome missing at random"
-        ours, theirs = unknown[early].mean(), unknown[complete].sum() / max(complete.sum(), 1)
+        ours = unknown[early].mean()
+        theirs = unknown[complete].sum() / max(complete.sum(), 1)
         had = bool(ours < 2 * theirs)
         if stage.observed or stage.censored:
             remark = note if had else warning

@@ -144,12 +144,15 @@ def _slices(follow_up: FollowUp, stage: Stage) -> Iterator[tuple[float, Array, A
     share, start = follow_up.share, 0.0
     if share is not None and lost.any():
         starts = _slice_starts(follow_up, stage, lost, ended)
-        place, now = np.searchsorted(starts, share, "right") - 1, np.zeros_like(lost)
+        place = np.searchsorted(starts, share, "right") - 1
+        now = np.zeros_like(lost)
         for k in np.unique(place[lost]):
             later = lost & (place == k)
             first = ended & (share <= share[later].mean() + 1e-9)
             yield start, now, first
-            start, now, ended = starts[k], later, ended & ~first
+            start = starts[k]
+            now = later
+            ended = ended & ~first
         lost = now
     yield start, lost, ended
     yield start, follow_up.leaving(stage, Exit.NO_REWARD), np.zeros_like(lost)

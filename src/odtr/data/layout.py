@@ -38,7 +38,8 @@ class Layout:
             raise InputError(*cells.problems, f"{cells.sheet.source}: it has no rows of data.")
         if not (id_column and cells.has(id_column)):
             places = rows if cells.sheet.places is None else cells.sheet.places
-            patient, ids = rows, (places + 1).astype(str).astype(object)
+            patient = rows
+            ids = (places + 1).astype(str).astype(object)
         else:
             patient, ids = cells.keys(id_column)
             refuse_totals(cells, id_column, patient, ids)
@@ -48,7 +49,8 @@ class Layout:
                 id_column or "", _repeats(patient), "the id {cell} is a duplicate", remedy
             )
             if len(ids) < cells.n:  # already reported; go on, to find the other problems
-                patient, ids = rows, rows.astype(str)
+                patient = rows
+                ids = rows.astype(str)
             return cls(ids, patient, [], [np.argsort(patient)])
         before = len(cells.problems)
         values = cells.numbers(time, cells.everywhere)

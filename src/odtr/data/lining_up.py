@@ -17,8 +17,10 @@ class LinedUp:
 
 def lined_up(outline: Outline) -> LinedUp:
     """The first stage may lack covariates, and a stage may have none or no treatment."""
-    roles, covariates = Roles(outline), dict[str, dict[int, str]]()
-    stages, measured = list[Stage](), dict[frozenset[object], Stage]()
+    roles = Roles(outline)
+    covariates = dict[str, dict[int, str]]()
+    stages = list[Stage]()
+    measured = dict[frozenset[object], Stage]()
     for t, stage in enumerate(outline.stages):
         if stage.is_dropout:
             continue

@@ -49,7 +49,8 @@ class Outcome:
     def own_rows(self) -> Array | None:
         """Each patient's row that holds it, if it is recorded once for each patient: on one of
         their rows, or the same on several. Otherwise it is measured at visits."""
-        layout, filled = self.layout, self._filled() & (self.layout.patient >= 0)
+        layout = self.layout
+        filled = self._filled() & (self.layout.patient >= 0)
         if not layout.times or not self.cells.has(self.column):
             return None
         rows = np.full(layout.n, -1)
@@ -88,7 +89,8 @@ class Outcome:
 
     def _explain_codes(self, values: Array, used: Array) -> None:
         """Whoever reads 1 = Dead, 2 = Alive as numbers must know which way `goal` points."""
-        found, sheet = np.unique(values[~np.isnan(values)]), self.cells.sheet
+        found = np.unique(values[~np.isnan(values)])
+        sheet = self.cells.sheet
         remark = note if len(found) != 2 or list(found) == [0, 1] else warning
         remedy = " Check `goal` against that, or recode it as 0 and 1." if remark is warning else ""
         if self.cells.by_codes(self.column, used):

@@ -60,11 +60,15 @@ def _lone_levels(cohort: Cohort) -> Iterator[Remark]:
 def _gaps_to_carry(cohort: Cohort, covariates: list[str]) -> Iterator[Remark]:
     found = []
     for column in covariates:
-        before, gaps, cells = np.zeros(cohort.n, bool), 0, 0
+        before = np.zeros(cohort.n, bool)
+        gaps = 0
+        cells = 0
         for t, stage in enumerate(cohort.stages):
             if stage.measured:
-                missing, at_risk = cohort.variables.gaps(stage.variable(column)), cohort.at_risk(t)
-                gaps, cells = gaps + (missing & at_risk & before).sum(), cells + at_risk.sum()
+                missing = cohort.variables.gaps(stage.variable(column))
+                at_risk = cohort.at_risk(t)
+                gaps = gaps + (missing & at_risk & before).sum()
+                cells = cells + at_risk.sum()
                 before |= ~missing
         if gaps:
             found.append(f"'{column}' ({gaps:,} of {cells:,} rows)")
@@ -78,20 +82,17 @@ def _gaps_to_carry(cohort: Cohort, covariates: list[str]) -> Iterator[Remark]:
 
 
 def _switching(cohort: Cohort, long: bool) -> Iterator[Remark]:
-    moves, pairs = set[tuple[int, int]](), 0
+    moves = set[tuple[int, int]]()
+    pairs = 0
     for s, t in zip(cohort.treated, cohort.treated[1:]):
         if cohort.stages[s].levels != cohort.stages[t].levels:
             return
         both = cohort.decides(s) & cohort.decides(t)
         codes = 100 * cohort.treatment(s)[both].astype(int) + cohort.treatment(t)[both]
-        moves, pairs = (
-            moves | {divmod(int(code), 100) for code in np.unique(codes)},
-            pairs + both.sum(),
-        )
-    changes, levels = (
-        {move for move in moves if move[0] != move[1]},
-        cohort.stages[cohort.treated[0]].levels,
-    )
+        moves = moves | {divmod(int(code), 100) for code in np.unique(codes)}
+        pairs = pairs + both.sum()
+    changes = {move for move in moves if move[0] != move[1]}
+    levels = cohort.stages[cohort.treated[0]].levels
     if pairs < 30 or len(levels) < 2:
         return
     if not changes:

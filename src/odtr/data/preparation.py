@@ -44,7 +44,8 @@ def prepare(
 ) -> Cohort:
     """The cohort. It is fit for use only if `problems` is still empty."""
     sheet = shaped(analysis, sheet, problems)
-    cells, notes = Cells(sheet, analysis.file, problems), list[Remark]()
+    cells = Cells(sheet, analysis.file, problems)
+    notes = list[Remark]()
     for column in analysis.listed():
         cells.require(column)
     for name in (x for stage in analysis.stages for x in (stage.event, stage.competing)):
@@ -151,7 +152,8 @@ def _reward_sums(follow_up: FollowUp, steps: list[Step]) -> dict[str, Array]:
     """The columns behind `Cohort.accrued` and `Cohort.rewards`."""
     if not follow_up.rewards:
         return {}
-    total, columns = np.zeros(len(follow_up.last)), {}
+    total = np.zeros(len(follow_up.last))
+    columns = {}
     for t, step in enumerate(steps):
         own = follow_up.rewards.get(step.stage.number, [])
         latest = next((x.values for x in own[::-1] if x.name in step.seen), 0.0)

@@ -40,7 +40,8 @@ def data_files(path: Path) -> list[Path]:
 
 
 def _suffix(path: Path) -> str:
-    suffix, inner = path.suffix.lower(), Path(path.stem).suffix.lower()
+    suffix = path.suffix.lower()
+    inner = Path(path.stem).suffix.lower()
     return inner if suffix in (".gz", ".bz2", ".xz") and _READERS.get(inner) == "text" else suffix
 
 

@@ -24,7 +24,8 @@ class Roles:
     as bp1 and bp2 do, or else by their places in lists of the same length."""
 
     def __init__(self, outline: Outline) -> None:
-        self._outline, self._places = outline, dict[str, tuple[str, int]]()
+        self._outline = outline
+        self._places = dict[str, tuple[str, int]]()
         stages = [stage for stage in outline.stages if not stage.is_dropout]
         stems = _stems(stages, outline.baseline) if stages[0].time is None else {}
         for stage in stages:
@@ -66,7 +67,8 @@ def _by_number(lists: list[list[str]], baseline: list[str], number: str) -> dict
 
 def common_tailoring(outline: Outline, t: int, names: list[str], named: bool) -> list[str]:
     """What one rule for all stages may read at one of them: by default, what all of them have."""
-    roles, stages = Roles(outline), outline.stages
+    roles = Roles(outline)
+    stages = outline.stages
     if stages[t].levels != (first := stages[outline.treated[0]]).levels:
         raise InputError(
             f"`shared` needs the same treatments at every stage, but {first.title} has "

@@ -24,7 +24,8 @@ def sampling_columns(
             cells.complain(
                 column, changed, "it changes within a patient", "Give each patient one value."
             )
-    weights, clusters = np.ones(layout.n), np.arange(layout.n)
+    weights = np.ones(layout.n)
+    clusters = np.arange(layout.n)
     if analysis.weights and cells.has(analysis.weights):
         weights = cells.numbers(analysis.weights, layout.mask(rows, rows >= 0))[rows]
         remedy = "Give a weight above 0, or remove the patient."
@@ -78,9 +79,11 @@ def _nested(analysis: Analysis, variables: Variables, clusters: Array) -> str | 
     """A category whose level, for most patients, is found in one cluster alone."""
     treatments = {stage.column for stage in analysis.stages}
     for name, levels in variables.levels.items():
-        known, treatment = ~np.isnan(variables[name]), {name, name.rpartition("[")[0]} & treatments
+        known = ~np.isnan(variables[name])
+        treatment = {name, name.rpartition("[")[0]} & treatments
         if levels and not treatment and known.sum() >= 2 * len(levels):
-            codes, groups = variables[name][known].astype(int), clusters[known]
+            codes = variables[name][known].astype(int)
+            groups = clusters[known]
             pairs = np.unique(codes * (clusters.max() + 1) + groups) // (clusters.max() + 1)
             if (np.bincount(pairs, minlength=len(levels)) == 1)[codes].mean() > 0.5:
                 return name

@@ -53,7 +53,8 @@ class Scope:
     def parse(self, text: str, usual: tuple[Tree, list[str] | None] | None = None) -> Parsed:
         """`usual` is what usual() stands for, and its levels. Without it nothing is left to
         chance."""
-        stage, written = self.stages[self.t], dict[str, Tree]()
+        stage = self.stages[self.t]
+        written = dict[str, Tree]()
         summarised = set[int]()  # the lags that a summary has asked for
 
         def resolve(column: str, lag: int) -> tuple[str | None, list[str] | None]:

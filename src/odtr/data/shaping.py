@@ -55,7 +55,8 @@ def shaped(analysis: Analysis, sheet: Sheet, problems: list[str], new: bool = Fa
         return sheet
     sheet = main_rows(analysis, sheet, new=new)[0]
     sheet = replace(sheet, columns=dict(sheet.columns), codes=dict(sheet.codes))
-    cells, before = Cells(sheet, analysis.file, problems), len(problems)
+    cells = Cells(sheet, analysis.file, problems)
+    before = len(problems)
     if not new:
         for name in raw(analysis.listed(), analysis.derive, analysis.cohort):
             cells.require(name)
@@ -105,7 +106,8 @@ def _add_joint(cells: Cells, stage: Stage) -> None:
         cells.sheet.wanting[str(stage.column)] = lacking[0]
         return
     codes, levels = zip(*(cells.categories(part, cells.everywhere) for part in stage.parts))
-    whole, joint = ~np.isnan(codes).any(axis=0), np.full(cells.n, np.nan)
+    whole = ~np.isnan(codes).any(axis=0)
+    joint = np.full(cells.n, np.nan)
     found, joint[whole] = np.unique(np.array(codes)[:, whole].T, axis=0, return_inverse=True)
     names = ([own[int(k)] for own, k in zip(levels, row)] for row in found)
     cells.sheet.put(str(stage.column), joint, [joint_label(stage.parts, x) for x in names])
@@ -133,9 +135,12 @@ def _make_bands(cells: Cells, layout: Layout, column: str, bins: list[float]) ->
 
 
 def _add_earlier_rewards(analysis: Analysis, cells: Cells, layout: Layout) -> None:
-    total, column, lacking = np.zeros(layout.n), np.zeros(cells.n), None
+    total = np.zeros(layout.n)
+    column = np.zeros(cells.n)
+    lacking = None
     for number in range(len(layout.times or analysis.stages)):
-        rows, reward = layout.rows(number), analysis.stage(number).reward
+        rows = layout.rows(number)
+        reward = analysis.stage(number).reward
         column = column if layout.times else np.zeros(cells.n)
         column[rows[rows >= 0]] = total[rows >= 0]
         if name := earlier_rewards(analysis, number):

@@ -69,7 +69,8 @@ class StatusChecks:
 
     def lost(self, stage: Stage, status: Status, at_risk: Array) -> Array:
         """Those marked as lost. After a refusal it reads on, to find the other problems."""
-        rows, complain = self.layout.rows(stage.number), self.cells.complain
+        rows = self.layout.rows(stage.number)
+        complain = self.cells.complain
         empty, fill = "it is empty for a patient at risk", "Fill in 1 or 0."
         lost = np.zeros_like(at_risk)
         if (marker := stage.observed or stage.censored) and self.cells.has(marker):
@@ -130,7 +131,8 @@ class StatusChecks:
     def _is_reversed(self, stage: Stage, status: Status) -> bool:
         if self.reversed:
             return True
-        rows, later = self.layout.rows(stage.number), self.stages[stage.number + 1 :]
+        rows = self.layout.rows(stage.number)
+        later = self.stages[stage.number + 1 :]
         if later and later[0].treatment:
             after = self.layout.rows(later[0].number)
             goes_on = status.ended | (after >= 0) & self.cells.recorded(later[0].treatment)[after]
@@ -173,7 +175,8 @@ class StatusChecks:
 
 def refuse_final_status(cells: Cells, layout: Layout, stage: Stage) -> None:
     """A long table's column that says how each patient ended up, on every one of their rows."""
-    first, goes_on = layout.first_rows(), layout.first_rows() != layout.last_rows()
+    first = layout.first_rows()
+    goes_on = layout.first_rows() != layout.last_rows()
     for column, ended in (
         (stage.event, 1),
         (stage.competing, 1),

@@ -69,7 +69,8 @@ def thin_stages(cohort: Cohort) -> Iterator[Remark]:
 
 
 def unseen_levels(cohort: Cohort) -> Iterator[Remark]:
-    folds, shares = cohort.folds(0), {}
+    folds = cohort.folds(0)
+    shares = {}
     for name, levels in cohort.outline.levels.items():
         if levels and (known := ~np.isnan(values := cohort.variables[name])).sum() >= _FEW:
             present = np.zeros((len(levels), folds.max() + 1), bool)

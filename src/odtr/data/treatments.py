@@ -110,7 +110,8 @@ class Decision:
 
     def probabilities(self, decides: Array, received: Array) -> Array:
         """A column per treatment. One treatment may be left out, and takes what remains."""
-        levels, given = self.stage.levels, self.given.probabilities or {}
+        levels = self.stage.levels
+        given = self.given.probabilities or {}
         known = {}
         for label, value in given.items():
             index = labels.position(label, levels)

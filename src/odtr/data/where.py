@@ -56,7 +56,8 @@ def main_rows(analysis: Analysis, sheet: Sheet, *, new: bool) -> tuple[Sheet, li
     if analysis.id and cells.has(analysis.id):
         patient, ids = cells.distinct(analysis.id, cells.everywhere, as_written=True)
     else:
-        patient, ids = np.arange(cells.n), [str(k + 1) for k in range(cells.n)]
+        patient = np.arange(cells.n)
+        ids = [str(k + 1) for k in range(cells.n)]
     gone = sorted(set(ids) - {ids[k] for k in np.unique(patient[kept]) if k >= 0})
     if gone and new:
         text = f"{len(gone):,} patients have no row that meets `where`, and get no advice"

@@ -27,7 +27,8 @@ _LONG_CODE = r"\d{16,}"  # more digits than a floating-point number keeps
 class RowCondition:
     def __init__(self, cells: Cells, text: str, *, new: bool, optional: bool) -> None:
         self.cells, self.text, self.new, self.optional = cells, text, new, optional
-        self.reader, self._parts = TimeReader(cells), dict[str, Array]()
+        self.reader = TimeReader(cells)
+        self._parts = dict[str, Array]()
         self.absent: dict[str, list[str]] = {}
         self._dates = [x for x in names_in(text) if cells.has(x) and self._is_date(x)]
 
@@ -38,7 +39,8 @@ class RowCondition:
         if not (_DATE.search(self.text) or self._meets_date(column)):
             return False
         self.cells.held = []
-        times, self.cells.held = self.reader.read(column), None
+        times = self.reader.read(column)
+        self.cells.held = None
         return times.are_dates or not self.cells.recorded(column).any()
 
     def _meets_date(self, column: str) -> bool:
@@ -146,7 +148,8 @@ class RowCondition:
         return ["column", key]
 
     def _is_one_of(self, column: str, labels: list[str], *, must_occur: bool) -> Array:
-        cells, found = self.cells, np.zeros(self.cells.n, bool)
+        cells = self.cells
+        found = np.zeros(self.cells.n, bool)
         spellings = [cells.distinct(column, cells.everywhere)]
         if column in cells.sheet.codes:
             spellings.append(cells.distinct(column, cells.everywhere, coded=True))

@@ -26,7 +26,8 @@ def in_zone(clock: Array, offsets: Array, zone: str | None) -> tuple[Array, pd.S
     known = ~np.isnan(clock + offsets)
     if not (clock[known] % DAY).any():
         return clock, None
-    utc, offsets = (clock - offsets)[known], offsets[known]
+    utc = (clock - offsets)[known]
+    offsets = offsets[known]
     if zone:
         moments = pd.DatetimeIndex(utc.astype(np.int64).astype("datetime64[s]"), tz="UTC")
         local = moments.tz_convert(zone).tz_localize(None)

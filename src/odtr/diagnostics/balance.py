@@ -31,9 +31,11 @@ def covariate_balance(evidence: Evidence) -> Iterator[StageBalance]:
     for t, rows, arms in compared_arms(cohort):
         stage, weights = cohort.stages[t], evidence.weights[rows]
         encoding = Encoding.learn(cohort.variables, stage.history, rows)
-        x, propensity = encoding.apply(cohort.variables, rows), evidence.propensity(t)[rows]
+        x = encoding.apply(cohort.variables, rows)
+        propensity = evidence.propensity(t)[rows]
         for arm in arms:
-            got, p = cohort.treatment(t)[rows] == arm, propensity[:, arm]
+            got = cohort.treatment(t)[rows] == arm
+            p = propensity[:, arm]
             inverse = np.minimum(1 / np.maximum(np.where(got, p, 1 - p), 1e-12), evidence.cap)
             before = _standardised_differences(x, got, weights)
             after = _standardised_differences(x, got, weights * inverse)

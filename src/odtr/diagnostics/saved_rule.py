@@ -44,7 +44,8 @@ def fold_agreement(
     evidence: Evidence, name: str, t: int, saved: Decisions, stakes: Array | None = None
 ) -> list[float]:
     """For each fold's rule, the share of a stage's patients whom it advises like the saved one."""
-    rows, arms = evidence.cohort.decides(t), evidence.cohort.stages[t].arms
+    rows = evidence.cohort.decides(t)
+    arms = evidence.cohort.stages[t].arms
     ours = answers(saved.advice[t], arms)[rows]
     folds = evidence.decisions(name, t)
     return [
@@ -56,7 +57,8 @@ def fold_agreement(
 def saved_rule(evidence: Evidence, name: str, saved: dict[int, Decisions]) -> SavedRule:
     cohort = evidence.cohort
     stages = _under_saved_rule(evidence, name, saved)
-    following, sizes = Following(stages, evidence.weights, evidence.cap), {}
+    following = Following(stages, evidence.weights, evidence.cap)
+    sizes = {}
     for t in saved:
         decides = cohort.decides(t)
         if decides.any() and not following.never_faces(t, cohort.at_risk(t), decides):
@@ -108,7 +110,8 @@ def _under_saved_rule(evidence: Evidence, name: str, saved: dict[int, Decisions]
     judged = evidence.held_out(name)
     stages = list(judged)
     for t, made in saved.items():
-        policy, received = made.policies[t], evidence.cohort.treatment(t)
+        policy = made.policies[t]
+        received = evidence.cohort.treatment(t)
         stages[t] = replace(
             judged[t],
             decision=policy.treatment,

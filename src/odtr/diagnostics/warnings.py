@@ -77,7 +77,8 @@ def doubt_remarks(
         own = {name: [x for x in found if x.kind is kind] for name, found in doubts.items()}
         if not (own := {name: found for name, found in own.items() if found}):
             continue
-        sentences, remedies = [kind.value.heading], list[str]()
+        sentences = [kind.value.heading]
+        remedies = list[str]()
         for name, found in own.items():
             subject = "Rule" if name in rules else "Regime"
             sentences.append(f"{subject} '{name}': {'; '.join(x.text for x in found)}.")

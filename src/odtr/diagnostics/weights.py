@@ -33,7 +33,8 @@ class Weights:
 def weight_summary(evidence: Evidence, name: str) -> Weights:
     """Of the products of weights from the first stage on."""
     following = evidence.following(name)
-    largest, raw = np.max(following.products, axis=0), following.throughout
+    largest = np.max(following.products, axis=0)
+    raw = following.throughout
     # Marginal weights also count patients who did not follow it from the start.
     plain = replace(following, stages=[replace(x, marginal=None) for x in following.stages])
     squares = evidence.runs(name, evidence.question.scored)[0][0].influence ** 2
@@ -60,7 +61,8 @@ def values_by_cap(evidence: Evidence, name: str) -> dict[float, Interval]:
 
 def mean_ratio(evidence: Evidence, name: str, t: int) -> float:
     """The mean of one stage's density ratio, which is 1 if the propensity is right."""
-    stage, cohort = evidence.held_out(name)[t], evidence.cohort
+    stage = evidence.held_out(name)[t]
+    cohort = evidence.cohort
     if cohort.stages[t].is_dose:
         ratio = evidence.stitch(link.propensities.ratio[0] for link in evidence.links(name, t))
     else:

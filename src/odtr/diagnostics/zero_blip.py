@@ -43,8 +43,10 @@ def _mean(evidence: Evidence, gains: dict[int, Estimate], stages: list[int]) -> 
 
 
 def _close_calls(evidence: Evidence, name: str) -> Iterator[tuple[int, Estimate]]:
-    stages, following = evidence.held_out(name), evidence.following(name)
-    chains, kind = evidence.fits[name].main[0], evidence.question.learned_from(name)
+    stages = evidence.held_out(name)
+    following = evidence.following(name)
+    chains = evidence.fits[name].main[0]
+    kind = evidence.question.learned_from(name)
     scores_at = learning_scores(stages, chains, evidence.cap, evidence.stitch, kind)
     for t in evidence.cohort.treated:
         advice = evidence.advice(name, t)
@@ -54,7 +56,8 @@ def _close_calls(evidence: Evidence, name: str) -> Iterator[tuple[int, Estimate]
         if following.never_faces(t, evidence.cohort.at_risk(t), rows):
             continue
         scores = scores_at(t)
-        lead, gain = advice.lead, pick(scores, stages[t].decision) - pick(scores, advice.runner_up)
+        lead = advice.lead
+        gain = pick(scores, stages[t].decision) - pick(scores, advice.runner_up)
         rules = [fold.rules[t] for fold in evidence.decisions(name, t)]
         if any(rule.threshold > 0 for rule in rules):
             # A budget or `min_benefit` may withhold what is plainly better, so ask of the blip.
@@ -62,6 +65,7 @@ def _close_calls(evidence: Evidence, name: str) -> Iterator[tuple[int, Estimate]
             effect = pick(scores, second) - scores[:, first]
             if scores.shape[1] == 2:
                 effect = scores[:, 1] - scores[:, 0]
-            lead, gain = advice.blip, evidence.sign * np.sign(advice.blip) * effect
+            lead = advice.blip
+            gain = evidence.sign * np.sign(advice.blip) * effect
         close = rows & (np.abs(lead) <= np.median(np.abs(lead[rows])))
         yield t, evidence.mean(evidence.sign * gain, close)

@@ -196,7 +196,8 @@ class Evidence:
     def within(self, rows: Array) -> "Evidence":
         """The same fits, with only some patients counted."""
         part = Evidence(self.question, self.cohort, self.fits)
-        part.weights, part._first = self.weights * rows, self._first
+        part.weights = self.weights * rows
+        part._first = self._first
         return part
 
     def cross_fits(self, regime: str, estimator: str | None = None) -> Iterator[CrossFit]:

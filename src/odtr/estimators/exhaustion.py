@@ -16,7 +16,8 @@ from odtr.estimators.scores import StageFit, plug_in_after, regime_products
 
 def implied_variances(stages: Sequence[StageFit], weights: Array, cap: float) -> Array:
     """Of the weighted residuals' mean, from the first step to each. `weights` are the survey's."""
-    shares, found = weights / weights.sum(), []
+    shares = weights / weights.sum()
+    found = []
     for t, (stage, product) in enumerate(zip(stages, regime_products(stages))):
         observed = shares * (stage.weight > 0)
         after = plug_in_after(stage.final, stages[t + 1 : t + 2])

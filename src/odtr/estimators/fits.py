@@ -69,7 +69,8 @@ class Decisions:
             for t, rule in rules.items()
         }
         binding = [t for t, rule in rules.items() if rule.threshold > min_benefit]
-        policies, everyone = {}, np.ones(cohort.n, bool)
+        policies = {}
+        everyone = np.ones(cohort.n, bool)
         for t, x in advice.items():
             policies[t] = Policy(x.treatment)
             if rules[t].clear is not None:
@@ -104,7 +105,8 @@ class Treatment:
     def stage_fit(self, cohort: Cohort, t: int, m: int, q: Array) -> StageFit:
         weight = self.g.get().weight[m] if self.g else cohort.observed(t).astype(float)
         policy = self.d.get().policies[t] if self.d else Policy(np.zeros(cohort.n, np.int8))
-        received, probability = cohort.treatment(t), None
+        received = cohort.treatment(t)
+        probability = None
         if self.g and policy.moves is not None:
             probability = policy.probability_of(received, self.g.get().probability[m])
         chances = policy.chances(received)

@@ -46,10 +46,8 @@ class Estimate:
         return replace(self, influence=np.zeros(1), instability=self.variance)
 
     def minus(self, other: "Estimate") -> "Estimate":
-        learned, known = (
-            self.learned or other.learned,
-            [x.shares for x in (self, other) if x.shares is not None],
-        )
+        learned = self.learned or other.learned
+        known = [x.shares for x in (self, other) if x.shares is not None]
         plain = Estimate(self.value - other.value, self.influence - other.influence)
         instability = self.instability + other.instability
         if self.learned and other.learned:  # close calls that go the same way in both cancel
@@ -117,7 +115,8 @@ class Pooled:
 
     def interval(self, confidence: float) -> tuple[float, float]:
         half = self.quantile(confidence) * self.std_error
-        low, high = self.value - half, self.value + half
+        low = self.value - half
+        high = self.value + half
         if self.size and self.sparse:
             loss = (ndtri((1 + confidence) / 2) / self.quantile(confidence)) ** 2
             exact = exact_limits(self.value, self.std_error, self.size, confidence, loss)
@@ -174,15 +173,15 @@ def heterogeneity(groups: Sequence[Runs], clusters: int | None) -> float:
         )
 
     gaps = [gap(group, groups[0]) for group in groups[1:]]
-    count, own = len(gaps), np.array([x.std_error**2 for x in gaps])
+    count = len(gaps)
+    own = np.array([x.std_error**2 for x in gaps])
     if not count or not (own > 1e-20).all():
         return np.nan
     apart = [[0.0 if a is b else gap(a, b).std_error ** 2 for a in groups[1:]] for b in groups[1:]]
-    values, covariance = np.array([x.value for x in gaps]), (own + own[:, None] - apart) / 2
-    wald, degrees = (
-        values @ np.linalg.pinv(covariance) @ values,
-        min(min(x.degrees for x in gaps), 1e9),
-    )
+    values = np.array([x.value for x in gaps])
+    covariance = (own + own[:, None] - apart) / 2
+    wald = values @ np.linalg.pinv(covariance) @ values
+    degrees = min(min(x.degrees for x in gaps), 1e9)
     left = degrees - count + 1  # Hotelling's
     return float(fdtrc(count, left, wald * left / (degrees * count))) if left > 0 else np.nan
 

@@ -61,7 +61,8 @@ class PooledRegime:
         self, horizons: Sequence[int] = (), weights: Sequence[Array] = ()
     ) -> tuple[list[Outcomes], dict[int, Array]]:
         """Q by step and, given each step's `weights`, the scores of the risk by each horizon."""
-        cohort, outcomes = self.history.cohort, list[Outcomes]()
+        cohort = self.history.cohort
+        outcomes = list[Outcomes]()
         bounds = training_range(Sample(cohort, cohort.variables, self.history.training, 0))
         scores = np.zeros((cohort.n, 1 + len(horizons)))
         for step in backward(self.basis, self.expected, self._chances, horizons):

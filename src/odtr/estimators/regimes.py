@@ -71,7 +71,8 @@ def branches(tree: Tree, usual: Tree, variables: Variables) -> Iterator[tuple[Ar
     tree = rewritten(tree, lambda x: usual if x == ["column", USUAL] else None)
     heads = {name: variables.evaluate(p) for name, p in coins(tree).items()}
     for sides in product((0, 1), repeat=len(heads)):
-        fallen, chance = dict(zip(heads, sides)), np.ones(variables.n)
+        fallen = dict(zip(heads, sides))
+        chance = np.ones(variables.n)
         for name, p in heads.items():
             chance *= np.where((p >= 0) & (p <= 1), p if fallen[name] else 1 - p, np.nan)
         yield chance, _fallen(tree, fallen)
@@ -90,12 +91,15 @@ def is_certain(tree: Tree) -> bool:
 
 def policy_at(cohort: Cohort, t: int, tree: Tree) -> Policy:
     """Its treatment is -1 for those to whom it may give none."""
-    variables, stage, decides = cohort.variables, cohort.stages[t], cohort.decides(t)
+    variables = cohort.variables
+    stage = cohort.stages[t]
+    decides = cohort.decides(t)
     if stage.is_dose:
         return _shift(tree, variables, stage.variable(stage.treatment or ""), decides)
     if is_certain(tree):
         return Policy(np.where(decides, assigned(tree, variables, stage.levels), 0).astype(np.int8))
-    arms, everyone = stage.arms, np.arange(variables.n)
+    arms = stage.arms
+    everyone = np.arange(variables.n)
     moves = np.zeros((variables.n, arms, arms + 1))  # the last is for none of them
     for usual, level in enumerate(stage.levels):
         for chance, gives in branches(tree, ["label", level], variables):
@@ -110,7 +114,8 @@ def policy_at(cohort: Cohort, t: int, tree: Tree) -> Policy:
 
 def _shift(tree: Tree, variables: Variables, dose: str, decides: Array) -> Policy:
     given = np.where(decides, variables[dose], 0)
-    chances, doses = [np.zeros(variables.n)], [given]
+    chances = [np.zeros(variables.n)]
+    doses = [given]
     for chance, gives in branches(tree, ["column", dose], variables):
         other = np.where(decides & (chance != 0), variables.evaluate(gives), given)
         chance = np.where(decides, chance, len(doses) == 1)

@@ -47,7 +47,8 @@ class LearnedStage:
         decisions = np.array([np.where(fold.defers, -1, fold.treatment) for fold in self.folds])
         leads = np.array([fold.lead for fold in self.folds])
         chosen, other = self.held_out.treatment, self.held_out.runner_up
-        later, earlier = np.maximum(chosen, other), np.minimum(chosen, other)
+        later = np.maximum(chosen, other)
+        earlier = np.minimum(chosen, other)
         gap = pick(self.fitted_to, later) - pick(self.fitted_to, earlier)
         return (
             self.decides
@@ -57,7 +58,8 @@ class LearnedStage:
 
     def budget_scores(self, budget: float, weights: Array) -> Array:
         """The estimated threshold's part of the influence function."""
-        extra, rows = np.zeros(len(weights)), self.decides
+        extra = np.zeros(len(weights))
+        rows = self.decides
         if self.binding:
             benefit = pick(self.scores, self.held_out.challenger) - self.scores[:, self.default]
             margin = self.held_out.margin[rows]

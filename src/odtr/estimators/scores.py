@@ -88,7 +88,8 @@ def correction(stages: Sequence[StageFit], cap: float, start: Array | float = 1.
     """The weighted residuals of `stages`, which run to the end of follow-up. Marginal weights are
     not conditional on the first of them, so with those it is that stage's residual alone."""
     stages = stages if stages[0].marginal is None else one_step(stages)
-    total, product = np.zeros(len(stages[0].treatment)), stages[0].weight * start
+    total = np.zeros(len(stages[0].treatment))
+    product = stages[0].weight * start
     rows = np.arange(len(total))
     for s, stage in enumerate(stages):
         if s:
@@ -96,7 +97,8 @@ def correction(stages: Sequence[StageFit], cap: float, start: Array | float = 1.
         rows, product = rows[product != 0], product[product != 0]  # few follow a regime for long
         if not len(rows):
             break
-        final, later = stage.final[rows], stages[s + 1].value[rows] if s + 1 < len(stages) else 0.0
+        final = stage.final[rows]
+        later = stages[s + 1].value[rows] if s + 1 < len(stages) else 0.0
         residual = np.where(np.isnan(final), later, final) - stage.q[rows, stage.treatment[rows]]
         total[rows] += np.minimum(product, cap) * residual
     return total

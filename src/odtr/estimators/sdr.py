@@ -70,13 +70,12 @@ def _from_scores(evidence: Evidence, fit: CrossFit, curves: list[CurveFits]) -> 
     """Pooled fits give each horizon's scores. What the rule's close calls add to
     the error is taken to be the same share of it as at the end."""
     last = mean_score(evidence, fit)
-    least, plain = evidence.implied_variances(fit), last.variance - last.instability
+    least = evidence.implied_variances(fit)
+    plain = last.variance - last.instability
     floor = least[-1] + evidence.mean(fit.stages[0].value).variance
     share = max(last.variance - max(plain, floor), 0) / max(plain, 1e-300)
-    settled, weights = (
-        np.zeros(evidence.cohort.n),
-        Following(fit.stages, evidence.weights, fit.cap).products,
-    )
+    settled = np.zeros(evidence.cohort.n)
+    weights = Following(fit.stages, evidence.weights, fit.cap).products
     for t, (stage, weight) in enumerate(zip(fit.stages, weights)):
         if t in curves[0].scores:
             estimate = evidence.mean(evidence.stitch((x.scores[t] for x in curves), fit.repeat))

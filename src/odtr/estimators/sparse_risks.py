@@ -32,7 +32,8 @@ def exact_limits(
     That is at most `size`, which the weights alone imply: with few events, the heaviest patients
     have often had none. `loss` shrinks it further, for few degrees of freedom.
     """
-    trials, tail = min(_trials(risk, std_error), size) * loss, (1 - confidence) / 2
+    trials = min(_trials(risk, std_error), size) * loss
+    tail = (1 - confidence) / 2
     events = min(max(risk, 0), 1) * trials
     low = betaincinv(events, trials - events + 1, tail) if events > 0 else 0.0
     high = betaincinv(events + 1, trials - events, 1 - tail) if events < trials else 1.0

@@ -39,7 +39,8 @@ def targeted_scores(
     for t, (stage, product) in reversed(list(enumerate(zip(stages, products)))):
         target = np.where(np.isnan(stage.final), ahead, (stage.final - low) / span)
         offsets = logit(np.clip((stage.q - low) / span, _EDGE, 1 - _EDGE))
-        own, used = pick(offsets, stage.treatment), (product > 0) & (t not in thin)
+        own = pick(offsets, stage.treatment)
+        used = (product > 0) & (t not in thin)
         tilted = expit(offsets + _tilt(own[used], target[used], (weights * product)[used]))
         ahead = stage.under_regime(tilted)
         correction += product * (target - pick(tilted, stage.treatment))

@@ -15,8 +15,11 @@ def solve_quadratic(gram: Array, gradient: Array, limits: Array, start: Array) -
     cross zero. Every step lowers the objective. A problem that is solved costs nothing more, and
     the others read only those rows of their matrix whose coefficients are in use.
     """
-    free, thresholds = limits == 0, np.where(limits == 0, np.inf, limits * (1 + 1e-7))
-    beta, target, signs = start, start.copy(), np.sign(start) * ~free
+    free = limits == 0
+    thresholds = np.where(limits == 0, np.inf, limits * (1 + 1e-7))
+    beta = start
+    target = start.copy()
+    signs = np.sign(start) * ~free
     linear, gradient = gradient.copy(), gradient.copy()  # the second is kept at `target`
     settled: Array = np.ones(len(beta), bool)
     for attempt in range(20 * beta.shape[1]):
@@ -25,7 +28,8 @@ def solve_quadratic(gram: Array, gradient: Array, limits: Array, start: Array) -
         if not len(unsolved):
             break
         signs = np.where(entering, np.sign(gradient), signs)
-        active, pull = (signs != 0) | free, limits * signs
+        active = (signs != 0) | free
+        pull = limits * signs
         target[unsolved] = 0
         for k in unsolved.tolist():
             used = active[k].nonzero()[0]

@@ -46,7 +46,8 @@ class Design:
     @classmethod
     def of(cls, problem: Problem, interactions: str) -> "Design":
         order = np.argsort(problem.folds, kind="stable")
-        pairs, width = interaction_pairs(problem, interactions), problem.x.shape[1]
+        pairs = interaction_pairs(problem, interactions)
+        width = problem.x.shape[1]
         first, second = np.array(pairs, int).reshape(-1, 2).T
         weights = problem.weights[order] / problem.weights.sum()
         z = np.ones((len(order), 1 + width + len(pairs)))

@@ -53,5 +53,6 @@ def logistic_regression(
             if trial <= loss:
                 break
             step /= 2
-        beta, loss = beta + step, trial
+        beta = beta + step
+        loss = trial
     return beta

@@ -41,7 +41,10 @@ def select(
     path = Path(Design.of(problem, interactions))
     design = path.design
     shares = np.array([design.weights[part].sum() for part in design.parts])
-    grid, fits, losses, errors = path.grid(), [], [], []
+    grid = path.grid()
+    fits = []
+    losses = []
+    errors = []
     for step, value in enumerate(grid):
         path.move_to(value)
         by_fold = path.held_out_loss() / shares
@@ -114,7 +117,9 @@ class Path:
     def _exact_step(self, gradient: Array, limits: Array) -> Array:
         """With each fit's own curvature, in the columns that are in use or are due to be."""
         used = ((self.beta != 0) | (np.abs(gradient) >= limits)).any(axis=0)
-        z, beta, step = self.design.z[:, used], self.beta[:, used], np.zeros_like(self.beta)
+        z = self.design.z[:, used]
+        beta = self.beta[:, used]
+        step = np.zeros_like(self.beta)
         variances = self.weights * np.maximum(self.fitted * (1 - self.fitted), 1e-5)
         curvature = np.array([cross_products(z, v) for v in variances])
         step[:, used] = solve_quadratic(curvature, gradient[:, used], limits[:, used], beta) - beta
@@ -122,7 +127,8 @@ class Path:
 
     def _step(self, step: Array, limits: Array, careful: bool) -> None:
         """A full step can overshoot and swing for ever, as with a rare but strong predictor."""
-        start, before = self.beta, self._objective(limits) if careful else None
+        start = self.beta
+        before = self._objective(limits) if careful else None
         for _ in range(20):
             self.beta = start + step
             self._predict()

@@ -23,7 +23,9 @@ def cross_fit(problem: Problem, **params: int) -> Candidate:
 
 def fit(problem: Problem, degree: int = 2, knots: int = 15, search_rows: int = 20_000) -> Hinges:
     """Terms are sought on at most `search_rows` random rows, then pruned and fitted on all."""
-    x, y, n = problem.x, problem.y, len(problem.y)
+    x = problem.x
+    y = problem.y
+    n = len(problem.y)
     weights = problem.weights / problem.weights.sum()
     rows: slice | Array = slice(None)
     if n > search_rows:
@@ -36,7 +38,8 @@ def fit(problem: Problem, degree: int = 2, knots: int = 15, search_rows: int = 2
     scale = np.sqrt(np.einsum("i,ij,ij->j", weights, z, z))
     z /= scale
     mean = weights @ y
-    gram, sums = cross_products(z, weights), (weights * (y - mean)) @ z
+    gram = cross_products(z, weights)
+    sums = (weights * (y - mean)) @ z
     kept = _prune(gram, sums, weights @ (y - mean) ** 2, n, degree)
     if problem.bounded:
         # The ridge is a weak prior that keeps a term which separates a few rows finite.
@@ -55,11 +58,13 @@ def _prune(gram: Array, sums: Array, variance: float, n: int, degree: int) -> Ar
     beta = inverse @ sums
     error = max(variance - beta @ sums, 1e-10 * variance)
     alive = np.ones(len(gram), bool)
-    best, kept = np.inf, alive.copy()
+    best = np.inf
+    kept = alive.copy()
     for size in range(len(gram), 0, -1):
         score = error * gcv_factor(size, n, degree)
         if score <= best:
-            best, kept = score, alive.copy()
+            best = score
+            kept = alive.copy()
         if size > 1:
             options = np.flatnonzero(alive)[1:]
             costs = beta[options] ** 2 / inverse[options, options]

@@ -80,7 +80,8 @@ class _Search:
 
     def best(self) -> tuple[float, int, int]:
         """The largest fall in squared error from a pair of hinges, and its parent and hinge."""
-        count, linear = len(self.parent_terms), self.hinges.linear
+        count = len(self.parent_terms)
+        linear = self.hinges.linear
         length, overlap, fit, floor = (
             a[:count] for a in (self.length, self.overlap, self.fit, self.floor)
         )
@@ -94,8 +95,10 @@ class _Search:
         return float(gains[parent, hinge]), parent, hinge
 
     def add(self, parent: int, hinge: int) -> bool:
-        hinges, start = self.hinges, len(self.terms)
-        variable, knot = int(hinges.variable[hinge]), float(hinges.knot[hinge])
+        hinges = self.hinges
+        start = len(self.terms)
+        variable = int(hinges.variable[hinge])
+        knot = float(hinges.knot[hinge])
         shifted = hinges.x[variable] - knot
         columns = []
         for direction in (0,) if hinges.is_linear[hinge] else (1, -1):
@@ -108,7 +111,8 @@ class _Search:
                 columns.append(column)
         if not columns:
             return False
-        new, count = self.basis[start : len(self.terms)], len(self.parent_terms)
+        new = self.basis[start : len(self.terms)]
+        count = len(self.parent_terms)
         explained = new @ self.residual
         self.residual -= explained @ new
         stacked = (new[:, None] * self.parents[:count]).reshape(-1, new.shape[1])
@@ -125,19 +129,22 @@ class _Search:
 
     def _adopt(self, term: list[Any], column: Array) -> None:
         """Let a term be a parent."""
-        hinges, k = self.hinges, len(self.parent_terms)
+        hinges = self.hinges
+        k = len(self.parent_terms)
         self.parent_terms.append(term)
         self.parents[k] = column
         vectors = np.vstack([self.basis[: len(self.terms)], self.residual, column]) * column
         products = vectors @ hinges.values.T
-        inner, squares = products[:-2], hinges.squares @ vectors[-1]
+        inner = products[:-2]
+        squares = hinges.squares @ vectors[-1]
         self.fit[k] = products[-2]
         self.length[k] = squares - (inner**2).sum(axis=0)
         raw_overlap = squares + hinges.offset * products[-1]
         self.overlap[k] = raw_overlap - (inner * inner[:, hinges.linear]).sum(axis=0)
         # A hinge needs enough of its parent's rows on both sides, and more in an interaction.
         support = (column != 0).astype(np.float32)
-        above, span = hinges.positive @ support, hinges.end_span * (3 if term else 1)
+        above = hinges.positive @ support
+        span = hinges.end_span * (3 if term else 1)
         allowed = np.minimum(above, support.sum() - above) >= span
         allowed |= hinges.is_linear & (above >= (span if term else 1))
         for variable, _, _ in term:

@@ -35,7 +35,8 @@ def as_learner(given: Any) -> Json | LearnerObject:
             f"learner '{name}' cannot be cloned: {cause_of(error)}. Give a built-in learner's "
             "name, or an estimator that `sklearn.clone` takes."
         ) from None
-    path, params = _import_path(type(estimator)), _changed(estimator)
+    path = _import_path(type(estimator))
+    params = _changed(estimator)
     obstacle = _obstacle(estimator, path, params)
     if not obstacle:
         return {"name": path} | ({"params": _as_written(params)} if params else {})

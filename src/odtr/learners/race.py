@@ -20,12 +20,14 @@ def race(problem: Problem, fit: Callable[[Problem], Model]) -> Candidate:
     """As `fit_each_fold`, or else it raises `Outpaced`."""
     if problem.leader is None:
         return fit_each_fold(problem, fit)
-    models, departure = [], np.zeros(len(problem.y))
+    models = []
+    departure = np.zeros(len(problem.y))
     residual = problem.y - problem.leader
     for fold in range(problem.fold_count):
         models.append(fit(problem.without(fold)))
         if fold < problem.fold_count - 1:
-            rows, seen = problem.folds == fold, problem.folds <= fold
+            rows = problem.folds == fold
+            seen = problem.folds <= fold
             departure[rows] = models[-1].predict(problem.x[rows]) - problem.leader[rows]
             _judge(residual[seen], departure[seen], problem.weights[seen])
     return Candidate(models, lambda: fit(problem))
@@ -35,6 +37,7 @@ def _judge(residual: Array, departure: Array, weights: Array) -> None:
     """Its best share is the slope of the leader's residuals on its departures from the leader.
     It is behind if that is clearly under `_WORTHWHILE`."""
     weights = weights / weights.sum()
-    terms, spread = weights * residual * departure, weights @ departure**2
+    terms = weights * residual * departure
+    spread = weights @ departure**2
     if terms.sum() + _STANDARD_ERRORS * np.sqrt(terms @ terms) < _WORTHWHILE * spread:
         raise Outpaced(float(spread - 2 * terms.sum()))

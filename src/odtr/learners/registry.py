@@ -52,7 +52,8 @@ def _repair(name: str) -> str:
 
 
 def cross_fit(learner: LearnerSpec, problem: Problem) -> Candidate:
-    name, params = learner["name"], learner.get("params", {})
+    name = learner["name"]
+    params = learner.get("params", {})
     if name in LEARNERS:
         return load(name).cross_fit(problem, **params)
     return load(name).cross_fit(problem, learner)
@@ -63,7 +64,8 @@ def learner_problem(
 ) -> str | None:
     """Why a learner cannot be used, if it cannot. A `stored` one must fit in rule.json, only a
     `bounded` one may be a classifier, and a `weighted` one is given sampling weights."""
-    name, params = learner["name"], learner.get("params", {})
+    name = learner["name"]
+    params = learner.get("params", {})
     if name not in LEARNERS and "." not in name and "pickled" not in learner:
         return (
             f"there is no learner '{name}'.{suggest(name, LEARNERS)} Use {listing(LEARNERS)} or a "
@@ -86,12 +88,14 @@ def _option_problem(name: str, params: dict[str, object]) -> str | None:
             return f"learner '{name}' has no parameter '{key}'.{hint}"
         allowed = options[key]
         if allowed is float:
-            valid, wanted = isinstance(value, int | float) and value > 0, "a positive number"
+            valid = isinstance(value, int | float) and value > 0
+            wanted = "a positive number"
         elif isinstance(allowed, range):
             valid = isinstance(value, int) and value in allowed
             wanted = f"a whole number from {allowed[0]:,} to {allowed[-1]:,}"
         else:
-            valid, wanted = value in allowed, f"one of {listing(allowed).lower()}"
+            valid = value in allowed
+            wanted = f"one of {listing(allowed).lower()}"
         if not valid:
             return f"learner '{name}' has {key}: {value}. Give {wanted}."
     return None

@@ -92,7 +92,8 @@ def trial_problem(learner: LearnerSpec, stored: bool, bounded: bool, weighted: b
     # A parameter such as the number of neighbours may ask for many rows.
     numbers = [(k.rpartition("__")[2], v) for k, v in params.items() if isinstance(v, int)]
     counts = [v for k, v in numbers if _ROW_COUNTS.search(k)]
-    rng, n = np.random.default_rng(0), min(max([100, *counts]), 100_000)
+    rng = np.random.default_rng(0)
+    n = min(max([100, *counts]), 100_000)
     width = max([3, *(v for k, v in numbers if k in _COLUMN_COUNTS)])
     x = rng.uniform(size=(n, min(width, 1000)))
     y = 1.0 * (x[:, 0] > rng.uniform(size=n)) if is_classifier(estimator) else x[:, 0]
@@ -117,7 +118,8 @@ def cross_fit(problem: Problem, learner: LearnerSpec) -> Candidate:
 
 def _fit(problem: Problem, estimator: Any) -> "Fitted":
     pairs = interaction_pairs(problem, "treatment" if _is_additive(estimator) else "none")
-    x, y = _with_products(problem.x, pairs), problem.y
+    x = _with_products(problem.x, pairs)
+    y = problem.y
     weights = problem.weights / problem.weights.mean()
     if is_classifier(estimator):
         low, span = (0.0, 1.0) if problem.bounded else (float(y.min()), float(np.ptp(y)) or 1.0)
@@ -206,10 +208,12 @@ class Fitted:
             intercept = self.low + float(np.ravel(model.intercept_)[0])
             return Linear(intercept, slopes[:split], products, is_classifier(model)).export()
         members = [model] if isinstance(model, _TREES) else list(model.estimators_)
-        start, scale = 0.0, 1 / len(members)
+        start = 0.0
+        scale = 1 / len(members)
         if isinstance(model, ensemble.GradientBoostingRegressor):
             start = 0.0 if model.init_ == "zero" else float(np.ravel(model.init_.constant_)[0])
-            members, scale = [member[0] for member in members], model.learning_rate
+            members = [member[0] for member in members]
+            scale = model.learning_rate
         outcomes = model.classes_ if is_classifier(model) else np.ones(1)
         trees = [_export_tree(member.tree_, scale * outcomes) for member in members]
         return Trees(self.low + start, trees, single_precision=True).export()

@@ -31,7 +31,8 @@ def hinge_terms(x: Array, knots: int, most: int, step: bool = False) -> list[Ter
     ordered = np.sort(x, axis=0)
     bendable = np.flatnonzero((np.diff(ordered, axis=0) > 0).sum(axis=0) >= 3)
     bendable = bendable[max(len(bendable) - most, 0) :]  # the latest variables come last
-    count, terms = min(knots, most // max(len(bendable), 1)), []
+    count = min(knots, most // max(len(bendable), 1))
+    terms = []
     shares = np.arange(1, count + 1) / (count + 1)
     shares = shares if step else (1 - np.cos(np.pi * shares)) / 2
     for j in bendable:
@@ -43,7 +44,8 @@ def hinge_terms(x: Array, knots: int, most: int, step: bool = False) -> list[Ter
 
 
 def _terms(problem: Problem, knots: int, steps: int, products: bool) -> list[Term]:
-    x, first = problem.x, problem.x.shape[1] - problem.modifiers
+    x = problem.x
+    first = problem.x.shape[1] - problem.modifiers
     scale = min(len(x) / _ROWS_PER_TERM / sum(_MOST.values()), 1)
     most = {kind: int(scale * count) for kind, count in _MOST.items()}
     linear = [[[j, float(centre), 0]] for j, centre in enumerate(x.mean(axis=0))]
@@ -65,10 +67,8 @@ def cross_fit(
     undersmooth: bool = False,
 ) -> Candidate:
     terms = _terms(problem, knots, steps, products)
-    basis, loosen = (
-        replace(problem, x=hinge_basis(problem.x, terms)),
-        _UNDERSMOOTHED if undersmooth else 1,
-    )
+    basis = replace(problem, x=hinge_basis(problem.x, terms))
+    loosen = _UNDERSMOOTHED if undersmooth else 1
     fit = lasso.cross_fit(basis, interactions="none", loosen=loosen)
 
     def on_variables(model: Model) -> Hinges:

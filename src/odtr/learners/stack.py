@@ -20,7 +20,8 @@ def combine(problem: Problem, candidates: Sequence[Candidate], held_out: Array) 
     errors = (held_out - problem.y) * np.sqrt(problem.weights / problem.weights.sum())
     shares = _convex_weights(errors @ errors.T)
     kept = np.flatnonzero(shares > _NEGLIGIBLE).tolist()
-    members, weights = [candidates[k] for k in kept], (shares[kept] / shares[kept].sum()).tolist()
+    members = [candidates[k] for k in kept]
+    weights = (shares[kept] / shares[kept].sum()).tolist()
     stack = _stretched(Stack(weights, [], logistic=problem.bounded), held_out[kept], problem)
     folds = [replace(stack, models=list(x)) for x in zip(*(x.fold_models for x in members))]
     return Candidate(folds, lambda: replace(stack, models=[member.refit() for member in members]))
@@ -29,7 +30,8 @@ def combine(problem: Problem, candidates: Sequence[Candidate], held_out: Array) 
 def _stretched(stack: Stack, held_out: Array, problem: Problem) -> Stack:
     """Learners shrink, and so does their mean. Shrinking both the outcome and the propensity leaves
     confounding, so the predictions are stretched back as far as the held-out rows bear out."""
-    link, weights = stack.link(held_out), problem.weights / problem.weights.sum()
+    link = stack.link(held_out)
+    weights = problem.weights / problem.weights.sum()
     centre = weights @ link
     if (spread := np.sqrt(weights @ (link - centre) ** 2)) < 1e-9:
         return stack

@@ -95,8 +95,10 @@ class SuperLearner:
             notes.append(warning(f"dropped the learner {name}, which failed ({cause})"))
 
         ranked: list[tuple[float, int, LearnerSpec, Candidate]] = []
-        losses, held_out = {}, list[Array]()
-        stacked, lowest = any(learner["name"] == "stack" for learner in self.library), np.inf
+        losses = {}
+        held_out = list[Array]()
+        stacked = any(learner["name"] == "stack" for learner in self.library)
+        lowest = np.inf
         for number, learner in sorted(enumerate(self.library, 1), key=_stack_last):
             name = learner["name"] + (f" ({number})" if learner["name"] in losses else "")
             module = load(learner["name"])  # a broken installation is no failed fit
@@ -110,7 +112,8 @@ class SuperLearner:
                 ranked.append((losses[name], number, learner, candidate))
                 held_out.append(predictions)
                 if stacked and losses[name] < lowest:
-                    problem, lowest = replace(problem, leader=predictions), losses[name]
+                    problem = replace(problem, leader=predictions)
+                    lowest = losses[name]
             except Outpaced as behind:
                 losses[name] = lowest + behind.excess
             except Exception as error:

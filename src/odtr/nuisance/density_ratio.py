@@ -22,7 +22,8 @@ _FLOOR = 1e-6
 
 def reachable(tree: Tree, sample: Sample, doses: Array) -> Array:
     """Whether the regime could have moved such a patient to the dose they got, from any other."""
-    seen, variables = doses[sample.decides & sample.training], sample.cohort.variables
+    seen = doses[sample.decides & sample.training]
+    variables = sample.cohort.variables
     low, high = np.full(len(doses), np.inf), np.full(len(doses), -np.inf)
     probes = np.unique(np.quantile(seen, np.linspace(0, 1, _PROBES + 1), method="nearest"))
     for k, dose in enumerate(probes.tolist()):
@@ -41,8 +42,11 @@ def density_ratio(
 ) -> tuple[Array, list[tuple[str, SuperFit]]]:
     """No patient's ratio comes from a model that saw them. `possible` is from `reachable`."""
     assert policy.moves is not None and policy.doses is not None
-    ratio, doses, cohort = policy.moves[:, 0].copy(), policy.doses, sample.cohort
-    training, held_out = sample.decides & sample.training, sample.decides & ~sample.training
+    ratio = policy.moves[:, 0].copy()
+    doses = policy.doses
+    cohort = sample.cohort
+    training = sample.decides & sample.training
+    held_out = sample.decides & ~sample.training
     moved = [np.flatnonzero(training & (chance > 0)) for chance in policy.moves.T[1:]]
     observed = np.flatnonzero(training & possible)
     if not (sum(map(len, moved)) and len(observed)):
@@ -58,12 +62,14 @@ def density_ratio(
         distance = (dose - expected[rows]) / spread
         return np.column_stack([x, dose, distance**2, distance])
 
-    rows, place = np.concatenate([observed, *moved]), np.cumsum(training) - 1
+    rows = np.concatenate([observed, *moved])
+    place = np.cumsum(training) - 1
     column = np.repeat(np.arange(len(moved) + 1), [len(observed), *map(len, moved)])
     x = features(history[place[rows]], rows, doses[rows, column])
     weights = cohort.weights[rows] * np.where(column > 0, policy.moves[rows, column], 1)
     fit = learner.fit(x, (column > 0).astype(float), weights, cohort.units[rows], modifiers=1)
-    p, others = np.zeros(cohort.n), held_out & possible
+    p = np.zeros(cohort.n)
+    others = held_out & possible
     p[observed] = fit.out_of_fold(x)[: len(observed)]
     if others.any():
         p[others] = fit.model.predict(

@@ -20,8 +20,10 @@ _ROWS_PER_COLUMN = 10  # needed in every arm to impute within arms, which keeps 
 
 def impute(cohort: Cohort, training: Array, resample: Array, seed: int) -> dict[str, Array]:
     """Completed columns. `resample` holds bootstrap weights, which carry the models' own doubt."""
-    weights, filled = cohort.weights * resample, dict[str, Array]()
-    variables, outline = cohort.variables.overlaid(filled), cohort.outline
+    weights = cohort.weights * resample
+    filled = dict[str, Array]()
+    variables = cohort.variables.overlaid(filled)
+    outline = cohort.outline
     incomplete = [
         (t, name)
         for t, stage in enumerate(cohort.stages)
@@ -29,7 +31,8 @@ def impute(cohort: Cohort, training: Array, resample: Array, seed: int) -> dict[
         if name in outline.incomplete
     ]
     for sweep, (t, name) in product(range(_SWEEPS if len(incomplete) > 1 else 1), incomplete):
-        stage, at_risk = cohort.stages[t], cohort.at_risk(t)
+        stage = cohort.stages[t]
+        at_risk = cohort.at_risk(t)
         others = [other for other in stage.history if other != name]
         others += _later_variables(cohort, t, int((at_risk & training).sum()) - len(others))
         x = Encoding.learn(variables, others, at_risk & training).apply(variables, at_risk)
@@ -61,7 +64,8 @@ def _later_variables(cohort: Cohort, t: int, rows: int) -> list[str]:
 
 def _ending(cohort: Cohort, t: int) -> Array:
     """The outcome, whether it is known, and how long the patient was followed."""
-    outcome, duration = np.full(cohort.n, np.nan), np.zeros(cohort.n)
+    outcome = np.full(cohort.n, np.nan)
+    duration = np.zeros(cohort.n)
     for s in range(t, len(cohort.stages)):
         outcome = np.where(np.isnan(outcome), cohort.final(s), outcome)
         duration += cohort.at_risk(s)
@@ -81,7 +85,8 @@ def _complete(
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import BayesianRidge, LogisticRegression
 
-    known, missing = training & ~np.isnan(values), np.isnan(values)
+    known = training & ~np.isnan(values)
+    missing = np.isnan(values)
     if not known.any():
         return values
     x = (
@@ -99,7 +104,8 @@ def _complete(
         noise[part] = (stream.uniform if categorical else stream.normal)(size=int(part.sum()))
     values = values.copy()
     for arm in arms[arms[:, missing].any(axis=1)]:
-        fit, draw = known & arm, missing & arm
+        fit = known & arm
+        draw = missing & arm
         w = weights[fit] / weights[fit].mean()
         classes, y = np.unique(values[fit], return_inverse=True)
         if len(classes) == 1:

@@ -20,7 +20,8 @@ def fit_propensity(sample: Sample, learner: SuperLearner) -> tuple[Array, list[S
     elif stage.arms == 1 or not fitted.any():
         probability = np.full((cohort.n, stage.arms), 1 / stage.arms)
     else:
-        x, others = sample.history(fitted), sample.decides & ~fitted
+        x = sample.history(fitted)
+        others = sample.decides & ~fitted
         arms = range(stage.arms) if stage.arms > 2 else [1]
         fits = [sample.fit(learner, x, sample.treatment == arm, fitted) for arm in arms]
         probability = combine(
@@ -38,7 +39,8 @@ def combine(predictions: list[Array]) -> Array:
 
 
 def fit_censoring(sample: Sample, learner: SuperLearner) -> tuple[Array, list[SuperFit]]:
-    censorable, observed = sample.cohort.censorable(sample.t), sample.cohort.observed(sample.t)
+    censorable = sample.cohort.censorable(sample.t)
+    observed = sample.cohort.observed(sample.t)
     fitted = censorable & sample.training
     if not sample.stage.censoring or not fitted.any():
         return np.ones(sample.cohort.n), []

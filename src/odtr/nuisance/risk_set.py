@@ -68,7 +68,8 @@ class Sample:
 
     def set_treatment(self, x: Array, rows: Array, treatment: Array | int) -> None:
         """Overwrite this stage's treatment columns, and no others."""
-        first, decides = len(self.encoding.features), self.decides[rows]
+        first = len(self.encoding.features)
+        decides = self.decides[rows]
         if self.stage.is_dose:
             x[:, first] = self.doses[np.flatnonzero(rows), treatment]
         for arm in range(1, self.stage.arms):

@@ -53,7 +53,8 @@ class Binder:
     ) -> None:
         self.analysis, self.cohort, self.source, self.problems = analysis, cohort, source, problems
         self._absent: list[str] = []  # on the labels that lists name, and the data lack
-        self.missingness, cap = Missingness(analysis, cohort.outline), analysis.weight_cap
+        self.missingness = Missingness(analysis, cohort.outline)
+        cap = analysis.weight_cap
         self.cap = default_cap(cohort.n) if cap == "auto" else NO_CAP if cap == "none" else cap
 
     def bind(self) -> Binding:
@@ -76,10 +77,8 @@ class Binder:
         problems = list[str]()
         asked = bind_questions(self.analysis, self.cohort, self.missingness, problems)
         self.problems += [f"{self.source}: {problem}" for problem in problems]
-        notes, foreseen = (
-            [*self.missingness.remarks(), *map(note, dict.fromkeys(self._absent))],
-            [] if self.problems else self._foreseen(regimes),
-        )
+        notes = [*self.missingness.remarks(), *map(note, dict.fromkeys(self._absent))]
+        foreseen = [] if self.problems else self._foreseen(regimes)
         return Binding(
             regimes, rules, rivals, asked, self.cap, self.missingness.known, notes, foreseen
         )
@@ -147,7 +146,8 @@ class Binder:
             raise InputError(f"{problem} for {rows.sum():,} patients (first: {where}). {remedy}")
 
     def _assignment(self, entry: Entry, t: int) -> Tree:
-        tree, stage = assignment(self._scope(t), entry), self.cohort.stages[t]
+        tree = assignment(self._scope(t), entry)
+        stage = self.cohort.stages[t]
         if len(found := coins(tree)) > COINS or any(map(coins, found.values())):
             raise InputError(
                 f"it has over {COINS} of chance(), or one inside another. Simplify it."
@@ -176,7 +176,8 @@ class Binder:
         }
         stages = {}
         for t in self.cohort.treated:
-            stage, scope = self.cohort.stages[t], self._scope(t)
+            stage = self.cohort.stages[t]
+            scope = self._scope(t)
             tailoring, default, limits = stage.history, 0, []
             given = analysis.stage(stage.number).tailoring
             with self._blame("`tailoring`", t):
@@ -223,7 +224,8 @@ class Binder:
         return stages
 
     def _limits(self, conditions: dict[str, str], t: int) -> list[Limit]:
-        scope, limits = self._scope(t), []
+        scope = self._scope(t)
+        limits = []
         barred = np.zeros((self.cohort.n, self.cohort.stages[t].arms), bool)
         for label, text in conditions.items():
             anywhere = [x for stage in self.cohort.stages for x in stage.levels]

@@ -36,7 +36,8 @@ _JOB, _START = 0.12, 12.0  # the workflow's own
 def cpu_seconds(tasks: list[Task[Any]], size: Size) -> float:
     """Of a run of the workflow. One of the tasks must hold the cohort."""
     cohort = next(task.result for task in tasks if isinstance(task.result, Cohort))
-    amounts, total = _typical_fit(cohort, size), _START
+    amounts = _typical_fit(cohort, size)
+    total = _START
     fitted = 1 - np.mean([repeats_next(cohort.outline, t) for t in range(size.stages)])
     for task in tasks:
         if task.step.name in _POOLED:

@@ -64,7 +64,8 @@ class Graph:
     ) -> None:
         """Without `data`, the cohort is the one that the checks made."""
         self.checked, self.analysis, self.binding = checked, checked.analysis, checked.binding
-        self.outline, self.tasks = checked.cohort.outline, tasks or Tasks()
+        self.outline = checked.cohort.outline
+        self.tasks = tasks or Tasks()
         self.imputations = self.analysis.imputations if self.outline.incomplete else None
         self.size = Size.of(self.outline, self.imputations or 1)
         settings = prepare.Settings(preparation_settings(self.analysis))
@@ -151,7 +152,8 @@ class Graph:
 
     def _fits(self, name: str) -> RegimeFits:
         scored = load_estimator(self.question.scored)
-        main, own = self._chains(scored), {}
+        main = self._chains(scored)
+        own = {}
         for key in self.analysis.estimators:
             estimator = load_estimator(key)
             if (chains := self._chains(estimator)) != main or estimator.training != "fold":
@@ -220,7 +222,8 @@ class Graph:
 
     def _weights(self, name: str, split: Split, t: int) -> Source[Propensities] | None:
         """Every regime has the same ones, unless the treatment is a dose."""
-        plain, regime = self._propensity(split, t), self._shift(name, t)
+        plain = self._propensity(split, t)
+        regime = self._shift(name, t)
         if not (plain and regime):
             return plain
         library = specs(self.analysis.learners.propensity)
@@ -241,7 +244,8 @@ class Graph:
         self, name: str, split: Split, t: int, later: Chain, blips: Source[Decisions] | None = None
     ) -> Task[Outcomes]:
         """Q_t. With no later decision and no `blips`, every regime arrives at the same task."""
-        decisions_follow, rule = t < self.outline.treated[-1], self.analysis.learned.get(name)
+        decisions_follow = t < self.outline.treated[-1]
+        rule = self.analysis.learned.get(name)
         settings = outcome.Settings(
             self._place(split, t),
             specs(self.analysis.learners.outcome),
@@ -303,7 +307,9 @@ class Graph:
         return self._joint(name, split, chain) if self._is_joint(name) else chain
 
     def _deferring(self, name: str, split: Split) -> Chain:
-        rule, imputed, together = self.analysis.learned[name], self._imputed(split), None
+        rule = self.analysis.learned[name]
+        imputed = self._imputed(split)
+        together = None
         if self._is_joint(name):
             together = self.tasks.add(
                 defer.STEP,
@@ -335,11 +341,9 @@ class Graph:
 
     def _rationed(self, name: str, split: Split, chain: Chain) -> Chain:
         """With a budget after the first stage, the thresholds are set again, going forward."""
-        rule, first, last = (
-            self.analysis.learned[name],
-            self.outline.treated[0],
-            self.outline.treated[-1],
-        )
+        rule = self.analysis.learned[name]
+        first = self.outline.treated[0]
+        last = self.outline.treated[-1]
         if rule.budget is None or last == 0:
             return chain
         treatments = [
@@ -381,7 +385,8 @@ class Graph:
             Treatment(self._weights(name, split, t), self._decisions(name, split, t))
             for t in range(horizons[-1] + 1)
         ]
-        place, library = self._place(split, horizons[-1]), specs(self.analysis.learners.curves)
+        place = self._place(split, horizons[-1])
+        library = specs(self.analysis.learners.curves)
         plug_in = self._main_target == "plug-in"
         settings = curve.Settings(place, library, self.binding.cap, horizons, plug_in)
         inputs = curve.Inputs(

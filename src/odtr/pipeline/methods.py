@@ -21,7 +21,8 @@ def specs(library: list[Learner]) -> list[LearnerSpec]:
 
 def libraries(analysis: Analysis) -> Iterator[tuple[list[LearnerSpec], bool, bool]]:
     """Each library, whether rule.json must hold its models, and whether they may be classifiers."""
-    learners, rules = analysis.learners, analysis.learned.values()
+    learners = analysis.learners
+    rules = analysis.learned.values()
     yield specs(learners.propensity), any(rule.min_probability for rule in rules), True
     for library in (learners.censoring or [], learners.outcome, learners.curves):
         yield specs(library), False, True

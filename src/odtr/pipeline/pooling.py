@@ -17,7 +17,8 @@ _HAS_WINDOW = re.compile(r"lag\s*\(|,\s*\d+\s*\)")  # as lag(x) and total(x, 6) 
 def settled(given: Analysis, analysis: Analysis, cohort: Cohort, problems: list[str]) -> Analysis:
     """The analysis with `pooled`, `history` and `cross_checks` as they will be used. The cohort's
     histories are cut to that window, as preparing it again would."""
-    is_long, is_main = cohort.stages[-1].number + 1 > LONG, analysis.estimator == "markov"
+    is_long = cohort.stages[-1].number + 1 > LONG
+    is_main = analysis.estimator == "markov"
     is_named = "markov" in analysis.estimators
     if not (is_long or is_named or analysis.pooled):
         return analysis
@@ -56,7 +57,9 @@ def pools_outcomes(analysis: Analysis) -> bool:
 
 def computed_covariates(analysis: Analysis, cohort: Cohort) -> dict[str, dict[int, Tree]]:
     """The derived covariates that follow from the listed columns, with their formulas by step."""
-    listed, derive, found = analysis.listed(), analysis.derive, dict[str, dict[int, Tree]]()
+    listed = analysis.listed()
+    derive = analysis.derive
+    found = dict[str, dict[int, Tree]]()
     for name in listed:
         if name not in derive or not {*sources([name], derive)} <= {*listed, *derive}:
             continue

@@ -23,7 +23,8 @@ def bind_questions(
         Scope.of(analysis, cohort.stages, t, cohort.outline.levels)
         for t in range(len(cohort.stages))
     ]
-    subgroups, modifiers = {}, {t: list[str]() for t in cohort.treated}
+    subgroups = {}
+    modifiers = {t: list[str]() for t in cohort.treated}
     for text in analysis.subgroups:
         try:
             subgroups[text] = _grouping(text, scopes[0], cohort)

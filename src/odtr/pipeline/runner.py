@@ -58,7 +58,8 @@ class _Result:
     """A task's result without the tasks behind it, to send to a worker."""
 
     def __init__(self, task: Task[Any]) -> None:
-        self.name, self._value = task.name, task.get()
+        self.name = task.name
+        self._value = task.get()
 
     def get(self) -> Any:
         return self._value

@@ -23,7 +23,8 @@ def _labels(f: Findings) -> list[str]:
 @contextmanager
 def fonts_for(f: Findings) -> Iterator[list[str]]:
     """Figures that are made and saved within it use them. It gives a note, if one is needed."""
-    labels, families = _labels(f), [_USUAL]
+    labels = _labels(f)
+    families = [_USUAL]
     wanting = {x for label in labels for x in label if not x.isascii() and x.isprintable()}
     fonts = sorted(
         font_manager.fontManager.ttflist, key=lambda x: (x.name != _USUAL, x.name, x.fname)
@@ -36,7 +37,8 @@ def fonts_for(f: Findings) -> Iterator[list[str]]:
         with suppress(OSError, RuntimeError):  # a font that was removed, or cannot be scaled
             face = font_manager.get_font(font.fname)
             if drawn := {x for x in wanting if ord(x) in face.get_charmap()}:
-                wanting, families = wanting - drawn, [*families, font.name]
+                wanting = wanting - drawn
+                families = [*families, font.name]
     lost = [label for label in labels if wanting.intersection(label)]
     text = (
         f"No font on this machine can draw {listing(lost, 4)}, so the figures show boxes there. "

@@ -28,7 +28,9 @@ def _library(learners: list[Learner]) -> str:
 
 
 def _design(findings: Findings) -> Iterator[str]:
-    analysis, cohort, count = findings.analysis, findings.cohort, len(findings.rows(FOLLOW_UP))
+    analysis = findings.analysis
+    cohort = findings.cohort
+    count = len(findings.rows(FOLLOW_UP))
     yield (
         f"We analysed {cohort.n:,} patients over {counted(count, 'stage')}, to "
         f"{analysis.goal} the {findings.measure}."

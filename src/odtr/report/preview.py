@@ -84,7 +84,8 @@ def patient_rows(name: str, cohort: Cohort, found: list[Record]) -> list[Record]
         for t, stage in enumerate(cohort.stages):
             if cohort.at_risk(t)[patient] and not stage.is_dropout:
                 names = {x: stage.variable(x) for x in [*stage.covariates, stage.treatment] if x}
-                values, fate = _values(cohort, names, patient), _fate(cohort, stage, patient)
+                values = _values(cohort, names, patient)
+                fate = _fate(cohort, stage, patient)
                 rows.append(
                     (float(stage.time or stage.number), 1, f"> {stage.title}", values, fate)
                 )

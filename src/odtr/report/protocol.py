@@ -77,7 +77,8 @@ def _time_zero(f: Findings) -> Iterator[str]:
 
 
 def _follow_up(f: Findings) -> Iterator[str]:
-    flow, decisions = f.rows(FOLLOW_UP), len(f.cohort.treated)
+    flow = f.rows(FOLLOW_UP)
+    decisions = len(f.cohort.treated)
     until = (
         f", up to {f.account.unit} {f.account.edges[-1]:g}" if f.account and f.account.edges else ""
     )

@@ -81,10 +81,8 @@ class Result:
         data_files: list[Path] | None = None,
     ) -> None:
         self._data_files = data_files
-        self._results, self._findings = (
-            results,
-            Findings(results.summary, about, built.account if built else None),
-        )
+        self._results = results
+        self._findings = Findings(results.summary, about, built.account if built else None)
         self._built = built if about.analysis.timeline else None
         self.stages: pd.DataFrame | None = self._built.frame if self._built else None
         for name, frame in summary_frames(results.summary).items():

@@ -39,7 +39,8 @@ def decisions(f: Findings, rule: str, ax: Ax = None) -> Figure:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    wording, handles = f.words(rule), dict[str, Patch]()
+    wording = f.words(rule)
+    handles = dict[str, Patch]()
     mapped = [(x, x.checks.picture) for x in statements(f, rule) if x.checks and x.checks.picture]
     shown = mapped[:_MOST_MAPS]
     figure, axes = panels(
@@ -77,7 +78,8 @@ def decisions(f: Findings, rule: str, ax: Ax = None) -> Figure:
 
 @styled()
 def differences(f: Findings, rule: str) -> Figure:
-    stages, levels = checked_stages(f, rule), {x.label: x.levels for x in f.cohort.stages}
+    stages = checked_stages(f, rule)
+    levels = {x.label: x.levels for x in f.cohort.stages}
     figure, (axis,) = panels(1, 1.9)
     handles = {}
     for place, (stage, checks) in enumerate(stages):

@@ -26,14 +26,17 @@ class Statement:
 
 
 def statements(f: Findings, name: str) -> list[Statement]:
-    rules, wording, found = f.summary.rules[name].rules, f.words(name), []
+    rules = f.summary.rules[name].rules
+    wording = f.words(name)
+    found = []
     checks = dict(zip(rules, (x.checks for x in f.rows(RULE_CHECKS) if x.rule == name)))
     for group in wording.grouped():
         faced = {t: own for t in group.stages if (own := checks[t])}
         tailored = [t for t, own in faced.items() if own.mimic]
         t = next(iter(tailored or faced or group.stages))
         short = _short_form(wording, faced, t) if faced else None
-        lines, formula = group.lines, list[str]()
+        lines = group.lines
+        formula = list[str]()
         if short and not group.is_plain:
             lines, formula = [*short.lines, short.remark], lines
         elif short and short.is_exact and tailored and rules[t].rule["kind"] == "regime":
@@ -87,7 +90,8 @@ def _only_answer(checks: RuleChecks) -> int | None:
 
 def _merged(found: list[Statement], columns: set[str]) -> list[Statement]:
     """In a wide table the same rule reads bp1 at one stage and bp2 at the next."""
-    texts, first = [" ".join(x.formula or x.lines) for x in found], found[0]
+    texts = [" ".join(x.formula or x.lines) for x in found]
+    first = found[0]
     if _ALL_HERE in first.lines and any(x.lines != first.lines for x in found):
         return found
     limited = any(line.startswith("But") for x in found for line in x.lines)

@@ -25,7 +25,9 @@ def compute(fitted: Fitted) -> list[BaselineVariable]:
     cohort, rows = fitted.evidence.cohort, []
     for name in cohort.outline.baseline:
         values, levels = cohort.variables[name], cohort.variables.levels[name]
-        seen, moments, counts = values[~np.isnan(values)], None, {}
+        seen = values[~np.isnan(values)]
+        moments = None
+        counts = {}
         if levels is None and not np.isin(seen, (0, 1)).all():
             moments = float(seen.mean()), float(seen.std(ddof=len(seen) > 1))
         else:

@@ -42,10 +42,12 @@ def benefit_curve(evidence: Evidence, name: str) -> Iterator[Benefit]:
         for t in cohort.treated:
             if cohort.decides(t).sum() < _FEWEST:
                 continue
-            made, rows = [chain[t].decisions for chain in splits[r]], cohort.decides(t)
+            made = [chain[t].decisions for chain in splits[r]]
+            rows = cohort.decides(t)
             folds = [fold.advice[t] for fold in made]
             advice = Advice.stitched(folds, partial(evidence.stitch, repeat=r))
-            scores, rule = treatment_scores(stages[t:], evidence.cap), made[0].rules[t]
+            scores = treatment_scores(stages[t:], evidence.cap)
+            rule = made[0].rules[t]
             default = scores[:, rule.constraints.default]
             if rule.clear is not None:
                 fitted = (x[t].propensities.probability[fit.imputation] for x in splits[r])
@@ -81,7 +83,8 @@ class _Ranking:
         self, evidence: Evidence, rows: Array, gain: Array, ranks: list[Array], repeat: int
     ) -> None:
         self.evidence, self.rows, self.gain, self.ranks = evidence, rows, gain, ranks
-        self.weights, self.own = evidence.weights[rows], np.zeros((2, len(gain)))
+        self.weights = evidence.weights[rows]
+        self.own = np.zeros((2, len(gain)))
         for fold, rank in enumerate(ranks):
             np.copyto(self.own, rank, where=evidence.cohort.folds(repeat)[rows] == fold)
         self.centred = gain - np.average(gain, weights=self.weights)
@@ -108,7 +111,8 @@ class _Ranking:
         return replace(estimate, instability=estimate.variance)
 
     def _mean(self, scores: Array) -> Estimate:
-        whole, evidence = np.zeros(len(self.rows)), self.evidence
+        whole = np.zeros(len(self.rows))
+        evidence = self.evidence
         whole[self.rows] = scores
         estimate = replace(evidence.mean(whole, self.rows), learned=True)
         if evidence.cohort.outline.clusters:

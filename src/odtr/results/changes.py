@@ -31,7 +31,8 @@ def compute(fitted: Fitted) -> Iterator[Change]:
     for name, t in product(evidence.regimes, cohort.treated):
         if not (rows := cohort.decides(t)).any():
             continue
-        stage, overrides = evidence.held_out(name)[t], np.nan
+        stage = evidence.held_out(name)[t]
+        overrides = np.nan
         kept = stage.follows if stage.chances is None else pick(stage.chances, stage.treatment)
         if name in evidence.question.rules and stage.chances is not None:
             overrides = evidence.mean(~evidence.advice(name, t).defers, rows).value

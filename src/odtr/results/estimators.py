@@ -51,7 +51,8 @@ def compute(fitted: Fitted) -> Iterator[CrossCheck]:
 
 
 def display(f: Findings) -> Display:
-    columns, rows = {"Regime": f.regimes}, f.rows(ESTIMATORS)
+    columns = {"Regime": f.regimes}
+    rows = f.rows(ESTIMATORS)
     for row in rows:
         columns.setdefault(load_estimator(row.estimator).label, []).append(
             "not estimable" if row.not_estimable else f.interval(row)

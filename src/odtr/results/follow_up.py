@@ -28,7 +28,8 @@ class StageFlow:
 def flow(cohort: Cohort) -> list[StageFlow]:
     rows: dict[int, StageFlow] = {}
     for t, stage in enumerate(cohort.stages):
-        at_risk, final = cohort.at_risk(t), cohort.final(t)
+        at_risk = cohort.at_risk(t)
+        final = cohort.final(t)
         lost = int((at_risk & ~cohort.observed(t)).sum())
         if row := rows.get(stage.number):  # the dropout step of a long table
             rows[stage.number] = replace(row, censored=row.censored + lost)
@@ -47,7 +48,8 @@ def flow(cohort: Cohort) -> list[StageFlow]:
 
 
 def _doses(cohort: Cohort, t: int) -> tuple[float, float, float] | None:
-    stage, rows = cohort.stages[t], cohort.decides(t)
+    stage = cohort.stages[t]
+    rows = cohort.decides(t)
     if not (stage.is_dose and rows.any()):
         return None
     doses = cohort.variables[stage.variable(stage.treatment or "")][rows]

@@ -26,7 +26,8 @@ class Followers:
 def compute(fitted: Fitted) -> list[Followers]:
     """Under a regime that rests on chance, the counts are the expected ones."""
     evidence = fitted.evidence
-    cohort, rows = evidence.cohort, list[Followers]()
+    cohort = evidence.cohort
+    rows = list[Followers]()
     for name in evidence.regimes:
         stages = evidence.held_out(name)
         rows += [

@@ -57,16 +57,20 @@ def modifiers(evidence: Evidence, variables: dict[int, list[str]]) -> Iterator[M
                     for term, estimate in zip(terms, fitted):
                         found[t, arm, term].append(estimate.collapsed())
         for (t, arm, term), estimates in found.items():
-            stage, pooled = cohort.stages[t], evidence.pool(evidence.nested(estimates))
+            stage = cohort.stages[t]
+            pooled = evidence.pool(evidence.nested(estimates))
             numbers = pooled.value, *pooled.interval(confidence), pooled.p_value
             yield Modifier(name, stage.label, stage.levels[arm], term, *numbers)
 
 
 def _design(evidence: Evidence, t: int, names: list[str]) -> tuple[list[str], Array]:
     """A category is set against its first level, and a column that adds nothing is dropped."""
-    variables, rows = evidence.cohort.variables, evidence.cohort.decides(t)
+    variables = evidence.cohort.variables
+    rows = evidence.cohort.decides(t)
     encoding = Encoding.learn(variables, names, rows)
-    x, terms, kept = encoding.apply(variables, rows), ["intercept"], [np.ones(int(rows.sum()))]
+    x = encoding.apply(variables, rows)
+    terms = ["intercept"]
+    kept = [np.ones(int(rows.sum()))]
     for j, feature in enumerate(encoding.features):
         own = [
             k
@@ -88,7 +92,8 @@ def _design(evidence: Evidence, t: int, names: list[str]) -> tuple[list[str], Ar
 
 def _projection(x: Array, y: Array, evidence: Evidence, rows: Array) -> Iterator[Estimate]:
     """Weighted least squares. Each residual is as if its patient had been left out."""
-    weights, count = evidence.weights[rows], int(evidence.clusters.max()) + 1
+    weights = evidence.weights[rows]
+    count = int(evidence.clusters.max()) + 1
     root = np.sqrt(weights)
     levers = np.linalg.pinv(x * root[:, None]) * root
     slopes = levers @ y
@@ -134,7 +139,8 @@ def display(f: Findings) -> Display:
 
 
 def _gain(f: Findings, row: Modifier) -> str:
-    sign, width = f.question.sign, row.ci_high - row.ci_low
+    sign = f.question.sign
+    width = row.ci_high - row.ci_low
     low, high = sorted((sign * row.ci_low, sign * row.ci_high))
     return f.limits(
         (sign * row.estimate, low, high),

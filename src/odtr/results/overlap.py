@@ -42,7 +42,8 @@ def _stage_panels(
 @styled()
 def draw_overlap(f: Findings, ax: Ax = None) -> Figure:
     figure, entries = _stage_panels(f, 1.6, ax=ax)
-    edges, handles = np.linspace(0, 1, 21), []
+    edges = np.linspace(0, 1, 21)
+    handles = []
     for axis, entry in entries:
         others = axis.stairs(entry.others, edges, fill=True, color=COLOURS[5], alpha=0.6)
         handles = [axis.stairs(entry.received, edges, color=COLOURS[1], linewidth=1.6), others]

@@ -24,10 +24,12 @@ class Recommendations:
 
 
 def recommendations(evidence: Evidence) -> Recommendations:
-    cohort, parts = evidence.cohort, [(*[np.zeros(0, int)] * 4, np.zeros(0))]
+    cohort = evidence.cohort
+    parts = [(*[np.zeros(0, int)] * 4, np.zeros(0))]
     for number, name in enumerate(evidence.question.rules):
         for t in cohort.treated:
-            rows, advice = np.flatnonzero(cohort.decides(t)), evidence.advice(name, t)
+            rows = np.flatnonzero(cohort.decides(t))
+            advice = evidence.advice(name, t)
             place = np.full(len(rows), number), rows, np.full(len(rows), t)
             treatment = np.where(advice.defers, -1, advice.treatment)
             parts.append((*place, treatment[rows], advice.blip[rows]))
@@ -40,7 +42,8 @@ def recommendations(evidence: Evidence) -> Recommendations:
 
 def recommendations_frame(summary: Summary, advice: Recommendations) -> pd.DataFrame:
     stages = summary.cohort.stages
-    stage, treated = advice.stage, [s.label for s in stages if s.treatment]
+    stage = advice.stage
+    treated = [s.label for s in stages if s.treatment]
     levels = [level for s in stages for level in s.levels]
     if (advice.treatment < 0).any():
         levels.append(USUAL)

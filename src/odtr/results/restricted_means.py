@@ -40,7 +40,8 @@ def time_without(outline: Outline, points: list[Runs], edges: list[float]) -> tu
     """The horizon, and the area above the risk curve. An event falls in the middle of its stage."""
     ends = [edges[outline.stages[t].number + 1] for t in outline.horizons]
     widths = np.diff([edges[0], *ends, ends[-1]])
-    factors, span = (-(widths[:-1] + widths[1:]) / 2).tolist(), ends[-1] - edges[0]
+    factors = (-(widths[:-1] + widths[1:]) / 2).tolist()
+    span = ends[-1] - edges[0]
     runs = [[Estimate.weighted_sum(x, factors, span) for x in zip(*draw)] for draw in zip(*points)]
     return span, runs
 
@@ -50,7 +51,8 @@ def compute(fitted: Fitted) -> Iterator[RestrictedMean]:
     areas = {name: time_without(outline, x, fitted.edges) for name, x in fitted.risks.items()}
     question, clusters = evidence.question, evidence.cohort.outline.clusters
     for name, (span, runs) in areas.items():
-        pooled, difference = evidence.pool(runs), (np.nan, np.nan, np.nan)
+        pooled = evidence.pool(runs)
+        difference = (np.nan, np.nan, np.nan)
         if question.reference and question.reference != name:
             same = evidence.alike(name, question.reference)
             found = Comparison.of(runs, areas[question.reference][1], clusters, same=same)
@@ -61,7 +63,8 @@ def compute(fitted: Fitted) -> Iterator[RestrictedMean]:
 
 def display(f: Findings) -> Display:
     rows = f.rows(RESTRICTED_MEANS)
-    span, unit = (rows[0].horizon if rows else 1), f.cohort.stages[0].unit
+    span = rows[0].horizon if rows else 1
+    unit = f.cohort.stages[0].unit
     unit = f"{unit}s" if unit != "stage" or f.cohort.stages[0].time is None else "units of time"
     digits = max(2 - math.floor(math.log10(span)), 0)
     columns = {

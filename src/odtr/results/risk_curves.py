@@ -42,7 +42,8 @@ def compute(fitted: Fitted) -> Iterator[CurvePoint]:
 @styled()
 def draw(f: Findings, ax: Ax = None) -> Figure:
     figure, (axis,) = panels(1, 2.8, ax=ax)
-    curves, handles = by_regime(f.rows(RISK_CURVES)), []
+    curves = by_regime(f.rows(RISK_CURVES))
+    handles = []
     stages = [stage for stage in f.cohort.stages if stage.event]
     edges = f.account.edges if f.account else []  # on a clock, the curves start from 0
     times = (

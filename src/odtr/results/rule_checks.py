@@ -70,10 +70,8 @@ def checked_stages(f: Findings, rule: str) -> list[tuple[RuleStage, RuleChecks]]
 
 
 def rule_stage(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleStage:
-    stage, winners = (
-        evidence.cohort.stages[t],
-        [x.rules[t].winner for x in evidence.decisions(name, t)],
-    )
+    stage = evidence.cohort.stages[t]
+    winners = [x.rules[t].winner for x in evidence.decisions(name, t)]
     checks = _checks(evidence, name, t, full) if evidence.cohort.decides(t).any() else None
     counts = dict(Counter(filter(None, winners)))
     return RuleStage(name, stage.label, stage.title, full.rules[t].winner, counts, checks)
@@ -82,8 +80,10 @@ def rule_stage(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleSt
 def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleChecks:
     cohort, stage, rule = evidence.cohort, evidence.cohort.stages[t], full.rules[t]
     rows = cohort.decides(t)
-    given, weights = answers(full.advice[t], stage.arms), evidence.weights[rows]
-    answer, importance = given[rows], _importance(cohort, rule, rows)
+    given = answers(full.advice[t], stage.arms)
+    weights = evidence.weights[rows]
+    answer = given[rows]
+    importance = _importance(cohort, rule, rows)
     unlimited = _unlimited(cohort, rule, rows)
     names = [name for name, _ in importance] if np.ptp(given[unlimited]) else []
     agreement = fold_agreement(evidence, name, t, full)
@@ -129,11 +129,14 @@ def _unlimited(cohort: Cohort, rule: StageRule, rows: Array) -> Array:
 
 def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str, float]]:
     """The share of recommendations that change when a tailoring variable is shuffled."""
-    rows, rule = thinned(rows, _IMPORTANCE_ROWS), replace(rule, effects=None)
-    model, encoding = load_rule(rule.rule), Encoding(rule.features)
+    rows = thinned(rows, _IMPORTANCE_ROWS)
+    rule = replace(rule, effects=None)
+    model = load_rule(rule.rule)
+    encoding = Encoding(rule.features)
     allowed = rule.constraints.allowed(cohort.variables, rows)
     few = cohort.variables.subset(rule.variables, rows)
-    everyone, order = np.ones(few.n, bool), np.random.default_rng(0).permutation(few.n)
+    everyone = np.ones(few.n, bool)
+    order = np.random.default_rng(0).permutation(few.n)
 
     def decisions(variables: Variables) -> Array:
         if rule.clear is not None:
@@ -152,7 +155,8 @@ def _importance(cohort: Cohort, rule: StageRule, rows: Array) -> list[tuple[str,
 def display(f: Findings, name: str) -> Display:
     stages = checked_stages(f, name)
     levels = {s.label: s.levels for s in f.cohort.stages}
-    wording, numbers = f.words(name), {s.label: s.number for s in f.cohort.stages}
+    wording = f.words(name)
+    numbers = {s.label: s.number for s in f.cohort.stages}
     columns = {
         "Stage": [s.stage for s, _ in stages],
         "Recommends": [

@@ -43,7 +43,8 @@ class DecisionMap:
 def mimic(cohort: Cohort, t: int, rows: Array, given: Array, names: list[str]) -> Mimic:
     """On some rows. `given` is the rule's answers, and `names` its variables by importance."""
     options = cohort.stages[t].arms + 1
-    encoding, few = Encoding.learn(cohort.variables, names[:_VARIABLES], rows), thinned(rows, _ROWS)
+    encoding = Encoding.learn(cohort.variables, names[:_VARIABLES], rows)
+    few = thinned(rows, _ROWS)
     x, every = (encoding.apply(cohort.variables, part) for part in (few, rows))
     found = []
     for depth in (1, 2):
@@ -55,7 +56,8 @@ def mimic(cohort: Cohort, t: int, rows: Array, given: Array, names: list[str]) -
 
 
 def decision_map(cohort: Cohort, t: int, rule: StageRule, names: list[str]) -> DecisionMap:
-    rows, variables = cohort.decides(t), cohort.variables
+    rows = cohort.decides(t)
+    variables = cohort.variables
     axes = [_axis(name, variables[name][rows], variables.levels[name]) for name in names[:2]]
     grids = np.meshgrid(*(axis.values for axis in axes))
     count = grids[0].size

@@ -63,7 +63,9 @@ def subgroups(evidence: Evidence, groupings: dict[str, Grouping]) -> Iterator[Su
             if _is_enough(evidence, rows)
         }
         for name in evidence.regimes:
-            values, differences, runs = {}, {}, list[Runs]()
+            values = {}
+            differences = {}
+            runs = list[Runs]()
             same = reference in (None, name) or evidence.alike(name, reference or name)
             for level, part in parts.items():
                 ours = part.runs(name, estimator)
@@ -76,7 +78,8 @@ def subgroups(evidence: Evidence, groupings: dict[str, Grouping]) -> Iterator[Su
                     runs.append(paired(ours, theirs, Estimate.minus))
             p_value = np.nan if same else heterogeneity(runs, clusters)
             for level, rows in groups.items():
-                value, difference = values.get(level, _NONE), differences.get(level, _NONE)
+                value = values.get(level, _NONE)
+                difference = differences.get(level, _NONE)
                 yield Subgroup(text, level, name, int(rows.sum()), *value, *difference, p_value)
 
 
@@ -112,7 +115,8 @@ def draw(f: Findings, ax: Ax = None) -> Figure:
     rows = f.rows(SUBGROUPS)
     compared = [x for x in rows if np.isfinite(x.difference)]
     places = list(dict.fromkeys((x.subgroup, x.level, x.patients) for x in rows))
-    names, handles = list(dict.fromkeys(x.regime for x in compared or rows)), {}
+    names = list(dict.fromkeys(x.regime for x in compared or rows))
+    handles = {}
     figure, (axis,) = panels(1, 0.6 + len(places) * (0.16 + 0.1 * len(names)), ax=ax)
     for x in compared or rows:
         k = names.index(x.regime)

@@ -34,11 +34,13 @@ class Choice:
 
     def supported(self) -> "Choice":
         """Without the treatments that such training patients hardly ever got."""
-        cohort, arms = self.sample.cohort, np.flatnonzero(self.constraints.supported).tolist()
+        cohort = self.sample.cohort
+        arms = np.flatnonzero(self.constraints.supported).tolist()
         if self.settings.extrapolate or len(arms) < 2:
             return self
         encoding = Encoding.learn(cohort.variables, self.settings.tailoring, self.deciding)
-        x, limits = encoding.apply(cohort.variables, self.deciding), list[Limit]()
+        x = encoding.apply(cohort.variables, self.deciding)
+        limits = list[Limit]()
         received, units = self.sample.treatment[self.deciding], cohort.units[self.deciding]
         for arm in arms:
             for group in groups(encoding.features, x, received == arm, units):
@@ -73,7 +75,8 @@ class Choice:
             return choose(preferences, self.allowed, default, settings.min_benefit)[0]
         among = slice(None) if counted is None else counted
         lot = lots(cohort.variables.tickets[self.deciding], self.sample.t)
-        gains, weights = choose(preferences, self.allowed, default, 0.0)[2], cohort.weights
+        gains = choose(preferences, self.allowed, default, 0.0)[2]
+        weights = cohort.weights
         limit = Threshold.of(
             gains[among], weights[self.deciding][among], lot[among], settings.budget,
             settings.min_benefit,

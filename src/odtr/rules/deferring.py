@@ -131,7 +131,8 @@ class Gains:
     def _lacks_support(self, rule: StageRule, overridden: Array) -> bool:
         """Whether it overrides for a group whom clinicians never treat so. They may know why, from
         something that the rule is not allowed to see."""
-        cohort, advised = self.cohort, rule.advise(self.cohort.variables, self.rows).treatment
+        cohort = self.cohort
+        advised = rule.advise(self.cohort.variables, self.rows).treatment
         for arm in np.unique(advised[overridden]).tolist():
             got = cohort.treatment(self.t) == arm
             for group in lacking(cohort, cohort.stages[self.t].history, self.rows, got):
@@ -164,7 +165,8 @@ def checked_overrides(candidates: list[StageRule], gains: Gains, tailoring: list
     passed = [rule for rule in exempted if gains.beats_usual_care(rule)]
     if not passed:
         return replace(candidates[0], clear=NEVER_CLEAR)
-    best, everyone = passed[0], np.ones(int(gains.rows.sum()), bool)
+    best = passed[0]
+    everyone = np.ones(int(gains.rows.sum()), bool)
     for rule in passed[1:]:
         if gains.z(gains.of(rule)[1] - gains.of(best)[1], everyone) > _CLEAR:
             best = rule
@@ -188,14 +190,17 @@ def _with_exemptions(rule: StageRule, gains: Gains, tailoring: list[str]) -> Sta
 
 def _greatest_loss(features: list[Feature], x: Array, losses: Array) -> Condition | None:
     """The one condition whose patients lose most in all, if they lose more than everyone does."""
-    found, greatest = None, max(float(losses.sum()), 0.0)
+    found = None
+    greatest = max(float(losses.sum()), 0.0)
     for j in range(len(features)):
         order = np.argsort(x[:, j], kind="stable")
-        values, below = x[order, j], np.cumsum(losses[order])
+        values = x[order, j]
+        below = np.cumsum(losses[order])
         ends = np.flatnonzero(np.diff(values) > 0)
         ends = ends[(ends + 1 >= _SMALLEST_GROUP) & (len(x) - ends - 1 >= _SMALLEST_GROUP)]
         for above, total in ((False, below[ends]), (True, losses.sum() - below[ends])):
             if total.max(initial=0) > greatest:
-                greatest, k = float(total.max()), ends[total.argmax()]
+                greatest = float(total.max())
+                k = ends[total.argmax()]
                 found = Condition.of(features, j, between(values[k], values[k + 1]), above=above)
     return found

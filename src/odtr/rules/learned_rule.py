@@ -43,7 +43,8 @@ class LearnedRule:
     def __init__(self, document: Json) -> None:
         self.document = document
         self._stored = stored = validated(document)
-        self._stages, self._rules = [x.stage for x in stored.stages], stored.rules
+        self._stages = [x.stage for x in stored.stages]
+        self._rules = stored.rules
         self._columns = [stored.id, stored.time, *stored.baseline]
         for s in self._stages:
             self._columns += [
@@ -172,7 +173,8 @@ class LearnedRule:
         >>> rule.recommend(new)["treatment"].tolist()
         ['yes', 'no']
         """
-        problems, recipe = list[str](), self._stored.making
+        problems = list[str]()
+        recipe = self._stored.making
         given = {"missing": self._stored.missing} | file
         options = validate(FileOptions, given, "the file options", problems)
         records = records if isinstance(records, list | tuple) else [records]

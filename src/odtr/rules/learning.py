@@ -59,7 +59,8 @@ def learn_stage(
     that choice: their scores are the outcome model's guess, and would distort it for the rest."""
     plain = Choice.of(sample, settings, propensity)
     stage = StageLearning(plain, evidence, refit_plug_in, learner)
-    learned, supported = stage.learn(plain), plain.supported()
+    learned = stage.learn(plain)
+    supported = plain.supported()
     if not supported.constraints.unsupported:
         return learned
     advised = learned.rule.advise(sample.cohort.variables, plain.deciding).treatment
@@ -82,7 +83,8 @@ class StageLearning:
         self.x = self.encoding.apply(variables, choice.deciding)
 
     def learn(self, choice: Choice) -> Learned:
-        settings, problem = choice.settings, self._problem(choice)
+        settings = choice.settings
+        problem = self._problem(choice)
         rule: Rule = BlipRule.constant(np.zeros(choice.sample.stage.arms))
         count = len(problem.x)
         enough = count >= _FEWEST and len(np.unique(problem.clusters)) > 2
@@ -93,11 +95,9 @@ class StageLearning:
 
     def _problem(self, choice: Choice) -> RuleProblem:
         sample, sign, evidence, x = choice.sample, choice.settings.sign, self.evidence, self.x
-        cohort, rows, free = (
-            sample.cohort,
-            np.flatnonzero(choice.free),
-            choice.free[choice.deciding],
-        )
+        cohort = sample.cohort
+        rows = np.flatnonzero(choice.free)
+        free = choice.free[choice.deciding]
 
         def decide(rule: Rule, training: Array) -> Array:
             counted = ~free

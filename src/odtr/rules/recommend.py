@@ -39,7 +39,8 @@ class Recommender:
     def __init__(self, document: RuleDocument, cells: Cells) -> None:
         stages = self.stages = [stored.stage for stored in document.stages]
         self.rules, self.cells, self.levels = document.rules, cells, document.levels
-        self.remarks, self.ranges = list[str](), document.ranges
+        self.remarks = list[str]()
+        self.ranges = document.ranges
         self.column_of = {name: name for name in document.baseline}
         for stage in stages:
             self.column_of |= {
@@ -136,7 +137,9 @@ class Recommender:
         return reached & (np.abs(eligible) > 0)
 
     def _advise(self, t: int, decides: Array) -> pd.DataFrame:
-        stage, rows, cells = self.stages[t], self.layout.rows(t), self.cells
+        stage = self.stages[t]
+        rows = self.layout.rows(t)
+        cells = self.cells
         flags = np.full(self.layout.n, "", object)
         for name in self.rules[t].variables:
             cells.require(self.column_of[name])
@@ -175,7 +178,8 @@ class Recommender:
         self, t: int, decides: Array, advice: Advice
     ) -> Iterator[tuple[Array, str]]:
         """Those who are left to the clinician under a hard limit, and what replaces that choice."""
-        levels, patients = self.stages[t].levels, np.flatnonzero(decides)
+        levels = self.stages[t].levels
+        patients = np.flatnonzero(decides)
         barred = ~self.rules[t].constraints.permitted(self.variables, decides)
         for arm, instead in product(range(len(levels)), repeat=2):
             limited = np.zeros(len(decides), bool)

@@ -174,8 +174,11 @@ class StageRule:
     def advise(self, variables: Variables, rows: Array) -> Advice:
         """With two treatments the blip is the second's effect against the first. With more it is
         that of the best treatment apart from the default, against the default."""
-        x, rule = Encoding(self.features).apply(variables, rows), load_rule(self.rule)
-        preferences, blips, default = rule.preferences(x), rule.blips(x), self.constraints.default
+        x = Encoding(self.features).apply(variables, rows)
+        rule = load_rule(self.rule)
+        preferences = rule.preferences(x)
+        blips = rule.blips(x)
+        default = self.constraints.default
         allowed = self.constraints.allowed(variables, rows)
         treatment, challenger, margin = self.decide(preferences, allowed, variables, rows)
         runner_up, lead = _runner_up(preferences, allowed, treatment)

@@ -93,7 +93,9 @@ def _has_every_key(value: Any, plain: Any, excused: set[str]) -> None:
 
 
 def _check_rule(stage: StoredStage, rule: StageRule, known: dict[str, list[str] | None]) -> None:
-    arms, limits, kind = len(stage.levels), rule.constraints, rule.rule["kind"]
+    arms = len(stage.levels)
+    limits = rule.constraints
+    kind = rule.rule["kind"]
     read = [*rule.variables, *rule.effect_variables, *columns_in(stage.eligible or ["unknown"])]
     _require(set(read) <= set(known), f"the rule at stage {stage.label} reads an unknown variable")
     treatments = [limits.default, *(limit["treatment"] for limit in limits.limits)]
@@ -128,7 +130,8 @@ def _check_models(features: list[Feature], models: list[Json]) -> None:
         lacking = {field.name for field in fields(_MODELS[model["kind"]])} - set(model)
         _require(not lacking, f"a model lacks `{min(lacking, default='')}`")
         _check_models(features, model.get("models", []))
-        slopes, numbers = model.get("slopes", []), [model.get("intercept", 0)]
+        slopes = model.get("slopes", [])
+        numbers = [model.get("intercept", 0)]
         _require(len(slopes) in (0, len(features)), "a model lacks some of its slopes")
         for items, values in (("terms", "coefficients"), ("models", "weights")):
             _require(

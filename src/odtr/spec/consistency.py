@@ -13,7 +13,8 @@ from odtr.spec.timeline_keys import timeline_problems
 
 def design_problems(analysis: Analysis) -> Iterator[str]:
     """Problems that leave the data's layout undefined."""
-    stages, long = analysis.stages, bool(analysis.time or analysis.timeline)
+    stages = analysis.stages
+    long = bool(analysis.time or analysis.timeline)
     if analysis.time and not analysis.id:
         yield "`time` marks a long table, which also needs `id`. Name the patient column."
     if long and len(stages) > 1:

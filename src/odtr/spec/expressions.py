@@ -96,7 +96,8 @@ def rewritten(tree: Tree, change: Callable[[Tree], Tree | None]) -> Tree:
 def mentions(text: str) -> Iterator[tuple[str, int, int]]:
     """Each column that a text names, and where. `since(x)` counts as one."""
     for token in _TOKEN.finditer(text):
-        name, rest = token["quoted"] or token["name"], text[token.end() :].lstrip()
+        name = token["quoted"] or token["name"]
+        rest = text[token.end() :].lstrip()
         special = name in _KEYWORDS or str(name).lower() in ("true", "false") or rest[:1] == "("
         if name and (token["quoted"] or not special):
             within = re.search(r"\bsince\s*\(\s*$", text[: token.start()])
@@ -112,12 +113,14 @@ def _tokenize(text: str) -> tuple[str, dict[str, Tree]]:
     """Swap every name and literal for a placeholder, leaving Python only the structure."""
     words: list[str] = []
     leaves: dict[str, Tree] = {}
-    start, text = 0, text.strip()
+    start = 0
+    text = text.strip()
     while start < len(text):
         token = _TOKEN.match(text, start)
         if token is None:
             raise InputError(f"it cannot be read at '{text[start : start + 12]}'. {_GRAMMAR}")
-        start, kind = token.end(), str(token.lastgroup)
+        start = token.end()
+        kind = str(token.lastgroup)
         word = token[kind]
         if kind == "number" and (date := _BARE_DATE.match(text, token.start(kind))):
             raise InputError(
@@ -320,7 +323,8 @@ def _lacks(column: Parsed, literal: Parsed) -> bool:
     """Whether these are a column and a label that it never has."""
     if column.tree[0] != "column" or literal.tree[0] != "label":
         return False
-    label, levels = literal.tree[1], column.levels or []
+    label = literal.tree[1]
+    levels = column.levels or []
     is_there = as_code(label) in levels or position(label, levels) is not None
     return (column.is_text or literal.is_text) and not is_there
 

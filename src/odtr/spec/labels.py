@@ -51,7 +51,8 @@ def is_text(label: str) -> bool:
 def in_order(labels: Iterable[str], own: Sequence[str] = ()) -> list[str]:
     """Numbers ascending, no before yes, then text alphabetically. A factor's `own` order holds
     instead, unless those first two settle it."""
-    labels, places = list(labels), {identity(x): k for k, x in reversed(list(enumerate(own)))}
+    labels = list(labels)
+    places = {identity(x): k for k, x in reversed(list(enumerate(own)))}
     if own and any(map(is_text, labels)) and yes_level(labels) is None:
         return sorted(labels, key=lambda label: places.get(identity(label), len(own)))
     return sorted(labels, key=lambda x: (1, 0, x.casefold()) if is_text(x) else (0, identity(x), x))

@@ -18,7 +18,8 @@ def summarise(name: str, earlier: Iterable[Array], n: int) -> Array:
     """The latest stage comes first. One with no value is passed over, so that with none at all a
     total or streak is 0, and an average is missing."""
     total, count = np.zeros((2, n))
-    latest, unbroken = np.full(n, np.nan), np.ones(n, bool)
+    latest = np.full(n, np.nan)
+    unbroken = np.ones(n, bool)
     for values in earlier:
         counts = ~np.isnan(values)
         if name == "streak":

@@ -29,7 +29,8 @@ def propose(tables: dict[str, Guessing]) -> Proposal:
         return "event" in line, not table.is_long, count + len(table.found), -len(name)
 
     made = guesses[main := max(sorted(tables), key=merit)]
-    made.main, made.timeline = main, made.timeline or {"every": None, "horizon": None}
+    made.main = main
+    made.timeline = made.timeline or {"every": None, "horizon": None}
     for name, table in sorted(tables.items()):
         if name != main:
             if (keys := _join(table, tables[main])) is None:

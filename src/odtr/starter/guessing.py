@@ -54,7 +54,8 @@ _STAGES = 6
 
 class Guessing:
     def __init__(self, cells: Cells) -> None:
-        self.cells, self.reader = cells, TimeReader(cells)
+        self.cells = cells
+        self.reader = TimeReader(cells)
         self.found = {name: cells.distinct(name, cells.everywhere) for name in cells.sheet.columns}
         self.dates = [name for name in self.found if self.reader.holds_dates(name)]
         self.numbers = [
@@ -83,7 +84,8 @@ class Guessing:
         return bool(self.patient.max(initial=-1) + 1 < (self.patient >= 0).sum())
 
     def guess(self, *, has_records: bool = False) -> Proposal:
-        made, end = Proposal(self.id, self.is_long), None
+        made = Proposal(self.id, self.is_long)
+        end = None
         statuses = [x for x in named(_STATUS, list(self.found)) if 1 < len(self.found[x][1]) <= 9]
         times = [x for x in [*self.dates, *self.numbers] if x != self.id and x not in statuses]
         if made.is_long:
@@ -147,7 +149,8 @@ class Guessing:
         is_time = column in self.dates or re.search(_UNIT, column, re.IGNORECASE)
         if not (is_time or column in likely):
             return False
-        filled, stems = self.found[column][0] >= 0, set(map(_stem, statuses))
+        filled = self.found[column][0] >= 0
+        stems = set(map(_stem, statuses))
         if _stem(column) in stems - {""} or matches(_DEATH, column):
             return True
         for codes in (self.found[x][0] for x in statuses):
@@ -193,7 +196,8 @@ class Guessing:
             made.remarks[key] = f"perhaps {joined((likely or others)[:6], 'or')}"
 
     def _event(self, made: Proposal, statuses: list[str]) -> str | None:
-        name, values = statuses[0], sorted(self.found[statuses[0]][1])
+        name = statuses[0]
+        values = sorted(self.found[statuses[0]][1])
         if len(statuses) > 1:
             made.remarks["event"] = f"{joined(statuses, 'or')}; another may be `competing`"
         elif name.upper() == "CNSR":
@@ -209,7 +213,8 @@ class Guessing:
         return None
 
     def _varies(self, name: str) -> bool:
-        codes, own = self.found[name][0], np.zeros(self.patient.max() + 2, int)
+        codes = self.found[name][0]
+        own = np.zeros(self.patient.max() + 2, int)
         own[self.patient[codes >= 0]] = codes[codes >= 0]
         return bool(((codes >= 0) & (codes != own[self.patient])).any())
 
@@ -235,7 +240,8 @@ class Guessing:
         """Whether each patient has one row at each of the first so many times."""
         if time in self.dates or len(self.found[time][1]) > limits.STAGES:
             return False
-        rank, patient = np.unique(self.days(time), return_inverse=True)[1], self.patient + 1
+        rank = np.unique(self.days(time), return_inverse=True)[1]
+        patient = self.patient + 1
         counts = np.bincount(patient)
         return bool((np.bincount(patient, rank) == counts * (counts - 1) / 2).all())
 

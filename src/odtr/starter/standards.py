@@ -85,7 +85,8 @@ def omop(tables: dict[str, Guessing]) -> Proposal | None:
 
     if not (main := find("person", "year_of_birth")):
         return None
-    made, ends = Proposal("person_id", main=main), list[str]()
+    made = Proposal("person_id", main=main)
+    ends = list[str]()
     made.timeline = {"every": 90, "horizon": 360, "origin": None}
     made.remarks["origin"] = "a concept id: time zero is each patient's first record of it"
     made.remarks["event"] = "a concept id, or death_date"

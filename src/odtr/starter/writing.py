@@ -79,13 +79,15 @@ def write_starter(
         raise InputError(
             f"{output} exists already, and was left as it is. Name another with --output."
         )
-    options, tables = {name: dict(file or {}) for name in paths}, {}
+    options = {name: dict(file or {}) for name in paths}
+    tables = {}
     for name, path in paths.items():
         sheet = _read(path, options[name])
         tables[name] = Guessing(Cells(sheet, FileOptions.model_validate(options[name]), []))
     made = standards.adam(tables) or standards.omop(tables)
     made = made or (exports.propose(tables) if len(tables) > 1 else tables[name].guess())
-    main, places = made.main or name, {x: os.path.relpath(paths[x], output.parent) for x in paths}
+    main = made.main or name
+    places = {x: os.path.relpath(paths[x], output.parent) for x in paths}
     ending = _DECISIONS if made.timeline else _FLAGS
     for key, value in made.stage.items():
         remark = made.remarks.get(key, "1 = it happened in this row's period")

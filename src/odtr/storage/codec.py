@@ -102,7 +102,8 @@ class Decoder:
         return self._read(kind, plain)
 
     def _read(self, kind: Any, plain: Any) -> Any:
-        origin, arguments = get_origin(kind), get_args(kind)
+        origin = get_origin(kind)
+        arguments = get_args(kind)
         if plain is None:
             return None
         if origin in (Union, UnionType):

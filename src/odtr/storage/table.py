@@ -60,7 +60,9 @@ class OutputFile:
     """Opening a file of many columns takes longer than reading one of them, so it may stay open."""
 
     def __init__(self, path: Path, *, stays_open: bool = False) -> None:
-        self._path, self._stays_open, self._small = path, stays_open, dict[int, Array]()
+        self._path = path
+        self._stays_open = stays_open
+        self._small = dict[int, Array]()
         self._open: pq.ParquetFile | None = None
 
     @cached_property

@@ -34,7 +34,8 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
 
 def _as_text(path: Path, name: str, grid: pd.DataFrame) -> pd.DataFrame:
     """pandas reads an empty cell as "" and an error as NaN. An error must say which it is."""
-    text, errors = grid.fillna("").map(str), np.argwhere(grid.isna().to_numpy())
+    text = grid.fillna("").map(str)
+    errors = np.argwhere(grid.isna().to_numpy())
     if not len(errors):
         return text
     if path.suffix.lower() == ".xls":

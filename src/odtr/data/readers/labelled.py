@@ -29,7 +29,8 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
     header = reader(str(path), encoding=options.encoding, metadataonly=True)[1]
     check_rows(header.number_rows or 0, str(path))
     frame, about = reader(str(path), encoding=options.encoding)
-    sheet, labels = from_frame(frame, str(path), wanted), dict(about.variable_value_labels)
+    sheet = from_frame(frame, str(path), wanted)
+    labels = dict(about.variable_value_labels)
     for catalogue in companions(path):
         _, listed = pyreadstat.read_sas7bcat(str(catalogue), encoding=options.encoding)
         formats = {_format(name): values for name, values in listed.value_labels.items()}

@@ -103,7 +103,8 @@ def _values(column: r.RObject) -> pd.Series:
 
 
 def _series(column: r.RObject, zone: str | None) -> pd.Series:
-    values, classes = _values(column), column.attribute("class")
+    values = _values(column)
+    classes = column.attribute("class")
     if "factor" in classes:
         levels = column.attribute("levels")
         labels = values.map(dict(enumerate(levels, 1)))

@@ -47,7 +47,9 @@ def read_objects(path: Path, encoding: str | None) -> dict[str, RObject] | None:
 
 class _Reader:
     def __init__(self, data: bytes, start: int, encoding: str | None) -> None:
-        self.data, self.at, self.seen = data, start, list[RObject]()
+        self.data = data
+        self.at = start
+        self.seen = list[RObject]()
         version, _, _ = (self.integer() for _ in range(3))
         native = self.take(self.integer()).decode() if version == 3 else "utf-8"
         self.encoding = encoding or native
@@ -77,8 +79,12 @@ class _Reader:
 
     def texts(self, count: int) -> list[str | None]:
         """A column repeats few texts many times, so each is decoded once."""
-        data, at, known = self.data, self.at, dict[bytes, str | None]()
-        found, size_at, last = list[str | None](), struct.Struct(">4xi").unpack_from, b""
+        data = self.data
+        at = self.at
+        known = dict[bytes, str | None]()
+        found = list[str | None]()
+        size_at = struct.Struct(">4xi").unpack_from
+        last = b""
         text = None
         for _ in range(count):
             if not (last and data.startswith(last, at)):
@@ -144,7 +150,9 @@ class _Reader:
 
     def compact(self) -> RObject:
         """A vector that R stored as a recipe, such as a sequence."""
-        name, state, attributes = self.item().value[0][1].value, self.item(), self.item()
+        name = self.item().value[0][1].value
+        state = self.item()
+        attributes = self.item()
         found = RObject(_ALTREP)
         if name in ("compact_intseq", "compact_realseq"):
             count, start, step = state.value

@@ -65,10 +65,8 @@ def _count_rows(path: Path) -> int:
             marks = np.frombuffer(block.translate(None, b"\r\0"), np.uint8)
             inside = np.logical_xor.accumulate(marks == ord('"')) ^ quoted
             ends = marks == ord("\n")
-            count, quoted = (
-                count + int((ends[1:] & ~ends[:-1] & ~inside[1:]).sum()),
-                bool(inside[-1:].any()),
-            )
+            count = count + int((ends[1:] & ~ends[:-1] & ~inside[1:]).sum())
+            quoted = bool(inside[-1:].any())
     return count
 
 
@@ -163,7 +161,8 @@ def _records(
     width = max(k for k, name in enumerate(header) if name.strip()) + 1
     end = reader.line_num
     for cells in reader:
-        number, end = skipped + end + 1, reader.line_num
+        number = skipped + end + 1
+        end = reader.line_num
         if not any(map(str.strip, cells)):
             continue
         if end + skipped > number and any(

@@ -41,7 +41,8 @@ def fates(table: Table, included: Array, end: Array, last_start: Array) -> Array
 
 def account(table: Table, fate: Array, stop: Array, *, new: bool) -> TableAccount:
     """It warns of the records that come after their patient's `stop`."""
-    sheet, counts = table.cells.sheet, np.bincount(fate, minlength=len(FATES))
+    sheet = table.cells.sheet
+    counts = np.bincount(fate, minlength=len(FATES))
     counts[_OUTSIDE] += table.outside
     if counts[_STRANGER] == len(fate) > 0 and not new:
         problem = "{cell} is not an id of the main table, and nor is any other here"

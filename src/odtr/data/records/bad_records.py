@@ -22,7 +22,8 @@ def refuse_used(
     included still need what chose among them: the origin, and the names in `screening`."""
     has_origin = ~np.isnan(tables.origin.values)
     for table in tables.all:
-        held, table.cells.held = table.cells.held or [], None
+        held = table.cells.held or []
+        table.cells.held = None
         for bad in held:
             rows = bad.rows[table.patient[bad.rows] >= 0]
             patient = table.patient[rows]
@@ -61,7 +62,8 @@ def row_condition(table: Table, columns: Iterable[str | None], row: int) -> str:
 
 
 def _leaving_out(table: Table, bad: BadCells, rows: Array) -> str:
-    keep, column = bad.keep, as_written(table.keys.own(bad.column))
+    keep = bad.keep
+    column = as_written(table.keys.own(bad.column))
     if callable(keep):
         keep = keep(int(rows.min()))
     elif keep is None:

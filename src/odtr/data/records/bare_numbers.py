@@ -14,7 +14,8 @@ _AS_LABEL = re.compile(r"([=!]=\s*|\bin\s*[\[(][^\])]*)$")  # as in `concept == 
 
 
 def refuse_bare_names(analysis: Analysis, tables: Tables) -> None:
-    line, used = tables.line, named(analysis)
+    line = tables.line
+    used = named(analysis)
     entries = [entry_text(x) for regime in analysis.regimes.values() for x in regime]
     entries += [*analysis.subgroups, line.event or "", line.competing or ""]
     for rule in analysis.learned.values():

@@ -62,7 +62,8 @@ class Building:
         analysis, tables, new = self.given, self.tables, self.new
         if not new:
             refuse_bare_names(analysis, tables)
-        self.sources, self.endings = Sources(analysis, tables, new), Endings(analysis, tables, new)
+        self.sources = Sources(analysis, tables, new)
+        self.endings = Endings(analysis, tables, new)
         question_study_days(tables, self.sources.treatments)
         self.notes: list[Remark] = []
         in_cohort = self._in_cohort()
@@ -71,7 +72,8 @@ class Building:
         self._taken = set(analysis.columns()) - {analysis.id, analysis.time}
         self.unit = "day" if tables.origin.are_dates else analysis.time or "time"
         self.id, self.time = self._free(analysis.id or "id"), self._free(self.unit)
-        source, rows = tables.main.cells.sheet, tables.main.first_rows(tables.n)
+        source = tables.main.cells.sheet
+        rows = tables.main.first_rows(tables.n)
         self.sheet = Sheet(
             source.source, [], {}, source.rows[rows].astype(np.int32)[self.grid.patient]
         )
@@ -100,7 +102,9 @@ class Building:
 
     def table(self) -> StudyTable:
         rows = self.included[self.grid.patient]
-        sheet, columns, levels = self.sheet if rows.all() else self.sheet.selected(rows), {}, {}
+        sheet = self.sheet if rows.all() else self.sheet.selected(rows)
+        columns = {}
+        levels = {}
         for name, series in sheet.columns.items():
             if isinstance(series.dtype, pd.CategoricalDtype):
                 levels[name], series = list(series.cat.categories), series.cat.codes
@@ -145,7 +149,8 @@ class Building:
                 self._put(self.sheet.timing.latest[-1], found.latest)
         for column in self._present(raw(given.baseline, derive, given.cohort)):
             self._put(column, values.baseline(column))
-        outcome, keys = given.outcome, self._add_follow_up()
+        outcome = given.outcome
+        keys = self._add_follow_up()
         if not self.new:
             sampling = [given.weights, given.cluster, given.folds]
             for column in self._present(raw([x for x in sampling if isinstance(x, str)], derive)):
@@ -192,14 +197,16 @@ class Building:
 
     def _untreated_first(self) -> list[str] | None:
         """The treatment's levels, if `untreated` says which of them is none."""
-        none, column = self.tables.line.untreated, self.sheet.columns.get(self.stage.column or "")
+        none = self.tables.line.untreated
+        column = self.sheet.columns.get(self.stage.column or "")
         if not none or column is None or not isinstance(column.dtype, pd.CategoricalDtype):
             return None
         return [none, *column.cat.categories]
 
     def _add_outcome(self, varying: list[str]) -> tuple[str | None, dict[str, str]]:
         """Its name, and `derive` to match. A covariate's final value needs a column of its own."""
-        outcome, derive = self.given.outcome, dict(self.given.derive)
+        outcome = self.given.outcome
+        derive = dict(self.given.derive)
         if outcome is None:
             return None, derive
         later = {name: text for name, text in derive.items() if name not in self.given.baseline}
@@ -257,8 +264,11 @@ class Building:
 
     def _add_losses(self) -> None:
         """Who is lost within a stage, and the weights of events, rest on who is in the cohort."""
-        grid, stage, weights = self.grid, self.analysis.stages[0], self._weights()
-        share, kinds = self.at_risk.share(grid), self._arms()
+        grid = self.grid
+        stage = self.analysis.stages[0]
+        weights = self._weights()
+        share = self.at_risk.share(grid)
+        kinds = self._arms()
         if self.given.subgroups:  # each one's risks must come out right too
             kinds = pd.factorize(strata(self.sources)[grid.patient] * 2**16 + kinds)[0]
         lost, kept, remarks = self.at_risk.losses(grid, weights, kinds, of_event=bool(stage.event))

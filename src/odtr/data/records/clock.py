@@ -45,7 +45,8 @@ class Clock:
 
     def lengths(self, times: Times, table: Table, column: str) -> Array:
         """Numbers whose file gives their unit: in days, if the origin is a date."""
-        unit, first = times.unit, np.flatnonzero(~np.isnan(times.values))[:1]
+        unit = times.unit
+        first = np.flatnonzero(~np.isnan(times.values))[:1]
         if unit and self.origin.are_dates:
             if unit not in _DAYS_IN:
                 problem = f"{{cell}} counts {unit} since 1960, but the origin is a day"
@@ -102,10 +103,12 @@ class Clock:
         rows = np.flatnonzero(~np.isnan(values) & ~np.isin(values, _NEVER))
         if not len(rows):
             return
-        usual, line = float(np.median(values[rows])), self.line
+        usual = float(np.median(values[rows]))
+        line = self.line
         if self.origin.are_dates:
             today = max(SERIAL, (time.time() - np.nanmedian(self.origin.values)) / DAY)
-            far, impossible = rows[values[rows] > max(today, 2 * SERIAL)], usual > today
+            far = rows[values[rows] > max(today, 2 * SERIAL)]
+            impossible = usual > today
         else:
             reach = 10 * line.horizon if line.horizon else np.max(line.every) * limits.STAGES
             far = rows[:0]

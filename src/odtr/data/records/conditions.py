@@ -65,7 +65,8 @@ def holds_in(
 ) -> tuple[Array, float]:
     """1, 0 or NaN for each row, and for a patient with no row. `text` is a column or condition,
     which may also name the patient's `ends`."""
-    cells, columns = table.cells, dict[str, Array]()
+    cells = table.cells
+    columns = dict[str, Array]()
     if cells.has(text):
         return _indicator(table, text), np.nan
 
@@ -79,14 +80,16 @@ def holds_in(
         if not cells.has(name):
             tables.require(name)
             raise InputError(f"'{name}' is not in {table.source}. Use the columns of one table.")
-        known, levels = table.patient >= 0, None
+        known = table.patient >= 0
+        levels = None
         table.reader.refuse_unnamed_dates(name)
         if table.reader.holds_dates(name):
             values = tables.since_origin(table, name)
         elif cells.by_codes(name, known) and "'" not in text and '"' not in text:
             values = cells.numbers(name, known)
         elif table.keys.own(name) == table.keys.name:  # it may have thousands of labels
-            values, levels = np.where(table.names[0] < 0, np.nan, table.names[0]), table.names[1]
+            values = np.where(table.names[0] < 0, np.nan, table.names[0])
+            levels = table.names[1]
         else:
             values, levels = cells.variable(name, known, categorical=False)
         columns[name] = identities(values, levels)
@@ -101,7 +104,8 @@ def holds_in(
 
 
 def _indicator(table: Table, column: str) -> Array:
-    cells, name = table.cells, as_written(column)
+    cells = table.cells
+    name = as_written(column)
     found = cells.distinct(column, table.patient >= 0, coded=True)[1]
     if table.keys.own(column).upper() == "CNSR":
         raise InputError(

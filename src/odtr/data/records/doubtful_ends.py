@@ -46,7 +46,8 @@ def question_early_ends(tables: Tables, given: dict[str, tuple[Table, Array]]) -
         patients = own < 0
         if not patients.any():
             continue
-        times, sheet = table.times(name), table.cells.sheet
+        times = table.times(name)
+        sheet = table.cells.sheet
         rows = np.flatnonzero(np.append(patients, False)[table.patient] & ~np.isnan(times.values))
         values, counts = np.unique(times.values[rows], return_counts=True)
         same_scale = times.are_dates == tables.origin.are_dates

@@ -24,7 +24,8 @@ def at_origin(key: str, table: Table, first: Array, moved: Array) -> Iterator[Re
             f"or after it. It counts as `{key}` on the origin's day. If such records are history, "
             "leave them out with `where`."
         )
-    count, events = (first == 0).sum() - count, (first >= 0).sum()
+    count = (first == 0).sum() - count
+    events = (first >= 0).sum()
     if count >= _SEVERAL and count > _MANY * events:
         yield warning(
             f"{count:,} of the {events:,} patients with `{key}` in {table.source} have it at their "
@@ -38,10 +39,12 @@ def after_end(key: str, times: Array, ends: EndTimes, column: str | None) -> Ite
 
     If most of those who leave have the event soon after, the end may be only their last contact.
     """
-    line, limit = ends.tables.line, ends.limit(ends.tables.main.keys.time)
+    line = ends.tables.line
+    limit = ends.limit(ends.tables.main.keys.time)
     horizon = line.horizon or np.nanmax(np.fmax(times, limit), initial=0)
     last = np.fmin(ends.closing, horizon)
-    left, events = (limit >= 0) & (limit < last) & ~(times <= limit), times <= last
+    left = (limit >= 0) & (limit < last) & ~(times <= limit)
+    events = times <= last
     if not (count := (late := left & events).sum()):
         return
     name = max(ends.own, key=lambda x: (ends.own[x] == limit)[late].sum())

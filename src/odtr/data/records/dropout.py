@@ -30,14 +30,16 @@ def dropout_on_later_values(
     """`finished` are the patients whose final outcome is known, wherever their records end."""
     rows = np.flatnonzero(thinned(included, _MOST_ROWS // len(grid.edges))[grid.patient])
     patient, starts, ends = grid.patient[rows], grid.starts.time[rows], grid.ends[rows]
-    end, ended = endings.time[patient], (endings.event | endings.competing | finished)[patient]
+    end = endings.time[patient]
+    ended = (endings.event | endings.competing | finished)[patient]
     leaves = (end > starts) & (end <= ends) & (end < grid.edges[-1]) & ~ended
     if leaves.sum() < _FEWEST:
         return
     # The others are read at the points of a stage at which these left.
     shares = np.resize(((end - starts) / (ends - starts))[leaves], len(rows))
     when = np.where(leaves, end, (starts + shares * (ends - starts)).round(6))
-    followed, groups = when <= end, [grid.stage[rows], arms[rows]]
+    followed = when <= end
+    groups = [grid.stage[rows], arms[rows]]
     found = []
     for name, series in measurements:
         on_leaving = Moments(patient[leaves], end[leaves]).latest(series)

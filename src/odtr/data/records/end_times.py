@@ -16,14 +16,16 @@ from odtr.spec.labels import is_number
 _DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}([ T][\d:]+)?"
 _PACKED = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 _LIFETIME = 36_525  # days
-_YEAR, _LAST_YEAR = 365.25 * DAY, 2100
+_YEAR = 365.25 * DAY
+_LAST_YEAR = 2100
 
 
 class EndTimes:
     """New patients' tables may lack the columns."""
 
     def __init__(self, entries: list[str], tables: Tables) -> None:
-        self.tables, self.is_list = tables, len(entries) > 1
+        self.tables = tables
+        self.is_list = len(entries) > 1
         self.closing = np.full(tables.n, np.nan)
         self.rows: dict[str, tuple[Table, Array]] = {}  # by column: its table, and each row's time
         for entry in entries:

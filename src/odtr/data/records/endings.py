@@ -22,7 +22,8 @@ class Endings:
 
     def __init__(self, analysis: Analysis, tables: Tables, new: bool) -> None:
         self.tables, self.new = tables, new
-        line, self.faults = tables.line, list[Fault]()
+        line = tables.line
+        self.faults = list[Fault]()
         entries = line.ends or ([analysis.time or ""] if line.event or line.competing else [])
         self._ends = ends = EndTimes(entries, tables)
         doubtful_ends.refuse_repeated_records(ends)
@@ -55,7 +56,8 @@ class Endings:
         self.faults += events.faults
         first = np.fmin(event, competing)
         self.time = np.where(np.isnan(first), self.time, first)
-        self.event, self.tied = event == self.time, event == competing
+        self.event = event == self.time
+        self.tied = event == competing
         self.competing = (competing == self.time) & ~self.event
         if table is tables.main and column == analysis.time and not new:
             self._add_last_period(stage)
@@ -76,7 +78,9 @@ class Endings:
 
     def _refuse_early_ends(self, given: list[tuple[str, tuple[Table, Array]]]) -> None:
         """Each is laid to the column that gave it."""
-        ends, line, early = self._ends, self.tables.line, self.time < 0
+        ends = self._ends
+        line = self.tables.line
+        early = self.time < 0
         for name, (own, times) in given:
             remedy = "Correct it or the origin."
             if name in (line.event, line.competing) and name in ends.own and own.is_timed:
@@ -90,7 +94,8 @@ class Endings:
 
     def interrupt(self, patients: Array, times: Array) -> None:
         """End these patients' follow-up at a gap, without an event."""
-        self.time, self.interrupted = np.where(patients, times, self.time), patients
+        self.time = np.where(patients, times, self.time)
+        self.interrupted = patients
         for flags in (self.event, self.competing, self.tied):
             flags[patients] = False
 
@@ -114,11 +119,13 @@ class Endings:
         status that is noted at a visit cannot. So they are if the stage says what followed each.
         """
         main, n = self.tables.main, self.tables.n
-        ended, length = self.event | self.competing, period_length(main)
+        ended = self.event | self.competing
+        length = period_length(main)
         on_last_row = self.time == main.extreme(main.time, n, largest=True)
         if length is None or not ((ended & on_last_row).any() or stage.results):
             return
-        notes, rows = main.cells.sheet.notes, np.bincount(main.patient + 1, minlength=n + 1)[1:]
+        notes = main.cells.sheet.notes
+        rows = np.bincount(main.patient + 1, minlength=n + 1)[1:]
         expected = (ended & on_last_row).sum() * n / rows.sum()
         if stage.results or (ended & on_last_row & (rows == 1)).sum() > expected / 4:
             notes.append(
@@ -162,8 +169,10 @@ class Endings:
         def first(rows: Array, times: Array) -> Array:
             return main.extreme(np.where(rows, times, np.nan), n, largest=False)
 
-        events, deaths = read(stage.event, EVENT_WORDS), read(stage.competing, EVENT_WORDS) == 1
-        lost, left = np.isnan(events) & ~deaths, read(stage.censored, CENSORED_WORDS) == 1
+        events = read(stage.event, EVENT_WORDS)
+        deaths = read(stage.competing, EVENT_WORDS) == 1
+        lost = np.isnan(events) & ~deaths
+        left = read(stage.censored, CENSORED_WORDS) == 1
         if main.cells.has(stage.observed):
             left |= read(stage.observed, OBSERVED_WORDS) == 0
         if stage.event and self.has_stops(main) and ends is not None:  # like an event, at the stop

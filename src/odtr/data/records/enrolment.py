@@ -42,7 +42,8 @@ class Enrolment:
         cls, tables: Tables, rows: tuple[Table, Array] | None, end: Array, zero: float
     ) -> "Enrolment":
         """`rows` is a start–stop table with its stops, and `zero` the first stage's start."""
-        entry, spells = np.full(tables.n, -np.inf), []
+        entry = np.full(tables.n, -np.inf)
+        spells = []
         if rows:
             table, stops = rows
             table.used |= table is not tables.main
@@ -122,7 +123,8 @@ class Enrolment:
         events = np.bincount(place, weights[ended], len(times))
         outlast = _weight_from(end[counted], weights[counted], times) - events
         seen = outlast - self.unseen(times, end, weights)
-        factors, ghosts = np.ones(len(times)), 0.0
+        factors = np.ones(len(times))
+        ghosts = 0.0
         for k in reversed(range(len(times))):
             if seen[k] > 1e-9:
                 factors[k] = (outlast[k] + ghosts) / seen[k]

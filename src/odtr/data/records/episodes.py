@@ -85,7 +85,8 @@ def spell_starts(starts: Series, until: Array, gap: float) -> Array:
 def in_force(starts: Series, stop: Array, off: float) -> Series:
     """At each time, the value of the last to begin of the episodes that have not stopped."""
     order = np.argsort(starts.patient, kind="stable")
-    own, stop = starts.taken(order), stop[order]
+    own = starts.taken(order)
+    stop = stop[order]
     # An episode's end is a change unless a later one, already begun, lasts as long.
     later = _nearest(own.patient, 1, lambda k, other: stop[other] >= stop[k])
     ending = np.flatnonzero(np.isfinite(stop) & ((later < 0) | (own.time[later] > stop)))
@@ -117,7 +118,8 @@ def remark_on_overlaps(
 ) -> None:
     """If any two of a patient's episodes overlap, then two that follow each other do."""
     order = np.argsort(starts.patient, kind="stable")
-    own, until = starts.taken(order), until[order]
+    own = starts.taken(order)
+    until = until[order]
     overlaps = (own.patient[1:] == own.patient[:-1]) & (own.time[1:] < until[:-1])
     if not overlaps.any():
         return

@@ -42,7 +42,8 @@ class EventTimes:
     def of(self, key: str, text: str | None) -> Array:
         """The time of each patient's event, or NaN. A column of dates gives its own, and so does
         a table of records."""
-        tables, never = self.tables, np.full(self.tables.n, np.nan)
+        tables = self.tables
+        never = np.full(self.tables.n, np.nan)
         if not text:
             return never
         is_column = bool(tables.holders(text))
@@ -95,7 +96,8 @@ class EventTimes:
     def _recurs(self, table: Table, holds: Array) -> bool:
         """Whether the rows say when events happened, and go on after some. If `end` does not go
         by the rows, a status that stays on might only be that of the end."""
-        n, marked = self.tables.n, np.where(holds == 1, table.time, np.nan)
+        n = self.tables.n
+        marked = np.where(holds == 1, table.time, np.nan)
         first = table.extreme(marked, n, largest=False)
         if table is self._table and self._by_row:
             varies = table.extreme(holds, n, largest=False) == 0
@@ -126,7 +128,8 @@ class EventTimes:
             return False
         marked = np.where(holds == 1, table.time, np.nan)
         first, last = (table.extreme(marked, n, largest) for largest in (False, True))
-        repeated, count = (first < last).sum(), (most == 1).sum()
+        repeated = (first < last).sum()
+        count = (most == 1).sum()
         if repeated > _MOSTLY * count and any(map(_STATUS.search, names)):
             text = f"`{key}` is the same on all of a patient's rows of {table.source}, so it counts"
             remedy = "If each row is an event, choose them with `where`, and name them by `column`."
@@ -169,7 +172,8 @@ class EventTimes:
 
     def _first_record(self, key: str, table: Table, holds: Array) -> Array:
         """Within follow-up. One from before the origin is history."""
-        last, known = np.append(self._last, np.nan)[table.patient], table.patient >= 0
+        last = np.append(self._last, np.nan)[table.patient]
+        known = table.patient >= 0
         ends = self._ends.rows.items()
         own = (y for name, (x, y) in ends if x is table and x.keys.own(name) == x.keys.time)
         time = next(own, table.time)  # as `end` reads it, if it does
@@ -223,7 +227,8 @@ class EventTimes:
         remedy = "Fill it in, or write a condition that says what to do with missing(column)."
         unknown = np.isnan(at_end) & ~np.isnan(self._last)
         self._fault(unknown, table, names[0], f"it is empty, and `{key}` rests on it", remedy)
-        marked, ends = at_end == 1, self._ends
+        marked = at_end == 1
+        ends = self._ends
         columns = status_columns(ends, key, names, table, marked)
         times = ends.of_status(key, columns, marked)
         problem, remedy = f"it is empty, though `{key}` happened", "Fill it in."
@@ -246,7 +251,8 @@ class EventTimes:
 
     def _warn(self, table: Table, patients: Array, text: str) -> None:
         if patients.any() and not self.new:
-            sheet, first = table.cells.sheet, table.first_rows(self.tables.n)[patients].min()
+            sheet = table.cells.sheet
+            first = table.first_rows(self.tables.n)[patients].min()
             who = f"{patients.sum():,} patients (first: {sheet.source}, row {sheet.rows[first]})"
             sheet.notes.append(warning(f"For {who} {text}"))
 

@@ -43,7 +43,8 @@ def at_origin(text: str, sources: Sources) -> Array:
         found := parsed_on(f"`{text}`" if sources.has(text) else text, sources, sources.series)
     ):
         return np.full(n, np.nan)
-    origins, columns = Moments(np.arange(n), np.zeros(n)), {}
+    origins = Moments(np.arange(n), np.zeros(n))
+    columns = {}
     for name, series in found[1].items():
         first = np.full(n, np.nan)
         first[series.patient[::-1]] = series.value[::-1]
@@ -54,7 +55,8 @@ def at_origin(text: str, sources: Sources) -> Array:
 
 def strata(sources: Sources) -> Array:
     """A number for each kind of patient that `cohort` and `subgroups` tell apart."""
-    analysis, codes = sources.analysis, np.zeros(sources.tables.n, np.int64)
+    analysis = sources.analysis
+    codes = np.zeros(sources.tables.n, np.int64)
     for text in filter(None, [analysis.cohort, *analysis.subgroups]):
         own, values = pd.factorize(at_origin(text, sources), use_na_sentinel=False)
         codes = pd.factorize(codes * len(values) + own)[0]

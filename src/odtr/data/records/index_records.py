@@ -27,7 +27,9 @@ def _places(table: Table) -> pd.MultiIndex:
 def _own_stays(tables: Tables, table: Table) -> Array:
     """Under `match`, a table of admissions holds each stay itself. Its time is then a column of
     the main table too, and is never after the origin."""
-    main, column, found = tables.main, table.keys.time or "", np.zeros(table.cells.n, bool)
+    main = tables.main
+    column = table.keys.time or ""
+    found = np.zeros(table.cells.n, bool)
     if not (table.keys.match and main.cells.has(column)):
         return found
     began = main.extreme(tables.since_origin(main, column), tables.n, largest=False)

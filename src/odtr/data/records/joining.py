@@ -26,7 +26,8 @@ def joined(
     new: bool,
 ) -> tuple[list[Table], Array]:
     """The tables, the main one first, and the patients' ids."""
-    before, whole = len(problems), Cells(sheets[0], analysis.file, problems)
+    before = len(problems)
+    whole = Cells(sheets[0], analysis.file, problems)
     if not whole.n:
         problems.append(f"{whole.sheet.source}: it has no rows of data.")
     for sheet, own in zip(sheets, keys):
@@ -42,7 +43,8 @@ def joined(
     tables, others = [main], sheets[1:]
     files = [next(k for k, x in enumerate(others, 1) if _same_file(x, y)) for y in others]
     for sheet, own, file in zip(others, keys[1:], files):
-        count, options = len(sheet.rows), own.file or FileOptions()
+        count = len(sheet.rows)
+        options = own.file or FileOptions()
         sheet = _qualified(sheet, own)
         if own.where:
             optional = _only_describes(analysis, own)
@@ -51,7 +53,8 @@ def joined(
                 _question_choice_of_origin(analysis, Cells(sheet, options, []), own, kept)
             sheet = sheet.selected(kept)
         _question_missing_codes(sheet, options, analysis.file)
-        unmet, cells = count - len(sheet.rows), Cells(sheet, options, problems)
+        unmet = count - len(sheet.rows)
+        cells = Cells(sheet, options, problems)
         codes, names = cells.distinct(own.id or "", cells.everywhere, as_written=True)
         if own.match:
             rows, patient = _by_match(main, whole, own.match, codes, names)
@@ -83,7 +86,8 @@ def _question_choice_of_origin(
     column that changes within patients describes the record, as a first high pressure does."""
     line = analysis.timeline
     assert line
-    origin, future = keys.own(line.origin or ""), set(map(keys.own, future_columns(analysis)))
+    origin = keys.own(line.origin or "")
+    future = set(map(keys.own, future_columns(analysis)))
     future -= {*keys.key_columns, keys.column}
     names = [x for x in names_in(keys.where or "") if keys.own(x) in future]
     if not names:
@@ -207,7 +211,8 @@ def _places(names: list[str], ids: list[str]) -> Array:
     ours, theirs = (pd.Index(x, dtype="str") for x in (ids, names))
     places = ours.get_indexer(theirs)
     if (places < 0).any() and all(map(is_number, [*names[:100], *ids[:100]])):
-        ours, theirs = ours.str.lstrip("0"), theirs.str.lstrip("0")
+        ours = ours.str.lstrip("0")
+        theirs = theirs.str.lstrip("0")
         if ours.is_unique and theirs.is_unique:
             return ours.get_indexer(theirs)
     return places

@@ -27,12 +27,14 @@ def dropped(
 ) -> Array:
     """Each array has an entry for each row of the grid. `share` is how much of the stage was
     followed, `ended` marks an event of either kind, and rows outside the cohort weigh 0."""
-    found, counted = lost & (share < 0.5), weights > 0
+    found = lost & (share < 0.5)
+    counted = weights > 0
     groups = grid.stage.astype(np.int32) * (int(arms.max()) + 1) + arms
     at_risk = np.bincount(groups, weights)
     leaving = np.flatnonzero((lost | ended) & counted)
     for k in np.unique(groups[lost & counted]):
-        rows, total = leaving[groups[leaving] == k], float(at_risk[k])
+        rows = leaving[groups[leaving] == k]
+        total = float(at_risk[k])
         events = weights[rows] @ ended[rows]
         risk = _kaplan_meier(share[rows], ended[rows], weights[rows], total)
         if not risk:

@@ -36,7 +36,8 @@ def matched_times(
     is_dose: bool,
 ) -> Moments:
     """Of a joint treatment's parts, the earliest change counts."""
-    starts, changed = grid.starts, np.full(len(grid.patient), np.nan)
+    starts = grid.starts
+    changed = np.full(len(grid.patient), np.nan)
     for series in treatments:
         changes = series.changes()
         when = np.append(changes.time, np.nan)[starts.latest(changes)]
@@ -55,7 +56,8 @@ def matched_times(
     counts = np.bincount(group[changers], minlength=group.max() + 1)
     others = np.flatnonzero(np.isnan(changed) & (counts[group] > 0))
     lots = _lots(ids, grid.patient[others], grid.stage[others])
-    first, own = np.cumsum(counts) - counts, group[others]
+    first = np.cumsum(counts) - counts
+    own = group[others]
     changed[others] = days[first[own] + (lots * counts[own]).astype(int)]
     return Moments(grid.patient, np.fmin(changed, starts.time))
 
@@ -114,7 +116,8 @@ def latest_times(grid: Grid, now: Array, started: list[Series]) -> Moments:
 
 def changed_before_start(grid: Grid, treatments: list[Series]) -> Array:
     """The patients whose treatment changed within a stage's length before the first stage."""
-    early, zero = np.zeros(len(grid.counts), bool), grid.edges[0]
+    early = np.zeros(len(grid.counts), bool)
+    zero = grid.edges[0]
     for changes in (series.changes() for series in treatments):
         early[changes.patient[(changes.time < zero) & (changes.time > grid.earlier[0])]] = True
     return early

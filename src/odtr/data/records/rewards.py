@@ -53,7 +53,8 @@ def stage_rewards(column: str, sources: Sources, grid: Grid, endings: Endings) -
         return _summed(
             column, _on_each_record(column, tree, series, sources), sources, grid, endings
         )
-    total, interim = np.zeros(len(grid.patient)), dict[float, Array]()
+    total = np.zeros(len(grid.patient))
+    interim = dict[float, Array]()
     for name in series:
         unit = {other: np.full(1, float(other == name)) for other in series}
         factor = evaluate(tree, unit.__getitem__, 1)[0]
@@ -142,7 +143,8 @@ def _summed(column: str, series: Series, sources: Sources, grid: Grid, endings: 
     if (died & unknown).any() and not endings.new and (blank[died] != 1).mean() > 0.1:
         _say(sources, empty_at_death(column, int((died & unknown).sum())))
     unknown &= ~died  # what was recorded before a death still counts
-    passed, interim = grid.share(time, rows), {}
+    passed = grid.share(time, rows)
+    interim = {}
     for share in _times_of_loss(grid, endings):
         by_then = np.where(from_start, passed < share, passed <= share)
         sums = by_stage(np.nan_to_num(series.value) * by_then)
@@ -153,7 +155,8 @@ def _summed(column: str, series: Series, sources: Sources, grid: Grid, endings: 
 
 def _times(series: Series, sources: Sources, endings: Endings) -> tuple[Array, Array]:
     """When each reward counts, and whether that is the stop of a start–stop row."""
-    time, at_stops = series.time.copy(), np.zeros(len(series.time), bool)
+    time = series.time.copy()
+    at_stops = np.zeros(len(series.time), bool)
     if endings.start_stop:
         table, stops = endings.start_stop
         row = series.record - sources.offsets[sources.tables.all.index(table)]
@@ -176,7 +179,8 @@ def _rows(
     A period's or a visit's belongs to the stage that it begins in. That of a start–stop row, or of
     a table of `records`, belongs to the stage that its time ends.
     """
-    end, counts = endings.time[series.patient], np.abs(series.value) > 0
+    end = endings.time[series.patient]
+    counts = np.abs(series.value) > 0
     from_start = (series.record < sources.offsets[1]) & ~at_stops
     begun, closed = (grid.rows_of(series.patient, time, from_start=x) for x in (True, False))
     at_first = counts & (time == grid.edges[0]) & ~at_stops

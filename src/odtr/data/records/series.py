@@ -67,7 +67,8 @@ class Series:
     def pooled(cls, parts: list["Series"]) -> "Series":
         if len(parts) == 1:
             return parts[0]
-        levels, values = None, [part.value for part in parts]
+        levels = None
+        values = [part.value for part in parts]
         if any(part.levels for part in parts):
             labelled = [part.labelled() for part in parts]
             names = {identity(x): x for part in labelled[::-1] for x in part.levels or []}
@@ -119,7 +120,8 @@ class Series:
         last = ~self.tied
         if last.all():
             return self
-        single, group = self.taken(last), np.cumsum(last) - last
+        single = self.taken(last)
+        group = np.cumsum(last) - last
         if self.levels is not None:
             return single
         gaps = np.bincount(group, self.value - single.value[group]) / np.bincount(group)

@@ -100,7 +100,9 @@ class Sources:
     def _chosen(self, column: str) -> list[Table]:
         """The tables to read a variable from. What changes over time comes from all that have
         times, and anything else from the one with a row per patient."""
-        found, main, count = self._providers(column), self.tables.main, self.tables.n
+        found = self._providers(column)
+        main = self.tables.main
+        count = self.tables.n
         if found[0] is main and main.cells.has(column):
             found = [x for x in found if not (x.keys.alias and x.cells.has(column))]
         timed, fixed = ([x for x in found if x.is_timed == when] for when in (True, False))
@@ -152,7 +154,9 @@ class Sources:
         return tall[:1]
 
     def _read(self, table: Table, column: str, keep_empty: bool) -> Series:
-        keys, cells, rows = table.keys, table.cells, table.patient >= 0
+        keys = table.keys
+        cells = table.cells
+        rows = table.patient >= 0
         source = _source(table, column)
         if keys.name and source != column:
             rows &= table.rows_named(column)
@@ -162,16 +166,16 @@ class Sources:
             table.reader.refuse_unnamed_dates(column)
         is_date = source == column and table.reader.holds_dates(column)
         if is_date:
-            values, levels = self.tables.since_origin(table, column), None
+            values = self.tables.since_origin(table, column)
+            levels = None
         else:
             values, levels = self._typed(table, source, column, rows)
             pa.default_memory_pool().release_unused()  # the text that was parsed
         if keys.is_episodes and column in self.treatments:
-            empty, remedy = (
-                np.flatnonzero(rows & np.isnan(values)),
-                "Fill it in, or remove the row.",
-            )
-            problem, keep = "the treatment of this episode is missing", as_written(source or "")
+            empty = np.flatnonzero(rows & np.isnan(values))
+            remedy = "Fill it in, or remove the row."
+            problem = "the treatment of this episode is missing"
+            keep = as_written(source or "")
             cells.reject(source or "", empty, problem, remedy, f"not missing({keep})")
         is_decisive = keys.is_episodes or column in self.treatments or column == self.stage.reward
         read = rows if is_decisive or is_date else rows & ~np.isnan(values)
@@ -219,7 +223,8 @@ class Sources:
         return not (self._tells_end(table, column) or is_other_date and column in self._describing)
 
     def _tells_end(self, table: Table, column: str) -> bool:
-        keys, source = table.keys, _source(table, column) or ""
+        keys = table.keys
+        source = _source(table, column) or ""
         is_end = keys.own(source) in (keys.until, keys.through, keys.duration)
         return is_end and column in self._describing and column not in self.treatments
 
@@ -291,7 +296,8 @@ class Sources:
         named = named if column in self.stage.parts else None
         if series.levels is None:
             return series, float(named) if named and is_number(named) else 0.0
-        label, levels = named or next(_off_labels(series.levels)), series.levels
+        label = named or next(_off_labels(series.levels))
+        levels = series.levels
         if position(label, levels) is None:
             levels = in_order([label, *levels], [label, *levels])
             places = np.array([levels.index(x) for x in series.levels], float)

@@ -54,7 +54,8 @@ def status_columns(
 
 
 def _goes_with(filled: Array, marked: Array) -> bool:
-    share, others = filled[marked].mean(), filled[~marked].sum() / max((~marked).sum(), 1)
+    share = filled[marked].mean()
+    others = filled[~marked].sum() / max((~marked).sum(), 1)
     return bool(share > min(0.5, _COMMONER * others))
 
 

@@ -12,14 +12,16 @@ _RELATIVE_DAY = re.compile(r"(A|AST|AEN|VISIT|[A-Z]{2}(ST|EN)?)DY", re.IGNORECAS
 
 def question_study_days(tables: Tables, treatments: list[str]) -> None:
     """Read as they stand, the records of the first day come too late for the first stage."""
-    every, has_origin = tables.line.every, tables.clock.place is not None
+    every = tables.line.every
+    has_origin = tables.clock.place is not None
     start = every[0] if isinstance(every, list) else 0
     if tables.new or start > 0 or has_origin and not tables.origin.are_dates:
         return
     for table in tables.timed:
         if not table.counts_from_one:
             continue
-        column, rows = table.keys.time or "", tables.rows_in_use(table)
+        column = table.keys.time or ""
+        rows = tables.rows_in_use(table)
         first_day = np.flatnonzero(rows & (table.time == 1))
         remedy = "start the stages on day 1, as in `every: [1, 29, 57]`."
         if _RELATIVE_DAY.fullmatch(column):

@@ -17,7 +17,8 @@ NOBODY, LEFT_OUT = -1, -2  # as a row's patient: not in the main table, or remov
 
 class Table:
     def __init__(self, sheet: Sheet, keys: Records, problems: list[str], patient: Array) -> None:
-        self.keys, self.cells = keys, Cells(sheet, keys.file or FileOptions(), problems)
+        self.keys = keys
+        self.cells = Cells(sheet, keys.file or FileOptions(), problems)
         self.reader = TimeReader(self.cells)
         self.times = cache(self.reader.read)
         self.left_out = patient == LEFT_OUT

@@ -99,9 +99,12 @@ class Tables:
         """For `new` patients, `names` has those that each table of records gave in training."""
         assert analysis.timeline
         self.line: Timeline = analysis.timeline
-        self.problems, self._before, self.new = problems, len(problems), new
+        self.problems = problems
+        self._before = len(problems)
+        self.new = new
         self.all, self.ids = joined(analysis, sheets, keys_of(analysis), problems, new=new)
-        self.main, self.n = self.all[0], len(self.ids)
+        self.main = self.all[0]
+        self.n = len(self.ids)
         for table, learned in zip(self.all[1:], names or []):
             table.learned_names = learned
         self.holder = cache(self._holder)
@@ -152,7 +155,8 @@ class Tables:
 
     def _holder(self, *columns: str) -> Table | None:
         """The table that has these columns. If several do, it must be clear which is meant."""
-        found, keys = self.holders(*columns), self.main.keys
+        found = self.holders(*columns)
+        keys = self.main.keys
         if found and set(columns) <= {keys.time, keys.id}:
             return self.main
         return meant(found, self.main, list(columns), self.n) if found else None
@@ -198,7 +202,8 @@ class Tables:
 
     def rows_in_use(self, table: Table) -> Array:
         """The rows that may hold something that the analysis names."""
-        keys, known = table.keys, table.patient >= 0
+        keys = table.keys
+        known = table.patient >= 0
         columns = [x for x in self._named if keys.own(x) != keys.time and table.cells.has(x)]
         is_plain_episodes = keys.is_episodes and not (keys.name or keys.column)
         if table is self.main or columns or is_plain_episodes:
@@ -230,7 +235,8 @@ class Tables:
 
     def moment(self, text: str, key: str = "at") -> Array:
         """One date or time, on each patient's clock."""
-        sheet, problems = Sheet("", [], {"at": pd.Series([text])}, np.ones(1, int)), list[str]()
+        sheet = Sheet("", [], {"at": pd.Series([text])}, np.ones(1, int))
+        problems = list[str]()
         times = TimeReader(Cells(sheet, self.main.cells.options, problems)).read("at")
         if problems or times.are_dates and not self.origin.are_dates:
             kind = "a date such as 2024-01-31" if self.origin.are_dates else "a number"
@@ -301,7 +307,8 @@ class Tables:
 
     def _keep_those_with_origin_records(self) -> None:
         """The others must not sway anything, such as what counts as many patients."""
-        main, kept = self.main, np.zeros(self.n + 1, bool)
+        main = self.main
+        kept = np.zeros(self.n + 1, bool)
         for table, rows in self.origin_records.items():
             kept[table.patient[rows]] = True
         kept[-1] = False
@@ -314,13 +321,16 @@ class Tables:
         rows = kept[main.patient]
         sheet = main.cells.sheet.selected(rows)
         self.main = self.all[0] = Table(sheet, main.keys, self.problems, number[main.patient[rows]])
-        self.main.unmet, self.main.outside = main.unmet, int((~rows).sum())
-        self.ids, self.n = self.ids[kept[:-1]], int(kept.sum())
+        self.main.unmet = main.unmet
+        self.main.outside = int((~rows).sum())
+        self.ids = self.ids[kept[:-1]]
+        self.n = int(kept.sum())
         self.origin = replace(self.origin, values=self.origin.values[kept[:-1]])
         self.holder.cache_clear()
 
     def _first_of(self, records: dict[Table, Array]) -> tuple[Times, tuple[Table, str]]:
-        firsts, found = [], {x: x.times(x.keys.time) for x in records}
+        firsts = []
+        found = {x: x.times(x.keys.time) for x in records}
         for table, times in found.items():
             self._refuse_shared_origin(table)
             values = np.where(records[table], times.values, np.nan)

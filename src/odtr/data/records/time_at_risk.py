@@ -27,7 +27,8 @@ class TimeAtRisk:
         if endings.new:
             return
         self.enrolment = Enrolment.of(tables, endings.spans, endings.time, zero)
-        horizon, until = line.horizon or np.inf, self.enrolment.unbroken_until
+        horizon = line.horizon or np.inf
+        until = self.enrolment.unbroken_until
         if last := sources.analysis.horizon:  # the start of the last stage
             horizon = stage_edges(sources.analysis, float(last) + 1e-6)[-1]
         self.is_weighted = self.enrolment.leaves_few(
@@ -46,7 +47,8 @@ class TimeAtRisk:
 
     def remarks(self) -> Iterator[Remark]:
         """Refuses a study in which nobody is at risk from the start."""
-        late, interrupted = self.late.sum(), self.endings.interrupted.sum()
+        late = self.late.sum()
+        interrupted = self.endings.interrupted.sum()
         remedy = "To start each patient's clock at their entry, name that column under `origin`."
         if self.late.all():
             raise InputError(
@@ -108,7 +110,8 @@ class TimeAtRisk:
     ) -> tuple[Array, Array, list[Remark]]:
         """The rows in which a patient is lost, and those of them that count as coming through."""
         ended = self.happens(grid, self.endings.event | self.endings.competing)
-        share, weights = self.share(grid), weights[grid.patient]
+        share = self.share(grid)
+        weights = weights[grid.patient]
         lost = (share < 1) & ~ended
         kept = np.zeros_like(lost)
         if of_event:

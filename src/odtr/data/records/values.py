@@ -64,13 +64,12 @@ class Values:
         return all(x.lasting and (x.time == ALWAYS).all() for x in self._treatments.values())
 
     def covariate(self, column: str, *, since: bool) -> Covariate:
-        series, cutoff = (
-            self._settled(self.sources.series(column), column),
-            self._cutoffs_of(column),
-        )
+        series = self._settled(self.sources.series(column), column)
+        cutoff = self._cutoffs_of(column)
         if not since:  # its age needs the times at which it was recorded
             series = self._from_start(series, cutoff)
-        index, stage = cutoff.latest(series), self.grid.stage
+        index = cutoff.latest(series)
+        stage = self.grid.stage
         if cutoff is not self.grid.starts:
             index[self.grid.first] = self._first_values(series, cutoff)
         values, when = (np.append(x, np.nan)[index] for x in (series.value, series.time))
@@ -99,7 +98,8 @@ class Values:
 
     def baseline(self, column: str) -> Column:
         """The first stage's value, in all of a patient's rows."""
-        grid, cutoff = self.grid, self._cutoffs_of(column)
+        grid = self.grid
+        cutoff = self._cutoffs_of(column)
         series = self._from_start(self._settled(self.sources.series(column), column), cutoff)
         index = self._first_values(series, cutoff, unchanging_counts=True)
         values = np.append(series.value, np.nan)[index]
@@ -116,7 +116,8 @@ class Values:
 
     def freshness(self, rows: Array) -> list[Freshness]:
         """Of the covariates' values in these rows, by stage."""
-        stage, count = self.grid.stage[rows], len(self.grid.edges) - 1
+        stage = self.grid.stage[rows]
+        count = len(self.grid.edges) - 1
         carried, missing = (
             np.bincount(stage, x[rows], count).astype(int) for x in (self._carried, self._missing)
         )
@@ -172,7 +173,8 @@ class Values:
 
     def outcome(self, column: str) -> Column:
         """The patient's own, or else the last one measured in the last stage."""
-        series, grid = self._settled(self.sources.series(column, history=False), column), self.grid
+        series = self._settled(self.sources.series(column, history=False), column)
+        grid = self.grid
         if (
             series.lasting
             and (series.time == ALWAYS).all()
@@ -200,7 +202,8 @@ class Values:
 
     def _is_repeated(self, series: Series) -> bool:
         """Whether it is a patient's own value, written on each of their visits."""
-        main, counts = self.sources.tables.main, np.bincount(series.patient)
+        main = self.sources.tables.main
+        counts = np.bincount(series.patient)
         visits = np.bincount(main.patient[~np.isnan(main.time)] if main.is_timed else main.patient)
         own = (series.record < self.sources.offsets[1]).all() and (series.record >= 0).all()
         every = (
@@ -213,7 +216,8 @@ class Values:
     def _is_patients_own(self, series: Series, column: str) -> bool:
         if column in self.sources.known or series.lasting:
             return False
-        main, n = self.sources.tables.main, len(self.grid.counts)
+        main = self.sources.tables.main
+        n = len(self.grid.counts)
         if (
             len(series.patient) == len(np.unique(series.patient))
             and main.is_timed
@@ -238,10 +242,8 @@ class Values:
         self._merged[column] = series.merged()
         if len(conflicts := series.conflicts):
             table, row = self.sources.place(conflicts.min())
-            sheet, how = (
-                table.cells.sheet,
-                "the last of their levels" if series.levels else "their mean",
-            )
+            sheet = table.cells.sheet
+            how = "the last of their levels" if series.levels else "their mean"
             sheet.notes.append(
                 note(
                     f"'{column}' has two values at one time {len(conflicts):,} times (first: "
@@ -268,10 +270,8 @@ class Values:
     @cached_property
     def _changing(self) -> list[Series]:
         """What a late entrant is first seen to take is no change."""
-        found, late = (
-            [x for part in self.stage.parts for x in self._choices(part)],
-            self._at_risk.late,
-        )
+        found = [x for part in self.stage.parts for x in self._choices(part)]
+        late = self._at_risk.late
         return [x.taken(~late[x.patient]) for x in found] if late.any() else found
 
     @cached_property

@@ -13,7 +13,9 @@ from odtr.spec.model import Analysis
 def ruled_out(cohort: Cohort, t: int, analysis: Analysis, tailoring: list[str]) -> list[Limit]:
     """By tailoring variables if those tell exactly who, since new patients will have them.
     Otherwise by the columns of probabilities, which new patients must then have too."""
-    stage, decides, limits = cohort.stages[t], cohort.decides(t), list[Limit]()
+    stage = cohort.stages[t]
+    decides = cohort.decides(t)
+    limits = list[Limit]()
     given = analysis.stage(stage.number).probabilities or {}
     chances: dict[int | None, Tree] = {}
     for label, x in given.items():

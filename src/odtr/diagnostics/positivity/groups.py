@@ -118,7 +118,9 @@ def _evidence(size: Array, got: Array, everyone: Array) -> Array:
         parts = np.array([hits, trials - hits], float)
         return (parts * np.log(np.maximum(parts, 1e-300) / trials)).sum(axis=0)
 
-    total, count, evidence = everyone.sum(), len(everyone), np.zeros(size.shape)
+    total = everyone.sum()
+    count = len(everyone)
+    evidence = np.zeros(size.shape)
     size, got = size[low], got[low]
     evidence[low] = fit(got, size) + fit(total - got, count - size) - fit(total, np.array(count))
     return evidence
@@ -156,14 +158,16 @@ def _single(features: list[Feature], x: Array, got: Array) -> list[Condition]:
     for j, feature in enumerate(features):
         evidence, cut, above = _best_cut(x[:, j], got, got)
         if evidence > best:
-            best, found = evidence, [Condition.of(features, j, cut, above=above)]
+            best = evidence
+            found = [Condition.of(features, j, cut, above=above)]
         flag: Feature = {"variable": feature["variable"], "kind": "missing"}
         if feature["kind"] == "number" and flag in features:
             recorded = Condition.of(features, features.index(flag), 0.5, above=False)
             rows = recorded.holds(x)
             evidence, cut, above = _best_cut(x[rows, j], got[rows], got)
             if evidence > max(best + 1e-9, _CLEAR[1]):
-                best, found = evidence, [recorded, Condition.of(features, j, cut, above=above)]
+                best = evidence
+                found = [recorded, Condition.of(features, j, cut, above=above)]
     return found
 
 
@@ -204,7 +208,8 @@ def _score(features: list[Feature], x: Array, got: Array, clusters: Array) -> Sc
 
 def _pair(features: list[Feature], x: Array, got: Array) -> list[Condition]:
     """Over a coarse grid. The latest variables come first, should there be too many."""
-    conditions, places = [], (np.array([0.1, 0.25, 0.5, 0.75, 0.9]) * (len(x) - 1)).astype(int)
+    conditions = []
+    places = (np.array([0.1, 0.25, 0.5, 0.75, 0.9]) * (len(x) - 1)).astype(int)
     for j in range(len(features) - 1, -1, -1):
         cuts = [0.5]
         if not features[j].get("binary", True):

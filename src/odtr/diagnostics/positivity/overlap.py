@@ -26,7 +26,8 @@ def compared_arms(cohort: Cohort) -> Iterator[tuple[int, Array, range]]:
     """Each treated stage, some of its deciding patients, and the treatments to set against the
     rest. Of two treatments, the first would only mirror the second."""
     for t in cohort.treated:
-        rows, arms = thinned(cohort.decides(t), _MOST_ROWS), cohort.stages[t].arms
+        rows = thinned(cohort.decides(t), _MOST_ROWS)
+        arms = cohort.stages[t].arms
         if rows.any():
             yield t, rows, range(arms) if arms > 2 else range(1, arms)
 
@@ -37,7 +38,8 @@ def propensity_overlap(evidence: Evidence) -> Iterator[Overlap]:
         stage, weights = cohort.stages[t], evidence.weights[rows]
         propensity = evidence.propensity(t)[rows]
         for arm in arms:
-            got, p = cohort.treatment(t)[rows] == arm, propensity[:, arm]
+            got = cohort.treatment(t)[rows] == arm
+            p = propensity[:, arm]
             groups = np.array_split(np.argsort(p, kind="stable"), min(max(len(p) // 50, 1), 10))
             expected = [float(np.average(p[x], weights=weights[x])) for x in groups]
             treated = [float(np.average(got[x], weights=weights[x])) for x in groups]

@@ -23,7 +23,10 @@ def is_chance(
 ) -> bool:
     """Whether such patients do get the treatment at the other stages, and this stage's few could
     be a draw from that rate. `among` gives the patients who count at a stage."""
-    roles, level, size, got = Roles(cohort.outline), cohort.stages[t].levels[arm], 0, 0
+    roles = Roles(cohort.outline)
+    level = cohort.stages[t].levels[arm]
+    size = 0
+    got = 0
     wanted = {name: roles.of(name, t) for name in columns_in(group.tree)}
     for other in cohort.treated:
         stage = cohort.stages[other]

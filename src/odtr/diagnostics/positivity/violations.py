@@ -29,7 +29,9 @@ def never_given(evidence: Evidence, name: str) -> Iterator[tuple[str, str]]:
     """Each treatment that the regime gives where nobody got it, with the stage's title."""
     cohort = evidence.cohort
     for t in cohort.treated:
-        stage, rows, fit = cohort.stages[t], cohort.decides(t), evidence.held_out(name)[t]
+        stage = cohort.stages[t]
+        rows = cohort.decides(t)
+        fit = evidence.held_out(name)[t]
         for arm, level in enumerate(stage.levels):
             told = fit.decision == arm if fit.chances is None else fit.chances[:, arm]
             if round(float(told[rows].sum())) and not (cohort.treatment(t)[rows] == arm).any():
@@ -42,7 +44,8 @@ def lacking_support(evidence: Evidence, name: str) -> list[str]:
     Marginal weights reach nearly everyone, and so hide a treatment that the followers themselves
     never get, such as a fifth month of a drug that is given for four. Both are looked at.
     """
-    cohort, following = evidence.cohort, evidence.following(name)
+    cohort = evidence.cohort
+    following = evidence.following(name)
     given = {t: (following.stages[t].decision, following.stages[t].chances) for t in cohort.treated}
     found = _unsupported(cohort, given, following.followed)
     if following.stages[0].marginal is not None:
@@ -71,10 +74,12 @@ def _unsupported(
 
     found = []
     for t, (_, chances) in given.items():
-        stage, received = cohort.stages[t], cohort.treatment(t)
+        stage = cohort.stages[t]
+        received = cohort.treatment(t)
         rows = thinned(cohort.decides(t) & among(t), _MOST_ROWS)
         for arm, level in enumerate(stage.levels):
-            assigned, least = rows & assigned_at(t, level), _MATTERS * rows.sum()
+            assigned = rows & assigned_at(t, level)
+            least = _MATTERS * rows.sum()
             if not (assigned.any() and (received[cohort.decides(t)] == arm).any()):
                 continue  # `never_given` reports that
             affected = [
@@ -104,9 +109,11 @@ def _in_words(group: Group, level: str, title: str, cohort: Cohort) -> str:
 
 def rarely_treated(evidence: Evidence, following: Following) -> float:
     """The share who, under the regime, come to a treatment that such patients rarely get."""
-    share, already = 0.0, np.zeros(evidence.cohort.n)
+    share = 0.0
+    already = np.zeros(evidence.cohort.n)
     for t in evidence.cohort.treated:
-        stage, seldom = following.stages[t], evidence.propensity(t) < RARE
+        stage = following.stages[t]
+        seldom = evidence.propensity(t) < RARE
         if stage.chances is not None:  # keeping a rare treatment asks nothing of the data
             seldom[np.arange(len(seldom)), stage.treatment] = False
         rare = stage.under_regime(seldom) * evidence.cohort.decides(t) * (1 - already)
@@ -117,7 +124,9 @@ def rarely_treated(evidence: Evidence, following: Following) -> float:
 
 def seldom_followed(evidence: Evidence, name: str) -> float:
     """The share who, under the regime, reach a stage where nearly all such patients are lost."""
-    cohort, share, reach = evidence.cohort, 0.0, np.ones(evidence.cohort.n)
+    cohort = evidence.cohort
+    share = 0.0
+    reach = np.ones(evidence.cohort.n)
     for t, stage in enumerate(evidence.held_out(name)):
         if cohort.stages[t].censoring:
             treated = (

@@ -62,12 +62,14 @@ class Basis:
         if s in self._kept:
             return self._kept[s]
         rows = np.flatnonzero(self.history.at_risk(s))
-        state, plan = np.ascontiguousarray(self._state(s, rows).T), self._plan(s, rows).T
+        state = np.ascontiguousarray(self._state(s, rows).T)
+        plan = self._plan(s, rows).T
         leading = np.clip(state[self._leading], -_TAME, _TAME)
         last = self.history.columns([Term(TREATMENT, "lag", 1)], s, rows).T
         of_treatment = np.ones(len(state), bool)  # what the regime remembers comes last
         of_treatment[: len(self._is_treatment)] = self._is_treatment
-        past, predicted = state[of_treatment], [x[rows].T for x in self._predictions(s)]
+        past = state[of_treatment]
+        predicted = [x[rows].T for x in self._predictions(s)]
         pairs = [
             leading[[j]] * leading[k] for j, k in combinations(range(len(leading))[:_PAIRED], 2)
         ]
@@ -107,7 +109,8 @@ class Basis:
     def _ranked(self) -> list[int]:
         """The state's covariates, by their strongest correlation with a prediction, an effect or
         the regime's decision."""
-        history, strength = self.history, np.zeros(len(self._is_treatment))
+        history = self.history
+        strength = np.zeros(len(self._is_treatment))
         for s in np.unique(np.linspace(0, history.count - 1, _SAMPLED_STAGES).astype(int)).tolist():
             rows = np.flatnonzero(thinned(history.at_risk(s) & history.training, _SAMPLE))
             effects = [x[rows, 1:] - x[rows, :1] for x in self._predictions(s)]
@@ -129,7 +132,8 @@ class Standardised:
     """Functions, a row for each, on a scale that the training patients set."""
 
     def __init__(self, training: Array, weights: Array) -> None:
-        self.low, self.high = training.min(axis=1), training.max(axis=1)
+        self.low = training.min(axis=1)
+        self.high = training.max(axis=1)
         self.centre = training @ weights / weights.sum()
         centred = training - self.centre[:, None]
         varies = self.high - self.low > 1e-9 * (np.abs(self.high) + np.abs(self.low))

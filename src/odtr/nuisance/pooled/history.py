@@ -96,7 +96,8 @@ class History:
     def treatment(self, s: int, rows: Array, arm: int | None = None) -> Array:
         """Indicators of the treatment in force at stage `s`: as it was or, for those who decide,
         the stage's own `arm`. If some face no decision, a last column says who."""
-        stage, given = self.lined_up.stages[s], self.series(TREATMENT)[s, rows].astype(float)
+        stage = self.lined_up.stages[s]
+        given = self.series(TREATMENT)[s, rows].astype(float)
         decides = self.cohort.decides(self.steps[s][0])[rows]
         if arm is not None and stage.treatment:
             level = self.lined_up.levels.index(stage.levels[arm])
@@ -107,7 +108,8 @@ class History:
 
     @cached_property
     def baseline(self) -> Array:
-        variables, everyone = self.cohort.variables, np.ones(self.cohort.n, bool)
+        variables = self.cohort.variables
+        everyone = np.ones(self.cohort.n, bool)
         encoding = Encoding.learn(variables, self.cohort.outline.baseline, self.training)
         x = encoding.apply(variables, everyone)
         return _standardised(x, x[self.training])
@@ -120,7 +122,8 @@ class History:
         return self._series[stem]
 
     def _block(self, term: Term, s: int, rows: Array) -> Array:
-        series, follows_decision = self.series(term.stem), term.stem in (TREATMENT, REWARD)
+        series = self.series(term.stem)
+        follows_decision = term.stem in (TREATMENT, REWARD)
         if term.kind == "lag":
             # Before the first stage nobody was treated, and a covariate was as it then is.
             known = s >= term.stages or not follows_decision
@@ -134,7 +137,8 @@ class History:
             return self._block(Term(term.stem, "total"), max(s - term.stages, 0), rows)
         if term.stem not in self._sums:
             self._sums[term.stem] = np.cumsum(series, axis=0, dtype=np.float32)
-        sums, start = self._sums[term.stem], max(s - term.stages, 0) if term.stages else 0
+        sums = self._sums[term.stem]
+        start = max(s - term.stages, 0) if term.stages else 0
         if s == 0:
             return series[0, rows] * (not follows_decision)
         total = sums[s - 1, rows] - (sums[start - 1, rows] if start else 0)
@@ -149,14 +153,13 @@ class History:
             if not stage.treatment:
                 codes[s] = codes[max(s - 1, 0)]
                 continue
-            t, recorded = (
-                self.steps[s][0],
-                cohort.variables.identities(stage.variable(stage.treatment)),
-            )
+            t = self.steps[s][0]
+            recorded = cohort.variables.identities(stage.variable(stage.treatment))
             codes[s] = np.where(cohort.at_risk(t), len(levels), 0)
             for k, level in enumerate(levels):
                 codes[s, recorded == identity(level)] = k
-            decides, places = cohort.decides(t), [levels.index(x) for x in stage.levels]
+            decides = cohort.decides(t)
+            places = [levels.index(x) for x in stage.levels]
             codes[s, decides] = np.array(places, int)[cohort.treatment(t)[decides]]
         return codes
 
@@ -167,8 +170,10 @@ class History:
     @cached_property
     def _streaks(self) -> Array:
         """A column for each treatment, which is 0 unless it was the last."""
-        codes, kinds = self._codes, self.series(TREATMENT).shape[2] + 1
-        streaks, length = np.zeros((self.count, self.cohort.n, kinds), np.float32), 0
+        codes = self._codes
+        kinds = self.series(TREATMENT).shape[2] + 1
+        streaks = np.zeros((self.count, self.cohort.n, kinds), np.float32)
+        length = 0
         for s in range(1, self.count):
             length = np.where(codes[s - 1] == codes[max(s - 2, 0)], length + 1, 1)  # type: ignore[assignment]
             streaks[s, np.arange(self.cohort.n), codes[s - 1]] = length

@@ -22,9 +22,11 @@ def marginal_weights(basis: Basis, ratios: Sequence[Array], cap: float) -> list[
     """w_t at every step, from each step's r_t C_t / c_t. Within a stage it is the plain product."""
     history, cohort = basis.history, basis.history.cohort
     counted = cohort.weights * history.training
-    found, carried = list[Array](), np.ones(cohort.n)
+    found = list[Array]()
+    carried = np.ones(cohort.n)
     for s, steps in enumerate(history.steps):
-        rows, reach = np.flatnonzero(history.at_risk(s)), np.zeros(cohort.n)
+        rows = np.flatnonzero(history.at_risk(s))
+        reach = np.zeros(cohort.n)
         reach[rows] = _mean_given_state(history, basis.of(s), carried[rows])
         drift = 1.0
         for t in steps:
@@ -54,7 +56,8 @@ def _mean_given_state(history: History, basis: StageBasis, carried: Array) -> Ar
 def _like_followers(state: Array, training: Array, followers: Array) -> Array:
     """Without those in a state that the regime never leads to, such as being on a drug that it
     never gives. A regression would only come near to their weight of 0."""
-    possible, seen = np.ones(len(training), bool), state.compress(followers, axis=1)
+    possible = np.ones(len(training), bool)
+    seen = state.compress(followers, axis=1)
     for beyond in (state < seen.min(axis=1)[:, None], state > seen.max(axis=1)[:, None]):
         by_luck = (1 - (beyond & training).sum(axis=1) / training.sum()) ** followers.sum()
         possible &= ~beyond[by_luck < _CHANCE].any(axis=0)
@@ -63,10 +66,8 @@ def _like_followers(state: Array, training: Array, followers: Array) -> Array:
 
 def _poisson_regression(functions: Array, y: Array, weights: Array) -> Array:
     """The intercept, and a slope for each row of the standardised `functions`."""
-    z, mean = (
-        np.concatenate([np.ones((1, len(y))), functions]),
-        float(np.average(y, weights=weights)),
-    )
+    z = np.concatenate([np.ones((1, len(y))), functions])
+    mean = float(np.average(y, weights=weights))
     ridge = np.full(len(z), np.average((y - mean) ** 2, weights=weights) / mean / _PRIOR**2)
     ridge[0], beta = 0, np.append(np.log(mean), np.zeros(len(functions)))
 
@@ -77,7 +78,8 @@ def _poisson_regression(functions: Array, y: Array, weights: Array) -> Array:
 
     lowest, fitted = loss(beta)
     for _ in range(30):
-        gradient, root = z @ (weights * (y - fitted)) - ridge * beta, z * np.sqrt(weights * fitted)
+        gradient = z @ (weights * (y - fitted)) - ridge * beta
+        root = z * np.sqrt(weights * fitted)
         step = np.linalg.solve(root @ root.T + np.diag(ridge + 1e-9 * len(y)), gradient)
         if gradient @ step < 1e-3 * mean * len(y):
             return beta + step

@@ -21,7 +21,9 @@ class Memory:
     @classmethod
     def of(cls, outline: Outline, trees: Mapping[int, list[Tree]]) -> "Memory":
         """From the expressions that are read at each step. Every regime also reads `eligible`."""
-        roles, terms, read = Roles(outline), list[Term](), dict[int, list[Tree]]()
+        roles = Roles(outline)
+        terms = list[Term]()
+        read = dict[int, list[Tree]]()
         for t, stage in enumerate(outline.stages):
             conditions = users_conditions(outline.stages, t) if stage.treatment else []
             for tree in [*trees.get(t, []), *conditions]:
@@ -50,7 +52,8 @@ def _is_whole(part: Tree, number: int) -> bool:
 
 def _kept_from_the_start(read: Mapping[int, list[Tree]]) -> dict[int, list[Tree]]:
     """A summary that only a later stage reads must be kept up until then."""
-    kept, carried = dict[int, list[Tree]](), list[Tree]()
+    kept = dict[int, list[Tree]]()
+    carried = list[Tree]()
     for number in range(max(read, default=0), 0, -1):
         kept[number] = list({repr(x): x for x in [*read.get(number, []), *carried]}.values())
         carried = [[x[0], *x[2:]] for x in kept[number] if _is_whole(x, number)]

@@ -66,7 +66,8 @@ class PooledFitting:
             for level in (levels if len(levels) > 2 else levels[1:])
         }
         for t in cohort.treated:
-            stage, rows = cohort.stages[t], np.flatnonzero(cohort.decides(t))
+            stage = cohort.stages[t]
+            rows = np.flatnonzero(cohort.decides(t))
             found[t] = np.full((cohort.n, stage.arms), 1 / stage.arms)
             if stage.randomised:
                 found[t] = cohort.known_probability(t)
@@ -81,7 +82,9 @@ class PooledFitting:
     def stays(self, learner: SuperLearner) -> dict[int, Array]:
         """By step with censoring, the probability of staying observed. Lacking the outcome at the
         end is another matter than leaving on the way, so each has its own model."""
-        cohort, groups, found = self.cohort, dict[bool, list[int]](), {}
+        cohort = self.cohort
+        groups = dict[bool, list[int]]()
+        found = {}
         for t in self.steps:
             if not cohort.stages[t].censoring:
                 continue
@@ -127,8 +130,10 @@ class PooledFitting:
 
     def _by_arm(self, pool: Pool, design: "_Design", t: int) -> Array:
         s = self.cohort.stages[t].number
-        rows, arms = np.flatnonzero(self.history.at_risk(s)), self.history.lined_up.stages[s].arms
-        x, predictions = design.matrix(t, rows), np.zeros((self.cohort.n, arms))
+        rows = np.flatnonzero(self.history.at_risk(s))
+        arms = self.history.lined_up.stages[s].arms
+        x = design.matrix(t, rows)
+        predictions = np.zeros((self.cohort.n, arms))
         for arm in range(arms):
             treatment = self.history.treatment(s, rows, arm)
             x[:, x.shape[1] - treatment.shape[1] :] = treatment

@@ -65,7 +65,8 @@ class _Fit:
         return cls(fit, by_unit[cohort.units])
 
     def predict(self, x: Array, rows: Array) -> Array:
-        predictions, folds = np.empty(len(rows)), self.folds[rows]
+        predictions = np.empty(len(rows))
+        folds = self.folds[rows]
         for fold, model in enumerate([self.fit.model, *self.fit.fold_models], -1):
             if (own := folds == fold).any():
                 predictions[own] = model.predict(x[own])
@@ -127,7 +128,8 @@ class Pool:
             t: self._cohort.weights[what.rows[t]] / self._cohort.weights.mean() for t in steps
         }
         link, y, w = (np.concatenate([x[t] for t in steps]) for x in (links, what.targets, weights))
-        self._centre, noise = float(link.mean()), 1.0 if what.binary else float(np.var(y - link))
+        self._centre = float(link.mean())
+        noise = 1.0 if what.binary else float(np.var(y - link))
         z = np.column_stack(
             [np.ones(len(y)), link - self._centre, np.concatenate(list(columns.values()))]
         )
@@ -145,7 +147,8 @@ class Pool:
             )
             return float(self._newton(np.ones((len(y), 1)), line, y, w, np.array([0.01]))[0])
 
-        self._shift, self._shifts = 0.0, dict[int, float]()
+        self._shift = 0.0
+        self._shifts = dict[int, float]()
         while len(rest := [t for t in steps if t not in self._shifts]) > 1:
             excess = {t: self._mean_test(t, lines[t] + self._shift, weights[t]) for t in rest}
             limit = max(chdtri(1, _LEVEL / len(steps)), max(excess.values()) / 2)
@@ -180,7 +183,8 @@ class Pool:
     def _mean_test(self, t: int, link: Array, weights: Array) -> float:
         """χ² on one degree of freedom. For a binary target it is the deviance, which holds for few
         events."""
-        y, mean = self._what.targets[t], self._mean(link)
+        y = self._what.targets[t]
+        mean = self._mean(link)
         size = weights.sum() ** 2 / (weights @ weights)
         seen, expected = np.average(y, weights=weights), np.average(mean, weights=weights)
         if self._what.binary:
@@ -196,13 +200,15 @@ class Pool:
     def _slope_test(self, t: int, link: Array, weights: Array, steps: int) -> float:
         """The larger of two score statistics, each over its critical value: for the prediction's
         own slope and, if the step has cases enough, for every column's."""
-        what, mean = self._what, self._mean(link)
+        what = self._what
+        mean = self._mean(link)
         y = what.targets[t]
         cases = min(y.sum(), len(y) - y.sum()) if what.binary else len(y)
         x = np.column_stack([link, what.matrix(t, what.rows[t])])
         curvature: Array = weights * mean * (1 - mean) if what.binary else weights
         x = x - np.average(x, axis=0, weights=curvature)
-        residuals, excess = weights * (y - mean), 0.0
+        residuals = weights * (y - mean)
+        excess = 0.0
         spread = np.maximum(residuals**2, weights * curvature) if what.binary else residuals**2
         for z in (x[:, :1], x):
             if cases >= _CASES_PER_SLOPE * (z.shape[1] + 1):

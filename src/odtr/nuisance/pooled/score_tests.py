@@ -35,8 +35,11 @@ class LinearTest:
     """Of adding each column of z to a linear regression on x, with a sandwich variance."""
 
     def __init__(self, x: Array, z: Array, weights: Array) -> None:
-        self.x, self.weights, self.left = x, weights, _left_by(x, z, weights)
-        self.is_new, self.squares = _is_new(self.left, z), self.left**2
+        self.x = x
+        self.weights = weights
+        self.left = _left_by(x, z, weights)
+        self.is_new = _is_new(self.left, z)
+        self.squares = self.left**2
 
     def scores(self, y: Array, explained: float) -> Array:
         """The largest |z| over the columns of y, where a term explains enough of one."""
@@ -45,7 +48,8 @@ class LinearTest:
             return np.zeros(len(self.is_new))
         residuals = _left_by(self.x, y, self.weights)
         weighted = residuals.T * self.weights
-        sums, variances = weighted @ self.left, weighted**2 @ self.squares / spare
+        sums = weighted @ self.left
+        variances = weighted**2 @ self.squares / spare
         sizes = np.outer((weighted * residuals.T).sum(axis=1), self.weights @ self.squares)
         counts = np.outer(_is_new(residuals, y - y.mean(axis=0)), self.is_new)
         counts &= sums**2 >= explained * sizes

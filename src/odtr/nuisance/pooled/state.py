@@ -174,7 +174,8 @@ class _Search:
         for stem, names in self.history.lined_up.covariates.items():
             if self._computed.issuperset(names.values()):
                 continue
-            series, last = self.history.series(stem), self.history.count - 1
+            series = self.history.series(stem)
+            last = self.history.count - 1
             values = [series[min(s + 1, last), rows] for s, rows in enumerate(self.patients)]
             known = results["goes_on"] & np.isin(self.stage + 1, list(names))
             yield _Target(f"the next {stem}", np.concatenate(values), known, "covariate")
@@ -189,7 +190,8 @@ class _Search:
     def forward(
         self, start: list[Term], candidates: list[Term], targets: list[_Target]
     ) -> tuple[list[Term], list[Finding]]:
-        terms, added = list(start), []
+        terms = list(start)
+        added = []
         for _ in range(_ROUNDS):
             found = self.clearest(terms, [x for x in candidates if x not in terms], targets)
             if not found:
@@ -225,13 +227,16 @@ class _Search:
             z = np.column_stack([z, *products])
             owners += [total] * (z.shape[1] - len(owners))
             is_total = np.append(is_total, np.zeros(len(owners) - len(is_total), bool))
-        found, tests = dict[Term, str](), dict[tuple[bytes, bool], LinearTest]()
+        found = dict[Term, str]()
+        tests = dict[tuple[bytes, bool], LinearTest]()
         covariates = sum(x.values.shape[1] for x in targets if x.kind == "covariate")
         targets = [target for target in targets if target.varies]
         totals = is_total.sum() * sum(x.kind != "covariate" for x in targets)
         for target in targets:
-            rows, y = target.known, target.values[target.known].astype(float)
-            key, weights = (rows.tobytes(), target.before_treatment), self.weights[rows]
+            rows = target.known
+            y = target.values[target.known].astype(float)
+            key = (rows.tobytes(), target.before_treatment)
+            weights = self.weights[rows]
             if target.kind == "binary":
                 x = self._known(terms, target.before_treatment)[rows]
                 scores = binary_scores(x, z[rows], y[:, 0], weights)

@@ -22,8 +22,10 @@ class StepResults:
 
     @classmethod
     def of(cls, cohort: Cohort, t: int) -> "StepResults":
-        final, exits = cohort.final(t), cohort.exits
-        settled, observed = ~np.isnan(final), cohort.observed(t)
+        final = cohort.final(t)
+        exits = cohort.exits
+        settled = ~np.isnan(final)
+        observed = cohort.observed(t)
         goes_on = observed & ~settled
         later = cohort.accrued(min(t + 1, len(cohort.stages) - 1))
         return cls(

@@ -52,7 +52,8 @@ def backward(
     for s in reversed(range(history.count)):
         functions = basis.of(s)
         rows, first = functions.rows, history.steps[s][0]
-        received, everyone = cohort.treatment(first)[rows], np.arange(len(rows))
+        received = cohort.treatment(first)[rows]
+        everyone = np.arange(len(rows))
         to_come = np.zeros((0, 0, 0))
         for t in reversed(history.steps[s]):
             now = results[t]
@@ -106,7 +107,8 @@ def _continuation(
 ) -> Array:
     """M_t by treatment, patient and horizon. `known` is a mask of those who have the target."""
     cohort, rows, s = history.cohort, basis.rows, history.cohort.stages[t].number
-    arms, training = history.lined_up.stages[s].arms, np.flatnonzero(known & history.training[rows])
+    arms = history.lined_up.stages[s].arms
+    training = np.flatnonzero(known & history.training[rows])
     weights, seen = cohort.weights[rows[training]], target[training]
     if not seen.any():
         return np.zeros((arms, *target.shape))
@@ -136,7 +138,8 @@ def _ridge(z: Array, y: Array, weights: Array) -> Array:
     """For centred z and y. Generalised cross-validation on y's first column sets the penalty."""
     root = z * np.sqrt(weights)
     values, axes = np.linalg.eigh(root @ root.T)
-    sums, n = axes.T @ (z @ (y * weights[:, None])), len(y)
+    sums = axes.T @ (z @ (y * weights[:, None]))
+    n = len(y)
     inverse = 1 / (np.maximum(values, 0) + _PENALTIES[:, None] * n)
     kept = inverse * np.maximum(values, 0)
     errors = weights @ y[:, 0] ** 2 - (inverse * (2 - kept)) @ sums[:, 0] ** 2

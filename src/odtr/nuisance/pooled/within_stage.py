@@ -28,7 +28,8 @@ class WithinStage:
 
     def columns(self, t: int, rows: Array) -> Array:
         """For the patients at these indices."""
-        everyone, blocks = np.ones(self._cohort.n, bool), [np.empty((len(rows), 0))]
+        everyone = np.ones(self._cohort.n, bool)
+        blocks = [np.empty((len(rows), 0))]
         for stem, names in self._names.items():
             features = self._encodings[stem].features
             if t in names:

@@ -32,7 +32,9 @@ class Job(Generic[Settings, Inputs, Output]):
     def __init__(
         self, step: Step[Settings, Inputs, Output], output: Path, request: str, files: list[Path]
     ) -> None:
-        self._step, self._output, self._request = step, output, json.loads(request)
+        self._step = step
+        self._output = output
+        self._request = json.loads(request)
         self._files = files
         few = len(files) <= _MOST_OPEN
         self._declared = {file.name: OutputFile(file, stays_open=few) for file in self._files}
@@ -81,7 +83,8 @@ class Job(Generic[Settings, Inputs, Output]):
 def job(step: Step[Settings, Inputs, Output]) -> Iterator[Job[Settings, Inputs, Output]]:
     """Log all output. A failure's cause also goes to the terminal, as the disk may be full."""
     output, log = map(Path, sys.argv[1:3])
-    terminal, start = os.dup(2), time.process_time()
+    terminal = os.dup(2)
+    start = time.process_time()
     try:
         request, *names = map(os.fsdecode, sys.stdin.buffer.read().split(b"\0"))
         files = [Path(name) for name in names if name]

@@ -57,7 +57,8 @@ def make_plan(raw: Json, file: Path | None) -> Path:
 
 
 def _plan_analysis(intake: Intake) -> Path:
-    analysis, tasks = intake.analysis, _CachedTasks()
+    analysis = intake.analysis
+    tasks = _CachedTasks()
     folder = f"results/{analysis.name}"
     readers = readers_of(intake.data_files, Path(folder))
     if all(path.exists() for path in intake.paths):
@@ -66,7 +67,8 @@ def _plan_analysis(intake: Intake) -> Path:
         restrict([CACHE.parent], readers_of(intake.data_files, CACHE.parent))
     if intake.problems or not all(path.exists() for path in intake.paths):
         intake.check()  # raises them, together with any in the data
-    about, study = provenance(analysis, intake.fingerprint), None
+    about = provenance(analysis, intake.fingerprint)
+    study = None
     data = [] if analysis.timeline else [file for group in intake.files for file in group]
     if analysis.timeline and intake.paths:
         records = stages.Inputs([list(group) for group in intake.files])
@@ -102,7 +104,9 @@ def _plan_analysis(intake: Intake) -> Path:
 
 
 def _plan_study(raw: Json, file: Path | None) -> Path:
-    problems, tasks, source = list[str](), _CachedTasks(), str(file or "the study")
+    problems = list[str]()
+    tasks = _CachedTasks()
+    source = str(file or "the study")
     study = validate(Study, raw, source, problems)
     batches = summarize.Inputs({name: [] for name in study.experiments})
     for name, batch, own in study.batches(file.parent if file else Path()):
@@ -142,7 +146,8 @@ def _jobs(
         )
         return list(dict.fromkeys(found))
 
-    jobs, warm = {}, dict[str, list[str]]()
+    jobs = {}
+    warm = dict[str, list[str]]()
     for task in tasks:
         step = task.step
         request = {"settings": encode(task.settings), "inputs": encode(task.inputs)}

@@ -51,7 +51,8 @@ class LogHandler(LogHandlerBase):
     def __post_init__(self) -> None:
         LogHandler.current = self
         self.listener = Listener()
-        self._running, self._warned = False, set[str]()
+        self._running = False
+        self._warned = set[str]()
         self._bar: Any = None
         self._started = self._printed = time.monotonic()
 
@@ -63,7 +64,8 @@ class LogHandler(LogHandlerBase):
         return not (detailed or given.quiet)
 
     def emit(self, record: logging.LogRecord) -> None:
-        event, text = str(getattr(record, "event", "")), record.getMessage()
+        event = str(getattr(record, "event", ""))
+        text = record.getMessage()
         if text.startswith("Nothing to be done") and not self.common_settings.dryrun:
             if self.writes_to_stream:
                 self._write("Nothing to be done: what was asked for is up to date.")
@@ -116,7 +118,8 @@ class LogHandler(LogHandlerBase):
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
         elif now - self._printed > _PIPED_SECONDS or done == total:
-            form, name = _LINE.replace("{bar} ", ""), self.listener.name
+            form = _LINE.replace("{bar} ", "")
+            name = self.listener.name
             self._write(
                 tqdm.format_meter(done, total, now - self._started, prefix=name, bar_format=form)
             )

@@ -30,14 +30,16 @@ class Session(Listener):
         self._workflow = workflow
         with _without_traceback():
             self._number, self._path = find_plan(workflow, config)
-            self.plan, self._is_main = Plan.load(self._path), workflow.is_main_process
+            self.plan = Plan.load(self._path)
+            self._is_main = workflow.is_main_process
         if self._is_main:
             folder.restrict_patient_files(self.plan)
         if workflow.storage_settings.default_storage_provider and not self.plan.readers.everyone:
             os.umask(0o077)  # the plugin makes copies of its own, here and on the nodes
         self.name, self.notice = self.plan.folder, self.plan.notice
         self._submissions = cluster.SubmissionLog()
-        self._interrupted, self._killed = False, list[str]()
+        self._interrupted = False
+        self._killed = list[str]()
         self._stop_shown = False
         if LogHandler.current:
             LogHandler.current.listener = self
@@ -53,7 +55,8 @@ class Session(Listener):
         name = self.plan.only(step)
         stamp = self._path.with_name(f"{Path(self.plan.folder).name}.{self._number}.{step}")
         if self._is_main:
-            published, before = self.plan.is_published(step), _last_lines(str(stamp), 1)
+            published = self.plan.is_published(step)
+            before = _last_lines(str(stamp), 1)
             if not published or before != [name]:
                 stamp.write_text(name)
             if published and not before:
@@ -106,7 +109,8 @@ class Session(Listener):
         """Of a group's jobs, only those that began and did not finish matter."""
         if self._interrupted:
             return []
-        lines, killed = self._submissions.new_refusals(), []
+        lines = self._submissions.new_refusals()
+        killed = []
         for rule, (own, *more) in jobs:
             last = "".join(_last_lines(own, 1))
             if last.startswith(FAILED):
@@ -140,7 +144,8 @@ class Session(Listener):
         self._show_outdated()
 
     def _show_results(self) -> None:
-        results, step = Path(self.plan.folder), list(self.plan.results)[-1]
+        results = Path(self.plan.folder)
+        step = list(self.plan.results)[-1]
         main = self.plan.results[step][0]
         if self.plan.is_published(step) and (results / "summary.txt").is_file():
             text = (results / "summary.txt").read_text(encoding="utf-8")

@@ -15,7 +15,8 @@ _RIVALS = {"max-jobs-per-timespan": "max-jobs-per-second", "ignore-incomplete": 
 
 def unless_set_by_user(defaults: dict[str, Any]) -> dict[str, Any]:
     """The defaults that still apply. Of a mapping, such as `resources`, both sides' entries do."""
-    theirs, kept = users_settings(sys.argv[1:]), {}
+    theirs = users_settings(sys.argv[1:])
+    kept = {}
     for key, value in defaults.items():
         if isinstance(value, dict):
             kept[key] = _entries(value, theirs.get(key, []))

@@ -30,7 +30,8 @@ class Sources:
         return digest([self._checksum(path) for path in sorted(paths)])
 
     def _digest_of(self, rule: str, *loaded: str) -> str:
-        found, pending = set(), [script(rule), *(path for name in loaded for path in _paths(name))]
+        found = set()
+        pending = [script(rule), *(path for name in loaded for path in _paths(name))]
         while pending:
             if (path := pending.pop()) not in found:
                 found.add(path)

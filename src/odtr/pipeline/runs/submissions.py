@@ -40,7 +40,8 @@ def runtimes(
     fold of seconds. A job passes its fraction on to one that follows it in its group; the last
     ones, which every rerun includes, round up."""
     follower = {x: task for task in minutes for x in task.needs if group[x] == group[task]}
-    total, whole = dict(minutes), {}
+    total = dict(minutes)
+    whole = {}
     curves = Counter(group[task] for task in minutes if task.step.name == "curve")
     for task in minutes:
         if group[task] and task in follower:

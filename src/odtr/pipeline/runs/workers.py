@@ -57,8 +57,11 @@ def _serve(descriptor: int, modules: list[str]) -> None:
             with suppress(Exception):  # the job that needs it will say what is wrong
                 import_module(name)
     gc.freeze()  # or each worker's collector would copy every page
-    listener, parent, cores = socket.socket(fileno=descriptor), sys.stdin.fileno(), usable_cores()
-    forking, workers = multiprocessing.get_context("fork"), list[BaseProcess]()
+    listener = socket.socket(fileno=descriptor)
+    parent = sys.stdin.fileno()
+    cores = usable_cores()
+    forking = multiprocessing.get_context("fork")
+    workers = list[BaseProcess]()
     while True:
         workers = [worker for worker in workers if worker.is_alive()]
         while len(workers) < cores:
@@ -70,9 +73,11 @@ def _serve(descriptor: int, modules: list[str]) -> None:
 
 def _work(listener: socket.socket) -> None:
     """Take jobs until one fails, or leaves this process holding much more memory than at first."""
-    status, limit = 0, _peak_memory_kb() + _GROWTH_KB
+    status = 0
+    limit = _peak_memory_kb() + _GROWTH_KB
     while status == 0 and _peak_memory_kb() < limit:
-        connection, done = listener.accept()[0], threading.Event()
+        connection = listener.accept()[0]
+        done = threading.Event()
         with connection, connection.makefile("rb") as request:
             for number, descriptor in enumerate(socket.recv_fds(connection, 1, 3)[1]):
                 os.dup2(descriptor, number)

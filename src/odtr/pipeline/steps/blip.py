@@ -33,7 +33,9 @@ class Inputs(Patients):
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
     place, rule, (link, *later) = settings.place, settings.rule, inputs.chain
-    cohort, t, sample = inputs.cohort.get(), place.stage, inputs.sample(place, None)
+    cohort = inputs.cohort.get()
+    t = place.stage
+    sample = inputs.sample(place, None)
     evidence = StageEvidence.mean(
         _evidence(cohort, inputs.chain, m, rule.cap) for m in inputs.draws
     )

@@ -32,7 +32,8 @@ def run(settings: Settings, inputs: Inputs) -> CurveFits:
 
 
 def _regressions(settings: Settings, inputs: Inputs, m: int) -> dict[int, list[Array]]:
-    cohort, found = inputs.cohort.get(), {}
+    cohort = inputs.cohort.get()
+    found = {}
     places = [replace(settings.place, stage=t) for t in range(len(inputs.treatments))]
     samples = [
         under(inputs.sample(place, m), x.d, inputs.blips)

@@ -24,7 +24,8 @@ class Inputs(Patients):
 
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
-    cohort, start = inputs.cohort.get(), inputs.cohort.get().treated[0]
+    cohort = inputs.cohort.get()
+    start = inputs.cohort.get().treated[0]
     stages = stage_fits(cohort, inputs.chain, 0)
     later = without_treatment_weights(stages, inputs.chain, 0)
     rules, errors = {}, {}

@@ -12,7 +12,9 @@ from odtr.rules.methods.auto.joint import JointLearner
 
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
-    place, rule, cohort = settings.place, settings.rule, inputs.cohort.get()
+    place = settings.place
+    rule = settings.rule
+    cohort = inputs.cohort.get()
     propensity = inputs.chain[0].propensities.stored if rule.min_probability else None
     choice = Choice.of(inputs.sample(place, None), rule, propensity).supported()
     joint = JointLearner([choice], [inputs.sample(place, 0)], 1, 0)

@@ -35,8 +35,10 @@ class Inputs:
 
 
 def run(settings: Settings, inputs: Inputs) -> Results:
-    cohort, goal = inputs.cohort.get(), settings.question.goal
-    evidence, documents = Evidence(settings.question, cohort, inputs.regimes), {}
+    cohort = inputs.cohort.get()
+    goal = settings.question.goal
+    evidence = Evidence(settings.question, cohort, inputs.regimes)
+    documents = {}
     for name, chain in inputs.everyone.items():
         rules = {t: x for link in chain if link.d for t, x in link.decisions.rules.items()}
         method = settings.methods[name]

@@ -27,7 +27,8 @@ class Inputs:
 
 
 def run(settings: Settings, inputs: Inputs) -> Imputations:
-    cohort, draws = inputs.cohort.get(), []
+    cohort = inputs.cohort.get()
+    draws = []
     training = settings.split.rows(cohort)
     gaps = {f"gap/{name}": cohort.variables.gaps(name) for name in settings.known_gaps}
     for m in range(settings.count):

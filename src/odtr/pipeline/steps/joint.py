@@ -30,8 +30,10 @@ class Inputs(Patients):
 
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
-    cohort, start = inputs.cohort.get(), settings.place.stage
-    first, learner = settings.rules[start], settings.place.learner([])
+    cohort = inputs.cohort.get()
+    start = settings.place.stage
+    first = settings.rules[start]
+    learner = settings.place.learner([])
     drafts = {t: inputs.chain[t - start].decisions for t in settings.rules}
     places = {t: replace(settings.place, stage=t) for t in settings.rules}
     choices = [

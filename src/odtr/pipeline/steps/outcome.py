@@ -37,7 +37,8 @@ class Inputs(Patients):
 
 
 def run(settings: Settings, inputs: Inputs) -> Outcomes:
-    cohort, t = inputs.cohort.get(), settings.place.stage
+    cohort = inputs.cohort.get()
+    t = settings.place.stage
     return regress(
         settings,
         inputs,

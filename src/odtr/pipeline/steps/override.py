@@ -32,10 +32,13 @@ class Inputs(Patients):
 
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
-    cohort, t, first = inputs.cohort.get(), settings.place.stage, inputs.chain[0]
+    cohort = inputs.cohort.get()
+    t = settings.place.stage
+    first = inputs.chain[0]
     training = settings.place.split.rows(cohort)
     gains, errors = _gains(settings, inputs, cohort.decides(t) & training)
-    candidates, fits = list[StageRule](), list[tuple[int, FitSummary]]()
+    candidates = list[StageRule]()
+    fits = list[tuple[int, FitSummary]]()
     if inputs.joint:
         candidates.append(inputs.joint.get().rules[t])
         fits += [fit for fit in inputs.joint.get().fits if fit[0] == t]
@@ -51,15 +54,20 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
 
 def _gains(settings: Settings, inputs: Inputs, rows: Array) -> tuple[Gains, Array]:
     """Averaged over the imputations. With them come everyone's scores less Q."""
-    cohort, cap, sign = inputs.cohort.get(), settings.rule.cap, settings.rule.sign
+    cohort = inputs.cohort.get()
+    cap = settings.rule.cap
+    sign = settings.rule.sign
     chain = [replace(inputs.chain[0], d=None), *inputs.chain[1:]]
     corrected, weighted, errors, propensity = np.zeros(
         (4, cohort.n, cohort.stages[settings.place.stage].arms)
     )
-    variance, count = 0.0, len(inputs.draws)
+    variance = 0.0
+    count = len(inputs.draws)
     for m in inputs.draws:
-        stages, g = stage_fits(cohort, chain, m), chain[0].propensities.probability[m]
-        first, observed = stages[0], [stages[0], *without_treatment_weights(stages, chain, m)[1:]]
+        stages = stage_fits(cohort, chain, m)
+        g = chain[0].propensities.probability[m]
+        first = stages[0]
+        observed = [stages[0], *without_treatment_weights(stages, chain, m)[1:]]
         for total, used in ((corrected, observed), (weighted, stages)):
             usual = usual_care_scores(used, g, cap)
             total += sign * (treatment_scores(used, cap) - usual[:, None]) / count

@@ -45,14 +45,16 @@ class PooledModels:
 
 
 def run(settings: Settings, inputs: Inputs) -> PooledModels:
-    place, cohort = settings.place, inputs.cohort.get()
+    place = settings.place
+    cohort = inputs.cohort.get()
     history = History(cohort, place.split.rows(cohort))
     state = choose_state(history, settings.window, settings.computed, place.split.seed(place.seed))
     fitting = PooledFitting(history, state)
     probabilities = fitting.propensities(place.learner(settings.propensity))
     stays = fitting.stays(place.learner(settings.censoring))
     expected = fitting.expected(place.learner(settings.library)) if settings.library else []
-    modelled, propensities = sorted({*probabilities, *stays}), []
+    modelled = sorted({*probabilities, *stays})
+    propensities = []
     for t in range(len(cohort.stages)):
         probability = probabilities.get(t, np.ones((cohort.n, 1)))
         weight = cohort.observed(t) / (pick(probability, cohort.treatment(t)) * stays.get(t, 1))

@@ -44,13 +44,14 @@ class PooledRule:
 
 
 def run(settings: Settings, inputs: Inputs) -> PooledRule:
-    cohort, models, place = inputs.cohort.get(), inputs.models.get(), settings.place
-    first, training = settings.rules[place.stage], place.split.rows(cohort)
-    history, expected, propensities = (
-        History(cohort, training),
-        list(models.expected),
-        list(models.propensities),
-    )
+    cohort = inputs.cohort.get()
+    models = inputs.models.get()
+    place = settings.place
+    first = settings.rules[place.stage]
+    training = place.split.rows(cohort)
+    history = History(cohort, training)
+    expected = list(models.expected)
+    propensities = list(models.propensities)
     samples = [Sample(cohort, cohort.variables, training, t) for t in settings.rules]
     choices = [Choice.of(x, settings.rules[x.t], None).supported() for x in samples]
     allowed = {choice.sample.t: _allowed(choice) for choice in choices}
@@ -71,15 +72,13 @@ def run(settings: Settings, inputs: Inputs) -> PooledRule:
         return OneStepPass(cohort, chain, training, range(1), first.cap, first.sign)
 
     learner = JointLearner(choices, samples, place.inner_folds, place.learner([]).seed)
-    problem, fits = (
-        PooledProblem.of(
-            learner,
-            under,
-            settings.rivals,
-            {} if settings.ranks_patients else _hazards(history, expected),
-        ),
-        [],
+    problem = PooledProblem.of(
+        learner,
+        under,
+        settings.rivals,
+        {} if settings.ranks_patients else _hazards(history, expected),
     )
+    fits = []
     if not learner.enough and any(choice.free.any() for choice in choices):
         fits.append((place.stage, unfitted_summary("blip", TOO_FEW)))
     made = Decisions.of(cohort, dict(zip(settings.rules, learn(problem))), fits, first.min_benefit)

@@ -43,7 +43,8 @@ class PooledValues:
 
 
 def run(settings: Settings, inputs: Inputs) -> PooledValues:
-    cohort, models = inputs.cohort.get(), inputs.models.get()
+    cohort = inputs.cohort.get()
+    models = inputs.models.get()
     regime = PooledRegime(
         History(cohort, settings.split.rows(cohort)),
         models.state,
@@ -52,7 +53,8 @@ def run(settings: Settings, inputs: Inputs) -> PooledValues:
         {t: source.get() for t, source in inputs.decisions.items()},
         settings.reads,
     )
-    stages, marginal = regime.without_outcomes(), []
+    stages = regime.without_outcomes()
+    marginal = []
     if settings.marginal:
         ratios = [stage.weight * stage.follows for stage in stages]
         marginal = marginal_weights(regime.basis, ratios, settings.cap)

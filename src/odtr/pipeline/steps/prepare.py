@@ -27,7 +27,8 @@ class Inputs:
 
 
 def run(settings: Settings, inputs: Inputs) -> Cohort:
-    analysis, problems = settings.analysis, list[str]()
+    analysis = settings.analysis
+    problems = list[str]()
     if inputs.data:
         sheet = read_sheet(inputs.data[0].get(), analysis.columns(), analysis.file)
     else:

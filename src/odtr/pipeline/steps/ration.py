@@ -42,15 +42,18 @@ class Inputs:
 
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
-    cohort, steps = inputs.cohort.get(), list[Array]()
-    training, variables = settings.split.rows(cohort), cohort.variables
+    cohort = inputs.cohort.get()
+    steps = list[Array]()
+    training = settings.split.rows(cohort)
+    variables = cohort.variables
     rules, fits = {}, []
     for t, treatment in enumerate(inputs.treatments):
         weight = np.ones(cohort.n)
         if treatment.g:
             weight = np.mean(list(treatment.propensities.weight), axis=0)
         if treatment.d:
-            decides, rule = cohort.decides(t), treatment.decisions.rules[t]
+            decides = cohort.decides(t)
+            rule = treatment.decisions.rules[t]
             rows = decides & training
             if steps and rows.any():
                 reach, whole = _reach(steps, rows, cohort.weights, settings.cap)
@@ -68,7 +71,8 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
 
 def _reach(steps: list[Array], rows: Array, weights: Array, cap: float) -> tuple[Array, bool]:
     """The rows' weights over as many of the latest stages as leave enough, and if that is all."""
-    product, kept = np.ones(int(rows.sum())), weights[rows]
+    product = np.ones(int(rows.sum()))
+    kept = weights[rows]
     for step in reversed(steps):
         product = np.minimum(product * step[rows], NO_CAP)
         longer = weights[rows] * np.minimum(product, cap)

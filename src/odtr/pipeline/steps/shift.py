@@ -23,11 +23,14 @@ class Inputs(Patients):
 
 
 def run(settings: Settings, inputs: Inputs) -> Propensities:
-    place, plain = settings.place, inputs.censoring.get()
-    policy, learner = inputs.regime.get().policies[place.stage], place.learner(settings.library)
+    place = settings.place
+    plain = inputs.censoring.get()
+    policy = inputs.regime.get().policies[place.stage]
+    learner = place.learner(settings.library)
     assert policy.doses is not None
     possible = reachable(settings.assignment, inputs.sample(place, None), policy.doses[:, 0])
-    ratios, fits = [], list(plain.fits)
+    ratios = []
+    fits = list(plain.fits)
     for sample in inputs.samples(place):
         ratio, models = density_ratio(sample, policy, possible, learner)
         ratios.append(ratio)

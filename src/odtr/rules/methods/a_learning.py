@@ -14,7 +14,8 @@ from odtr.rules.methods.residuals import augmented_residual
 
 
 def learn(problem: RuleProblem, settings: RuleSettings) -> BlipRule:
-    centre, scale = problem.x.mean(axis=0), problem.x.std(axis=0)
+    centre = problem.x.mean(axis=0)
+    scale = problem.x.std(axis=0)
     scale[np.ptp(problem.x, axis=0) == 0] = np.inf
     basis = np.column_stack([np.ones(len(problem.x)), (problem.x - centre) / scale])
     surprise = np.eye(problem.arms)[problem.treatment] - problem.propensity

@@ -59,7 +59,8 @@ class _Search:
             counts = rows[self.order].cumsum(axis=1)
             extra *= np.minimum(counts, counts[:, -1:] - counts) >= min_leaf
         feature, rank = divmod(int(extra.argmin()), extra.shape[1])
-        base, unsplit = self.losses[:, 0] @ rows, min(total.min(), 0)
+        base = self.losses[:, 0] @ rows
+        unsplit = min(total.min(), 0)
         if extra[feature, rank] < unsplit - self.tolerance:
             return base + extra[feature, rank], (feature, rank + 1)
         return base + unsplit, None

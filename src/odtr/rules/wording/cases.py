@@ -77,10 +77,12 @@ def settings(rule: StageRule, limits: tuple[float, float], also: Array) -> list[
 
 def _choices(rule: StageRule, row: Array, number: int | None, values: Array) -> Array:
     """Before the limits that depend on the patient. Past the last treatment is the clinician."""
-    x, seen = np.tile(row, (len(values), 1)), rule.constraints.supported
+    x = np.tile(row, (len(values), 1))
+    seen = rule.constraints.supported
     if number is not None:
         x[:, number] = values
-    preferences, offered = load_rule(rule.rule).preferences(x), np.tile(seen, (len(x), 1))
+    preferences = load_rule(rule.rule).preferences(x)
+    offered = np.tile(seen, (len(x), 1))
     choices = choose(preferences, offered, rule.constraints.default, rule.threshold)[0]
     if rule.clear is None:
         return choices
@@ -93,7 +95,8 @@ def _runs(choose_at: Callable[[Array], Array], grid: Array) -> tuple[list[float]
     changes = np.flatnonzero(np.diff(choices))
     if len(changes) >= _MOST_CASES:
         return None
-    low, high = grid[changes], grid[changes + 1]
+    low = grid[changes]
+    high = grid[changes + 1]
     for _ in range(_HALVINGS if len(changes) else 0):
         middle = (low + high) / 2
         is_below = (choose_at(middle) == choices[changes]) & (middle < high)
@@ -111,7 +114,8 @@ def _to_digits(cut: float, digits: int) -> float:
 
 def short_cut(cut: float, values: Array) -> float:
     """The shortest number near a cut that has the same of these values above it."""
-    below, above = values[values <= cut], values[values > cut]
+    below = values[values <= cut]
+    above = values[values > cut]
     if not (len(below) and len(above)):
         return _to_digits(cut, 6)
     low, high = float(below.max()), float(above.min())

@@ -52,13 +52,15 @@ class Wording:
     def variable(self, name: str, t: int) -> str:
         """As seen from a stage, so that the same rule reads the same at each."""
         column, number = self._places.get(name, (name, t))
-        lag, text = t - number if column != name else 0, self.words.get(column, column)
+        lag = t - number if column != name else 0
+        text = self.words.get(column, column)
         return f"{text} ({counted(lag, 'stage')} earlier)" if lag else text
 
     def features(self, features: list[Feature], t: int) -> list[Feature]:
         shown = []
         for feature in features:
-            name, column = feature["variable"], self._column(feature)
+            name = feature["variable"]
+            column = self._column(feature)
             own = feature | {"variable": self.variable(name, t), "phrase": column in self.words}
             if "level" in feature and name in self._places:  # it may be an earlier dose's band
                 stage = self._stages[self._places[name][1]]
@@ -81,8 +83,10 @@ class Wording:
         return replace(found, limits=[*lines, *found.limits])
 
     def _choice_at(self, t: int) -> Description:
-        rule, levels = self.document.rules[t], self.levels(t)
-        features, limits = self.features(rule.features, t), list(_limits(rule, levels))
+        rule = self.document.rules[t]
+        levels = self.levels(t)
+        features = self.features(rule.features, t)
+        limits = list(_limits(rule, levels))
         if only := _only_choice(rule, levels):
             return Description([t], [only], limits, is_plain=True)
         if cases := self._cases(rule, features):
@@ -108,7 +112,8 @@ class Wording:
             groups.setdefault(tuple(own.lines), []).append(own)
         found = []
         for group in groups.values():
-            stages, where = [x.stages[0] for x in group], dict[str, list[int]]()
+            stages = [x.stages[0] for x in group]
+            where = dict[str, list[int]]()
             for one in group:
                 for limit in one.limits:
                     where.setdefault(limit, []).extend(one.stages)
@@ -120,7 +125,8 @@ class Wording:
         return found
 
     def titles(self, stages: list[int]) -> str:
-        treated, titles = list(self.document.rules), [self._stages[t].title for t in stages]
+        treated = list(self.document.rules)
+        titles = [self._stages[t].title for t in stages]
         if len(stages) > 1 and stages == treated:
             return "every stage"
         if (
@@ -183,7 +189,8 @@ def _only_choice(rule: StageRule, levels: list[str]) -> str | None:
 
 def _with_limits_that_bind(rule: StageRule, cases: list[Case]) -> StageRule:
     """A lack of support for a treatment that the rule never chooses changes nothing."""
-    chosen, limits = {choice for _, choice in cases}, rule.constraints
+    chosen = {choice for _, choice in cases}
+    limits = rule.constraints
     if limits.propensity or any(limit["treatment"] in chosen for limit in limits.limits):
         return rule
     return replace(rule, constraints=replace(limits, unsupported=[]))
@@ -221,7 +228,8 @@ def _thresholds(rule: StageRule, levels: list[str]) -> Iterator[str]:
 
 
 def _limits(rule: StageRule, levels: list[str]) -> Iterator[str]:
-    limits, defers = rule.constraints, rule.clear is not None and rule.exempt is not None
+    limits = rule.constraints
+    defers = rule.clear is not None and rule.exempt is not None
     forbidden = [f"But never {levels[x['treatment']]} where {x['text']}." for x in limits.forbid]
     rare = f"a treatment that under {100 * limits.min_probability:g}% of such patients get"
     if defers:

@@ -27,7 +27,9 @@ class Band:
 
     @property
     def text(self) -> str:
-        feature, name, holds = self.feature, self.feature["variable"], self.low > -inf
+        feature = self.feature
+        name = self.feature["variable"]
+        holds = self.low > -inf
         if feature["kind"] == "missing":
             return f"{name} is {'missing' if holds else 'recorded'}"
         if feature["kind"] == "level":

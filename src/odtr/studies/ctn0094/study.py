@@ -33,7 +33,8 @@ class Recipe:
 def resolve(analysis: Analysis, source: str, problems: list[str]) -> tuple[Analysis, Recipe]:
     """The analysis as it applies to the data at hand, and what `build` needs to make them."""
     settings = validate(Settings, analysis.study or {}, f"{source}, under `study`", problems)
-    folder, analysis = find_tables(), analysis.model_copy(deep=True)
+    folder = find_tables()
+    analysis = analysis.model_copy(deep=True)
     report = analysis.report
     report.notice = (report.notice or CREDIT) if folder else SYNTHETIC
     if not folder or settings.horizon != 6:  # the published figures are the real risks by week 6

@@ -25,8 +25,10 @@ def chance_of_leaving(use: Array, increase: Array) -> Array:
 
 
 def synthetic_tables(n: int = 1400, seed: int = 94) -> dict[str, pd.DataFrame]:
-    rng, who = np.random.default_rng(seed), np.arange(1, n + 1)
-    start, injects = rng.integers(0, 15, n).astype(float), rng.uniform(size=n) < 0.5
+    rng = np.random.default_rng(seed)
+    who = np.arange(1, n + 1)
+    start = rng.integers(0, 15, n).astype(float)
+    injects = rng.uniform(size=n) < 0.5
     records: dict[str, list[pd.DataFrame]] = defaultdict(list)
 
     def record(table: str, rows: Array, when: Array, **values: object) -> None:
@@ -35,7 +37,8 @@ def synthetic_tables(n: int = 1400, seed: int = 94) -> dict[str, pd.DataFrame]:
     def answers(share: float, missing: float = 0.01) -> Array:
         return rng.choice(np.array(["Yes", "No", None]), n, p=[share, 1 - share - missing, missing])
 
-    dose, use = rng.choice([4.0, 6.0, 8.0], n), np.zeros(n, bool)
+    dose = rng.choice([4.0, 6.0, 8.0], n)
+    use = np.zeros(n, bool)
     in_care = rng.uniform(size=n) > 0.02
     leaving = np.zeros(n, bool)
     for week in range(1, _WEEKS + 1):

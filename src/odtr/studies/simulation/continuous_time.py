@@ -32,13 +32,13 @@ class Clinic:
 
 def clinic(n: int, drop: float, seed: int, treat: bool | None = None) -> Clinic:
     """With `treat`, everyone starts at once or nobody ever does, and nobody is lost."""
-    rng, ids, labs = np.random.default_rng(seed), np.arange(1, n + 1), []
-    level, now, started, death = (
-        rng.normal(size=n),
-        np.zeros(n),
-        np.full(n, np.nan),
-        np.full(n, np.inf),
-    )
+    rng = np.random.default_rng(seed)
+    ids = np.arange(1, n + 1)
+    labs = []
+    level = rng.normal(size=n)
+    now = np.zeros(n)
+    started = np.full(n, np.nan)
+    death = np.full(n, np.inf)
     lost = rng.exponential(900, n) + (0 if treat is None else np.inf)
     while (here := now < np.minimum(np.minimum(death, lost), HORIZON)).any():
         on = ~np.isnan(started)
@@ -50,8 +50,10 @@ def clinic(n: int, drop: float, seed: int, treat: bool | None = None) -> Clinic:
         labs.append(pd.DataFrame({"id": ids, "day": now + 2, "lab": lab})[starts])
         lives = rng.exponential(700 / np.exp(0.7 * lab))
         death = np.where(here & (lives < wait), now + lives, death)
-        level, now = 0.9 * level + 0.44 * rng.normal(size=n), now + wait
-    end, tests = np.minimum(np.minimum(death, lost), HORIZON), pd.concat(labs, ignore_index=True)
+        level = 0.9 * level + 0.44 * rng.normal(size=n)
+        now = now + wait
+    end = np.minimum(np.minimum(death, lost), HORIZON)
+    tests = pd.concat(labs, ignore_index=True)
     patients = pd.DataFrame({"id": ids, "started": started, "end": end, "died": 1 * (death == end)})
     return Clinic(patients, tests[tests["day"] < end[tests["id"] - 1]])
 
@@ -97,8 +99,10 @@ def estimated_difference(records: Clinic, every: int) -> tuple[float, float, flo
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for drop in (0.0, 1.5):
-        truth, data = true_difference(drop), [clinic(20_000, drop, seed) for seed in range(1, 13)]
+        truth = true_difference(drop)
+        data = [clinic(20_000, drop, seed) for seed in range(1, 13)]
         for every in (120, 60, 20):
             value = np.array([estimated_difference(x, every)[0] for x in data])
-            bias, error = value.mean() - truth, value.std(ddof=1) / len(data) ** 0.5
+            bias = value.mean() - truth
+            error = value.std(ddof=1) / len(data) ** 0.5
             print(f"drop {drop}, every {every}: truth {truth:.3f}, bias {bias:.4f} ({error:.4f})")

@@ -31,10 +31,13 @@ class Care:
 
     def __call__(self, trial: Trial) -> None:
         rng, n = trial.rng, trial.n
-        age, frail = trial.covariate("age", rng.normal(size=n)), rng.random(n) < 0.25
+        age = trial.covariate("age", rng.normal(size=n))
+        frail = rng.random(n) < 0.25
         trial.covariate("frail", frail)
         trial.covariate("sex", rng.random(n) < 0.5)
-        lab, given, total = rng.normal(size=n), np.zeros(n), 0.5 * age
+        lab = rng.normal(size=n)
+        given = np.zeros(n)
+        total = 0.5 * age
         for t in range(1, self.stages + 1):
             lab = trial.covariate(f"lab{t}", 0.7 * lab + 0.71 * rng.normal(size=n))
             usual = expit(self.persistence * (given - 0.5) + 0.8 * lab + 0.3 * age - frail)

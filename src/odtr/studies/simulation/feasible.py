@@ -8,7 +8,9 @@ from odtr.studies.simulation.trial import Design, Trial
 
 def two_choices(trial: Trial) -> None:
     """Three stages, with confounding and informative censoring."""
-    x, a, total = trial.rng.normal(size=trial.n), np.zeros(trial.n), np.zeros(trial.n)
+    x = trial.rng.normal(size=trial.n)
+    a = np.zeros(trial.n)
+    total = np.zeros(trial.n)
     for t in (1, 2, 3):
         x = trial.covariate(f"x{t}", 0.5 * x + 0.8 * trial.rng.normal(size=trial.n) - 0.3 * a)
         a = trial.treat(f"a{t}", expit(0.8 * x - 0.6), best=1)
@@ -19,7 +21,8 @@ def two_choices(trial: Trial) -> None:
 
 def three_doses(trial: Trial) -> None:
     """Two stages. The sicker get more."""
-    x, total = trial.rng.normal(size=trial.n), np.zeros(trial.n)
+    x = trial.rng.normal(size=trial.n)
+    total = np.zeros(trial.n)
     for t in (1, 2):
         x = trial.covariate(f"x{t}", 0.5 * x + 0.8 * trial.rng.normal(size=trial.n))
         odds = np.exp(np.outer(0.5 * x, [-1, 0, 1]))
@@ -31,7 +34,9 @@ def three_doses(trial: Trial) -> None:
 
 def continuous_dose(trial: Trial) -> None:
     """Two stages. A dose does more for the sicker, who also get more."""
-    x, a, total = trial.rng.normal(size=trial.n), np.zeros(trial.n), np.zeros(trial.n)
+    x = trial.rng.normal(size=trial.n)
+    a = np.zeros(trial.n)
+    total = np.zeros(trial.n)
     for t in (1, 2):
         x = trial.covariate(f"x{t}", 0.5 * x + 0.8 * trial.rng.normal(size=trial.n) - 0.2 * a)
         a = trial.dose(f"a{t}", trial.rng.normal(0.7 * x))

@@ -51,10 +51,8 @@ class ForWhom:
             if term.regime == question.reference:
                 numbers = term.estimate, term.ci_low, term.ci_high
                 yield _row(f"modifier {term.term}", *numbers, slopes[term.term], term.p_value)
-        some, everyone = (
-            variables.subset(list(variables.levels), np.arange(_POPULATION) < _RANKED),
-            np.ones(_RANKED, bool),
-        )
+        some = variables.subset(list(variables.levels), np.arange(_POPULATION) < _RANKED)
+        everyone = np.ones(_RANKED, bool)
         for name in question.rules:
             margins = (
                 made.rules[0].advise(some, everyone).margin for made in evidence.decisions(name, 0)
@@ -74,7 +72,8 @@ class ForWhom:
 
 
 def _row(name: str, estimate: float, low: float, high: float, truth: float, p_value: float) -> Row:
-    error, truth = (high - low) / 3.92, float(truth)
+    error = (high - low) / 3.92
+    truth = float(truth)
     return Row(
         name,
         estimate,

@@ -48,7 +48,8 @@ def missing_labs(trial: Trial) -> None:
 
 def coin_flips(stages: int, trial: Trial) -> None:
     """A trial that randomises at every stage, with events."""
-    state, a = trial.rng.normal(size=trial.n), np.zeros(trial.n)
+    state = trial.rng.normal(size=trial.n)
+    a = np.zeros(trial.n)
     for t in range(1, stages + 1):
         state = trial.covariate(f"l{t}", trial.rng.normal(0.6 * state - 0.2 * a, 0.8))
         a = trial.treat(f"a{t}", 0.5, best=1, known=True)
@@ -87,7 +88,8 @@ def nonlinear(variant: int, trial: Trial) -> None:
 
 def contraindicated(trial: Trial, *, by_threshold: bool) -> None:
     """8% are never treated, and would be harmed."""
-    x, kidney = trial.covariate("x", trial.rng.normal(size=trial.n)), trial.rng.normal(size=trial.n)
+    x = trial.covariate("x", trial.rng.normal(size=trial.n))
+    kidney = trial.rng.normal(size=trial.n)
     renal = kidney < -1.405
     trial.covariate("kidney", kidney if by_threshold else renal)
     a = trial.treat("a", expit(0.5 * x) * ~renal, best=~renal)

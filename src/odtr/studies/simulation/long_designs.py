@@ -58,13 +58,18 @@ class LongDesign:
 
     def lives(self, seed: int, n: int | None = None, policy: Policy | None = None) -> Lives:
         """Under a policy nobody drops out, and there is no table."""
-        rng, n = np.random.default_rng(seed), n or self.patients
+        rng = np.random.default_rng(seed)
+        n = n or self.patients
         age, bmi, income, lab1, lab2 = rng.normal(size=(5, n))
         frail, sex, smoker = (rng.random((3, n)) < [[0.25], [0.5], [0.2]]) * 1.0
         baseline = dict(zip(BASELINE, (age, frail, sex, smoker, bmi, income)))
-        known, rows, values = dict(baseline), [], []
+        known = dict(baseline)
+        rows = []
+        values = []
         drug, months_on, total = np.zeros((3, n))
-        followed, event_free, spread = np.ones(n, bool), np.ones(n), np.sqrt(1 - self.memory**2)
+        followed = np.ones(n, bool)
+        event_free = np.ones(n)
+        spread = np.sqrt(1 - self.memory**2)
         for month in range(self.months):
             seen1, seen2 = np.array([lab1, lab2]) + self.noise * rng.normal(size=(2, n))
             known |= {f"lab1[{month}]": seen1, f"lab2[{month}]": seen2}
@@ -77,11 +82,13 @@ class LongDesign:
             row = {"id": np.arange(n), "month": month, **baseline}
             row |= {"lab1": seen1, "lab2": seen2, "drug": drug}
             if self.coin_flips:
-                ended, total = np.zeros(n, bool), total - risk
+                ended = np.zeros(n, bool)
+                total = total - risk
                 row["score"] = rng.normal(-risk, 2)
             else:
                 hazard = expit(self.hazard + risk)
-                ended, event_free = rng.random(n) < hazard, event_free * (1 - hazard)
+                ended = rng.random(n) < hazard
+                event_free = event_free * (1 - hazard)
                 row["event"], total = ended * 1, 1 - event_free
             values.append(total.mean())
             if not policy:

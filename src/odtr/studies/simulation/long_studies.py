@@ -52,10 +52,12 @@ class Row:
 
 def regime_policy(cohort: Cohort, trees: dict[int, Tree]) -> Policy:
     def policy(month: int, known: dict[str, Array], usual: Array) -> Array:
-        variables, given = variables_of(known | {USUAL: usual}), usual * 1.0
+        variables = variables_of(known | {USUAL: usual})
+        given = usual * 1.0
         draw = np.random.default_rng([month, 1]).uniform(size=len(usual))
         for chance, gives in branches(trees[cohort.treated[month]], ["column", USUAL], variables):
-            given, draw = np.where(draw >= 0, variables.evaluate(gives), given), draw - chance
+            given = np.where(draw >= 0, variables.evaluate(gives), given)
+            draw = draw - chance
         return given
 
     return policy
@@ -88,8 +90,11 @@ def runs(design: LongDesign, seeds: list[int], keys: Json) -> Iterator[Row]:
     truths: dict[str, float] = {}
     for run, seed in enumerate(seeds):
         checked = checked_run(design, seed, keys)
-        graph, cohort = Graph(checked), checked.cohort
-        regimes, everyone, states = graph.regimes(), graph.everyone(), graph.states()
+        graph = Graph(checked)
+        cohort = checked.cohort
+        regimes = graph.regimes()
+        everyone = graph.everyone()
+        states = graph.states()
         compute(sources_in([regimes, everyone, states]))
         if not run:
             for name, trees in checked.binding.regimes.items():
@@ -104,10 +109,8 @@ def runs(design: LongDesign, seeds: list[int], keys: Json) -> Iterator[Row]:
             is_judged = not ((rule := saved[name].saved_rule) and rule.unlike_judged)
             for estimator in graph.question.estimators:
                 ours, usual = (evidence.runs(x, estimator) for x in (name, "usual"))
-                x, gap = (
-                    evidence.interval(ours),
-                    evidence.interval(paired(ours, usual, Estimate.minus)),
-                )
+                x = evidence.interval(ours)
+                gap = evidence.interval(paired(ours, usual, Estimate.minus))
                 yield Row(
                     run,
                     name,

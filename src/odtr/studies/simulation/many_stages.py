@@ -35,7 +35,10 @@ class Course:
 
         draws = [normal() if j < 5 else normal() > 0.3 for j in range(10)]
         b = [trial.covariate(name, values) for name, values in zip("bcdefghijk", draws)]
-        x, z, a, total = normal(), normal(), np.zeros(trial.n), 0.5 * b[0] + 0.3 * b[5]
+        x = normal()
+        z = normal()
+        a = np.zeros(trial.n)
+        total = 0.5 * b[0] + 0.3 * b[5]
         for t in range(1, self.stages + 1):
             x = trial.covariate(f"x{t}", 0.5 * x + self.moves * a + 0.87 * normal())
             z = trial.covariate(f"z{t}", 0.5 * z + 0.87 * normal())

@@ -38,7 +38,8 @@ def _plot(rows: pd.DataFrame, measure: str) -> Figure:
         if len(rows)
         else rows.assign(line="")
     )
-    names, handles = list(rows["line"].unique()), {}
+    names = list(rows["line"].unique())
+    handles = {}
     figure, axes = panels(designs.ngroups, 2.4)
     for axis, design in zip(axes, rows["design"].unique()):
         part = rows[rows["design"] == design]

@@ -16,7 +16,8 @@ def performance(replicates: pd.DataFrame) -> pd.DataFrame:
 
 def _measures(runs: pd.DataFrame) -> dict[str, float]:
     """Of the replicates that gave an estimate."""
-    error, root = runs["estimate"] - runs["truth"], np.sqrt(max(runs["estimate"].count(), 1))
+    error = runs["estimate"] - runs["truth"]
+    root = np.sqrt(max(runs["estimate"].count(), 1))
     measures = {
         "replicates": len(runs),
         "failed": int(runs["estimate"].isna().sum()),

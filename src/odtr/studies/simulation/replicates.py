@@ -46,7 +46,8 @@ class Replicates:
 def checked_replicate(design: Design, batch: Batch, number: int) -> Checked:
     """Experiments with the same design and size see the same data, so they compare in pairs."""
     seed = derive_seed(batch.seed, batch.design, batch.n, number)
-    trial, source = simulate(design, batch.n, seed), f"design '{batch.design}'"
+    trial = simulate(design, batch.n, seed)
+    source = f"design '{batch.design}'"
     problems: list[str] = []
     raw = merged(trial.analysis | {"seed": seed, "risk_curves": False}, batch.analysis)
     analysis = validate(Analysis, raw, source, problems)
@@ -54,7 +55,8 @@ def checked_replicate(design: Design, batch: Batch, number: int) -> Checked:
 
 
 def run(batch: Batch, inputs: Inputs) -> Replicates:
-    design, rows = load_design(batch.design, inputs.design.get() if inputs.design else None), []
+    design = load_design(batch.design, inputs.design.get() if inputs.design else None)
+    rows = []
     truths = Truths(design, checked_replicate(design, batch, batch.first))
     for_whom = ForWhom(truths)
     for number in range(batch.first, batch.first + batch.count):
@@ -71,7 +73,8 @@ def run(batch: Batch, inputs: Inputs) -> Replicates:
 
 def _regrets(checked: Checked, truths: Truths) -> Iterator[Row]:
     """Of each rule fitted on everyone, and each fixed regime. Nothing is estimated."""
-    chains, best = Graph(checked).everyone(), truths.value(None)
+    chains = Graph(checked).everyone()
+    best = truths.value(None)
     compute(sources_in([link.d for chain in chains.values() for link in chain]))
     seed = derive_seed(checked.analysis.seed, "population")
     gaps = {name: truths.shortfall(checked.cohort, x, seed) for name, x in chains.items()}
@@ -94,8 +97,11 @@ def _regrets(checked: Checked, truths: Truths) -> Iterator[Row]:
 
 class _Replicate:
     def __init__(self, checked: Checked, truths: Truths) -> None:
-        graph, self.cohort, self.truths = Graph(checked), checked.cohort, truths
-        self.seed, regimes = checked.analysis.seed, graph.regimes()
+        graph = Graph(checked)
+        self.cohort = checked.cohort
+        self.truths = truths
+        self.seed = checked.analysis.seed
+        regimes = graph.regimes()
         self.asked = checked.binding.asked
         compute(sources_in(regimes))
         self.evidence = Evidence(graph.question, self.cohort, regimes)
@@ -117,14 +123,16 @@ class _Replicate:
 
     def _value(self, x: Value) -> Row:
         evidence, name, (low, high) = self.evidence, x.regime, self.cohort.outline.outcome_range
-        outside, learned = x.estimate < low or x.estimate > high, name in evidence.question.rules
+        outside = x.estimate < low or x.estimate > high
+        learned = name in evidence.question.rules
         truth = self.truths.value(None if learned else name)
         row = Row(
             name, x.estimate, x.std_error, x.ci_low, x.ci_high, x.estimator, outside, truth, truth
         )
         if not learned:
             return row
-        gap, stages = self.shortfall(name, online=x.estimator == "online"), self.cohort.treated
+        gap = self.shortfall(name, online=x.estimator == "online")
+        stages = self.cohort.treated
         winners = [d.rules[t].winner for t in stages for d in evidence.decisions(name, t)]
         return replace(
             row,

@@ -49,7 +49,8 @@ class SmallStudy:
 
     @classmethod
     def drawn(cls, rng: np.random.Generator) -> "SmallStudy":
-        arms, size = int(rng.integers(2, 5)), rng.choice([0.3, 0.8, 1.5])
+        arms = int(rng.integers(2, 5))
+        size = rng.choice([0.3, 0.8, 1.5])
         return cls(
             n=int(rng.integers(100, 501)),
             stages=int(rng.integers(1, 11)),
@@ -64,12 +65,15 @@ class SmallStudy:
         )
 
     def __call__(self, trial: Trial) -> None:
-        rng, n, arms = trial.rng, trial.n, len(self.effects)
+        rng = trial.rng
+        n = trial.n
+        arms = len(self.effects)
         age, lab = rng.normal(size=(2, n))
         trial.covariate("age", (60 + 10 * age).round())
         trial.covariate("sex", rng.random(n) < 0.5)
         trial.covariate("rare", rng.random(n) < 0.06)
-        total, given = 0.5 * age, np.zeros(n, int)
+        total = 0.5 * age
+        given = np.zeros(n, int)
         for t in range(1, self.stages + 1):
             lab = 0.7 * lab + 0.71 * rng.normal(size=n)
             trial.covariate(f"lab{t}", np.exp(3 + 1.2 * lab) if self.skewed else lab)
@@ -109,7 +113,8 @@ def _always(arm: int, stage: int, columns: dict[str, Array], best: Array) -> Arr
 
 
 def harm_of(study: SmallStudy, policy: Policy, seed: int) -> Harm:
-    arms, sign = len(study.effects), 1 if study.risk is None else -1
+    arms = len(study.effects)
+    sign = 1 if study.risk is None else -1
     policies: list[Policy] = [policy, *(partial(_always, arm) for arm in range(arms))]
     ours, *static = (sign * simulate(study, _POPULATION, seed, x).expected.mean() for x in policies)
     usual = simulate(study, _POPULATION, seed)
@@ -117,7 +122,8 @@ def harm_of(study: SmallStudy, policy: Policy, seed: int) -> Harm:
         deviation = float(np.nanstd(usual.columns["y"]))
         large = _DEVIATIONS * deviation
     else:
-        deviation, large = float(np.sqrt(usual.risks[-1] * (1 - usual.risks[-1]))), _RISK
+        deviation = float(np.sqrt(usual.risks[-1] * (1 - usual.risks[-1])))
+        large = _RISK
     return Harm(max(static) - ours, large, _ERRORS * deviation * np.sqrt(2 * arms / study.n))
 
 
@@ -145,7 +151,8 @@ def main() -> None:
     keys: Json = {"folds": 5}
     if not options.default_learners:
         keys["learners"] = {"propensity": ["lasso"], "outcome": ["lasso"]}
-    found, refused = list[tuple[Harm, bool]](), 0
+    found = list[tuple[Harm, bool]]()
+    refused = 0
     warnings.simplefilter("ignore", odtr.OdtrWarning)
     while len(found) < options.studies:
         seed = derive_seed(options.seed, len(found) + refused)

@@ -32,9 +32,11 @@ class Truths:
         trees, cohort = self._example.binding.regimes[regime], self._example.cohort
 
         def decide(t: int, variables: Variables) -> Array:
-            draw, given = np.random.default_rng([t, 1]).uniform(size=variables.n), variables[USUAL]
+            draw = np.random.default_rng([t, 1]).uniform(size=variables.n)
+            given = variables[USUAL]
             for chance, gives in branches(trees[t], ["column", USUAL], variables):
-                given, draw = np.where(draw >= 0, variables.evaluate(gives), given), draw - chance
+                given = np.where(draw >= 0, variables.evaluate(gives), given)
+                draw = draw - chance
             return given if cohort.stages[t].is_dose else given.astype(int)
 
         return _policy(cohort, decide)
@@ -54,8 +56,10 @@ def rule_policy(chain: Chain, cohort: Cohort) -> Policy:
     """What one training set's rule gives new patients."""
 
     def decide(t: int, variables: Variables) -> Array:
-        rule, everyone = chain[t].decisions.rules[t], np.ones(variables.n, bool)
-        advice, usual = rule.advise(variables, everyone), variables[USUAL].astype(int)
+        rule = chain[t].decisions.rules[t]
+        everyone = np.ones(variables.n, bool)
+        advice = rule.advise(variables, everyone)
+        usual = variables[USUAL].astype(int)
         kept = pick(rule.clinicians_choices(advice.defers, variables, everyone), usual)
         return np.where(kept, usual, advice.treatment)
 

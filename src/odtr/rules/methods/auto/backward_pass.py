@@ -41,12 +41,15 @@ class BackwardPass:
         self, rows: dict[int, Array], decisions: Mapping[int, Array], regrets: Mapping[int, Array]
     ) -> list[StageTargets]:
         """For some rows of some stages. A regret is NaN where the outcome model must give it."""
-        cohort, start = self.cohort, len(self.cohort.stages) - len(self.chain)
+        cohort = self.cohort
+        start = len(self.cohort.stages) - len(self.chain)
         # The weighted target is the check on the others' bias, which a tight cap would turn round.
         cap = max(self.cap, default_cap(cohort.n))
         totals = {t: [np.zeros(1)] * 3 for t in rows}
         for m in self.draws:
-            fits, stays, later = self._calibrated(m), [], []
+            fits = self._calibrated(m)
+            stays = []
+            later = []
             stages = [x.fit for x in fits]
             for t, stage in enumerate(list(stages), start):
                 stage = stages[t - start] = replace(
@@ -72,14 +75,17 @@ class BackwardPass:
     def regime_scores(self, decisions: Mapping[int, Array]) -> RegimeScores:
         """Of giving these treatments throughout. The outcome models are those of other rules, so
         the score leans on its weights, and each stage's are scaled to average 1."""
-        cohort, start = self.cohort, len(self.cohort.stages) - len(self.chain)
+        cohort = self.cohort
+        start = len(self.cohort.stages) - len(self.chain)
         scores, weights = np.zeros((2, cohort.n))
         cap = max(self.cap, default_cap(cohort.n))
         for m in self.draws:
-            stages, reach = [], cohort.weights * self.training
+            stages = []
+            reach = cohort.weights * self.training
             for t, stage in enumerate((x.fit for x in self._calibrated(m)), start):
                 stage = replace(stage, decision=decisions.get(t, stage.decision))
-                before, reach = reach @ cohort.at_risk(t), reach * stage.weight * stage.follows
+                before = reach @ cohort.at_risk(t)
+                reach = reach * stage.weight * stage.follows
                 excess = np.clip(reach.sum() / before, 0.5, 2) if before > 0 else 1.0
                 stages.append(replace(stage, weight=stage.weight / excess))
                 reach = np.minimum(reach / excess, NO_CAP)

@@ -55,7 +55,9 @@ class Fitting:
     def __init__(
         self, basis: Basis, losses: list[Loss], folds: list[Array], count: int, *, shared: bool
     ) -> None:
-        self.basis, self.count, self.menu = basis, count, Menu(basis, shared)
+        self.basis = basis
+        self.count = count
+        self.menu = Menu(basis, shared)
         losses = [loss.with_gap() for loss in losses]
         self.moments = [Moments.of(basis, t, x, folds[t], count) for t, x in enumerate(losses)]
         self.grams = [
@@ -80,16 +82,20 @@ class Fitting:
         judge = WEIGHTED if biased else CORRECTED
         alike = all(np.allclose(x.sums[:, ONE_STEP], x.sums[:, judge]) for x in self.moments)
         targets = [judge] + [x for x in (CORRECTED, ONE_STEP) if x != judge and not alike]
-        folds, losses, distances = list[list[list[Array]]](), np.zeros(1), np.zeros(1)
+        folds = list[list[list[Array]]]()
+        losses = np.zeros(1)
+        distances = np.zeros(1)
         for fold in range(self.count):
             grams = [whole - x.gram[fold] for whole, x in zip(self.grams, self.moments)]
             fits = [self._forms(self._loss(x, fold, grams)) for x in targets]
-            held_out, plainest = self._held_out(judge, fold), fits[0][0]
+            held_out = self._held_out(judge, fold)
+            plainest = fits[0][0]
             losses = losses + np.array([[held_out.at(x) for x in forms] for forms in fits])
             apart = [[held_out.size(x - plainest) for x in forms] for forms in fits]
             distances = distances + np.array(apart)
             folds.append(fits)
-        costs, errors = np.zeros(losses.shape), np.full(losses.shape, _OTHER_TARGET_ERRORS)
+        costs = np.zeros(losses.shape)
+        errors = np.full(losses.shape, _OTHER_TARGET_ERRORS)
         errors[:, 1:] = _RIDGE_ERRORS
         costs[:, 1:] += _RIDGE
         costs[1:] += _OTHER_TARGET
@@ -102,7 +108,8 @@ class Fitting:
 
     def _forms(self, loss: Quadratic) -> list[Array]:
         search = Search(self.menu, loss)
-        constant, sparse = search.start(), search.run()
+        constant = search.start()
+        sparse = search.run()
         return [
             sparse,
             *(x for fit in (sparse, constant) for x in with_small_effects(self.menu, loss, fit)),

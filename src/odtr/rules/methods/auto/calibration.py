@@ -62,7 +62,8 @@ def _slope(predicted: Array, observed: Array) -> float:
     """Of the observed on the predicted, by patient and column; 1 unless it is clearly less."""
     if len(predicted) < 2:
         return 1.0
-    x, y = predicted - predicted.mean(axis=0), observed - observed.mean(axis=0)
+    x = predicted - predicted.mean(axis=0)
+    y = observed - observed.mean(axis=0)
     if (spread := float((x**2).sum())) <= 0:
         return 1.0
     slope = float((x * y).sum()) / spread
@@ -71,7 +72,8 @@ def _slope(predicted: Array, observed: Array) -> float:
 
 
 def _propensity(cohort: Cohort, t: int, fitted: Array, training: Array) -> Array:
-    rows, decides = cohort.decides(t) & training, cohort.decides(t)
+    rows = cohort.decides(t) & training
+    decides = cohort.decides(t)
     received = np.eye(fitted.shape[1])[cohort.treatment(t)[rows]]
     if cohort.stages[t].randomised or (slope := _slope(fitted[rows], received)) == 1:
         return fitted

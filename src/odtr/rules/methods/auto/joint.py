@@ -37,14 +37,18 @@ class Fitted:
 class JointLearner:
     def __init__(self, choices: list[Choice], imputed: list[Sample], folds: int, seed: int) -> None:
         """`imputed` are the same stages with complete histories, which no rule may see."""
-        self.choices, self._imputed, self._rows = choices, imputed, [x.free for x in choices]
-        samples, cohort = [x.sample for x in choices], choices[0].sample.cohort
+        self.choices = choices
+        self._imputed = imputed
+        self._rows = [x.free for x in choices]
+        samples = [x.sample for x in choices]
+        cohort = choices[0].sample.cohort
         self.panel = Panel.of(samples, self._rows, [x.settings.tailoring for x in choices])
         self.narrow = any(set(x.sample.stage.history) - set(x.settings.tailoring) for x in choices)
         anyone = np.logical_or.reduce(self._rows)
         units = len(np.unique(cohort.units[anyone]))
         self.enough = sum(map(np.sum, self._rows)) >= FEWEST and units > 2
-        self.count, inner = max(min(folds, units), 1), np.zeros(cohort.n, int)
+        self.count = max(min(folds, units), 1)
+        inner = np.zeros(cohort.n, int)
         inner[anyone] = assign_folds(cohort.units[anyone], self.count, seed)
         self.folds = [inner[rows] for rows in self._rows]
 
@@ -86,7 +90,9 @@ class JointLearner:
         """What each decision would have added to the outcome; NaN for those without a choice."""
         found = {}
         for choice, target in zip(self.choices, fitted.targets):
-            t, q, rows = choice.sample.t, target.q * choice.settings.sign, choice.free
+            t = choice.sample.t
+            q = target.q * choice.settings.sign
+            rows = choice.free
             found[t] = np.full(len(rows), np.nan)
             regrets = pick(q, decisions[t][rows]) - pick(q, target.treatment)
             low, high = training_range(choice.sample)
@@ -96,7 +102,9 @@ class JointLearner:
     def persistence(self, fitted: Fitted) -> float:
         """How many more of its later decisions a treatment takes, for having been given now. It is
         0 if each is made afresh, and their number if treatment never changes."""
-        later, carried, information = dict[str, Array](), 0.0, 0.0
+        later = dict[str, Array]()
+        carried = 0.0
+        information = 0.0
         weights = precisions(fitted.losses)[CORRECTED]
         for choice, stage, weight in list(zip(self.choices, fitted.targets, weights))[::-1]:
             contrast = stage.contrast
@@ -109,9 +117,12 @@ class JointLearner:
 
     def entrant(self, blips: Blips, target: str) -> Entrant:
         """The fitted rules, with each patient's preferences from the other inner folds."""
-        rules, features, preferences = list[Rule](), [], []
+        rules = list[Rule]()
+        features = []
+        preferences = []
         for k, (part, folds) in enumerate(zip(self.panel.parts, self.folds)):
-            x, held_out = part.matrix(), np.zeros((len(folds), part.sample.stage.arms))
+            x = part.matrix()
+            held_out = np.zeros((len(folds), part.sample.stage.arms))
             for fold in range(self.count):
                 held_out[folds == fold] = blips.rule(k, fold).blips(x[folds == fold])
             rules.append(blips.rule(k))

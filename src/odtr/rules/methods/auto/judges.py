@@ -96,7 +96,8 @@ class Judges:
             gram += prior * np.median(self._precisions[list(bases)]) * np.eye(count)
         size = np.sqrt(np.outer(gram.diagonal(), gram.diagonal())) + 1e-300
         inverse = np.linalg.pinv(gram / size, rcond=1e-9, hermitian=True) / size
-        slopes, errors = inverse @ sums, np.zeros((self.cohort.n, count))
+        slopes = inverse @ sums
+        errors = np.zeros((self.cohort.n, count))
         for k in bases:
             explained = np.einsum("irj,ir->ij", factors[k], factors[k] @ slopes)
             errors[self.choices[k].free] += self._precisions[k] * (scores[k] - explained)
@@ -113,7 +114,8 @@ class Judges:
         slopes, influence = self.regression(bases)
         values = []
         for entrant in entrants:
-            total, charge = np.zeros(len(entrants)), 0.0
+            total = np.zeros(len(entrants))
+            charge = 0.0
             for k, given in enumerate(self.treatments(entrant.preferences)):
                 own = given[self.choices[k].free]
                 weights = self._overlaps[k] * self.targets[k].weights / self.patients

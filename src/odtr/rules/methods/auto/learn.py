@@ -75,7 +75,8 @@ def learn(problem: JointProblem) -> list[StageRule]:
     )
     simple = [static_entrant(judges)]
     simple += [regime_entrant(judges, name, stages) for name, stages in problem.rivals.items()]
-    best, behind = simple[0], dict[str, float]()
+    best = simple[0]
+    behind = dict[str, float]()
     if fitted.blips.held_out:
         learned = learner.entrant(fitted.blips, problem.target_name(fitted.blips))
         best, behind = winner(judges, simple, learned, problem.carried_error(fitted))

@@ -36,7 +36,9 @@ class Loss:
     def doubly_robust(cls, stage: StageTargets) -> "Loss":
         """For a rule that sees only part of the history. The R-learner would weight the patients
         whom it cannot tell apart by their propensities, and so aim at another effect."""
-        arms, weights, scores = stage.q.shape[1], stage.weights[:, None], stage.scores()
+        arms = stage.q.shape[1]
+        weights = stage.weights[:, None]
+        scores = stage.scores()
         scores = scores - scores.mean(axis=2, keepdims=True)
         errors = scores - scores.mean(axis=1, keepdims=True) if scores.size else scores
         factors = np.sqrt(weights)[:, :, None] * (np.eye(arms) - 1 / arms)

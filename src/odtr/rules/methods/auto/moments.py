@@ -72,7 +72,8 @@ class Basis:
         return [self._model(stage, np.array(terms), x - slopes[0]) for x in slopes[1:]]
 
     def _model(self, stage: int, terms: Array, slopes: Array) -> Hinges | Linear:
-        intercept, kept = -float(slopes @ self.centres[terms]), dict[int, float]()
+        intercept = -float(slopes @ self.centres[terms])
+        kept = dict[int, float]()
         for k, slope in zip(terms[slopes != 0].tolist(), slopes[slopes != 0].tolist()):
             if self.terms[k].factors:
                 kept[k] = slope
@@ -102,10 +103,13 @@ class Moments:
     @classmethod
     def of(cls, basis: Basis, stage: int, loss: Loss, folds: Array, count: int) -> "Moments":
         part, terms = basis.panel.parts[stage], basis.present[stage]
-        arms, width = list(basis.panel.effects[stage].values()), len(terms)
+        arms = list(basis.panel.effects[stage].values())
+        width = len(terms)
         gram = np.zeros((count, len(arms), width, len(arms), width))
         sums = np.zeros((count, len(loss.scores), len(arms), width))
-        x, local, noise = part.matrix(), basis.local(stage, terms), np.zeros(sums.shape[1:])
+        x = part.matrix()
+        local = basis.local(stage, terms)
+        noise = np.zeros(sums.shape[1:])
         squares = np.zeros(width)
         for start in range(0, len(x), _BLOCK):
             block = slice(start, start + _BLOCK)
@@ -114,7 +118,8 @@ class Moments:
             noise += (loss.errors[:, block][:, :, arms] ** 2).transpose(0, 2, 1) @ z**2
             for fold in range(count):
                 rows = np.flatnonzero(folds[block] == fold)
-                own, factors = z[rows], loss.factors[start + rows]
+                own = z[rows]
+                factors = loss.factors[start + rows]
                 sums[fold] += loss.scores[:, start + rows][:, :, arms].transpose(0, 2, 1) @ own
                 for a, b in combinations_with_replacement(range(len(arms)), 2):
                     curvature = (factors[:, arms[a]] * factors[:, arms[b]]).sum(axis=1)
@@ -146,9 +151,12 @@ def marginal_evidence(panel: Panel, losses: list[Loss], target: int) -> Array:
 
 def _scores(part: Part, loss: Loss, target: int) -> tuple[Array, Array]:
     x = part.matrix()
-    x, scores = x - x.mean(axis=0), loss.scores[target, :, 1:]
-    sums, noise = scores.T @ x, (scores**2).T @ x**2
+    x = x - x.mean(axis=0)
+    scores = loss.scores[target, :, 1:]
+    sums = scores.T @ x
+    noise = (scores**2).T @ x**2
     if not len(sums):
         return np.zeros(x.shape[1]), np.zeros(x.shape[1])
-    best, columns = (sums**2 / np.maximum(noise, 1e-300)).argmax(axis=0), np.arange(x.shape[1])
+    best = (sums**2 / np.maximum(noise, 1e-300)).argmax(axis=0)
+    columns = np.arange(x.shape[1])
     return sums[best, columns], noise[best, columns]

@@ -59,11 +59,13 @@ class Panel:
         cls, samples: Sequence[Sample], rows: Sequence[Array], names: Sequence[list[str]]
     ) -> "Panel":
         """`names` are the variables that each stage may use."""
-        roles, uses = Roles(samples[0].cohort.outline), dict[Role, dict[int, str]]()
+        roles = Roles(samples[0].cohort.outline)
+        uses = dict[Role, dict[int, str]]()
         for k, sample in enumerate(samples):
             for name in names[k]:
                 uses.setdefault(roles.of(name, sample.t), {})[k] = name
-        columns, features = list[Column](), [dict[int, Feature]() for _ in samples]
+        columns = list[Column]()
+        features = [dict[int, Feature]() for _ in samples]
         for role, places in uses.items():
             stacked = Variables.stacked(
                 [(samples[k].variables, x, rows[k]) for k, x in places.items()]

@@ -36,10 +36,12 @@ class OneStepPass(BackwardPass):
         self, rows: dict[int, Array], decisions: Mapping[int, Array], regrets: Mapping[int, Array]
     ) -> list[StageTargets]:
         """The later decisions are those of its chain. Residuals run to the next decision."""
-        fits, found = self._calibrated(0), []
+        fits = self._calibrated(0)
+        found = []
         stages = [x.fit for x in fits]
         for t, mask in rows.items():
-            stay, total = np.ones(self.cohort.n), np.zeros(self.cohort.n)
+            stay = np.ones(self.cohort.n)
+            total = np.zeros(self.cohort.n)
             for k in range(t, len(stages)):
                 if k > t and self.cohort.stages[k].treatment:
                     break

@@ -19,8 +19,10 @@ def with_small_effects(menu: Menu, loss: Quadratic, sparse: Array) -> Iterator[A
         for term in menu.basis.key_terms
     ]
     prior = np.array([_EARLIER if max(x, default=0) > 0 else 1.0 for x in lags])[linear]
-    count, stages = int(linear.sum()), range(len(loss.keys))
-    residual, places = (loss.sums - loss.times(sparse))[:, linear], np.cumsum(linear) - 1
+    count = int(linear.sum())
+    stages = range(len(loss.keys))
+    residual = (loss.sums - loss.times(sparse))[:, linear]
+    places = np.cumsum(linear) - 1
     spans = [list(stages)], [[t] for t in stages]
     for groups in spans[: 1 if menu.shared or len(stages) == 1 else 2]:
         extra = np.zeros((len(_SIGNALS), *sparse.shape))
@@ -31,7 +33,8 @@ def with_small_effects(menu: Menu, loss: Quadratic, sparse: Array) -> Iterator[A
                 where = places[loss.keys[t][own]]
                 gram[np.ix_(where, where)] += loss.scales[t] * loss.grams[t][np.ix_(own, own)]
             used = np.flatnonzero(gram.diagonal() > 0)
-            gram, sums = gram[np.ix_(used, used)], residual[group].sum(axis=0)[used]
+            gram = gram[np.ix_(used, used)]
+            sums = residual[group].sum(axis=0)[used]
             for fit, signal in zip(extra, _SIGNALS):
                 solution = np.linalg.solve(
                     gram + np.diag(gram.diagonal() / (signal * prior[used])), sums

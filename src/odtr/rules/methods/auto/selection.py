@@ -46,7 +46,8 @@ class Menu:
         """Of adding each candidate. A term or a variable that is in use is paid for already."""
         columns, shapes, variables = self._variables
         keys = np.array(chosen, int) % len(shapes)
-        variables, shapes = variables.copy(), shapes.copy()
+        variables = variables.copy()
+        shapes = shapes.copy()
         variables[columns[keys]], shapes[keys] = 0, 0
         return (self.spans[1][:, None] + variables[columns].sum(axis=1) + shapes + _ENTRY).ravel()
 
@@ -106,7 +107,8 @@ class Search:
         return self._spread(self.chosen, self.coefficients.tolist())
 
     def run(self) -> Array:
-        fixed, seen = len(self.chosen), set[frozenset[int]]()
+        fixed = len(self.chosen)
+        seen = set[frozenset[int]]()
         while len(seen) < _MOST_STEPS and frozenset(self.chosen) not in seen:
             seen.add(frozenset(self.chosen))
             self._choose(self._better(fixed))
@@ -119,7 +121,8 @@ class Search:
             return [*self.chosen, int(gains.argmax())]
         best, found = 1e-6, self.chosen
         for k in range(fixed, len(self.chosen)):
-            rest, lever = self.chosen[:k] + self.chosen[k + 1 :], self.levers[k]
+            rest = self.chosen[:k] + self.chosen[k + 1 :]
+            lever = self.levers[k]
             residual = self.residual + lever * self.coefficients[k] / self.inverse[k, k]
             gains = self._gains(rest, residual, self.left + lever**2 / self.inverse[k, k])
             if (change := gains.max(initial=0) - gains[self.chosen[k]]) > best:
@@ -137,7 +140,8 @@ class Search:
         size = np.sqrt(np.outer(self.diagonal[chosen], self.diagonal[chosen]))
         self.chosen = chosen
         self.inverse = np.linalg.inv(columns[:, chosen] / size + 1e-10 * np.eye(len(chosen))) / size
-        self.coefficients, self.levers = self.inverse @ self.sums[chosen], self.inverse @ columns
+        self.coefficients = self.inverse @ self.sums[chosen]
+        self.levers = self.inverse @ columns
         self.residual = self.sums - self.coefficients @ columns
         self.left = self.diagonal - np.einsum("ij,ij->j", self.levers, columns)
 

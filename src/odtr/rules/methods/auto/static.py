@@ -29,7 +29,9 @@ class _Group:
 
 
 def static_entrant(judges: Judges) -> Entrant:
-    groups, fits, means = _groups(judges), [], dict[int, Array]()
+    groups = _groups(judges)
+    fits = []
+    means = dict[int, Array]()
     for group in groups:
         same = np.eye(len(group.levels))
         bases = {
@@ -46,7 +48,8 @@ def static_entrant(judges: Judges) -> Entrant:
 
 
 def _groups(judges: Judges) -> list[_Group]:
-    offered, groups = [choice.sample.stage.levels for choice in judges.choices], list[_Group]()
+    offered = [choice.sample.stage.levels for choice in judges.choices]
+    groups = list[_Group]()
     for k in sorted(range(len(offered)), key=lambda k: -len(offered[k])):
         group = next((x for x in groups if set(offered[k]) <= set(x.levels)), None)
         if group is None:
@@ -75,7 +78,8 @@ def _with_followers(
 
     given = [always(arm) for arm in range(len(own))]
     # Against the treatment that most patients stayed on, whose value is known best.
-    reference, found = int(np.argmax([judges.followers(x) for x in given])), own.copy()
+    reference = int(np.argmax([judges.followers(x) for x in given]))
+    found = own.copy()
     for arm in range(len(own)):
         stagewise = Estimate(own[arm] - own[reference], influence[:, arm] - influence[:, reference])
         whole = judges.by_followers(given[arm], given[reference])

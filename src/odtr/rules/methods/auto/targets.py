@@ -27,7 +27,8 @@ def residuals(
 ) -> Array:
     """By target, its excess over Q_t(H_t, A_t) at the first of `stages`. `stays` are the weights
     of staying observed, and `regrets` what the rule's treatment would have added to the outcome."""
-    first, nobody = replace(stages[0], weight=stays[0]), np.zeros(len(stays[0]), np.int8)
+    first = replace(stages[0], weight=stays[0])
+    nobody = np.zeros(len(stays[0]), np.int8)
     corrected = [
         StageFit(
             nobody, stay, pick(stage.q, stage.treatment)[:, None] + np.outer(regret, [0, 1]),

@@ -92,7 +92,8 @@ def _shapes(j: int, column: Column) -> Iterator[Term]:
 
 def _knots(ordered: Array, shares: Iterable[float]) -> list[float]:
     """Short numbers near these quantiles, each with patients on both sides."""
-    knots, reach = [], len(ordered) // 200
+    knots = []
+    reach = len(ordered) // 200
     for share in shares:
         if not 0.02 < share < 0.98:
             continue
