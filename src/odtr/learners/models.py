@@ -128,9 +128,11 @@ class Stack:
         return {"kind": "stack", **vars(self), "models": [x.export() for x in self.models]}
 
 
+KINDS: dict[str, Any] = {"linear": Linear, "hinges": Hinges, "trees": Trees, "stack": Stack}
+
+
 def load_model(stored: Json) -> Model:
-    kinds: Json = {"linear": Linear, "hinges": Hinges, "trees": Trees, "stack": Stack}
     fields = {key: value for key, value in stored.items() if key != "kind"}
     if "models" in fields:
         fields["models"] = list(map(load_model, fields["models"]))
-    return kinds[stored["kind"]](**fields)
+    return KINDS[stored["kind"]](**fields)

@@ -117,10 +117,17 @@ def choose(
 
 @dataclass(frozen=True)
 class StageRule:
-    features: list[Feature]
+    """Its fields are the keys of a stage's `rule` in rule.json.
+
+    The `kind` of its own `rule` is "blip" (a model of each treatment's gain over the first),
+    "pairwise" (a boundary for each pair), "tree", or "regime" (one of the user's). A model is
+    "linear", "hinges", "trees" or "stack", as in `learners.models`.
+    """
+
+    features: list[Feature]  # one for each column of the matrix, with the value that fills its gaps
     rule: Json  # as `Rule.export` stores it
     constraints: Constraints
-    threshold: float
+    threshold: float  # the gain needed to leave the default
     sign: int  # -1 to minimize: the rule works on gains, and a blip is on the outcome's scale
     lottery: int | None = None  # if patients tie at the threshold: which of their lots decides
     clear: float | None = None  # if it defers: the lead that it needs to override the clinician

@@ -10,13 +10,12 @@ from pydantic import TypeAdapter, ValidationError
 from odtr.arrays import Json
 from odtr.data.cohort import Variables
 from odtr.data.encoding import Feature
-from odtr.learners.models import Hinges, Linear, Stack, Trees
+from odtr.learners.models import KINDS
 from odtr.rules.document import FORMAT_VERSION, RuleDocument, StoredStage
 from odtr.rules.new_patients import recipe_of
 from odtr.rules.stage_rule import StageRule
 from odtr.spec.expressions import columns_in
 
-_MODELS: dict[str, Any] = {"linear": Linear, "hinges": Hinges, "trees": Trees, "stack": Stack}
 _ADDED_IN_2 = {
     "ranges",
     "censored",
@@ -127,7 +126,7 @@ def _check_rule(stage: StoredStage, rule: StageRule, known: dict[str, list[str] 
 def _check_models(features: list[Feature], models: list[Json]) -> None:
     _require(all(_KEYS[x["kind"]] <= set(x) for x in features), "a feature is incomplete")
     for model in models:
-        lacking = {field.name for field in fields(_MODELS[model["kind"]])} - set(model)
+        lacking = {field.name for field in fields(KINDS[model["kind"]])} - set(model)
         _require(not lacking, f"a model lacks `{min(lacking, default='')}`")
         _check_models(features, model.get("models", []))
         slopes = model.get("slopes", [])
