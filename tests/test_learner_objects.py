@@ -7,13 +7,22 @@ import numpy as np
 import pytest
 from helpers import assert_same, refusal
 from sklearn import config_context
-from sklearn.compose import make_column_transformer
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
-from sklearn.linear_model import GammaRegressor, LogisticRegression, PoissonRegressor, Ridge
+from sklearn.linear_model import (
+    GammaRegressor,
+    LassoCV,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    RidgeCV,
+)
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeRegressor
 
 import odtr
@@ -182,3 +191,80 @@ def test_the_workflow_takes_no_object_and_no_pickle():
         Intake.open(dict(using([Ridge()])))
     written = {"name": "glm", "pickled": "x"}
     assert "unknown key" in refusal(dict(CLINIC, learners={"outcome": [written]}))
+
+
+def outcome_rows(result):
+    return result.learners.query("model == 'outcome' and learner != 'mean'")
+
+
+def test_of_two_learners_of_one_class_the_winner_is_the_one_reported():
+    rows = outcome_rows(odtr.fit(using([Ridge(alpha=1e9), Ridge()]) | {"rule": "none"}))
+    second = rows["learner"].str.endswith("(2)")
+    assert second.any() and (rows["chosen"] == rows["fits"] * second).all()
+
+
+def test_two_rules_learners_of_one_class_keep_their_own_losses():
+    rules = {"flat": {"learners": Ridge(alpha=1e9)}, "free": {"learners": Ridge(alpha=2)}}
+
+    def losses(*names):
+        result = odtr.fit(using("glm") | {"rules": {name: rules[name] for name in names}})
+        rows = result.learners.query("model == 'blip' and stage == 'visit 2' and learner != 'mean'")
+        return sorted(rows["loss"])
+
+    assert losses("flat", "free") == pytest.approx(sorted(losses("flat") + losses("free")))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_support_vector_machine_predicts_a_fraction():
+    fit = fitted(SVC(probability=True), 0.1 + 0.1 * X[:, 0])
+    assert fit.model.predict(X).mean() == pytest.approx(0.15, abs=0.03)
+
+
+def test_a_classifier_that_rebalances_its_classes_is_warned_of():
+    y = 1.0 * (np.arange(len(X)) % 10 == 0)
+    for class_weight, count in (("balanced", 1), (None, 0)):
+        notes = fitted(LogisticRegression(class_weight=class_weight), y).notes
+        assert sum("off even on average" in x["text"] for x in notes) == count
+
+
+def test_a_search_is_given_the_weights():
+    y = np.arange(len(X)) % 2 + X[:, 0]
+    weights = 1.0 + 4 * (np.arange(len(X)) % 2)
+    fit = fitted(GridSearchCV(Ridge(), {"alpha": [1e-6, 1e-5]}, cv=2), y, weights)
+    assert fit.model.predict(np.array([[0.0], [1.0]])) == pytest.approx(by_group(y, weights))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_shuffled_splitter_inside_a_learner_follows_the_seed():
+    analysis = using(scaled(LassoCV(cv=KFold(3, shuffle=True)))) | {"rule": "none"}
+    assert_same(odtr.fit(analysis), odtr.fit(analysis))
+
+
+def test_a_wrapped_or_subclassed_linear_model_can_tailor():
+    class OwnRidge(Ridge):
+        pass
+
+    def rule(estimator):
+        return odtr.fit(using(estimator) | {"rule": {"method": "q"}}).recommendations["blip"]
+
+    plain = rule(Ridge())
+    assert plain.std() > 1
+    for estimator in (OwnRidge(), TransformedTargetRegressor(Ridge())):
+        assert list(rule(estimator)) == pytest.approx(list(plain))
+
+
+def test_an_array_of_parameters_is_saved_as_a_list():
+    assert as_learner(RidgeCV(alphas=np.array([1.0, 2.0])))["params"] == {"alphas": [1.0, 2.0]}
+
+
+@pytest.mark.parametrize(
+    ("learners", "remedy"),
+    [
+        (Ridge(), "by their model"),
+        ({"outcome": {"mine": Ridge()}}, "without a name"),
+        ({"outcome": [("mine", Ridge())]}, "without a name"),
+    ],
+)
+def test_a_misplaced_learner_is_told_where_to_go(learners, remedy):
+    with pytest.raises(odtr.InputError, match=remedy):
+        CLINIC | {"learners": learners}

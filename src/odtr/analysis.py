@@ -6,14 +6,12 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
 
-import numpy as np
-import pandas as pd
-
 from odtr import keys as k
 from odtr.arrays import Json
 from odtr.errors import InputError
 from odtr.files import locate, write_text
 from odtr.intake import is_frame, read_file, without_frames
+from odtr.python_values import plain, same
 from odtr.spec import model
 from odtr.spec.loading import validate, yaml_text
 
@@ -25,8 +23,13 @@ def _checked_as_a_file(signature: _Init) -> _Init:
     """Editors see the signature, but a wrong or missing key gets a file's message."""
 
     @wraps(signature)
-    def init(self: "Analysis", /, **keys: Any) -> None:
-        self._keys = _plain({key: value for key, value in keys.items() if value is not None})
+    def init(self: "Analysis", /, *unnamed: Any, **keys: Any) -> None:
+        if unnamed:
+            raise InputError(
+                f"{_SOURCE}: give each key by its name, as in `Analysis(data=table, ...)`, or a "
+                "dict as `Analysis(**keys)`."
+            )
+        self._keys = plain({key: value for key, value in keys.items() if value is not None})
         problems = list[str]()
         validate(model.Analysis, without_frames(with_learners(self._keys))[0], _SOURCE, problems)
         if problems:
@@ -40,7 +43,8 @@ class Analysis(Mapping[str, Any]):
 
     The arguments are the keys of an analysis file, and config/README.md describes each in full.
     One that is left out takes the file's default. An `Analysis` reads like a dictionary of the keys
-    that were given, and `analysis | {"seed": 2}` is a changed copy.
+    that were given, and `analysis | {"seed": 2}` is a changed copy. As with a dictionary, a key
+    such as `learners` is replaced whole.
 
     Parameters
     ----------
@@ -76,7 +80,7 @@ class Analysis(Mapping[str, Any]):
     learners : dict
         The candidates for each model. Each is a built-in name such as "lasso", an import path, or
         a scikit-learn estimator or `Pipeline`. That is cloned for each fit, and is given a numeric
-        matrix without column names.
+        matrix without column names. One for the `blip` must be of a kind that rule.json can hold.
     folds, repeats, seed
         Cross-fitting: the number of folds or their column, its repeats, and the random seed.
     weights, cluster : str
@@ -168,6 +172,12 @@ class Analysis(Mapping[str, Any]):
     def __or__(self, changes: Mapping[str, Any]) -> "Analysis":
         return Analysis(**{**self, **changes})
 
+    def __ror__(self, others: Mapping[str, Any]) -> "Analysis":
+        return Analysis(**{**others, **self})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mapping) and same(self._keys, plain(other))
+
     def __repr__(self) -> str:
         shown = _with_tables(self._keys, lambda x: _Shape(x.shape) if is_frame(x) else x)
         return "Analysis(\n" + "".join(f"    {key}={x!r},\n" for key, x in shown.items()) + ")"
@@ -244,7 +254,11 @@ class _Shape(tuple[int, int]):
 
 def with_learners(keys: Mapping[str, Any]) -> Json:
     """A copy in which each estimator object is a learner that the analysis's model takes."""
-    raw = _plain(keys)
+    raw = plain(keys)
+    if not isinstance(raw.get("learners"), dict) and _has_object(raw.get("learners")):
+        raise InputError(
+            f'{_SOURCE}: give learners by their model, as in `learners={{"outcome": [...]}}`.'
+        )
     rules = raw["rules"].values() if isinstance(raw.get("rules"), dict) else []
     places = [(rule, "learners") for rule in (raw.get("rule"), *rules)]
     places += [(raw.get("learners"), role) for role in model.Learners.model_fields]
@@ -264,17 +278,6 @@ def _has_object(entry: Any) -> bool:
     return not isinstance(entry, str | int | float | None)
 
 
-def _plain(value: Any) -> Any:
-    """A copy with Python's other containers and numbers as a file would give them."""
-    if isinstance(value, np.ndarray | np.generic | pd.Index):
-        return _plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {_plain(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, Path) else value
-
-
 def _tables(raw: Json) -> list[Json]:
     """The sections that have `data`."""
     records = raw.get("records") or []
@@ -283,7 +286,7 @@ def _tables(raw: Json) -> list[Json]:
 
 
 def _with_tables(raw: Json, change: Callable[[Any], Any]) -> Json:
-    raw = _plain(raw)
+    raw = plain(raw)
     for section in _tables(raw):
         section["data"] = change(section["data"])
     return raw

@@ -34,7 +34,7 @@ class Checkup(str):
     records : DataFrame
         table, fate, records: what became of each table's rows under `timeline`.
     stages : DataFrame or None
-        Under `timeline`, the table that was built. A run writes it as stages.csv.
+        Under `timeline`, the table that was built, with ids as text. A run writes it as stages.csv.
     patient : DataFrame or None
         time, source, fate, values: the records and stages of the patient who was asked for.
     warnings, notes : list of str

@@ -34,7 +34,7 @@ def read_file(path: Path, changes: Json | None = None) -> Json:
         found = [
             f"{path}, line {k}: replace {_OPEN} in `{x.partition(' #')[0].strip()}`"
             for k, x in lines
-            if search(rf"^[^#]*[:[,] *{_OPEN}\b", x)
+            if search(rf"^[^#]*[:[,] *{_OPEN} *(?:$|[]}},#])", x)
         ]
         if found:
             raise InputError(*found)

@@ -27,6 +27,11 @@ def as_learner(given: Any) -> Json | LearnerObject:
     if isinstance(given, type):
         name = given.__name__
         raise InputError(f"learner '{name}' is a class. Give an estimator: {name}().")
+    is_named = isinstance(given, dict) and isinstance(given.get("name"), str) and "params" in given
+    if isinstance(given, dict | list) and not is_named:
+        raise InputError(
+            "a learner is an estimator by itself, without a name: `[Ridge(), 'lasso']`."
+        )
     name = str(given.get("name")) if isinstance(given, dict) else type(given).__name__
     try:
         estimator = clone(build(name, given["params"]) if isinstance(given, dict) else given)
@@ -89,8 +94,8 @@ def _obstacle(estimator: Any, path: str | None, params: Json) -> str:
 
 
 def _is_plain(value: Any) -> bool:
-    if isinstance(value, np.generic):
-        return _is_plain(value.item())
+    if isinstance(value, np.generic | np.ndarray):
+        return _is_plain(value.tolist())
     if isinstance(value, dict):
         return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
     if isinstance(value, list | tuple):
@@ -107,7 +112,7 @@ def _as_written(value: Any) -> Any:
         return {key: _as_written(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_as_written, value))
-    return value.item() if isinstance(value, np.generic) else value
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def _steps(pipeline: Pipeline) -> list[tuple[str, Any]]:

@@ -9,12 +9,14 @@ import pickle
 import re
 import warnings
 from base64 import b64decode
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from sklearn import config_context, ensemble, linear_model, tree
+from sklearn import config_context, ensemble, linear_model, svm, tree
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
@@ -35,6 +37,7 @@ _FORESTS = (
     ensemble.RandomForestClassifier, ensemble.ExtraTreesClassifier,
 )  # fmt: skip
 _TREES = (tree.DecisionTreeRegressor, tree.DecisionTreeClassifier)
+_ADDITIVE = re.compile(r"^sklearn\.(linear_model\.|.*\.(Linear\w+|PLSRegression)$)")
 _ROW_COUNTS = re.compile("neighbors|samples|^cv$")
 _COLUMN_COUNTS = ("max_features", "n_components", "k", "n_features_to_select")
 
@@ -75,14 +78,19 @@ def trial_problem(learner: LearnerSpec, stored: bool, bounded: bool, weighted: b
     if stored and not can_export(estimator):
         return (
             f"learner '{path}' would be part of the rule, and rule.json cannot hold it without "
-            "running code. Use a built-in learner, or a linear model, tree, forest or "
-            "GradientBoostingRegressor."
+            "running code. Use a built-in learner or, outside any Pipeline, a least-squares, "
+            "ridge, lasso or logistic model, a tree, a forest or GradientBoostingRegressor."
         )
     if is_classifier(estimator) and not bounded:
         return f"learner '{path}' is a classifier, and this target is any number. Use a regressor."
     if is_classifier(estimator) and not hasattr(estimator, "predict_proba"):
         remedy = "Use its regressor, or for SVC set `params: {probability: true}`."
         return f"learner '{path}' gives no probabilities. {remedy}"
+    if weighted and _calibrates_unweighted(estimator):
+        return (
+            f"learner '{path}' has probabilities that ignore sample weights, and the analysis has "
+            "`weights`. Use SVR, or CalibratedClassifierCV around an SVC without `probability`."
+        )
     if weighted and not _weight_keys(estimator):
         return (
             f"learner '{path}' takes no sample weights, and the analysis has `weights`. Use one "
@@ -142,10 +150,16 @@ def _as_classes(
     """A fraction is a success and a failure, weighted; or, failing weights, one drawn by lot."""
     if not ((y > 0) & (y < 1)).any():
         return x, y, weights
-    if not _weight_keys(estimator):
+    if not _weight_keys(estimator) or _calibrates_unweighted(estimator):
         return x, 1.0 * (np.random.default_rng(seed).uniform(size=len(y)) < y), weights
     classes = np.repeat([1.0, 0.0], len(y))
     return np.vstack([x, x]), classes, np.concatenate([weights * y, weights * (1 - y)])
+
+
+def _calibrates_unweighted(estimator: Any) -> bool:
+    """libsvm fits its probabilities to the rows as they come, whatever their weights."""
+    parts = [estimator, *estimator.get_params().values()]
+    return any(isinstance(x, svm.SVC | svm.NuSVC) and x.probability is True for x in parts)
 
 
 def _fit_clone(estimator: Any, x: Array, y: Array, weights: Array, seed: int) -> Any:
@@ -156,13 +170,27 @@ def _fit_clone(estimator: Any, x: Array, y: Array, weights: Array, seed: int) ->
     keys = _weight_keys(estimator) if np.ptp(weights) else []
     if np.ptp(weights) and not keys:
         raise ValueError("it takes no sample weights, which this fit needs")
-    with config_context(enable_metadata_routing=False):  # as in a worker, whatever the caller set
+    # Routing is off as in a worker, whatever the caller set.
+    with config_context(enable_metadata_routing=False), _numpy_seeded(seed):
         estimator.fit(x, y, **dict.fromkeys(keys, weights))
     return estimator
 
 
+@contextmanager
+def _numpy_seeded(seed: int) -> Iterator[None]:
+    """A part that `get_params` does not show, such as a shuffled `cv`, draws from NumPy's own."""
+    callers = np.random.get_state()
+    np.random.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        np.random.set_state(callers)
+
+
 def _weight_keys(estimator: Any) -> list[str]:
     """The arguments of its `fit` that take the weights. A Pipeline's last step must take them."""
+    if _is_search(estimator):  # it hands them on
+        return _weight_keys(estimator.estimator)
     if not isinstance(estimator, Pipeline):
         takes = hasattr(estimator, "fit") and has_fit_parameter(estimator, "sample_weight")
         return ["sample_weight"] if takes else []
@@ -175,9 +203,17 @@ def _is_additive(estimator: Any) -> bool:
     """Whether it needs products with the treatment, to let the effect differ between patients."""
     if isinstance(estimator, Pipeline):
         return _is_additive(estimator.steps[-1][1])
-    if type(estimator).__name__.endswith("SearchCV"):
-        return _is_additive(estimator.estimator)
-    return type(estimator).__module__.startswith("sklearn.linear_model")
+    if any(_ADDITIVE.search(f"{x.__module__}.{x.__name__}") for x in type(estimator).__mro__):
+        return True
+    if getattr(estimator, "kernel", None) == "linear":
+        return True
+    wrapped = [getattr(estimator, key, None) for key in ("estimator", "regressor")]
+    wrapped += [member for _, member in getattr(estimator, "estimators", None) or []]
+    return any(_is_additive(x) for x in wrapped if hasattr(x, "get_params"))
+
+
+def _is_search(estimator: Any) -> bool:
+    return type(estimator).__name__.endswith("SearchCV")
 
 
 def _with_products(x: Array, pairs: list[tuple[int, int]]) -> Array:

@@ -5,7 +5,7 @@ slow learner may give up once it is far behind those listed before it (`race.py`
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class FitSummary:
     winner: str
     losses: dict[str, float]
     notes: list[Remark]
+    params: dict[str, str] = field(default_factory=dict)  # of the learners in `losses`, as text
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,19 @@ class SuperFit:
     learner: LearnerSpec  # the winner
     losses: dict[str, float]
     notes: list[Remark]
+    library: dict[str, LearnerSpec] = field(default_factory=dict)  # by the names in `losses`
 
     def out_of_fold(self, x: Array) -> Array:
         """Predict the training rows (perhaps altered), each by a model that never saw it."""
         return _out_of_fold(self.fold_models, self.folds, x)
 
     def summary(self, role: str) -> FitSummary:
-        return FitSummary(role, self.learner["name"], self.losses, self.notes)
+        winner = next((name for name, x in self.library.items() if x == self.learner), "mean")
+        params = {
+            name: ", ".join(f"{key}={value}" for key, value in learner.get("params", {}).items())
+            for name, learner in self.library.items()
+        }
+        return FitSummary(role, winner, self.losses, self.notes, params)
 
 
 def unfitted_summary(role: str, reason: str) -> FitSummary:
@@ -94,23 +101,25 @@ class SuperLearner:
             cause = cause_of(error, 200)
             notes.append(warning(f"dropped the learner {name}, which failed ({cause})"))
 
-        ranked: list[tuple[float, int, LearnerSpec, Candidate]] = []
+        library = _by_name(self.library)
+        ranked: list[tuple[float, int, str, Candidate]] = []
         losses = {}
-        held_out = list[Array]()
+        held_out = dict[str, Array]()
         stacked = any(learner["name"] == "stack" for learner in self.library)
         lowest = np.inf
-        for number, learner in sorted(enumerate(self.library, 1), key=_stack_last):
-            name = learner["name"] + (f" ({number})" if learner["name"] in losses else "")
+        for name in sorted(library, key=lambda name: library[name]["name"] == "stack"):
+            learner = library[name]
             module = load(learner["name"])  # a broken installation is no failed fit
             try:
                 if learner["name"] == "stack":
-                    candidate = module.combine(problem, [x[3] for x in ranked], np.array(held_out))
+                    members = [x[3] for x in ranked]
+                    candidate = module.combine(problem, members, np.array(list(held_out.values())))
                 else:
                     candidate = cross_fit(learner, problem)
                 predictions = _out_of_fold(candidate.fold_models, folds, x)
                 losses[name] = loss_of(predictions)
-                ranked.append((losses[name], number, learner, candidate))
-                held_out.append(predictions)
+                ranked.append((losses[name], list(library).index(name), name, candidate))
+                held_out[name] = predictions
                 if stacked and losses[name] < lowest:
                     problem = replace(problem, leader=predictions)
                     lowest = losses[name]
@@ -120,21 +129,43 @@ class SuperLearner:
                 dropped(name, error)
         plain = mean.cross_fit(problem).fold_models
         losses.setdefault("mean", loss_of(_out_of_fold(plain, folds, x)))
-        for loss, _, learner, candidate in sorted(ranked, key=lambda entry: entry[:2]):
+        for loss, _, name, candidate in sorted(ranked, key=lambda entry: entry[:2]):
             try:
                 model = candidate.refit()
             except Exception as error:
-                dropped(learner["name"], error)
+                dropped(name, error)
                 continue
-            if learner["name"] != "mean" and loss > 0.999 * losses["mean"]:
+            if _misses_the_mean(held_out[name], problem):
+                notes.append(warning(f"used {name}, whose predictions are off even on average"))
+            elif name != "mean" and loss > 0.999 * losses["mean"]:
                 notes.append(note("found nothing that predicts better than the mean"))
-            return SuperFit(model, candidate.fold_models, folds, learner, losses, notes)
+            return SuperFit(
+                model, candidate.fold_models, folds, library[name], losses, notes, library
+            )
         notes.append(warning("had no learner left, so it is the mean"))
-        return SuperFit(constant, plain, folds, {"name": "mean"}, losses, notes)
+        return SuperFit(constant, plain, folds, {"name": "mean"}, losses, notes, library)
 
 
-def _stack_last(entry: tuple[int, LearnerSpec]) -> bool:
-    return entry[1]["name"] == "stack"
+def _by_name(library: list[LearnerSpec]) -> dict[str, LearnerSpec]:
+    """A second learner of one name gets its place in the list."""
+    named: dict[str, LearnerSpec] = {}
+    for number, learner in enumerate(library, 1):
+        name = learner["name"]
+        named[f"{name} ({number})" if name in named else name] = learner
+    return named
+
+
+def _misses_the_mean(predictions: Array, problem: Problem) -> bool:
+    """By much, and beyond chance, as a classifier with `class_weight="balanced"` does."""
+    shares = problem.weights / problem.weights.sum()
+    errors = predictions - problem.y
+    miss = shares @ errors
+    std_error = np.sqrt(shares**2 @ (errors - miss) ** 2)
+    centre = shares @ problem.y
+    variance = shares @ (problem.y - centre) ** 2
+    if problem.bounded:  # risks may vary far less than the events do
+        variance = max(variance, centre * (1 - centre))
+    return bool(abs(miss) > max(0.25 * np.sqrt(variance), 4 * std_error))
 
 
 def _reasons_for_mean(y: Array, fold_count: int) -> list[Remark]:

@@ -38,9 +38,9 @@ class Result:
     weights, followers, changes, saved_rules, state, learners : DataFrame
         Diagnostics of positivity, of the rules and of the models.
     recommendations : DataFrame
-        The cross-fitted advice for each patient in the study.
+        The cross-fitted advice for each patient in the study, typed as by `rule.recommend`.
     stages : DataFrame or None
-        Under `timeline`, the table that was built.
+        Under `timeline`, the table that was built. Its ids are text: convert them before a merge.
     rule : LearnedRule
         The rule fitted on everyone. `rules` has each by name, if there are several.
     verdict : str

@@ -17,7 +17,7 @@ from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.table import Contents, Part, Table, TablePart
 
-_REMEDY = "If that is many stages, use an earlier `horizon` or other `learners`."
+_REMEDY = "Use other `learners` or, if late stages have few patients, an earlier `horizon`."
 Fits = list[tuple[int, FitSummary]]  # each with its stage
 
 
@@ -48,11 +48,19 @@ def all_fits(evidence: Evidence, everyone: dict[str, Chain]) -> Fits:
 
 def learner_losses(cohort: Outline, fits: Fits) -> list[LearnerLoss]:
     """Each learner's inner cross-validated squared error, averaged over the fits of a kind."""
+    variants: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for _, fit in fits:
+        for learner in fit.losses:
+            variants[fit.role, learner].add(fit.params.get(learner, ""))
     losses: dict[tuple[str, int, str], list[float]] = defaultdict(list)
-    wins = Counter((fit.role, t, fit.winner) for t, fit in fits if fit.losses)
+    wins = Counter[tuple[str, int, str]]()
     for t, fit in fits:
         for learner, loss in fit.losses.items():
-            losses[fit.role, t, learner].append(loss)
+            params = fit.params.get(learner)
+            is_ambiguous = params and len(variants[fit.role, learner]) > 1  # between rules
+            name = f"{learner} [{params}]" if is_ambiguous else learner
+            losses[fit.role, t, name].append(loss)
+            wins[fit.role, t, name] += learner == fit.winner
     return [
         LearnerLoss(
             role, cohort.stages[t].label, name, float(np.mean(x)), wins[role, t, name], len(x)
@@ -70,7 +78,9 @@ def learner_notes(cohort: Outline, fits: Fits) -> list[Remark]:
     notes: list[Remark] = []
     for (level, text), roles in places.items():
         where = "; ".join(
-            f"{role} at {listing((cohort.stages[t].title for t in sorted(stages)), 4)}"
+            role
+            if role.startswith("pooled")
+            else f"{role} at {listing((cohort.stages[t].title for t in sorted(stages)), 4)}"
             for role, stages in sorted(roles.items())
         )
         said = f"In some folds a model {text}: {where}."

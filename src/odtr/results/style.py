@@ -88,6 +88,8 @@ def given_panels(ax: Ax, count: int) -> tuple[Figure, list[Any]]:
     axes = list(np.ravel(np.array(ax, dtype=object)))
     if not count:
         raise InputError("This plot has nothing to show for this analysis.")
+    if not all(hasattr(axis, "plot") for axis in axes):
+        raise InputError("`ax` is no Axes. Give what `figure, ax = plt.subplots()` calls `ax`.")
     if len(axes) != count:
         raise InputError(
             f"This plot has {counted(count, 'panel')}, and `ax` has {len(axes)}. Give one Axes for "

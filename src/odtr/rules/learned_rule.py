@@ -2,8 +2,9 @@
 
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ from odtr.rules.new_patients import Table, prepared_sheet, sheet_of
 from odtr.rules.recommend import Recommender
 from odtr.rules.validation import Damaged, validated
 from odtr.rules.wording.description import Wording
+from odtr.spec.labels import as_label
 from odtr.spec.loading import validate
 from odtr.spec.model import FileOptions
 from odtr.storage.codec import encode
@@ -99,7 +101,7 @@ class LearnedRule:
         write_text(Path(path), json.dumps(self.document, indent=1, allow_nan=False) + "\n")
 
     def describe(
-        self, names: dict[str, str] | None = None, variables: dict[str, str] | None = None
+        self, names: Mapping[Any, str] | None = None, variables: dict[str, str] | None = None
     ) -> dict[str, list[str]]:
         """The rule in words.
 
@@ -120,7 +122,8 @@ class LearnedRule:
         >>> rule.describe({"yes": "the drug"}, {"bp1": "pressure"})["visit 1"]
         ['Choose the drug if pressure is above ...']
         """
-        wording = Wording(self._stored, names or {}, variables or {})
+        treatments = {as_label(treatment): words for treatment, words in (names or {}).items()}
+        wording = Wording(self._stored, treatments, variables or {})
         found = {self._stages[t].label: wording.at(t) for t in self._rules}
         return {label: x.lines + x.limits for label, x in found.items()}
 
@@ -163,7 +166,8 @@ class LearnedRule:
         -------
         DataFrame
             id, stage, treatment, blip, and a warning if the row is unlike those that the rule was
-            learned from.
+            learned from. Ids and treatments are integers if all are written as such, and otherwise
+            text: compare those of a True/False treatment with "True".
 
         Examples
         --------

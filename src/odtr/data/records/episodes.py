@@ -34,7 +34,10 @@ def ends(tables: Tables, table: Table) -> Array:
     else:
         column = keys.duration or ""
         unit = cells.sheet.units.get(column)
-        lengths = Times(cells.numbers(column, cells.everywhere), are_dates=False, unit=unit)
+        if pd.api.types.is_timedelta64_dtype(cells.sheet.columns[column]):
+            lengths = table.times(column)
+        else:
+            lengths = Times(cells.numbers(column, cells.everywhere), are_dates=False, unit=unit)
         empty = np.flatnonzero(np.isnan(lengths.values) & ~np.isnan(table.time))
         problem = "it is empty, so it is unknown how long the episode lasts"
         remedy = "Fill it in; if the episode goes on, with a length that passes the horizon."

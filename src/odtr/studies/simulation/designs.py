@@ -1,4 +1,4 @@
-"""The built-in designs. docs/simulation.md describes them."""
+"""The built-in designs."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""Ordinary studies that strain an interval or a warning. docs/simulation.md describes them."""
+"""Ordinary studies that strain an interval or a warning."""
 
 from functools import partial
 

@@ -18,7 +18,6 @@ from odtr.data.sheet import from_frame
 from odtr.diagnostics.markov import markov_doubts
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.inference import Estimate, paired
-from odtr.estimators.regimes import branches
 from odtr.estimators.registry import load_estimator
 from odtr.pipeline.checking import Checked, check
 from odtr.pipeline.graph import Graph
@@ -30,7 +29,7 @@ from odtr.spec.labels import USUAL
 from odtr.spec.model import Analysis
 from odtr.storage.codec import sources_in
 from odtr.studies.simulation.long_designs import DESIGNS, LongDesign, Policy
-from odtr.studies.simulation.truths import variables_of
+from odtr.studies.simulation.truths import drawn_treatment, variables_of
 
 LIGHT: Json = {"folds": 3, "learners": {"propensity": ["lasso"], "outcome": ["lasso"]}}
 _POPULATION, _COMPARED = 200_000, 20_000  # for a true value; and for a rule's gap from a known one
@@ -53,12 +52,7 @@ class Row:
 def regime_policy(cohort: Cohort, trees: dict[int, Tree]) -> Policy:
     def policy(month: int, known: dict[str, Array], usual: Array) -> Array:
         variables = variables_of(known | {USUAL: usual})
-        given = usual * 1.0
-        draw = np.random.default_rng([month, 1]).uniform(size=len(usual))
-        for chance, gives in branches(trees[cohort.treated[month]], ["column", USUAL], variables):
-            given = np.where(draw >= 0, variables.evaluate(gives), given)
-            draw = draw - chance
-        return given
+        return drawn_treatment(trees[cohort.treated[month]], variables, month)
 
     return policy
 

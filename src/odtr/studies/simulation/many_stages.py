@@ -1,4 +1,4 @@
-"""Designs of two to twelve stages, for comparing rules. docs/simulation.md describes them.
+"""Designs of two to twelve stages, for comparing rules.
 
 Each has ten baseline covariates and two at each stage, of which few matter.
 """

@@ -10,6 +10,7 @@ from odtr.data.cohort import Cohort, Variables
 from odtr.estimators.fits import Chain
 from odtr.estimators.regimes import branches
 from odtr.pipeline.checking import Checked
+from odtr.spec.expressions import Tree
 from odtr.spec.labels import USUAL
 from odtr.studies.simulation.trial import Design, Policy, optimal, simulate, true_risks, true_value
 
@@ -32,24 +33,26 @@ class Truths:
         trees, cohort = self._example.binding.regimes[regime], self._example.cohort
 
         def decide(t: int, variables: Variables) -> Array:
-            draw = np.random.default_rng([t, 1]).uniform(size=variables.n)
-            given = variables[USUAL]
-            for chance, gives in branches(trees[t], ["column", USUAL], variables):
-                given = np.where(draw >= 0, variables.evaluate(gives), given)
-                draw = draw - chance
+            given = drawn_treatment(trees[t], variables, t)
             return given if cohort.stages[t].is_dose else given.astype(int)
 
         return _policy(cohort, decide)
 
-    def policy(self, regime: str | Chain, cohort: Cohort) -> Policy:
-        """Of a fixed regime, or of one training set's rule."""
-        return self._fixed(regime) if isinstance(regime, str) else rule_policy(regime, cohort)
-
     def shortfall(self, cohort: Cohort, chain: Chain, seed: int) -> float:
         """How far the value of one training set's rule is from the best."""
-        policies = self.policy(chain, cohort), optimal
+        policies = rule_policy(chain, cohort), optimal
         ours, best = (simulate(self.design, _POPULATION, seed, x).expected for x in policies)
         return float(np.mean(ours - best))
+
+
+def drawn_treatment(regime: Tree, variables: Variables, stage: int) -> Array:
+    """What a regime gives at a stage, with its chances settled by lot."""
+    draw = np.random.default_rng([stage, 1]).uniform(size=variables.n)
+    given = variables[USUAL]
+    for chance, gives in branches(regime, ["column", USUAL], variables):
+        given = np.where(draw >= 0, variables.evaluate(gives), given)
+        draw = draw - chance
+    return given
 
 
 def rule_policy(chain: Chain, cohort: Cohort) -> Policy:
