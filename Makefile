@@ -27,6 +27,7 @@ data: setup
 simulate: setup
 	$(BIN)/snakemake --cores $(CORES) --configfile config/simulation.yaml
 
+# It skips the tests that lack a tool, or ODTR_TEST_DATA, a folder of public data.
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
@@ -44,9 +45,11 @@ lint: .venv/.dev
 schema: setup
 	$(BIN)/python -m odtr.schema > workflow/schemas/config.schema.json
 
+# The `slurm` and `cluster` profiles on one node. It needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: .venv/.dev
 	bash tests/slurm.sh $(BIN)/pytest -m slurm
 
+# The built package, from outside the checkout.
 test-wheel: .venv/.dev
 	$(BIN)/pytest -m wheel
 

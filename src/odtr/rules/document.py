@@ -1,4 +1,4 @@
-"""What rule.json holds. docs/results.md describes it."""
+"""What rule.json holds."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -55,6 +55,9 @@ class StoredStage:
 
 @dataclass(frozen=True)
 class RuleDocument:
+    """`name`, `method` and `goal` are the analysis's. `id`, `time`, `missing`, `baseline` and
+    `levels` say how to read patients. Each stage has its columns, its treatments and any rule."""
+
     format_version: int
     name: str
     method: str
@@ -65,7 +68,7 @@ class RuleDocument:
     baseline: list[str]
     levels: dict[str, list[str] | None]
     stages: list[StoredStage]
-    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # by numeric column
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # in training
     making: Json | None = None  # the keys that make its columns from raw records, if any do
     # For its words: each cut with the short number to print, and its formulas' significant digits.
     cuts: list[tuple[float, float]] = field(default_factory=list)
