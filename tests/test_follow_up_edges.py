@@ -372,3 +372,24 @@ def test_fewer_admissions_through_more_deaths_are_no_benefit(rng):
     stages = ONCE | {"competing": "died", "reward": "admissions"}
     result = odtr.fit(keys(time="month", stages=stages), frame)
     assert difference(result, "always").ci_high < 0 and "shown to be" not in result.verdict
+
+
+def test_a_loss_beside_an_ascertained_event_is_warned_of_and_both_remedies_work():
+    rng = np.random.default_rng(0)
+    ids = np.arange(20_000)
+    periods = []
+    for period in range(3):
+        a = rng.integers(0, 2, len(ids))
+        y = rng.uniform(size=len(ids)) < 0.1
+        lost = ~y & (rng.uniform(size=len(ids)) < 0.25)  # after the period's event was known
+        periods.append(pd.DataFrame({"id": ids, "t": period, "a": a, "y": 1 * y, "c": 1 * lost}))
+        ids = ids[~y & ~lost]
+    data = pd.concat(periods, ignore_index=True)
+    stage = {"treatment": "a", "event": "y"}
+    keys = {"id": "id", "time": "t", "goal": "minimize", "regimes": {"usual": "usual()"}}
+    keys |= {"rule": "none", "folds": 2, "learners": {"propensity": "glm", "outcome": "glm"}}
+    marked = keys | {"stages": stage | {"censored": "c"}}
+    assert sum("leave 'c' out" in x for x in odtr.check(marked, data).warnings) == 1
+    assert not odtr.check(marked, data.assign(y=data["y"].mask(data["c"] == 1))).warnings
+    risk = odtr.fit(keys | {"stages": stage}, data).estimates["estimate"][0]
+    assert risk == pytest.approx(1 - 0.9**3, abs=0.012)

@@ -9,7 +9,7 @@ from helpers import assert_same, refusal
 from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.dummy import DummyClassifier
-from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
+from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor, VotingRegressor
 from sklearn.linear_model import (
     GammaRegressor,
     LassoCV,
@@ -227,10 +227,18 @@ def test_a_classifier_that_rebalances_its_classes_is_warned_of():
         assert sum("off even on average" in x["text"] for x in notes) == count
 
 
-def test_a_search_is_given_the_weights():
+@pytest.mark.parametrize(
+    "wrapper",
+    [
+        GridSearchCV(Ridge(), {"alpha": [1e-6, 1e-5]}, cv=2),
+        VotingRegressor([("ridge", Ridge(1e-6)), ("tree", DecisionTreeRegressor())]),
+        TransformedTargetRegressor(Ridge(1e-6)),
+    ],
+)
+def test_a_wrapper_is_given_the_weights(wrapper):
     y = np.arange(len(X)) % 2 + X[:, 0]
     weights = 1.0 + 4 * (np.arange(len(X)) % 2)
-    fit = fitted(GridSearchCV(Ridge(), {"alpha": [1e-6, 1e-5]}, cv=2), y, weights)
+    fit = fitted(wrapper, y, weights)
     assert fit.model.predict(np.array([[0.0], [1.0]])) == pytest.approx(by_group(y, weights))
 
 

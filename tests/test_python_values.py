@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import assert_same
 from matplotlib.figure import Figure
+from sklearn.linear_model import Ridge
 
 import odtr
 
@@ -33,7 +34,7 @@ def test_a_date_is_its_text_and_a_span_does_not_lose_its_unit():
     for day in (datetime.date(2023, 6, 1), np.datetime64("2023-06-01", "ns")):
         timeline = (CLINIC | {"timeline": {"every": 30, "end": ["seen", day]}})["timeline"]
         assert timeline["end"] == ["seen", "2023-06-01"]
-    with pytest.raises(odtr.InputError, match="3 months"):
+    with pytest.raises(odtr.InputError, match="3 months.*counts days"):
         CLINIC | {"timeline": {"every": np.timedelta64(3, "M")}}
 
 
@@ -73,6 +74,8 @@ def test_an_episode_may_last_a_timedelta():
 
 def test_analyses_compare_and_combine_as_dictionaries_do():
     assert odtr.example(300) == CLINIC != odtr.example(301)
+    ridges = [CLINIC | {"learners": {"outcome": Ridge(alpha=alpha)}} for alpha in (2, 2, 3)]
+    assert ridges[0] == ridges[1] != ridges[2]
     assert ({"seed": 2, "goal": "maximize"} | CLINIC) == CLINIC | {"seed": 2}
     with pytest.raises(odtr.InputError, match="by its name"):
         odtr.Analysis(dict(CLINIC))
@@ -84,3 +87,17 @@ def test_a_numbered_treatment_is_renamed_by_its_number_and_a_figure_is_no_axes()
     assert "the drug" in result.rule.describe({1: "the drug"})["visit 1"][0]
     with pytest.raises(odtr.InputError, match="is no Axes"):
         result.plot_estimates(ax=Figure())
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"weights": DATA["age"]}, "Give a column's name"),
+        ({"folds": object()}, "Give a number"),
+        ({"rule": "tree"}, '"method": "tree"'),
+        ({"regimes": {"mine": len}}, "an expression"),
+    ],
+)
+def test_an_object_where_a_name_belongs_is_told_what_to_give(keys, remedy):
+    with pytest.raises(odtr.InputError, match=remedy):
+        CLINIC | keys

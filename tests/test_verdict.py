@@ -179,3 +179,28 @@ def test_init_proposes_a_timeline_and_check_lists_what_is_left_to_choose(
 
 def test_a_cut_at_zero_has_no_sign():
     assert f"{between(-0.3, 0.2):g}" == "0"
+
+
+GLMS = {"learners": {"propensity": "glm", "outcome": "glm"}, "folds": 2, "rule": "none"}
+
+
+def test_the_e_value_of_a_weighted_sample_is_the_populations():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=30_000)
+    a = rng.integers(0, 2, len(x))
+    everyone = pd.DataFrame({"x": x, "a": a, "y": x + 0.5 * a + rng.normal(0, 0.5, len(x))})
+    chance = np.where(abs(x) < 0.5, 1, 0.1)
+    sample = everyone.assign(w=1 / chance)[rng.uniform(size=len(x)) < chance]
+    keys = {"stages": {"covariates": "x", "treatment": "a"}, "outcome": "y", "goal": "maximize"}
+    result = odtr.fit(keys | GLMS | {"regimes": {"no": 0, "yes": 1}, "weights": "w"}, sample)
+    ratio = np.exp(0.91 * result.contrasts["estimate"][0] / everyone["y"].std())
+    expected = ratio + np.sqrt(ratio * (ratio - 1))
+    said = re.search(r"E-value\D*(\d\.\d)", result.verdict)
+    assert float(said[1]) == pytest.approx(expected, abs=0.15)
+
+
+def test_a_narrow_ratio_shows_its_width():
+    clinic = odtr.example(1000)
+    data = clinic["data"].assign(final_bp=clinic["data"]["final_bp"] + 1000)
+    low, high = re.findall(r"\(([01]\.\d+) to ([01]\.\d+)\)", str(odtr.fit(clinic, data)))[-1]
+    assert float(low) < float(high)

@@ -1,6 +1,7 @@
 """How problems reach the user."""
 
 import difflib
+import math
 from collections.abc import Iterable
 from typing import Literal, NotRequired, TypedDict
 
@@ -60,6 +61,13 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+def as_precise_as(value: float, std_error: float) -> str:
+    """With the decimals that show its standard error to two figures."""
+    if not (1e-12 < std_error < 1e12 and abs(value) < 1e12):
+        return f"{value:.3g}"
+    return f"{value:z,.{max(1 - math.floor(math.log10(std_error)), 0)}f}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -39,6 +39,8 @@ def plain(value: Any) -> Any:
 def same(one: Any, other: Any) -> bool:
     if is_frame(one) or is_frame(other):
         return type(one) is type(other) and bool(one.equals(other))
+    if hasattr(one, "get_params") and type(one) is type(other) and not isinstance(one, type):
+        return same(plain(one.get_params(deep=False)), plain(other.get_params(deep=False)))
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(same(x, other[key]) for key, x in one.items())
     if isinstance(one, list) and isinstance(other, list):

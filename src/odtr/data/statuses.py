@@ -15,6 +15,8 @@ OBSERVED_WORDS = {"censored": 0.0, "uncensored": 1.0, "observed": 1.0}
 CENSORED_WORDS = {word: 1 - value for word, value in OBSERVED_WORDS.items()}
 EVENT_WORDS = {"censored": np.nan}
 
+_MANY_LOST = 0.05  # of a stage's risk set
+
 
 def censoring_doubt(column: str | None, remedy: str) -> list[Remark]:
     """Of an event's column whose name says that it marks the censored. Some studies do mean the
@@ -83,6 +85,7 @@ class StatusChecks:
                 (stage.competing, status.competing),
             ):
                 self._unseen(stage, column, (values == 1) & (flag == 0), (values == 1) & ~lost)
+            self._lost_without_event(stage, marker, (flag == 0) & (status.event == 0), at_risk)
         seen = at_risk & ~lost
         if (both := seen & (status.event == 1) & (status.competing == 1)).any():
             self.notes.append(
@@ -152,6 +155,21 @@ class StatusChecks:
         self.reversed = bool(self.layout.times)
         return True
 
+    def _lost_without_event(self, stage: Stage, marker: str, both: Array, at_risk: Array) -> None:
+        """A person-period row often marks a loss that came after its event was ascertained. Taken
+        for one before, it raises the stage's hazard by about the share who are lost."""
+        count = np.count_nonzero(both & at_risk)
+        if not self.layout.times or count < max(10, _MANY_LOST * at_risk.sum()):
+            return
+        remark = warning(
+            f"Many rows are marked as lost in '{marker}' and also have 0 in '{stage.event}', which "
+            "is ignored. If they were lost after being seen without the event, risks are too high: "
+            f"leave '{marker}' out of the analysis, as rows that stop count as dropout. If they "
+            f"were lost before, empty '{stage.event}' in those rows."
+        )
+        if remark not in self.notes:
+            self.notes.append(remark)
+
     def _unseen(self, stage: Stage, column: str | None, unseen: Array, seen: Array) -> None:
         """Events recorded for patients who are marked as lost during the same stage."""
         if not unseen.any():
@@ -160,8 +178,8 @@ class StatusChecks:
             (stage.observed, "censored") if stage.observed else (stage.censored, "observed")
         )
         remedy = (
-            f"Set '{marker}' to {1 if stage.observed else 0} wherever the event was seen. If it is "
-            f"known of everyone who is lost, leave '{marker}' out of the analysis instead."
+            f"If the event is known of everyone who is lost, leave '{marker}' out of the analysis. "
+            f"If not, set '{marker}' to {1 if stage.observed else 0} wherever the event was seen."
         )
         if seen.any():
             text = f"{unseen.sum():,} events in '{column}' at {stage.title} are ignored, because"

@@ -17,7 +17,7 @@ from odtr.diagnostics.saved_rule import SavedRule, saved_rule
 from odtr.diagnostics.warnings import Doubt, Kind
 from odtr.diagnostics.weights import Weights, mean_ratio, values_by_cap, weight_summary
 from odtr.diagnostics.zero_blip import unclear_stages
-from odtr.errors import listing
+from odtr.errors import as_precise_as, listing
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions
 from odtr.estimators.inference import Interval
@@ -135,7 +135,7 @@ class Diagnosis:
         low, high = evidence.cohort.outline.outcome_range
         if not low - 1e-9 <= value.value <= high + 1e-9:
             yield (
-                f"its estimate is outside the outcome's range, {low:.3g} to {high:.3g} "
+                f"its estimate is outside the outcome's range, {low:g} to {high:g} "
                 "(`estimator: tmle` stays inside)"
             )
         far = 2 * value.std_error + 1e-3 * (high - low)
@@ -147,13 +147,14 @@ class Diagnosis:
             if comparable and not evidence.obstacle(self.regime, name):
                 other = evidence.pool(evidence.runs(self.regime, name)).value
                 if abs(other - value.value) > far:
-                    gives = f"{estimator.label} gives {other:.3g}"
+                    gives = f"{estimator.label} gives {as_precise_as(other, value.std_error)}"
                     yield f"{gives} for it, over two standard errors away"
         uncapped = self.by_cap[NO_CAP]
         if weights.capped_patients and uncapped.std_error > _CAP_MATTERS * value.std_error:
+            ends = (as_precise_as(x, value.std_error) for x in (uncapped.ci_low, uncapped.ci_high))
             yield (
                 "its interval owes much to truncating the weights; without that it is "
-                f"{uncapped.ci_low:.3g} to {uncapped.ci_high:.3g}"
+                + " to ".join(ends)
             )
         if weights.largest_variance_share > _DOMINANT:
             unit = "cluster" if evidence.cohort.outline.clusters else "patient"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from scipy.special import ndtri
 
-from odtr.errors import Remark, bias, listing, warning
+from odtr.errors import Remark, as_precise_as, bias, listing, warning
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.inference import Estimate, paired
 from odtr.nuisance.pooled.state import State
@@ -37,9 +37,8 @@ def markov_doubts(evidence: Evidence, states: Sequence[State]) -> list[str]:
         gap = evidence.pool(paired(markov, sdr, Estimate.minus))
         # With few followers SDR's own error is too small, and a tiny gap matters to nobody.
         if abs(gap.value) > limit * max(gap.std_error, ours.std_error):
-            doubts.append(
-                f"for '{name}' it gives {ours.value:.3g}, and SDR gives {theirs.value:.3g}"
-            )
+            one, other = (as_precise_as(x.value, ours.std_error) for x in (ours, theirs))
+            doubts.append(f"for '{name}' it gives {one}, and SDR gives {other}")
     return doubts
 
 

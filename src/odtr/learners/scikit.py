@@ -16,7 +16,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from sklearn import config_context, ensemble, linear_model, svm, tree
+from sklearn import compose, config_context, ensemble, linear_model, svm, tree
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
@@ -37,6 +37,10 @@ _FORESTS = (
     ensemble.RandomForestClassifier, ensemble.ExtraTreesClassifier,
 )  # fmt: skip
 _TREES = (tree.DecisionTreeRegressor, tree.DecisionTreeClassifier)
+_HAND_ON_WEIGHTS = (
+    ensemble.VotingRegressor, ensemble.VotingClassifier, ensemble.StackingRegressor,
+    ensemble.StackingClassifier, compose.TransformedTargetRegressor,
+)  # fmt: skip
 _ADDITIVE = re.compile(r"^sklearn\.(linear_model\.|.*\.(Linear\w+|PLSRegression)$)")
 _ROW_COUNTS = re.compile("neighbors|samples|^cv$")
 _COLUMN_COUNTS = ("max_features", "n_components", "k", "n_features_to_select")
@@ -189,8 +193,11 @@ def _numpy_seeded(seed: int) -> Iterator[None]:
 
 def _weight_keys(estimator: Any) -> list[str]:
     """The arguments of its `fit` that take the weights. A Pipeline's last step must take them."""
-    if _is_search(estimator):  # it hands them on
+    if type(estimator).__name__.endswith("SearchCV"):
         return _weight_keys(estimator.estimator)
+    if isinstance(estimator, _HAND_ON_WEIGHTS):
+        takes = all(_weight_keys(x) == ["sample_weight"] for x in _wrapped(estimator))
+        return ["sample_weight"] if takes else []
     if not isinstance(estimator, Pipeline):
         takes = hasattr(estimator, "fit") and has_fit_parameter(estimator, "sample_weight")
         return ["sample_weight"] if takes else []
@@ -207,13 +214,14 @@ def _is_additive(estimator: Any) -> bool:
         return True
     if getattr(estimator, "kernel", None) == "linear":
         return True
-    wrapped = [getattr(estimator, key, None) for key in ("estimator", "regressor")]
-    wrapped += [member for _, member in getattr(estimator, "estimators", None) or []]
-    return any(_is_additive(x) for x in wrapped if hasattr(x, "get_params"))
+    return any(map(_is_additive, _wrapped(estimator)))
 
 
-def _is_search(estimator: Any) -> bool:
-    return type(estimator).__name__.endswith("SearchCV")
+def _wrapped(estimator: Any) -> list[Any]:
+    """The estimators to which it gives the covariates."""
+    inner = [getattr(estimator, key, None) for key in ("estimator", "regressor")]
+    inner += [member for _, member in getattr(estimator, "estimators", None) or []]
+    return [x for x in inner if hasattr(x, "get_params")]
 
 
 def _with_products(x: Array, pairs: list[tuple[int, int]]) -> Array:

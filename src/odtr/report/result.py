@@ -99,7 +99,9 @@ class Result:
     def rule(self) -> LearnedRule:
         """The first learned rule."""
         if not self.rules:
-            raise InputError("This analysis learns no rule. Remove `rule: none` to learn one.")
+            is_dose = any(stage.is_dose for stage in self._findings.cohort.stages)
+            remedy = "Cut the dose into `bins`" if is_dose else "Remove `rule: none`"
+            raise InputError(f"This analysis learns no rule. {remedy} to learn one.")
         return next(iter(self.rules.values()))
 
     def __str__(self) -> str:

@@ -196,7 +196,7 @@ def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> _Comp
     elif _is_due_to_competing(f, row, facts):
         text += (
             f" It looks {finding}, but the risk of the competing event differs the other way, by "
-            f"{side * facts.competing:.2f}, and those patients can have no more of this."
+            f"{side * facts.competing:.2g}, and those patients can have no more of this."
         )
     elif unlike := [f.regime(x) for x in (name, other) if _unlike_judged(f, x)]:
         text += f" It looks {finding}, but that is not {joined(unlike)} as saved."

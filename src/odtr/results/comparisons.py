@@ -83,8 +83,13 @@ def _competing(evidence: Evidence, first: str, second: str) -> float:
 
 
 def _outcome_deviation(evidence: Evidence) -> float:
-    finals = np.concatenate([evidence.cohort.final(t) for t in evidence.cohort.outline.endings])
-    return float(np.nanstd(finals)) or 1.0
+    """In the population that any survey weights stand for."""
+    endings = evidence.cohort.outline.endings
+    finals = np.concatenate([evidence.cohort.final(t) for t in endings])
+    known = ~np.isnan(finals)
+    weights = np.tile(evidence.weights, len(endings))[known]
+    errors = finals[known] - np.average(finals[known], weights=weights)
+    return float(np.sqrt(np.average(errors**2, weights=weights))) or 1.0
 
 
 def _differing(fitted: Fitted, first: str, second: str) -> float:

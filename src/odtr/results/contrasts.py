@@ -67,7 +67,7 @@ def display(f: Findings) -> Display:
         "Contrast": [f"{r.regime} against {r.reference}" for r in rows],
         "Measure": [r.measure for r in rows],
         f"Estimate ({f.level} CI)": [
-            f.interval(r, 2 if r.measure == "ratio" else None) for r in rows
+            f.ratio(r) if r.measure == "ratio" else f.interval(r) for r in rows
         ],
         "p": [f.p_value(r.p_value) for r in rows],
         "E-value (for CI)": [

@@ -42,7 +42,7 @@ def display(f: Findings) -> Display:
     """With each ratio to the reference, and any published figures beside ours."""
     reference = f.question.reference
     ratios = {
-        row.regime: f.interval(row, 2)
+        row.regime: f.ratio(row)
         for row in f.rows(CONTRASTS)
         if row.measure == "ratio" and row.reference == reference
     }

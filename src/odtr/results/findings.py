@@ -156,6 +156,11 @@ class Findings:
     def interval(self, row: WithInterval, digits: int | None = None) -> str:
         return self.limits((row.estimate, row.ci_low, row.ci_high), digits)
 
+    def ratio(self, row: WithInterval) -> str:
+        """With two decimals, or as many as tell the interval's ends apart."""
+        width = row.ci_high - row.ci_low
+        return self.interval(row, math.ceil(math.log10(4 / width)) if 1e-6 < width < 0.04 else 2)
+
     def limits(self, numbers: tuple[float, float, float], digits: int | None = None) -> str:
         value, low, high = (self.number(x, digits) for x in numbers)
         return f"{value} ({low} to {high})" if math.isfinite(numbers[1]) else value

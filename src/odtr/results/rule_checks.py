@@ -196,6 +196,8 @@ def coefficients(f: Findings, name: str) -> Display:
                 rows += [[stage.label, f.treatment(level), x, f"{value:.4g}"] for x, value in found]
     sense = "fall" if f.question.goal == "minimize" else "rise"
     caption = f"Each treatment's gain over the first: the {sense} in the {f.measure}."
+    if any(rule.effects for rule in f.summary.rules[name].rules.values()):
+        caption = "Each treatment's gain over the first, on a scale that only ranks them."
     return Display(caption, ["Stage", "Treatment", "Term", "Coefficient"], rows, 3)
 
 

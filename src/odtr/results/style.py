@@ -121,7 +121,8 @@ def blank() -> Figure:
 
 def legend(figure: Figure, handles: list[Any], labels: list[str], ax: Ax = None) -> None:
     if ax is not None:  # the rest of the figure is the caller's
-        np.ravel(np.array(ax, dtype=object))[0].legend(handles, list(map(short, labels)))
+        first = np.ravel(np.array(ax, dtype=object))[0]
+        first.legend(handles, list(map(short, labels)), frameon=True, framealpha=1)
         return
     figure.legend(
         handles, list(map(short, labels)), loc="outside upper center", ncols=min(len(labels), 4)

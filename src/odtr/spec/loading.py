@@ -14,6 +14,14 @@ from odtr.spec import limits
 from odtr.spec.labels import as_label
 
 Model = TypeVar("Model", bound=BaseModel)
+_WANTED = {  # where another library would take an object
+    "weights": "a column's name",
+    "cluster": "a column's name",
+    "folds": "a number, or a column's name",
+    "rule": 'its keys, as in `{"method": "tree"}`, or `none`',
+    "timeline > every": "a number, which for dates counts days",
+    "timeline > horizon": "a number, which for dates counts days",
+}
 
 
 class _Loader(yaml.SafeLoader):
@@ -175,6 +183,10 @@ def _explain(model: type[BaseModel], place: str, error: Any) -> str:
         key = next(iter(error["input"]))
         if homes := _homes(model, key):
             return f"the key '{key}' is under '{place}'. Indent it {' or '.join(homes)}."
+    if place in _WANTED and error["type"].endswith(("_type", "_parsing")):
+        return f"'{place}' is '{given}'. Give {_WANTED[place]}."
+    if place.startswith("regimes >") and (error["input"] is None or callable(error["input"])):
+        return f"'{place}' is '{given}'. Give a treatment, `usual()` or an expression, as text."
     if error["type"] == "string_pattern_mismatch" and "as" in error["loc"]:
         return f"'{place}' is '{given}'. Use one word, which starts with a letter."
     if error["type"] == "string_pattern_mismatch":
