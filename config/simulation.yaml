@@ -189,13 +189,6 @@ experiments:
       rules: {auto: {method: auto}}
       learners: {propensity: [mean], outcome: [{name: glm, params: {interactions: all}}]}
 
-  auto-tailoring:
-    <<: *regret
-    designs: [tailoring]
-    sizes: [1000]
-    replicates: 60
-    analysis: {<<: *contenders, learners: {propensity: [lasso], outcome: [lasso]}}
-
   auto-intervals: &intervals
     designs: [no_effect, no_effect_in_four, changing_sign, censored_course]
     sizes: [1000]
