@@ -424,3 +424,22 @@ def test_advice_rests_on_the_latest_values(rng, today, at):
         table(1, filled=0, out=89),
     ]
     assert list(rule.recommend(table(1), records, at=at).treatment) == [1, 0]
+
+
+@pytest.mark.parametrize(("effect", "drift"), [(-1, 0), (0, 1), (-1, 1)])
+def test_a_start_between_visits_is_read_before_it_and_so_is_its_match(rng, effect, drift):
+    """The drug works wholly through the lab. Most start at the visit on day 50, some on day 40."""
+    n = 4000
+    first, treated = rng.normal(size=n), rng.random(n) < 0.5
+    start = np.where(treated, np.where(rng.random(n) < 0.6, 50, 40), np.nan)
+    d = table(n, end=120, start=start, y=first + effect * treated + rng.normal(0, 0.5, n))
+    later = first + drift + effect * (start < 50)
+    labs = pd.concat([table(n, day=0, lab=first), table(n, day=50, lab=later)])
+    analysis = keys(
+        timeline={"every": 60, "horizon": 120, "end": "end", "started": "start"},
+        records=[{"data": labs, "time": "day"}],
+        stages={"covariates": ["lab"], "treatment": "drug", "decisions": [60]},
+        outcome="y",
+        history=0,
+    )
+    assert difference(odtr.fit(analysis, d), "always").estimate == pytest.approx(effect, abs=0.07)

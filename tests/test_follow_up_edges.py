@@ -393,3 +393,13 @@ def test_a_loss_beside_an_ascertained_event_is_warned_of_and_both_remedies_work(
     assert not odtr.check(marked, data.assign(y=data["y"].mask(data["c"] == 1))).warnings
     risk = odtr.fit(keys | {"stages": stage}, data).estimates["estimate"][0]
     assert risk == pytest.approx(1 - 0.9**3, abs=0.012)
+
+
+def test_a_timeline_is_not_warned_of_the_losses_that_it_marked_itself():
+    rng = np.random.default_rng(0)
+    death, loss = rng.exponential(300, (2, 2000))
+    data = pd.DataFrame({"end": np.fmin(death, loss), "died": 1 * (death < loss)})
+    data["a"] = rng.integers(0, 2, len(data))
+    timeline = {"every": 60, "horizon": 180, "end": "end", "event": "died"}
+    keys = {"timeline": timeline, "stages": {"treatment": "a"}, "goal": "minimize"}
+    assert not odtr.check(keys, data).warnings

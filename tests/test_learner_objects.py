@@ -8,6 +8,7 @@ import pytest
 from helpers import assert_same, refusal
 from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor, VotingRegressor
 from sklearn.linear_model import (
@@ -100,9 +101,12 @@ def test_weights_reach_a_nested_pipelines_last_step(routing):
 
 
 def test_weights_are_never_dropped_in_silence():
-    neighbours, y = scaled(KNeighborsRegressor()), RNG.normal(X[:, 0])
+    neighbours, y = scaled(KNeighborsRegressor(150)), 1.0 * (RNG.uniform(size=len(X)) < 0.5)
     assert "takes no sample weights" in refusal(using(neighbours) | {"weights": "age"})
-    assert "takes no sample weights" in fitted(neighbours, y, np.exp(y)).notes[0]["text"]
+    weights = 4 - 3 * y  # as of a pooled fit, which keeps every event and a sample of the rest
+    for learner in (neighbours, LinearDiscriminantAnalysis()):
+        found = fitted(learner, y, weights).model.predict(np.array([[0.0], [1.0]]))
+        assert found == pytest.approx([0.2, 0.2], abs=0.1)
 
 
 @pytest.mark.parametrize(

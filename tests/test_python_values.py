@@ -81,6 +81,23 @@ def test_analyses_compare_and_combine_as_dictionaries_do():
         odtr.Analysis(dict(CLINIC))
 
 
+def test_analyses_with_another_reference_differ():
+    one, other = {"never": "no", "always": "yes"}, {"always": "yes", "never": "no"}
+    assert CLINIC | {"regimes": one} != CLINIC | {"regimes": other}
+
+
+def test_a_saved_copy_does_not_take_the_results_folder_of_its_original(tmp_path):
+    for name in (None, "mine"):
+        main = (CLINIC | {"data": "clinic.csv", "name": name}).save(tmp_path / "main.yaml")
+        copy = odtr.Analysis.load(main).save(tmp_path / "copy.yaml")
+        assert odtr.Analysis.load(copy).get("name") == name
+
+
+def test_the_data_before_the_analysis_are_told_the_order():
+    with pytest.raises(odtr.InputError, match="first, and then the data"):
+        odtr.fit(DATA, CLINIC)
+
+
 def test_a_numbered_treatment_is_renamed_by_its_number_and_a_figure_is_no_axes():
     data = DATA.assign(drug1=1 * (DATA["drug1"] == "yes"), drug2=1 * (DATA["drug2"] == "yes"))
     result = odtr.fit(CLINIC, data)
@@ -94,6 +111,8 @@ def test_a_numbered_treatment_is_renamed_by_its_number_and_a_figure_is_no_axes()
     [
         ({"weights": DATA["age"]}, "Give a column's name"),
         ({"folds": object()}, "Give a number"),
+        ({"weight_cap": True}, "no switch"),
+        ({"history": True}, "no switch"),
         ({"rule": "tree"}, '"method": "tree"'),
         ({"regimes": {"mine": len}}, "an expression"),
     ],

@@ -204,3 +204,12 @@ def test_a_narrow_ratio_shows_its_width():
     data = clinic["data"].assign(final_bp=clinic["data"]["final_bp"] + 1000)
     low, high = re.findall(r"\(([01]\.\d+) to ([01]\.\d+)\)", str(odtr.fit(clinic, data)))[-1]
     assert float(low) < float(high)
+
+
+def test_a_small_difference_is_not_rounded_to_nothing():
+    rng = np.random.default_rng(0)
+    a = rng.integers(0, 2, 2000)
+    data = pd.DataFrame({"a": a, "y": 1 * (rng.uniform(size=2000) < 0.3 + 0.3 * a)})
+    regimes = {"usual": "usual()", "nudge": "1 if chance(0.002) else usual()"}
+    keys = {"stages": [{"treatment": "a"}], "outcome": "y", "goal": "maximize", "regimes": regimes}
+    assert "the difference is 0.0003" in " ".join(str(odtr.fit(keys | GLMS, data)).split())

@@ -13,7 +13,7 @@ from odtr.files import locate, write_text
 from odtr.intake import is_frame, read_file, without_frames
 from odtr.python_values import plain, same
 from odtr.spec import model
-from odtr.spec.loading import validate, yaml_text
+from odtr.spec.loading import read_yaml, validate, yaml_text
 
 _Init = TypeVar("_Init", bound=Callable[..., None])
 _SOURCE = "the analysis"
@@ -42,9 +42,9 @@ class Analysis(Mapping[str, Any]):
     """What to learn and estimate, and from which columns.
 
     The arguments are the keys of an analysis file, and config/README.md describes each in full.
-    One that is left out takes the file's default. An `Analysis` reads like a dictionary of the keys
-    that were given, and `analysis | {"seed": 2}` is a changed copy. As with a dictionary, a key
-    such as `learners` is replaced whole.
+    One that is left out or None takes the file's default; to do without a `rule` or a `weight_cap`,
+    write "none". An `Analysis` reads like a dictionary of the keys that were given, and
+    `analysis | {"seed": 2}` is a changed copy, in which a key such as `learners` is replaced whole.
 
     Parameters
     ----------
@@ -176,7 +176,10 @@ class Analysis(Mapping[str, Any]):
         return Analysis(**{**others, **self})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mapping) and same(self._keys, plain(other))
+        if not (isinstance(other, Mapping) and same(self._keys, plain(other))):
+            return False
+        ordered = "regimes", "rules"  # the first is the reference, or the rule that is saved
+        return all(list(self.get(key, [])) == list(plain(other.get(key, []))) for key in ordered)
 
     def __repr__(self) -> str:
         shown = _with_tables(self._keys, lambda x: _Shape(x.shape) if is_frame(x) else x)
@@ -208,6 +211,8 @@ class Analysis(Mapping[str, Any]):
         validate(model.Analysis, raw, str(file), problems)
         if problems:
             raise InputError(*problems)
+        if "name" not in read_yaml(file):  # or a saved copy would replace this file's results
+            del raw["name"]
         return cls(**_with_tables(raw, lambda x: str(file.parent / Path(x).expanduser())))
 
     def save(self, path: str | Path) -> Path:

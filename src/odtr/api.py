@@ -164,14 +164,14 @@ def load_rule(path: str | Path) -> LearnedRule:
 
 
 def _open(analysis: Mapping[str, Any] | str | Path, data: pd.DataFrame | None) -> Intake:
-    if data is not None:
-        as_sheet(data, "the data", [])  # refuses anything else
-    if isinstance(analysis, Mapping):
-        return Intake.open(with_learners(analysis), frame=data)
-    if not isinstance(analysis, str | PathLike):
+    if not isinstance(analysis, Mapping | str | PathLike):
         raise InputError(
             f"the analysis is a {type(analysis).__name__}. Give an `odtr.Analysis`, a dict or a "
             "file's path first, and then the data."
         )
+    if data is not None:
+        as_sheet(data, "the data", [])  # refuses anything else
+    if isinstance(analysis, Mapping):
+        return Intake.open(with_learners(analysis), frame=data)
     path = locate(analysis)
     return Intake.open(read_file(path), path, data)

@@ -23,6 +23,7 @@ class Timing:
     interrupted: str | None = None  # whether a gap in their enrolment ended that
     latest: list[str] = field(default_factory=list)  # covariates at its start, if read earlier
     interim: dict[str, float] = field(default_factory=dict)  # the reward by this share of it
+    is_inferred: bool = False  # odtr itself made the column of events or of losses
 
     @property
     def columns(self) -> list[str | None]:

@@ -159,7 +159,8 @@ class StatusChecks:
         """A person-period row often marks a loss that came after its event was ascertained. Taken
         for one before, it raises the stage's hazard by about the share who are lost."""
         count = np.count_nonzero(both & at_risk)
-        if not self.layout.times or count < max(10, _MANY_LOST * at_risk.sum()):
+        is_users_long_table = self.layout.times and not self.cells.sheet.timing.is_inferred
+        if not is_users_long_table or count < max(10, _MANY_LOST * at_risk.sum()):
             return
         remark = warning(
             f"Many rows are marked as lost in '{marker}' and also have 0 in '{stage.event}', which "

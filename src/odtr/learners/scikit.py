@@ -98,7 +98,8 @@ def trial_problem(learner: LearnerSpec, stored: bool, bounded: bool, weighted: b
     if weighted and not _weight_keys(estimator):
         return (
             f"learner '{path}' takes no sample weights, and the analysis has `weights`. Use one "
-            "whose `fit` has `sample_weight`; in a Pipeline, that is the last step's."
+            "whose `fit` has `sample_weight`, or a Pipeline that ends in one and is not itself "
+            "inside another estimator."
         )
     params = estimator.get_params() if "pickled" in learner else learner.get("params", {})
     # A parameter such as the number of neighbours may ask for many rows.
@@ -154,10 +155,14 @@ def _as_classes(
     """A fraction is a success and a failure, weighted; or, failing weights, one drawn by lot."""
     if not ((y > 0) & (y < 1)).any():
         return x, y, weights
-    if not _weight_keys(estimator) or _calibrates_unweighted(estimator):
+    if not _heeds_weights(estimator):
         return x, 1.0 * (np.random.default_rng(seed).uniform(size=len(y)) < y), weights
     classes = np.repeat([1.0, 0.0], len(y))
     return np.vstack([x, x]), classes, np.concatenate([weights * y, weights * (1 - y)])
+
+
+def _heeds_weights(estimator: Any) -> bool:
+    return bool(_weight_keys(estimator)) and not _calibrates_unweighted(estimator)
 
 
 def _calibrates_unweighted(estimator: Any) -> bool:
@@ -171,9 +176,10 @@ def _fit_clone(estimator: Any, x: Array, y: Array, weights: Array, seed: int) ->
     for key, value in estimator.get_params().items():
         if key.rpartition("__")[2] == "random_state" and value is None:
             estimator.set_params(**{key: seed})
-    keys = _weight_keys(estimator) if np.ptp(weights) else []
-    if np.ptp(weights) and not keys:
-        raise ValueError("it takes no sample weights, which this fit needs")
+    keys = _weight_keys(estimator) if _heeds_weights(estimator) and np.ptp(weights) else []
+    if np.ptp(weights) and not keys:  # odtr's own, as of a pooled fit: keep rows in proportion
+        kept = np.random.default_rng([seed, 1]).uniform(size=len(y)) < weights / weights.max()
+        x, y = x[kept], y[kept]
     # Routing is off as in a worker, whatever the caller set.
     with config_context(enable_metadata_routing=False), _numpy_seeded(seed):
         estimator.fit(x, y, **dict.fromkeys(keys, weights))

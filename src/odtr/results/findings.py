@@ -162,5 +162,9 @@ class Findings:
         return self.interval(row, math.ceil(math.log10(4 / width)) if 1e-6 < width < 0.04 else 2)
 
     def limits(self, numbers: tuple[float, float, float], digits: int | None = None) -> str:
+        """By default with the estimates' decimals, or more if the interval needs them."""
+        width = numbers[2] - numbers[1]
+        if digits is None and 1e-4 < width * 10**self.digits < 2:
+            digits = math.ceil(math.log10(4 / width))
         value, low, high = (self.number(x, digits) for x in numbers)
         return f"{value} ({low} to {high})" if math.isfinite(numbers[1]) else value

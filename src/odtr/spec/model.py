@@ -52,6 +52,15 @@ class Section(BaseModel):
             return value
         return {k: v for k, v in value.items() if v is not None or k not in cls.model_fields}
 
+    @field_validator(
+        "carry", "history", "min_benefit", "weight_cap", mode="before", check_fields=False
+    )
+    @classmethod
+    def _not_a_switch(cls, value: Any) -> Any:
+        if value is True:  # it would count as 1
+            raise ValueError("give a number, as it is no switch")
+        return value
+
 
 class Stage(Section):
     label: Text | None = None

@@ -68,7 +68,9 @@ class Building:
         self.notes: list[Remark] = []
         in_cohort = self._in_cohort()
         self.at_risk = TimeAtRisk(self.sources, self.endings, in_cohort)
-        self.grid, self._reached, now = reach(analysis, self.endings, at, in_cohort)
+        self.grid, self._reached, now = reach(
+            analysis, self.endings, at, in_cohort, self.at_risk.late
+        )
         self._taken = set(analysis.columns()) - {analysis.id, analysis.time}
         self.unit = "day" if tables.origin.are_dates else analysis.time or "time"
         self.id, self.time = self._free(analysis.id or "id"), self._free(self.unit)
@@ -256,6 +258,7 @@ class Building:
         unmarked = not (self.new or self.given.outcome or stage.observed or stage.censored)
         if unmarked and (endings.is_known or (self.at_risk.share(self.grid) % 1 > 0).any()):
             flags["observed"] = np.ones(len(self.grid.patient))  # until `_add_losses`
+        self.sheet.timing.is_inferred = "event" in flags or "observed" in flags
         keys: dict[str, object] = {}
         for key, values in flags.items():
             keys[key] = name = self._free(key)

@@ -27,7 +27,8 @@ def last_measured(
     index = Moments(grid.patient[rows], until).latest(series)
     when = np.append(series.time, np.nan)[index]
     # An ordinary long table has the outcome on the last stage's own row.
-    on_grid = not (when > start).any() and not is_covariate
+    analysed = grid.analysed[grid.patient[rows]]
+    on_grid = not (when[analysed] > start).any() and not is_covariate
     counts = (when >= start if on_grid else when > start) | (series.lasting & (index >= 0))
     if series.lasting:  # a state at the end is unknown for those who left before it
         counts &= until >= end
@@ -36,10 +37,11 @@ def last_measured(
     text = f"The outcome is the last '{column}' recorded between {start:g} and {end:g}."
     notes.append(note(text))
     late = end - (end - start) / 4
-    left_early = counts & (until < late)
-    if not series.lasting and (when[counts] >= late).sum() > counts.sum() / 3:
-        left_early = counts & (when < late)  # or they missed the final visit
-    if left_early.sum() > _FEW_EARLY * counts.sum():
+    known = counts & analysed
+    left_early = known & (until < late)
+    if not series.lasting and (when[known] >= late).sum() > known.sum() / 3:
+        left_early = known & (when < late)  # or they missed the final visit
+    if left_early.sum() > _FEW_EARLY * known.sum():
         text = (
             f"{left_early.sum():,} patients have no '{column}' from near {end:g}, and an "
             "earlier one is taken for their outcome. If it changes with time, make the last "

@@ -42,6 +42,9 @@ class Grid:
 
     edges: Array
     counts: Array  # of each patient's stages
+    # The patients who will be analysed, as far as can be told before there are stages. Any count
+    # that decides how records are read, or gives a warning, is of them alone.
+    analysed: Array
 
     @cached_property
     def patient(self) -> Array:
@@ -74,6 +77,10 @@ class Grid:
         stage = self.stage[rows]
         return ((time - self.edges[stage]) / np.diff(self.edges)[stage]).round(6)
 
+    def are_over(self, share: float, patients: Array) -> bool:
+        """Whether these patients are more than that share of those analysed."""
+        return bool((patients & self.analysed).sum() > share * self.analysed.sum())
+
     def rows_of(self, patient: Array, time: Array, from_start: bool) -> Array:
         """The row of the stage that holds each time, or -1. One at an edge is in the stage that
         it ends or, `from_start`, in the stage that it begins."""
@@ -84,7 +91,7 @@ class Grid:
 
 
 def reach(
-    analysis: Analysis, endings: Endings, at: str | None, in_cohort: Array
+    analysis: Analysis, endings: Endings, at: str | None, in_cohort: Array, late: Array
 ) -> tuple[Grid, Array, Array]:
     """The grid; who is still followed when its first stage starts, though the others get one row
     too; and the time that each patient has reached."""
@@ -124,7 +131,9 @@ def reach(
     goes_on = (end == seen) | endings.has_stops(tables.main)
     is_current = np.isnan(end) | goes_on & ~(endings.event | endings.competing)
     now = seen if at else np.where(is_current, seen, np.nan)
-    return Grid(edges, np.maximum(counts, 1)), (counts > 0) | (edges[0] == 0), now
+    reached = (counts > 0) | (edges[0] == 0)
+    begun = ~np.isnan(tables.origin.values) & ~endings.never_at_risk
+    return Grid(edges, np.maximum(counts, 1), in_cohort & begun & reached & ~late), reached, now
 
 
 def _within_follow_up(

@@ -34,16 +34,17 @@ def matched_times(
     strata: Callable[[], Array],
     *,
     is_dose: bool,
-) -> Moments:
-    """Of a joint treatment's parts, the earliest change counts."""
-    starts = grid.starts
+) -> tuple[Moments, Array]:
+    """Each row's time, and the row whose change it is the day of, or else itself. Of a joint
+    treatment's parts, the earliest change counts."""
+    starts, match = grid.starts, np.arange(len(grid.patient), dtype=np.int32)
     changed = np.full(len(grid.patient), np.nan)
     for series in treatments:
         changes = series.changes()
         when = np.append(changes.time, np.nan)[starts.latest(changes)]
         changed = np.fmin(changed, np.where(decides & (when > grid.earlier), when, np.nan))
     if not (changed < starts.time).any():
-        return starts
+        return starts, match
     # Patients are alike if they are of one stratum and stage, and had one treatment at the last.
     group = strata()[grid.patient] * len(grid.edges) + grid.stage
     earlier = Moments(grid.patient, grid.earlier)
@@ -52,36 +53,42 @@ def matched_times(
         codes, found = pd.factorize(before == 0 if is_dose else before, use_na_sentinel=False)
         group = pd.factorize(group * len(found) + codes)[0]
     changers = np.flatnonzero(~np.isnan(changed))
-    days = changed[changers[np.lexsort((changed[changers], group[changers]))]]
+    changers = changers[np.lexsort((changed[changers], group[changers]))]
     counts = np.bincount(group[changers], minlength=group.max() + 1)
     others = np.flatnonzero(np.isnan(changed) & (counts[group] > 0))
     lots = _lots(ids, grid.patient[others], grid.stage[others])
     first = np.cumsum(counts) - counts
     own = group[others]
-    changed[others] = days[first[own] + (lots * counts[own]).astype(int)]
-    return Moments(grid.patient, np.fmin(changed, starts.time))
+    match[others] = changers[first[own] + (lots * counts[own]).astype(int)]
+    return Moments(grid.patient, np.fmin(changed[match], starts.time)), match
 
 
 def at_own_visits(
     grid: Grid,
     matched: Moments,
+    match: Array,
     treatments: list[Series],
     measurements: Iterable[Series],
     notes: list[Remark],
 ) -> Moments:
     """Where treatment changes at visits, those who change have a fresh measurement. So the others
-    are read at a visit of their own, if they had one since the stage before."""
+    are read at a visit of their own, if they had one since the stage before. Someone who changed
+    between visits is not, as their next may show the effect; nor is anyone matched with them."""
     changes = Series.pooled([replace(series.changes(), levels=None) for series in treatments])
+    changes = changes.taken(grid.analysed[changes.patient])
     days = Moments(changes.patient, changes.time)
+    drawn = matched.time < grid.starts.time
+    counted = drawn & grid.analysed[grid.patient]
     for series in islice(measurements, _MOST_MEASUREMENTS):
         times = np.append(series.time, np.nan)
-        if (times[days.latest(series)] == days.time).mean() < _AT_VISITS:
+        if (times[days.latest(series)] == days.time).sum() < _AT_VISITS * len(days.time):
             continue
-        drawn = matched.time < grid.starts.time
-        is_stale = drawn & ~(times[matched.latest(series)] > grid.earlier)
+        is_fresh = times[matched.latest(series)] > grid.earlier
+        is_stale = drawn & ~is_fresh & is_fresh[match]
         visit = times[grid.starts.latest(series)]
         has_visit = visit > grid.earlier
-        if (is_stale & ~has_visit & ~np.isnan(visit)).sum() > MANY_CHANGE * drawn.sum():
+        stays_stale = counted & is_stale & ~has_visit & ~np.isnan(visit)
+        if stays_stale.sum() > MANY_CHANGE * counted.sum():
             notes.append(
                 warning(
                     "Treatment changes at visits, and many patients have none in a stage. Their "
@@ -133,8 +140,10 @@ def changes_inside(
         rows = grid.rows_of(changes.patient, changes.time, from_start=True)
         between = ~np.isin(changes.time, grid.edges) & ~(changes.time >= end[changes.patient])
         inside[rows[between & (rows >= 0)]] = True
-    at_risk = np.bincount(grid.stage)
-    shares = np.where(at_risk >= _FEW, np.bincount(grid.stage, inside) / at_risk, 0)
+    counted = grid.analysed[grid.patient]
+    at_risk = np.bincount(grid.stage, counted)
+    changers = np.bincount(grid.stage, inside & counted)
+    shares = np.where(at_risk >= _FEW, changers / np.maximum(at_risk, 1), 0)
     if shares.max() > MANY_CHANGE and not once:
         yield warning(
             f"{shares.max():.0%} of patients change treatment inside the stage that starts at "
@@ -142,8 +151,8 @@ def changes_inside(
             "blurs a real effect and can leave confounding. Shorten `every`, or list the times of "
             "the decisions under it. If episodes run out just before a refill, lengthen `gap`."
         )
-    early = changed_before_start(grid, treatments)
-    if early.mean() > MANY_CHANGE and len(early) >= _FEW:
+    early = changed_before_start(grid, treatments)[grid.analysed]
+    if len(early) >= _FEW and early.mean() > MANY_CHANGE:
         yield warning(
             f"{early.mean():.0%} of patients change treatment shortly before the first stage. What "
             "was measured since may be its effect, so covariates are read that much earlier for "

@@ -108,7 +108,8 @@ def _summed(column: str, series: Series, sources: Sources, grid: Grid, endings: 
     empty = np.isnan(series.value)
     # A count happens at its row's stop, but an amount such as time in health builds up before it.
     cut_off = at_stops & (series.time < grid.edges[-1]) & (time > grid.edges[-1]) & ~empty
-    if cut_off.sum() > _FEW_LOST * len(grid.counts) and (series.value[cut_off] % 1).any():
+    cut_off &= grid.analysed[series.patient]
+    if cut_off.sum() > _FEW_LOST * grid.analysed.sum() and (series.value[cut_off] % 1).any():
         text = (
             f"{cut_off.sum():,} rows start before {grid.edges[-1]:g} and stop after it, so none of "
             f"their '{column}' counts. If it builds up over a row, split those rows there."
@@ -120,16 +121,20 @@ def _summed(column: str, series: Series, sources: Sources, grid: Grid, endings: 
         return np.bincount(rows + 1, values, count + 1)[1:]
 
     total, filled, blank = by_stage(np.nan_to_num(series.value)), by_stage(~empty), by_stage(empty)
+    counted = grid.analysed[grid.patient]
     # A column that is mostly empty shares its table with others, and is not due on every row.
-    unknown = (blank > 0) & ((filled == 0) | (blank.sum() < filled.sum()))
+    unknown = (blank > 0) & ((filled == 0) | (blank[counted].sum() < filled[counted].sum()))
     bare = (filled + blank == 0) & ~(endings.time[grid.patient] < grid.ends)
     if endings.new:  # the stage that a patient is in has no reward yet
         bare[grid.first + grid.counts - 1] = False
-    if bare.any() and not (series.lasting or at_stops.any()):
-        text = f"{bare.sum():,} of the patients' {count:,} stages have no record of '{column}'."
+    if (lacking := bare[counted].sum()) and not (series.lasting or at_stops.any()):
+        text = (
+            f"{lacking:,} of the patients' {counted.sum():,} stages have no record of '{column}'."
+        )
         reading = "Their reward counts as 0. If it is unknown, add a record with no value."
         remark = warning if endings.new else note
-        is_score = filled.max() == 1 and filled.sum() > bare.sum() and np.ptp(total[filled > 0]) > 0
+        recorded = total[counted & (filled > 0)]
+        is_score = filled[counted].max() == 1 and len(recorded) > lacking and np.ptp(recorded) > 0
         if is_score and not endings.new:
             unknown |= bare
             reading = (
@@ -140,8 +145,9 @@ def _summed(column: str, series: Series, sources: Sources, grid: Grid, endings: 
         _say(sources, remark(f"{text} {reading}"))
     died = endings.competing[grid.patient] & (endings.time[grid.patient] <= grid.ends)
     # Where the record of the time of death is always empty, each of the dead has just one such.
-    if (died & unknown).any() and not endings.new and (blank[died] != 1).mean() > 0.1:
-        _say(sources, empty_at_death(column, int((died & unknown).sum())))
+    dead = died & counted
+    if (dead & unknown).any() and not endings.new and (blank[dead] != 1).mean() > 0.1:
+        _say(sources, empty_at_death(column, int((dead & unknown).sum())))
     unknown &= ~died  # what was recorded before a death still counts
     passed = grid.share(time, rows)
     interim = {}
@@ -184,8 +190,10 @@ def _rows(
     from_start = (series.record < sources.offsets[1]) & ~at_stops
     begun, closed = (grid.rows_of(series.patient, time, from_start=x) for x in (True, False))
     at_first = counts & (time == grid.edges[0]) & ~at_stops
-    if (on_last_day := counts & from_start & (time == end) & (begun < 0) & (closed >= 0)).any():
-        if (at_first & from_start).any():
+    analysed = grid.analysed[series.patient]
+    on_last_day = analysed & counts & from_start & (time == end) & (begun < 0) & (closed >= 0)
+    if on_last_day.any():
+        if (analysed & at_first & from_start).any():
             text = (
                 f"{on_last_day.sum():,} values of '{column}' are on the day that follow-up ends, "
                 "and are left out, as a visit's reward is for the time that follows it. If it is "
@@ -202,12 +210,11 @@ def _rows(
         remedy = "To count them, give each patient's `origin` as a column of the main table."
         remark = note if (series.value[index] == 1).all() else warning
         _say(sources, remark(f"{text} are no reward. {remedy}"))
-    if (at_first := at_first & ~from_start & ~index).any():
-        text = (
-            f"{at_first.sum():,} values of '{column}' are from the day that the first stage starts."
-        )
-        later = np.bincount(rows[(rows >= 0) & (series.record >= 0)], minlength=1)
-        if not series.lasting and later.max() == 1 and at_first.sum() > len(grid.counts) / 2:
+    at_first &= ~from_start & ~index
+    if count := at_first[analysed].sum():
+        text = f"{count:,} values of '{column}' are from the day that the first stage starts."
+        later = np.bincount(rows[analysed & (rows >= 0) & (series.record >= 0)], minlength=1)
+        if not series.lasting and later.max() == 1 and count > grid.analysed.sum() / 2:
             reading = (
                 "The stages have one each besides, so these count as a baseline, and not as a "
                 "reward. To count them, date them a day later."
@@ -238,8 +245,8 @@ def _say(sources: Sources, remark: Remark) -> None:
 def _times_of_loss(grid: Grid, endings: Endings) -> list[float]:
     """As shares of a stage: those that there are, or if they are many, a few even ones."""
     shares = grid.share(endings.time, grid.first + grid.counts - 1)
-    shares = shares[(shares > 0) & (shares < 1) & ~endings.event & ~endings.competing]
-    if endings.new or len(shares) < _FEW_LOST * len(grid.counts):
+    lost = (shares > 0) & (shares < 1) & ~endings.event & ~endings.competing
+    if endings.new or not grid.are_over(_FEW_LOST, lost):
         return []
-    found = np.unique(shares).tolist()
+    found = np.unique(shares[lost & grid.analysed]).tolist()
     return found if len(found) <= _MOST_TIMES else _EVEN_TIMES

@@ -72,7 +72,8 @@ def late_first_visits(endings: Endings, grid: Grid) -> Iterator[Remark]:
     if tables.new or not main.is_timed or tables.line.entry or endings.spans:
         return
     late = main.extreme(main.time, tables.n, largest=False) > grid.edges[1]
-    if late.mean() > _MANY_LATE:
+    late &= grid.analysed
+    if grid.are_over(_MANY_LATE, late):
         yield warning(
             f"{late.sum():,} patients have no visit until after the first stage. If they "
             "had to survive until then to be in the data, the risks are too low: set "

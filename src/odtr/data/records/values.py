@@ -28,7 +28,7 @@ from odtr.data.records.series import ALWAYS, Moments, Series
 from odtr.data.records.sources import Sources
 from odtr.data.records.time_at_risk import TimeAtRisk
 from odtr.data.shaping import bands
-from odtr.errors import Remark, note, warning
+from odtr.errors import Remark, bias, note, warning
 from odtr.spec.derived import raw
 from odtr.spec.evaluation import evaluate
 
@@ -138,17 +138,19 @@ class Values:
         if cutoff is grid.starts or (index >= 0).all():
             return index
         early = changed_before_start(grid, self._changing)
-        spared = ~early & (early.mean() <= MANY_CHANGE)
+        spared = ~early & (not grid.are_over(MANY_CHANGE, early))
         if unchanging_counts and not len(series.changes().time):
             spared[:] = True
         at_start = Moments(patients, grid.starts.time[grid.first]).latest(series)
-        if erased := int(((index < 0) & ~spared & early & (at_start >= 0)).sum()):
+        erased = (index < 0) & ~spared & (at_start >= 0) & grid.analysed
+        if count := int((erased & early).sum()):
             text = (
-                f"{erased:,} patients changed treatment before the first stage, and have a "
+                f"{count:,} patients changed treatment before the first stage, and have a "
                 "covariate only from after that. It counts as missing, so what confounded their "
                 "treatment is not adjusted for. Put the `origin` at the decision, or drop them."
             )
-            self._notes.append(warning(text))
+            remark = bias if grid.are_over(MANY_CHANGE, erased) else warning
+            self._notes.append(remark(text))
         return np.where((index < 0) & spared, at_start, index)
 
     def remarks(self) -> Iterator[Remark]:
@@ -280,7 +282,7 @@ class Values:
             started = self._changing if self.stage.decisions == "until_started" else []
             return latest_times(self.grid, self._now, started)
         ids, is_dose = self.sources.tables.ids, self.stage.is_dose
-        found = matched_times(
+        found, match = matched_times(
             self.grid,
             self._changing,
             self._decides,
@@ -291,7 +293,7 @@ class Values:
         if found is self.grid.starts:
             return found
         visits = (series for _, series in self._measurements())
-        return at_own_visits(self.grid, found, self._changing, visits, self._notes)
+        return at_own_visits(self.grid, found, match, self._changing, visits, self._notes)
 
     @property
     def _notes(self) -> list[Remark]:
