@@ -9,18 +9,22 @@ analysis:  # the light library, which an experiment's own `analysis` may change
   cross_checks: [tmle]
 
 experiments:
-  paper:
+  paper: &paper
     designs: [paper]
-    sizes: [500, 1000, 10000]
+    sizes: [500, 1000]
     replicates: 1000
     analysis:
       folds: 10
       learners: {outcome: [{name: glm, params: {interactions: all}}]}
+  paper-large:
+    <<: *paper
+    sizes: [10000]
+    replicates: 500
 
   paper-default:
     designs: [paper]
     sizes: [1000]
-    replicates: 200
+    replicates: 100
     batch: 20
     analysis:
       learners: {propensity: [lasso, mars, lightgbm], outcome: [lasso, mars, lightgbm]}
@@ -28,14 +32,15 @@ experiments:
   zero-blip:
     designs: [zero_blip, near_zero_blip, half_zero_blip]
     sizes: [500]
-    replicates: 1000
+    replicates: 500
     batch: 100
     analysis: {cross_checks: [online]}
 
   others:
     designs: [tailoring, censored_events]
     sizes: [2000]
-    replicates: 300
+    replicates: 200
+    batch: 100
     analysis:
       regimes: {never: 0}
 
@@ -43,6 +48,7 @@ experiments:
     designs: [weak_overlap]
     sizes: [1000]
     replicates: 200
+    batch: 200
     analysis: &overlap-analysis
       regimes: {never: 0, always: 1}
       cross_checks: [tmle, ipw, gcomp]
@@ -77,12 +83,14 @@ experiments:
   imputation:
     designs: [missing_confounder, missing_labs]
     sizes: [1000]
-    replicates: 300
+    replicates: 200
+    batch: 100
     analysis: {<<: *fixed, imputations: 5, folds: 3, learners: {<<: *main-terms, inner_folds: 2}}
   coin-flips:
     designs: [five_coin_flips, ten_coin_flips]
     sizes: [2000]
     replicates: 200
+    batch: 200
     analysis: {<<: *fixed, history: 0, folds: 2, cross_checks: [tmle, ipw]}
   rare:
     designs: [rare_early_events, rare_outcome, rare_outcome_two_stages]
@@ -109,7 +117,7 @@ experiments:
   nonlinear:
     designs: [nonlinear, nonlinear_again]
     sizes: [2000]
-    replicates: 150
+    replicates: 100
     batch: 25
     analysis:
       <<: *fixed
@@ -122,8 +130,7 @@ experiments:
   methods:
     designs: [linear, threshold, no_effect, static_best, three_treatments]
     sizes: [500, 2000]
-    replicates: 100
-    batch: 25
+    replicates: 50
     analysis:
       folds: 2
       cross_checks: []
@@ -193,7 +200,7 @@ experiments:
     designs: [no_effect, no_effect_in_four, changing_sign, censored_course]
     sizes: [1000]
     replicates: 200
-    batch: 25
+    batch: 100
     analysis: &intervals-analysis
       regimes: {never: 0}
       rule: {method: auto}
@@ -210,6 +217,7 @@ experiments:
     designs: [weak_overlap]
     sizes: [1000]
     replicates: 400
+    batch: 200
     analysis:
       <<: &evaluate {rule: none, folds: 3, cross_checks: [tmle]}
       regimes:
@@ -220,6 +228,7 @@ experiments:
     designs: [two_choices]
     sizes: [1000]
     replicates: 2000
+    batch: 500
     analysis: &feasible-analysis
       <<: *evaluate
       learners: {inner_folds: 2}
