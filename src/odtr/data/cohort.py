@@ -145,6 +145,11 @@ class Outline:
         return [t for t, stage in enumerate(self.stages) if stage.treatment]
 
     @property
+    def randomised(self) -> list[bool]:
+        """For each treated stage, whether its treatment probabilities are known."""
+        return [self.stages[t].randomised for t in self.treated]
+
+    @property
     def horizons(self) -> list[int]:
         """For each stage that ends with an event, the step by which all its events are known."""
         steps = [(x.number, t) for t, x in enumerate(self.stages) if x.event or x.has_later_events]

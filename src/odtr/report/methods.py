@@ -82,13 +82,14 @@ def _design(findings: Findings) -> Iterator[str]:
         )
     elif analysis.history is not None:
         yield (
-            f"Each model saw the baseline, its own stage and up to {analysis.history} earlier ones."
+            "Each model saw the baseline, its own stage and up to "
+            f"{counted(analysis.history, 'earlier stage')}."
         )
 
 
 def _fitting(findings: Findings) -> Iterator[str]:
     analysis, cohort, learners = findings.analysis, findings.cohort, findings.analysis.learners
-    known = [stage.randomised for stage in cohort.stages if stage.treatment]
+    known = cohort.randomised
     fitted = f"estimated by {_library(learners.propensity)}"
     yield (
         "Treatment probabilities were "

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from odtr.errors import counted, joined, listing
+from odtr.estimators.registry import load_estimator
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
@@ -43,7 +44,7 @@ def _strategies(f: Findings) -> Iterator[str]:
 
 
 def _assignment(f: Findings) -> Iterator[str]:
-    known = [stage.randomised for stage in f.cohort.stages if stage.treatment]
+    known = f.cohort.randomised
     if any(known):
         yield f"Randomised with known probabilities{'' if all(known) else ' at some stages'}."
     if not all(known):
@@ -60,9 +61,8 @@ def _assignment(f: Findings) -> Iterator[str]:
 def _time_zero(f: Findings) -> Iterator[str]:
     line, first = f.analysis.timeline, f.cohort.stages[0].title
     if line and f.account:
-        origin = line.origin or (
-            "first record" if f.account.unit == "day" != f.analysis.time else None
-        )
+        has_dates = f.account.unit == "day" and f.analysis.time != "day"
+        origin = line.origin or ("first record" if has_dates else None)
         if any(step == f"With a record of {origin}" for step, _ in f.account.flow):
             origin = f"first record of {f.variable(origin or '')}"
         yield (
@@ -86,7 +86,7 @@ def _follow_up(f: Findings) -> Iterator[str]:
     if (line := f.analysis.timeline) and len(line.ends) > 1:
         yield f"It ends at the earliest of {joined(line.ends)}."
     lost = sum(row.censored for row in flow)
-    yield f"Censored on the way: {lost:,} patients." if lost else "Nobody is lost."
+    yield f"Censored (lost to follow-up): {counted(lost, 'patient') if lost else 'nobody'}."
 
 
 def _outcome(f: Findings) -> Iterator[str]:
@@ -94,29 +94,36 @@ def _outcome(f: Findings) -> Iterator[str]:
     event = f" ({line.event})" if line and line.event and not f.wording.outcome else ""
     yield f"The {f.measure}{event}; {f.better}."
     if count := sum(f.cohort.competing_events):
-        then = (
-            "cannot have the event"
-            if f.cohort.outcome_kind == "event"
-            else f"count as {f.analysis.if_competing or 0:g}"
-        )
-        yield f"The {count:,} who have a competing event first {then}."
+        yield f"The {count:,} who have a competing event first {_after_competing(f)}."
+
+
+def _after_competing(f: Findings) -> str:
+    if f.cohort.outcome_kind == "event":
+        return "cannot have the event"
+    value = f.analysis.if_competing or 0
+    if not any(stage.reward for stage in f.cohort.stages):
+        return f"count as {value:g}"
+    return "keep their rewards until then" + (f", plus {value:g}" if value else "")
 
 
 def _estimand(f: Findings) -> Iterator[str]:
     versus = f", and its difference from {f.regime(x)}" if (x := f.question.reference) else ""
-    yield f"That outcome if everyone followed each strategy and nobody were lost{versus}."
+    yield f"That outcome if everyone followed each strategy and nobody were censored{versus}."
 
 
 def _assumptions(f: Findings) -> Iterator[str]:
-    known = all(stage.randomised for stage in f.cohort.stages if stage.treatment)
-    causes = [] if known else ["treatment"]
+    causes = [] if all(f.cohort.randomised) else ["treatment"]
     if any(stage.censoring for stage in f.cohort.stages):
-        causes.append("being lost")
+        causes.append("censoring")
     if causes:
-        yield f"No unmeasured common cause of the outcome and {' or '.join(causes)}."
-    yield (
-        "Every kind of patient could follow each strategy, and a treatment means the same for all."
-    )
+        yield (
+            "No unmeasured confounding: every common cause of the outcome and "
+            f"{' or '.join(causes)} is recorded."
+        )
+    yield "Positivity: every kind of patient could follow each strategy."
+    yield "Consistency: a treatment means the same for all."
+    if assumes := load_estimator(f.analysis.estimator).assumes:
+        yield f"The estimator also assumes that {assumes}."
     if f.cohort.incomplete:
         yield (
             "Missing covariates are missing at random."

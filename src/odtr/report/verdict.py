@@ -101,7 +101,7 @@ def _claims(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
 def _assumption(f: Findings, found: list[_Comparison]) -> Iterator[str]:
     """With the E-value of the first claim, or else of the first comparison."""
     differing = [x for x in found if x.finding != "same"]
-    if not differing or all(stage.randomised for stage in f.cohort.stages if stage.treatment):
+    if not differing or all(f.cohort.randomised):
         return
     first = next((x for x in differing if x.finding != "unsure"), differing[0])
     text = "Treatment is not given as randomised, so this assumes no unmeasured confounding"

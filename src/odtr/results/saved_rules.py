@@ -19,7 +19,7 @@ def display(f: Findings) -> Display:
         "Rule": [x.regime for x in rows],
         "Agreement (lowest stage)": [f"{x.agreement:.0%} ({x.lowest_agreement:.0%})" for x in rows],
         "Score": [f.number(x.score) for x in rows],
-        f"Less the estimate ({f.level} CI)": [
+        f"Score minus the estimate ({f.level} CI)": [
             f.limits((x.difference, x.difference_low, x.difference_high)) for x in rows
         ],
     }
