@@ -163,7 +163,7 @@ experiments:
     <<: *regret
     designs: [paper, tailoring, censored_events, linear, threshold, static_best, three_treatments]
 
-  quiet:
+  q-or-score:
     designs: [tailoring, changing_modifier, moved_covariate, delayed_effect, strong_confounding, censored_course, weak_overlap]
     sizes: [1000]
     replicates: 120

@@ -14,7 +14,6 @@ import numpy as np
 from odtr.arrays import Array, Json
 from odtr.data.cohort import Cohort
 from odtr.diagnostics.positivity.followers import FEWEST, Following
-from odtr.estimators.exhaustion import implied_variances
 from odtr.estimators.fits import Chain, CurveFits, Decisions, Link
 from odtr.estimators.inference import (
     Estimate,
@@ -28,6 +27,7 @@ from odtr.estimators.inference import (
 from odtr.estimators.registry import load_estimator
 from odtr.estimators.rule_error import LearnedFrom, learned_stages
 from odtr.estimators.scores import StageFit
+from odtr.estimators.variance_floor import implied_variances
 from odtr.rules.stage_rule import Advice
 from odtr.storage.codec import Source
 

@@ -256,7 +256,7 @@ class Graph:
         inputs = outcome.Inputs(
             self.cohort, self._imputed(split), following, self._shift(name, t), blips
         )
-        label = _label(name if decisions_follow or inputs.shift or blips else "", t)
+        label = self._regression_label(name, t, inputs)
         return self.tasks.add(outcome.STEP, split.name, label, settings, inputs)
 
     def _sdr_outcome(
@@ -269,8 +269,13 @@ class Graph:
         inputs = outcome.Inputs(
             self.cohort, self._imputed(split), later, self._shift(name, t), blips
         )
-        label = _label(name if t < self.outline.treated[-1] or inputs.shift or blips else "", t)
+        label = self._regression_label(name, t, inputs)
         return self.tasks.add(sdr.STEP, split.name, label, settings, inputs)
+
+    def _regression_label(self, name: str, t: int, inputs: outcome.Inputs) -> str:
+        """It has the regime's name only if the fit depends on the regime."""
+        is_own = t < self.outline.treated[-1] or inputs.shift or inputs.blips
+        return _label(name if is_own else "", t)
 
     def _assignment(self, name: str) -> Task[Decisions]:
         settings = assign.Settings(self.binding.regimes[name])

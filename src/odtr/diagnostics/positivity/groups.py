@@ -102,8 +102,8 @@ def _abrupt(x: Array, got: Array, conditions: list[Condition], one: Condition) -
 
 def _design_effect(got: Array, clusters: Array, members: Array) -> float:
     """How many patients of a group count as one, where treatment goes by cluster."""
-    surprise = got - got.mean()
-    overall = (np.bincount(clusters, surprise) ** 2).sum() / (surprise @ surprise)
+    residuals = got - got.mean()
+    overall = (np.bincount(clusters, residuals) ** 2).sum() / (residuals @ residuals)
     return float(max(min(overall, members.sum() / max(len(np.unique(clusters[members])), 1)), 1))
 
 

@@ -18,8 +18,8 @@ def learn(problem: RuleProblem, settings: RuleSettings) -> BlipRule:
     scale = problem.x.std(axis=0)
     scale[np.ptp(problem.x, axis=0) == 0] = np.inf
     basis = np.column_stack([np.ones(len(problem.x)), (problem.x - centre) / scale])
-    surprise = np.eye(problem.arms)[problem.treatment] - problem.propensity
-    design = np.hstack([surprise[:, [arm]] * basis for arm in range(1, problem.arms)])
+    residuals = np.eye(problem.arms)[problem.treatment] - problem.propensity
+    design = np.hstack([residuals[:, [arm]] * basis for arm in range(1, problem.arms)])
     sums = (problem.weights * augmented_residual(problem)) @ design
     solution = np.linalg.lstsq(cross_products(design, problem.weights), sums, rcond=1e-10)[0]
     models = []

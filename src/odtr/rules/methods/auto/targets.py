@@ -68,8 +68,8 @@ class StageTargets:
         arms = self.q.shape[1]
         if arms < 2 or not len(self.weights):
             return 0.0
-        surprise = np.average((self.contrast**2).sum(axis=1), weights=self.weights)
-        return float(surprise / (1 - 1 / arms))
+        variance = np.average((self.contrast**2).sum(axis=1), weights=self.weights)
+        return float(variance / (1 - 1 / arms))
 
     def with_blips(self, blips: Array) -> "StageTargets":
         """The same residuals, with these blips in place of the outcome model's."""
