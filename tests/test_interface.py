@@ -149,6 +149,26 @@ def test_the_check_gives_the_built_stages_and_a_patients_records():
     assert one.patient.time.dropna().is_monotonic_increasing
 
 
+def test_the_checks_tables_have_the_analysis_order_and_the_results_types():
+    data = odtr.example()["data"].assign(drug2=lambda x: 1 * (x.drug2 == "yes"))
+    stage = {"covariates": "bp1", "treatment": "drug1", "levels": ["yes", "no"]}
+    found = odtr.check(odtr.example() | {"stages": [stage]})
+    assert found.variables.set_index("column").levels["drug1"] == ["yes", "no"]
+    analysis = odtr.example() | {"stages": [{"treatment": "drug2"}], "regimes": {"all": 1}}
+    found = odtr.check(analysis, data)
+    treated = found.treatments.query("stage == 1 and treatment == 1").patients.item()
+    assert treated == data.drug2.sum() and found.follow_up.stage.tolist() == [1]
+    assert found.variables.query("stage == 1").column.tolist() == ["drug2"]
+    followers = odtr.fit(analysis | {"rule": "none"}, data).followers
+    assert found.treatments.merge(followers).query("treatment == 1")["count"].item() == treated
+
+
+def test_the_cohort_flow_states_the_condition_that_was_applied():
+    analysis = odtr.example() | {"where": "age > 60", "cohort": "sex == 'male' or age < 50"}
+    step, patients = odtr.check(analysis).cohort_flow.iloc[-1]
+    assert patients == len(analysis["data"].query(step.removeprefix("With ")))
+
+
 def test_the_check_gives_a_doses_range():
     doses = odtr.check(RELEASE / "shift.yaml").treatments
     assert (doses.lowest < doses["median"]).all() and (doses["median"] < doses.highest).all()

@@ -7,14 +7,17 @@ import numpy as np
 import pytest
 from helpers import assert_same, refusal
 from sklearn import config_context
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor, VotingRegressor
+from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import (
     GammaRegressor,
     LassoCV,
     LogisticRegression,
+    LogisticRegressionCV,
     PoissonRegressor,
     Ridge,
     RidgeCV,
@@ -125,6 +128,37 @@ def test_a_negative_target_keeps_its_conditional_mean(estimator):
     assert not fit.notes and fit.model.predict(x) == pytest.approx(by_group(y), abs=1e-4)
     if isinstance(estimator, DecisionTreeRegressor):
         assert load_model(fit.model.export()).predict(x) == pytest.approx(by_group(y))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        GridSearchCV(
+            scaled(LogisticRegression()),
+            {"logisticregression__C": [1e-5, 10]},
+            scoring="neg_log_loss",
+        ),
+        make_pipeline(SelectKBest(k=1), LogisticRegression()),
+        make_pipeline(make_column_transformer((SelectKBest(k=1), [0, 1, 2])), LogisticRegression()),
+        CalibratedClassifierCV(scaled(LogisticRegression())),
+        CalibratedClassifierCV(KNeighborsClassifier(100)),
+        LogisticRegressionCV(Cs=[1e-5, 10]),
+    ],
+    ids=["search", "selector", "nested selector", "calibrated", "calibrated neighbours", "own cv"],
+)
+def test_a_part_that_sees_no_weights_still_learns_a_fraction(estimator):
+    x = np.column_stack([X, np.random.default_rng(2).normal(size=(len(X), 2))])
+    library = specs([Learner.model_validate(as_learner(estimator))])
+    y = 0.2 + 0.6 * X[:, 0]
+    fit = SuperLearner(library, 2).fit(x, y, np.ones(len(y)), np.arange(len(y)))
+    # Each mean is of 1,000 draws, so its error is 0.013.
+    assert by_group(fit.model.predict(x)) == pytest.approx([0.2, 0.8], abs=0.04)
+
+
+def test_a_scaled_classifier_fits_a_fraction_exactly():
+    fit = fitted(scaled(LogisticRegression(C=1e9, tol=1e-8)), 0.2 + 0.6 * X[:, 0])
+    assert fit.model.predict(np.array([[0.0], [1.0]])) == pytest.approx([0.2, 0.8], abs=1e-4)
 
 
 def test_a_classifier_without_weights_fits_a_fraction():

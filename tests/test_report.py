@@ -98,6 +98,13 @@ def test_the_protocol_says_what_a_competing_event_counts_as(keys, reward, mean, 
         assert term in protocol["Assumptions"]
 
 
+def test_large_numbers_are_written_in_full(tmp_path):
+    analysis = odtr.example(100) | {"rule": "none", "weight_cap": 1000}
+    data = analysis["data"].assign(age=[40_000, 60_000] * 50)
+    page = odtr.fit(analysis, data).write(tmp_path).read_text()
+    assert "truncated at 1000." in page and "50000 (10050)" in page
+
+
 @pytest.mark.needs("chromium")
 def test_the_page_in_a_phone_sized_browser(written, tmp_path):
     browser = shutil.which("chromium")

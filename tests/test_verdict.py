@@ -33,6 +33,14 @@ def test_the_verdict_comes_first_and_keeps_the_users_order():
     )
 
 
+def test_uneven_sampling_weights_are_named_and_not_blamed_on_positivity():
+    analysis, frame = trial("no_effect", 400, regimes={"usual": "usual()"}, rule="none")
+    frame["w"] = np.where(frame.id <= 10, 1000.0, 1.0)  # (10,390)² / 10,000,390 is 10.8
+    text = said(odtr.fit(analysis | {"weights": "w"}, frame))
+    assert "too thin" in text and "the sampling weights alone leave 11 of 400" in text
+    assert "ositivity" not in text
+
+
 def test_no_effect_gets_no_verdict_and_thin_support_is_said_before_the_number():
     assert odtr.fit(*trial("no_effect", 500, regimes={"usual": "usual()"})).verdict.startswith(
         "The data cannot say"

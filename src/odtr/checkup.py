@@ -30,7 +30,8 @@ class Checkup(str):
     treatments : DataFrame
         stage, treatment, patients. A dose has its lowest, median and highest instead of levels.
     variables : DataFrame
-        stage, column, role, levels (of a category), missing (among those at risk).
+        stage, column, role, levels (of a category or treatment, in order), missing (among
+        those at risk).
     records : DataFrame
         table, fate, records: what became of each table's rows under `timeline`.
     stages : DataFrame or None

@@ -70,6 +70,12 @@ def as_precise_as(value: float, std_error: float) -> str:
     return f"{value:z,.{max(1 - math.floor(math.log10(std_error)), 0)}f}"
 
 
+def significant(value: float, figures: int) -> str:
+    """To so many figures, but a large number is written in full: 1200, and not 1.2e+03."""
+    text = f"{value:.{figures}g}"
+    return f"{value:.0f}" if "e+" in text and abs(value) < 1e12 else text
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 stage" or "3 stages"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

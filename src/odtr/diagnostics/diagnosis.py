@@ -20,11 +20,12 @@ from odtr.diagnostics.zero_blip import unclear_stages
 from odtr.errors import as_precise_as, listing
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions
-from odtr.estimators.inference import Interval
+from odtr.estimators.inference import Interval, effective_size
 from odtr.estimators.registry import load_estimator
 from odtr.estimators.scores import NO_CAP
 
 _FEW = 50  # effective patients
+_UNEVEN = 0.5  # sampling weights that leave under this share of the patients are named as a cause
 _CAP_MATTERS = 1.5  # the standard error without the cap, over that with it
 _OFF = 0.2  # of a shift's mean density ratio
 _DOMINANT = 0.2  # one patient's share of a variance
@@ -114,7 +115,10 @@ class Diagnosis:
             who = f"the {followers:,} patients who followed it"
             if self.evidence.held_out(self.regime)[0].marginal is not None:
                 who = "its marginal weights"
-            yield Doubt(Kind.FEW, f"{who} have an effective sample size of {size:.0f}")
+            text = f"{who} have an effective sample size of {size:.0f}"
+            if (sampled := effective_size(self.evidence.weights)) < _UNEVEN * cohort.n:
+                text += f"; the sampling weights alone leave {sampled:,.0f} of {cohort.n:,}"
+            yield Doubt(Kind.FEW, text)
         if weights.rare_treatment_share > OFTEN_RARE:
             text = f"for {weights.rare_treatment_share:.0%} of patients it calls for a treatment"
             yield Doubt(Kind.RARE, f"{text} that under {RARE:.1%} of such patients get")

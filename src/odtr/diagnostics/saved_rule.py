@@ -13,7 +13,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.diagnostics.positivity.followers import Following
-from odtr.errors import listing
+from odtr.errors import listing, significant
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions
 from odtr.estimators.scores import StageFit, value_scores
@@ -80,9 +80,8 @@ def saved_rule(evidence: Evidence, name: str, saved: dict[int, Decisions]) -> Sa
             f"the folds' rules agree with it for as few as {math.floor(100 * lowest)}% of patients"
         )
     if max(evidence.sign * change.ci_low, evidence.sign * change.ci_high) < -1e-12:
-        reasons.append(
-            f"it scores clearly worse than the folds' rules, by {abs(change.estimate):.2g}"
-        )
+        loss = significant(abs(change.estimate), 2)
+        reasons.append(f"it scores clearly worse than the folds' rules, by {loss}")
     estimate = evidence.pool(evidence.runs(name, evidence.question.estimators[0])).value
     return SavedRule(
         regime=name,

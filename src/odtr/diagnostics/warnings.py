@@ -37,8 +37,8 @@ class Kind(Enum):
     BEYOND = Cause(1, "A shift goes beyond the doses that were given.", "", is_thin_support=True)
     FEW = Cause(
         2,
-        "Too few patients were treated this way: the effective sample size is small, so the "
-        "estimate leans on the outcome models and its interval may be too narrow.",
+        "Too few patients carry the estimate: the effective sample size is small, so it leans on "
+        "the outcome models and its interval may be too narrow.",
         f"{_SMALLER_CHANGE}, or about fewer stages.",
         is_thin_support=True,
     )

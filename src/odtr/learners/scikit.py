@@ -16,16 +16,21 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from sklearn import compose, config_context, ensemble, linear_model, svm, tree
+from sklearn import config_context, ensemble, linear_model, tree
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from odtr.arrays import Array, Json
 from odtr.errors import cause_of
 from odtr.learners.base import Candidate, LearnerSpec, Problem, fit_each_fold
 from odtr.learners.design import interaction_pairs
 from odtr.learners.models import Linear, Trees
+from odtr.learners.scikit_traits import (
+    calibrates_unweighted,
+    heeds_weights,
+    is_additive,
+    weight_keys,
+    weights_every_use_of_target,
+)
 
 _LINEAR = (
     linear_model.LinearRegression, linear_model.Ridge, linear_model.RidgeCV,
@@ -37,11 +42,6 @@ _FORESTS = (
     ensemble.RandomForestClassifier, ensemble.ExtraTreesClassifier,
 )  # fmt: skip
 _TREES = (tree.DecisionTreeRegressor, tree.DecisionTreeClassifier)
-_HAND_ON_WEIGHTS = (
-    ensemble.VotingRegressor, ensemble.VotingClassifier, ensemble.StackingRegressor,
-    ensemble.StackingClassifier, compose.TransformedTargetRegressor,
-)  # fmt: skip
-_ADDITIVE = re.compile(r"^sklearn\.(linear_model\.|.*\.(Linear\w+|PLSRegression)$)")
 _ROW_COUNTS = re.compile("neighbors|samples|^cv$")
 _COLUMN_COUNTS = ("max_features", "n_components", "k", "n_features_to_select")
 
@@ -90,12 +90,12 @@ def trial_problem(learner: LearnerSpec, stored: bool, bounded: bool, weighted: b
     if is_classifier(estimator) and not hasattr(estimator, "predict_proba"):
         remedy = "Use its regressor, or for SVC set `params: {probability: true}`."
         return f"learner '{path}' gives no probabilities. {remedy}"
-    if weighted and _calibrates_unweighted(estimator):
+    if weighted and calibrates_unweighted(estimator):
         return (
             f"learner '{path}' has probabilities that ignore sample weights, and the analysis has "
             "`weights`. Use SVR, or CalibratedClassifierCV around an SVC without `probability`."
         )
-    if weighted and not _weight_keys(estimator):
+    if weighted and not weight_keys(estimator):
         return (
             f"learner '{path}' takes no sample weights, and the analysis has `weights`. Use one "
             "whose `fit` has `sample_weight`, or a Pipeline that ends in one and is not itself "
@@ -130,7 +130,7 @@ def cross_fit(problem: Problem, learner: LearnerSpec) -> Candidate:
 
 
 def _fit(problem: Problem, estimator: Any) -> "Fitted":
-    pairs = interaction_pairs(problem, "treatment" if _is_additive(estimator) else "none")
+    pairs = interaction_pairs(problem, "treatment" if is_additive(estimator) else "none")
     x = _with_products(problem.x, pairs)
     y = problem.y
     weights = problem.weights / problem.weights.mean()
@@ -152,23 +152,14 @@ def _fit(problem: Problem, estimator: Any) -> "Fitted":
 def _as_classes(
     estimator: Any, x: Array, y: Array, weights: Array, seed: int
 ) -> tuple[Array, Array, Array]:
-    """A fraction is a success and a failure, weighted; or, failing weights, one drawn by lot."""
+    """A fraction is a success and a failure, weighted. Those rows say nothing without their
+    weights, so an estimator that may ignore them gets one of the two, drawn by lot."""
     if not ((y > 0) & (y < 1)).any():
         return x, y, weights
-    if not _heeds_weights(estimator):
+    if not weights_every_use_of_target(estimator):
         return x, 1.0 * (np.random.default_rng(seed).uniform(size=len(y)) < y), weights
     classes = np.repeat([1.0, 0.0], len(y))
     return np.vstack([x, x]), classes, np.concatenate([weights * y, weights * (1 - y)])
-
-
-def _heeds_weights(estimator: Any) -> bool:
-    return bool(_weight_keys(estimator)) and not _calibrates_unweighted(estimator)
-
-
-def _calibrates_unweighted(estimator: Any) -> bool:
-    """libsvm fits its probabilities to the rows as they come, whatever their weights."""
-    parts = [estimator, *estimator.get_params().values()]
-    return any(isinstance(x, svm.SVC | svm.NuSVC) and x.probability is True for x in parts)
 
 
 def _fit_clone(estimator: Any, x: Array, y: Array, weights: Array, seed: int) -> Any:
@@ -176,7 +167,7 @@ def _fit_clone(estimator: Any, x: Array, y: Array, weights: Array, seed: int) ->
     for key, value in estimator.get_params().items():
         if key.rpartition("__")[2] == "random_state" and value is None:
             estimator.set_params(**{key: seed})
-    keys = _weight_keys(estimator) if _heeds_weights(estimator) and np.ptp(weights) else []
+    keys = weight_keys(estimator) if heeds_weights(estimator) and np.ptp(weights) else []
     if np.ptp(weights) and not keys:  # odtr's own, as of a pooled fit: keep rows in proportion
         kept = np.random.default_rng([seed, 1]).uniform(size=len(y)) < weights / weights.max()
         x, y = x[kept], y[kept]
@@ -195,39 +186,6 @@ def _numpy_seeded(seed: int) -> Iterator[None]:
         yield
     finally:
         np.random.set_state(callers)
-
-
-def _weight_keys(estimator: Any) -> list[str]:
-    """The arguments of its `fit` that take the weights. A Pipeline's last step must take them."""
-    if type(estimator).__name__.endswith("SearchCV"):
-        return _weight_keys(estimator.estimator)
-    if isinstance(estimator, _HAND_ON_WEIGHTS):
-        takes = all(_weight_keys(x) == ["sample_weight"] for x in _wrapped(estimator))
-        return ["sample_weight"] if takes else []
-    if not isinstance(estimator, Pipeline):
-        takes = hasattr(estimator, "fit") and has_fit_parameter(estimator, "sample_weight")
-        return ["sample_weight"] if takes else []
-    if not _weight_keys(estimator.steps[-1][1]):
-        return []
-    return [f"{name}__{key}" for name, step in estimator.steps for key in _weight_keys(step)]
-
-
-def _is_additive(estimator: Any) -> bool:
-    """Whether it needs products with the treatment, to let the effect differ between patients."""
-    if isinstance(estimator, Pipeline):
-        return _is_additive(estimator.steps[-1][1])
-    if any(_ADDITIVE.search(f"{x.__module__}.{x.__name__}") for x in type(estimator).__mro__):
-        return True
-    if getattr(estimator, "kernel", None) == "linear":
-        return True
-    return any(map(_is_additive, _wrapped(estimator)))
-
-
-def _wrapped(estimator: Any) -> list[Any]:
-    """The estimators to which it gives the covariates."""
-    inner = [getattr(estimator, key, None) for key in ("estimator", "regressor")]
-    inner += [member for _, member in getattr(estimator, "estimators", None) or []]
-    return [x for x in inner if hasattr(x, "get_params")]
 
 
 def _with_products(x: Array, pairs: list[tuple[int, int]]) -> Array:

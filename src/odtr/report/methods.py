@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from odtr.errors import counted
+from odtr.errors import counted, significant
 from odtr.estimators.registry import load_estimator
 from odtr.estimators.scores import NO_CAP
 from odtr.results.findings import Findings
@@ -120,7 +120,7 @@ def _inference(findings: Findings) -> Iterator[str]:
         f"{len(cohort.folds)}-fold cross-fitting{repeats}; no rule was evaluated on patients "
         "it was learned from."
     )
-    truncated = f"truncated at {cap:.3g}" if cap < NO_CAP else "not truncated"
+    truncated = f"truncated at {significant(cap, 3)}" if cap < NO_CAP else "not truncated"
     yield f"Products of inverse probability weights were {truncated}."
     if findings.rows(RISK_CURVES) and not findings.question.pooled:
         yield (

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from odtr.arrays import Array
 from odtr.data.cohort import Cohort
+from odtr.data.columns import typed
 from odtr.data.records.built import Account
 from odtr.data.records.patient import Record
 from odtr.results.follow_up import flow, selection_steps
@@ -23,7 +25,7 @@ def follow_up(cohort: Cohort, account: Account | None) -> pd.DataFrame:
         counts = pd.DataFrame([(x.fresh, x.carried, x.missing) for x in account.stages])
         shares = counts.div(counts.sum(axis=1), axis=0)
         frame = frame.assign(carried_forward=shares[1], missing=shares[2])
-    return frame.astype({"events": "Int64", "competing": "Int64"})
+    return _typed(frame).astype({"events": "Int64", "competing": "Int64"})
 
 
 def treatments(cohort: Cohort) -> pd.DataFrame:
@@ -38,25 +40,40 @@ def treatments(cohort: Cohort) -> pd.DataFrame:
                 {"stage": x.stage, "treatment": None, "patients": deciding[x.stage], **doses}
             )
         rows += [{"stage": x.stage, "treatment": k, "patients": n} for k, n in x.received.items()]
-    return pd.DataFrame(rows)
+    return _typed(pd.DataFrame(rows))
 
 
 def variables(cohort: Cohort) -> pd.DataFrame:
-    found = [(None, x, "baseline", x, np.ones(cohort.n, bool)) for x in cohort.outline.baseline]
-    later = []
+    levels = cohort.outline.levels
+    everyone = np.ones(cohort.n, bool)
+
+    def missing(name: str, among: Array) -> int:
+        return int(np.isnan(cohort.variables[name][among]).sum())
+
+    rows: list[tuple[object, ...]] = [
+        (None, x, "baseline", levels[x], missing(x, everyone)) for x in cohort.outline.baseline
+    ]
     for t, stage in enumerate(cohort.stages):
         if stage.is_dropout:
             continue
         for x in stage.measured:
-            later.append((stage.label, x, "covariate", stage.variable(x), cohort.at_risk(t)))
-        if x := stage.treatment or "":
-            later.append((stage.label, x, "treatment", stage.variable(x), cohort.decides(t)))
-    levels, values = cohort.outline.levels, cohort.variables
-    rows = [
-        (label, column, role, levels[name], int(np.isnan(values[name][among]).sum()))
-        for label, column, role, name, among in [*found, *later]
-    ]
-    return pd.DataFrame(rows, columns=["stage", "column", "role", "levels", "missing"])
+            count = missing(stage.variable(x), cohort.at_risk(t))
+            rows.append((stage.label, x, "covariate", levels[stage.variable(x)], count))
+        if stage.treatment:
+            count = missing(stage.variable(stage.treatment), cohort.decides(t))
+            rows.append((stage.label, stage.treatment, "treatment", stage.levels or None, count))
+    return _typed(pd.DataFrame(rows, columns=["stage", "column", "role", "levels", "missing"]))
+
+
+def _typed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Stages and treatments as a result's tables have them. The baseline's stage stays empty."""
+    for column in {"stage", "treatment"} & set(frame):
+        known = frame[column].dropna()
+        labels = typed(known).set_axis(known.index)
+        if labels.dtype == "int64" and len(known) < len(frame):
+            labels = labels.astype("Int64")
+        frame[column] = labels
+    return frame
 
 
 def records(account: Account | None) -> pd.DataFrame:

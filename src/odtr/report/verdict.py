@@ -63,10 +63,7 @@ def _verdict(f: Findings, name: str) -> Verdict:
         [*_claims(f, name, found), *_assumption(f, found), *_markov(f, name, found)]
     )
     thin = f.summary.thin.get(name)
-    caution = (
-        thin
-        and f"Positivity is in doubt, so support is too thin to rely on the next number: {thin}."
-    )
+    caution = thin and f"Support in the data is too thin to rely on the next number: {thin}."
     return Verdict(name, tone, headline, caution, _value(f, name), texts)
 
 

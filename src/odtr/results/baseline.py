@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from odtr.errors import significant
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -42,9 +43,9 @@ def display(f: Findings) -> Display:
     for row in f.rows(BASELINE):
         missing = f"{row.missing:,} ({row.missing / f.cohort.n:.0%})" if row.missing else "0"
         if row.mean_and_sd:
-            rows.append(
-                [f.variable(row.variable), "{:.4g} ({:.3g})".format(*row.mean_and_sd), missing]
-            )
+            mean, sd = row.mean_and_sd
+            both = f"{significant(mean, 4)} ({significant(sd, 3)})"
+            rows.append([f.variable(row.variable), both, missing])
         for k, (level, count) in enumerate(row.counts.items()):
             share = count / max(row.recorded, 1)
             label = f.variable(row.variable)

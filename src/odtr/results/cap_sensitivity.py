@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from odtr.errors import significant
 from odtr.estimators.inference import Interval
 from odtr.estimators.scores import NO_CAP
 from odtr.results.display import by_regime
@@ -35,7 +36,7 @@ def draw(f: Findings) -> Figure:
             value = row.value
             whiskers(axis, y, value.estimate, value.ci_low, value.ci_high, **look(int(used)))
         axis.set_yticks(
-            range(len(rows)), [f"{r.cap:.4g}" if r.cap < NO_CAP else "none" for r in rows]
+            range(len(rows)), [significant(r.cap, 4) if r.cap < NO_CAP else "none" for r in rows]
         )
         axis.set_title(short(name))
         axis.locator_params(axis="x", nbins=3)

@@ -7,6 +7,7 @@ import numpy as np
 
 from odtr.data.cohort import Cohort, Outline
 from odtr.data.records.built import Account
+from odtr.errors import significant
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -62,10 +63,11 @@ def compute(fitted: Fitted) -> list[StageFlow]:
 
 def selection_steps(analysis: Analysis, cohort: Outline) -> list[tuple[str, int]]:
     """The cohort flow of a table that came with its stages."""
-    conditions = " and ".join(filter(None, [analysis.where, analysis.cohort]))
+    conditions = [x for x in (analysis.where, analysis.cohort) if x]
     if not conditions:
         return [("Analysed", cohort.n)]
-    return [("In the data", cohort.screened), (f"With {conditions}", cohort.n)]
+    both = conditions[0] if len(conditions) == 1 else " and ".join(f"({x})" for x in conditions)
+    return [("In the data", cohort.screened), (f"With {both}", cohort.n)]
 
 
 def cohort_flow(f: Findings) -> Display:
@@ -80,7 +82,7 @@ def follow_up(
 ) -> Display:
     columns = {"Stage": [row.stage for row in flow]}
     columns["Treatments received"] = [
-        "{:.4g} to {:.4g}, median {:.4g}".format(*row.doses[::2], row.doses[1])
+        "{0} to {2}, median {1}".format(*(significant(x, 4) for x in row.doses))
         if row.doses
         else "; ".join(f"{name(k)}: {v:,}" for k, v in row.received.items())
         for row in flow

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from odtr.diagnostics.markov import markov_remarks
 from odtr.diagnostics.warnings import doubt_remarks
-from odtr.errors import Remark, listing, note
+from odtr.errors import Remark, listing, note, significant
 from odtr.results.findings import Summary
 from odtr.results.fitted import Fitted
 from odtr.results.learners import all_fits, learner_notes
@@ -53,5 +53,5 @@ def _capped(fitted: Fitted) -> Iterator[Remark]:
     if capped := [
         f"{x.capped_patients:,} under '{x.regime}'" for x in weights if x.capped_patients
     ]:
-        cap = fitted.evidence.cap
-        yield note(f"Patients whose weight was truncated at {cap:.3g}: {listing(capped)}.")
+        cap = significant(fitted.evidence.cap, 3)
+        yield note(f"Patients whose weight was truncated at {cap}: {listing(capped)}.")

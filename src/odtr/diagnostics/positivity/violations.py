@@ -12,6 +12,7 @@ from odtr.diagnostics.positivity.followers import Following
 from odtr.diagnostics.positivity.groups import Group, lacking
 from odtr.diagnostics.positivity.recurrence import is_chance
 from odtr.diagnostics.warnings import Doubt, Kind
+from odtr.errors import significant
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions
 from odtr.estimators.regimes import Policy
@@ -150,9 +151,10 @@ def beyond_doses(cohort: Cohort, policies: Mapping[int, Policy]) -> Doubt | None
     share, t, low, high = max(found, default=(0, 0, 0, 0))
     if share <= _BEYOND:
         return None
+    lowest, highest = significant(low, 4), significant(high, 4)
     return Doubt(
         Kind.BEYOND,
         f"it takes {share:.0%} of patients at {cohort.stages[t].title} outside the doses seen, "
-        f"{low:.4g} to {high:.4g}, so their outcomes are extrapolated",
-        remedy=f"Keep it inside with min(..., {high:.4g}) or max(..., {low:.4g}).",
+        f"{lowest} to {highest}, so their outcomes are extrapolated",
+        remedy=f"Keep it inside with min(..., {highest}) or max(..., {lowest}).",
     )
