@@ -1,6 +1,7 @@
 """`odtr.Analysis`, the check's tables, and results in a notebook."""
 
 import inspect
+import io
 import pickle
 import sys
 
@@ -167,6 +168,34 @@ def test_the_cohort_flow_states_the_condition_that_was_applied():
     analysis = odtr.example() | {"where": "age > 60", "cohort": "sex == 'male' or age < 50"}
     step, patients = odtr.check(analysis).cohort_flow.iloc[-1]
     assert patients == len(analysis["data"].query(step.removeprefix("With ")))
+
+
+def test_a_built_in_studys_cohort_flow_ends_with_its_condition(monkeypatch):
+    monkeypatch.delenv("CTN0094_DIR", raising=False)
+    found = odtr.check(odtr.Analysis.load("bupnx") | {"cohort": "age > 35"})
+    *earlier, last = found.cohort_flow.itertuples(index=False, name=None)
+    assert last == ("With age > 35", found.follow_up.at_risk[0]) and earlier[-1][1] > last[1]
+
+
+def test_a_pandas_array_is_a_list(tmp_path):
+    data = odtr.example()["data"]
+    stage = {"treatment": "drug1", "levels": data.drug1.astype("category").unique()}
+    keys = {"data": "my.csv", "baseline": data[["age", "sex"]].columns.values, "stages": stage}
+    analysis = odtr.example() | keys
+    assert analysis == analysis | {"baseline": ["age", "sex"]}
+    saved = odtr.Analysis.load(analysis.save(tmp_path / "my.yaml"))
+    assert saved["stages"]["levels"] == list(dict.fromkeys(data.drug1))
+
+
+def test_labels_stay_text_on_the_callers_axes_and_an_empty_plot_says_so():
+    analysis = odtr.example(200) | {"baseline": "income", "subgroups": "income"}
+    data = analysis["data"].assign(income=["$10^$20", "$20^$30"] * 100)
+    result = odtr.fit(analysis | {"rule": {"method": "static"}}, data)
+    ax = Figure().subplots()
+    ax.set_title(r"$\beta$")
+    result.plot_subgroups(ax=ax).savefig(io.BytesIO())  # as formulas they would not parse
+    assert ax.title.get_parse_math() and "$10^$20" in ax.get_yticklabels()[0].get_text()
+    assert "nothing to show" in result.plot_decisions().texts[0].get_text()
 
 
 def test_the_check_gives_a_doses_range():

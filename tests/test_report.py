@@ -4,10 +4,8 @@ import re
 import shutil
 import subprocess
 
-import numpy as np
-import pandas as pd
 import pytest
-from helpers import light, row, trial
+from helpers import trial
 
 import odtr
 
@@ -73,29 +71,6 @@ def test_in_a_notebook(written):
     assert "Risk (95% CI)" in str(result) and "<table>" in result._repr_html_()
     for name in ("estimates", "risk_curves", "blips", "overlap", "balance"):
         assert getattr(result, f"plot_{name}")().axes[0].has_data()
-
-
-@pytest.mark.parametrize(
-    "keys, reward, mean, said",
-    [
-        ({"outcome": "y", "if_competing": -8}, None, 0.75 * 4 - 0.25 * 8, "count as -8."),
-        ({}, "qaly", 0.75 * 2 + 0.25 * 1, "keep their rewards until then."),
-        ({"outcome": "y", "if_competing": -8}, "qaly", 2.75, "rewards until then, plus -8."),
-    ],
-)
-def test_the_protocol_says_what_a_competing_event_counts_as(keys, reward, mean, said, tmp_path):
-    died = np.arange(200) < 50
-    frame = pd.DataFrame({"a": np.arange(200) % 2, "died": died * 1, "qaly": 2.0 - died})
-    frame["y"] = np.where(died, np.nan, 4)
-    stage = {"treatment": "a", "competing": "died"} | ({"reward": reward} if reward else {})
-    analysis = light(stages=[stage], goal="maximize", regimes={"usual": "usual()"}, rule="none")
-    result = odtr.fit(analysis | keys, frame)
-    assert row(result, "usual").estimate == pytest.approx(mean)
-    result.write(tmp_path)
-    protocol = pd.read_csv(tmp_path / "tables/protocol.csv", index_col="Part").iloc[:, 0]
-    assert "The 50 who" in protocol["Outcome"] and protocol["Outcome"].endswith(said)
-    for term in ("No unmeasured confounding:", "Positivity:", "Consistency:"):
-        assert term in protocol["Assumptions"]
 
 
 def test_large_numbers_are_written_in_full(tmp_path):

@@ -75,7 +75,7 @@ def checkup(intake: Intake, patient: object) -> Checkup:
     built = checked.built
     account = built.account if built else None
     steps = account.flow if account else intake.study[1]
-    found.cohort_flow = reading_tables.cohort_flow(checked.analysis, cohort, steps)
+    found.cohort_flow = reading_tables.cohort_flow(checked.given, cohort, steps)
     found.follow_up = reading_tables.follow_up(cohort, account)
     found.treatments = reading_tables.treatments(cohort)
     found.variables = reading_tables.variables(cohort)

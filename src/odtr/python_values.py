@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from odtr.errors import InputError
 from odtr.intake import is_frame
@@ -18,7 +19,7 @@ def plain(value: Any) -> Any:
         return str(value)
     if isinstance(value, date | np.datetime64):
         return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
-    if isinstance(value, np.ndarray | np.generic | pd.Index | pd.Series):
+    if isinstance(value, np.ndarray | np.generic | pd.Index | pd.Series | ExtensionArray):
         return plain(value.tolist())
     if isinstance(value, Mapping):
         return {plain(key): plain(item) for key, item in value.items()}

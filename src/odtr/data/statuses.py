@@ -160,7 +160,7 @@ class StatusChecks:
         for one before, it raises the stage's hazard by about the share who are lost."""
         count = np.count_nonzero(both & at_risk)
         is_users_long_table = self.layout.times and not self.cells.sheet.timing.is_inferred
-        if not is_users_long_table or count < max(10, _MANY_LOST * at_risk.sum()):
+        if not (is_users_long_table and stage.event) or count < max(10, _MANY_LOST * at_risk.sum()):
             return
         remark = warning(
             f"Many rows are marked as lost in '{marker}' and also have 0 in '{stage.event}', which "

@@ -129,6 +129,11 @@ def _inference(findings: Findings) -> Iterator[str]:
         )
     if analysis.weights:
         yield f"Fits and estimates were weighted by '{analysis.weights}'."
+    if findings.account and findings.account.unseen:
+        yield (
+            "Events were weighted for left truncation and gaps in observation, as in the "
+            "Kaplan–Meier estimator with delayed entry, and those weights were taken as known."
+        )
     clusters = (
         f", allowing for {cohort.clusters:,} clusters of '{analysis.cluster}'"
         if cohort.clusters

@@ -27,11 +27,17 @@ def protocol(f: Findings) -> Display:
 
 def _eligibility(f: Findings) -> Iterator[str]:
     steps = [step[0].lower() + step[1:] for step, _ in f.account.flow] if f.account else []
-    conditions = [f"with {x}" for x in (f.analysis.where, f.analysis.cohort) if x]
-    steps = steps or conditions or ["in the data"]
-    yield f"The {f.cohort.n:,} patients {'; '.join(steps)}."
-    for condition in dict.fromkeys(x.eligible for x in f.analysis.stages if x.eligible):
-        yield f"A decision is faced only where {condition}."
+    if not f.analysis.timeline:  # whose steps have these already
+        steps += [f"with {x}" for x in (f.analysis.where, f.analysis.cohort) if x]
+    yield f"The {f.cohort.n:,} patients {'; '.join(steps) or 'in the data'}."
+    places = dict[str, list[str]]()
+    for t in f.cohort.treated:
+        stage = f.cohort.stages[t]
+        if condition := f.analysis.stage(stage.number).eligible:
+            places.setdefault(condition, []).append(stage.title)
+    for condition, titles in places.items():
+        where = f" at {listing(titles, 4)}" if len(titles) < len(f.cohort.treated) else ""
+        yield f"A decision{where} is faced only where {condition}."
 
 
 def _strategies(f: Findings) -> Iterator[str]:
@@ -48,14 +54,15 @@ def _assignment(f: Findings) -> Iterator[str]:
     if any(known):
         yield f"Randomised with known probabilities{'' if all(known) else ' at some stages'}."
     if not all(known):
-        names = dict.fromkeys(
-            [*f.analysis.baseline, *(x for s in f.analysis.stages for x in s.covariates)]
-        )
+        before_last = f.analysis.stages[: f.cohort.stages[f.cohort.treated[-1]].number + 1]
+        measured = [x for stage in before_last for x in stage.covariates]
+        names = dict.fromkeys([*f.analysis.baseline, *measured])
         given = [listing(map(f.variable, names), 25)] if names else []
         if len(known) > 1:
             given.append("earlier treatments")
         conditions = f" given {', and '.join(given)}" if given else ""
-        yield f"Taken to be as good as random{conditions}."
+        when = ", as known at each decision" if len(known) > 1 else ""
+        yield f"Taken to be as good as random{conditions}{when}."
 
 
 def _time_zero(f: Findings) -> Iterator[str]:
@@ -86,7 +93,9 @@ def _follow_up(f: Findings) -> Iterator[str]:
     if (line := f.analysis.timeline) and len(line.ends) > 1:
         yield f"It ends at the earliest of {joined(line.ends)}."
     lost = sum(row.censored for row in flow)
-    yield f"Censored (lost to follow-up): {counted(lost, 'patient') if lost else 'nobody'}."
+    yield f"Censored: {counted(lost, 'patient') if lost else 'nobody'}."
+    if line and f.cohort.outcome_kind == "event":
+        yield "Any who are lost late in the last stage count as completing it."
 
 
 def _outcome(f: Findings) -> Iterator[str]:
@@ -124,6 +133,8 @@ def _assumptions(f: Findings) -> Iterator[str]:
     yield "Consistency: a treatment means the same for all."
     if assumes := load_estimator(f.analysis.estimator).assumes:
         yield f"The estimator also assumes that {assumes}."
+    if f.account and f.account.unseen:
+        yield "Within a treatment, late entry and gaps are unrelated to prognosis and tailoring."
     if f.cohort.incomplete:
         yield (
             "Missing covariates are missing at random."

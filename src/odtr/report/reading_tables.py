@@ -8,18 +8,19 @@ from odtr.data.cohort import Cohort
 from odtr.data.columns import typed
 from odtr.data.records.built import Account
 from odtr.data.records.patient import Record
-from odtr.results.follow_up import flow, selection_steps
+from odtr.results.follow_up import flow, selection_steps, under_observation
 from odtr.spec.model import Analysis
 
 
 def cohort_flow(analysis: Analysis, cohort: Cohort, steps: list[tuple[str, int]]) -> pd.DataFrame:
     """`steps` are those of building the table, if it was built."""
-    steps = steps or selection_steps(analysis, cohort.outline)
+    steps = selection_steps(analysis, cohort.outline, steps)
     return pd.DataFrame(steps, columns=["step", "patients"])
 
 
 def follow_up(cohort: Cohort, account: Account | None) -> pd.DataFrame:
-    rows = [(x.stage, x.at_risk, x.events, x.competing, x.censored) for x in flow(cohort)]
+    stages = under_observation(flow(cohort), account)
+    rows = [(x.stage, x.at_risk, x.events, x.competing, x.censored) for x in stages]
     frame = pd.DataFrame(rows, columns=["stage", "at_risk", "events", "competing", "censored"])
     if account and account.stages:
         counts = pd.DataFrame([(x.fresh, x.carried, x.missing) for x in account.stages])

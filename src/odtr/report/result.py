@@ -17,7 +17,7 @@ from odtr.results.export import export_results, export_stages, summary_frames
 from odtr.results.findings import Findings
 from odtr.results.provenance import Provenance
 from odtr.results.recommendations import recommendations_frame
-from odtr.results.style import Ax, Axes, Figure
+from odtr.results.style import Ax, Axes, Figure, blank, plain_labels
 from odtr.results.summary import Results
 from odtr.rules.learned_rule import LearnedRule
 
@@ -327,7 +327,8 @@ class Result:
     def _plot(self, draw: Callable[..., Figure], *arguments: str, ax: Ax) -> Figure:
         from odtr.report.fonts import fonts_for  # matplotlib is slow to import
 
-        with fonts_for(self._findings) as remarks:
+        with fonts_for(self._findings) as remarks, plain_labels(ax):
             for text in remarks:
                 warnings.warn(text, OdtrWarning, stacklevel=3)
-            return draw(self._findings, *arguments, ax=ax)
+            figure = draw(self._findings, *arguments, ax=ax)
+        return figure if figure.axes else blank()

@@ -61,17 +61,27 @@ def compute(fitted: Fitted) -> list[StageFlow]:
     return flow(fitted.evidence.cohort)
 
 
-def selection_steps(analysis: Analysis, cohort: Outline) -> list[tuple[str, int]]:
-    """The cohort flow of a table that came with its stages."""
+def selection_steps(
+    analysis: Analysis, cohort: Outline, built: list[tuple[str, int]]
+) -> list[tuple[str, int]]:
+    """The patients left after each step. `built` are the steps of building the table, if it was:
+    those of a `timeline` include `where` and `cohort`, and those of a `study` come before them."""
     conditions = [x for x in (analysis.where, analysis.cohort) if x]
-    if not conditions:
-        return [("Analysed", cohort.n)]
+    if analysis.timeline or not conditions:
+        return built or [("Analysed", cohort.n)]
     both = conditions[0] if len(conditions) == 1 else " and ".join(f"({x})" for x in conditions)
-    return [("In the data", cohort.screened), (f"With {both}", cohort.n)]
+    return [*(built or [("In the data", cohort.screened)]), (f"With {both}", cohort.n)]
+
+
+def under_observation(flow: list[StageFlow], account: Account | None) -> list[StageFlow]:
+    """With `at_risk` less those who have yet to enter, or are in a gap."""
+    if not (account and account.unseen):
+        return flow
+    return [replace(x, at_risk=x.at_risk - unseen) for x, unseen in zip(flow, account.unseen)]
 
 
 def cohort_flow(f: Findings) -> Display:
-    steps = f.account.flow if f.account else selection_steps(f.analysis, f.cohort)
+    steps = selection_steps(f.analysis, f.cohort, f.account.flow if f.account else [])
     return Display(
         "Cohort flow.", ["Step", "Patients"], [[step, str(count)] for step, count in steps]
     )
@@ -80,6 +90,7 @@ def cohort_flow(f: Findings) -> Display:
 def follow_up(
     flow: list[StageFlow], account: Account | None, name: Callable[[str], str] = str
 ) -> Display:
+    flow = under_observation(flow, account)
     columns = {"Stage": [row.stage for row in flow]}
     columns["Treatments received"] = [
         "{0} to {2}, median {1}".format(*(significant(x, 4) for x in row.doses))
@@ -91,6 +102,8 @@ def follow_up(
     for title, cells in zip(("At risk", "Events", "Competing", "Censored"), counts):
         columns[title] = ["" if count is None else f"{count:,}" for count in cells]
     caption = "Follow-up."
+    if account and account.unseen:
+        caption += " Patients count as at risk only while they are under observation."
     if account and any(totals := [x.fresh + x.carried + x.missing for x in account.stages]):
         shares = [
             (x.carried / max(total, 1), x.missing / max(total, 1))

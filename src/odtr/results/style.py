@@ -112,6 +112,23 @@ def panels(
     return figure, axes[:count]
 
 
+@contextmanager
+def plain_labels(ax: Ax) -> Iterator[None]:
+    """Keep the labels written within it from being read as formulas. A caller's axes were made
+    without `styled`, and their own formulas stay such."""
+    from matplotlib.text import Text
+
+    def texts() -> dict[Text, str]:
+        axes = [x for x in np.ravel(np.array(ax, dtype=object)) if hasattr(x, "findobj")]
+        return {text: text.get_text() for axis in axes for text in axis.findobj(Text)}
+
+    before = texts()
+    yield
+    for text, words in texts().items():
+        if "$" in words and before.get(text) != words:
+            text.set_parse_math(False)
+
+
 @styled()
 def blank() -> Figure:
     figure = new_figure(1)

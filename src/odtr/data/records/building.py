@@ -120,7 +120,9 @@ class Building:
         edges = self.grid.edges.tolist()
         notes = list({x["text"]: x for x in notes}.values())
         names = self.tables.names_given()
-        account = Account(self._flow, self._accounts, stages, edges, self.unit, notes, names)
+        unseen = self.at_risk.unseen_by_stage(self.grid, self.included)
+        unit = "time" if self.unit != "day" and self.endings.start_stop else self.unit
+        account = Account(self._flow, self._accounts, stages, edges, unit, notes, names, unseen)
         return StudyTable(columns, account, levels, sheet.source, sheet.rows, sheet.timing)
 
     def _in_cohort(self) -> Array:

@@ -37,6 +37,9 @@ class Account:
     unit: str = ""
     notes: list[Remark] = field(default_factory=list)
     names: list[list[str]] = field(default_factory=list)  # that each table of records gave
+    # By stage, the patients who were unseen throughout it. Empty unless events are weighted for
+    # left truncation, as there are otherwise none.
+    unseen: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

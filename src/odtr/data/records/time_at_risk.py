@@ -1,6 +1,7 @@
 """Each patient's time at risk in their records, written as the columns that `exits.py` reads."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -95,6 +96,17 @@ class TimeAtRisk:
                 )
             found *= self.enrolment.event_weights(end, ended, weights * own)
         return found
+
+    def unseen_by_stage(self, grid: Grid, included: Array) -> list[int]:
+        """How many of each stage's patients are under observation at no time in it."""
+        if not self.is_weighted:
+            return []
+        spells = self.enrolment
+        counts = []
+        for stage, (start, stop) in enumerate(pairwise(grid.edges)):
+            in_stage = (included & (grid.counts > stage))[spells.patient]
+            counts.append(int((in_stage & (spells.start <= start) & (spells.stop >= stop)).sum()))
+        return counts
 
     def happens(self, grid: Grid, patients: Array) -> Array:
         """The rows in which these patients' follow-up ends."""
