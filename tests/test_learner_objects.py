@@ -210,6 +210,13 @@ def test_what_yaml_cannot_hold_is_refused_with_a_remedy(learner, reason, tmp_pat
         (using(learner) | {"data": "my.csv"}).save(tmp_path / "a.yaml")
 
 
+def test_a_parameter_that_a_file_would_misread_is_not_saved(tmp_path):
+    learner = {"name": "sklearn.linear_model.LogisticRegression", "params": {"C": np.inf}}
+    with pytest.raises(odtr.InputError, match="`learners` has a number that is not finite"):
+        (using(learner) | {"data": "my.csv"}).save(tmp_path / "my.yaml")
+    assert not (tmp_path / "my.yaml").exists()
+
+
 def test_unusable_objects_are_refused_before_the_run():
     lock = threading.Lock()
     named = make_column_transformer((StandardScaler(), ["age"]))

@@ -63,6 +63,23 @@ def test_under_left_truncation_only_those_who_have_entered_are_at_risk():
     assert "late entry" in protocol_of(result)["Assumptions"]
 
 
+def test_the_protocol_of_a_timeline_with_a_row_per_patient_and_several_decisions():
+    frame = pd.DataFrame({"age": np.arange(200) % 50, "end": 60, "died": [0, 0, 0, 0, 1] * 40})
+    frame["started"] = [0, 20, np.nan, np.nan] * 50
+    line = {"every": 30, "end": "end", "event": "died", "started": "started"}
+    stage = {"treatment": "drug", "decisions": "until_started", "eligible": "age > 5"}
+    analysis = light(timeline=line, stages=stage, baseline="age", goal="minimize", **USUAL)
+    said = protocol_of(odtr.fit(analysis, frame))
+    assert said["Eligibility"].endswith("A decision is faced only where age > 5.")
+    assert "2 decisions" in said["Follow-up"]
+
+
+@pytest.mark.parametrize("history, is_short", [(None, False), (1, False), (0, True)])
+def test_a_window_on_the_history_is_among_the_assumptions(history, is_short):
+    said = protocol_of(odtr.fit(odtr.example(200) | USUAL | {"history": history}))
+    assert ("the models see no more" in said["Assumptions"]) == is_short
+
+
 def test_start_stop_rows_are_not_timed_in_starts():
     frame = pd.DataFrame({"id": range(200), "start": 0, "stop": 60, "a": [0, 1] * 100})
     frame["died"] = 1 * (frame.id % 5 == 0)

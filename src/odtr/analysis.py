@@ -1,5 +1,6 @@
 """`odtr.Analysis`: an analysis file's keys, written in Python."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import wraps
@@ -310,7 +311,10 @@ def _unsaveable(raw: Json) -> Iterator[str]:
             "the workflow reads its tables from files. Write each data frame with `to_parquet`, "
             'and give its path as `data`: `analysis | {"data": "my.parquet"}`.'
         )
-    for learner in _objects(raw):
+    for key, value in raw.items():
+        if any(isinstance(x, float) and not math.isfinite(x) for x in _leaves(value)):
+            yield f"`{key}` has a number that is not finite. In a file, use a large one."
+    for learner in (x for x in _leaves(raw) if isinstance(x, model.LearnerObject)):
         yield (
             f"learner '{learner.name}' cannot be written as YAML, as {learner.obstacle}. Run the "
             "analysis with `odtr.fit`, which takes `jobs`. Or wrap the learner in an estimator "
@@ -318,9 +322,9 @@ def _unsaveable(raw: Json) -> Iterator[str]:
         )
 
 
-def _objects(value: Any) -> Iterator[model.LearnerObject]:
-    if isinstance(value, model.LearnerObject):
+def _leaves(value: Any) -> Iterator[Any]:
+    if not isinstance(value, dict | list):
         yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _objects(item)
+        return
+    for item in value.values() if isinstance(value, dict) else value:
+        yield from _leaves(item)

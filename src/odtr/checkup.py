@@ -31,7 +31,8 @@ class Checkup(str):
         stage, treatment, patients. A dose has its lowest, median and highest instead of levels.
     variables : DataFrame
         stage, column, role, levels (of a category or treatment, in order), missing (among
-        those at risk).
+        the stage's patients). Under left truncation this and `treatments` count those who have yet
+        to enter, while at_risk does not.
     records : DataFrame
         table, fate, records: what became of each table's rows under `timeline`.
     stages : DataFrame or None

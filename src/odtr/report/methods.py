@@ -82,7 +82,7 @@ def _design(findings: Findings) -> Iterator[str]:
         )
     elif analysis.history is not None:
         yield (
-            "Each model saw the baseline, its own stage and up to "
+            "Each model saw the baseline, the latest treatment, its own stage and up to "
             f"{counted(analysis.history, 'earlier stage')}."
         )
 

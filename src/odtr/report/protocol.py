@@ -120,6 +120,18 @@ def _estimand(f: Findings) -> Iterator[str]:
     yield f"That outcome if everyone followed each strategy and nobody were censored{versus}."
 
 
+def _window(f: Findings) -> Iterator[str]:
+    """What confounding the models can adjust for, if that is not all of the recorded past."""
+    window = f.analysis.history
+    if f.question.pooled:
+        yield "Each is in the summary of the past that the pooled models see."
+    elif window is not None and window < f.cohort.stages[-1].number:
+        yield (
+            f"As `history` is {window}, each is in the baseline, the latest treatment, or the "
+            f"current stage and up to {window} before it: the models see no more."
+        )
+
+
 def _assumptions(f: Findings) -> Iterator[str]:
     causes = [] if all(f.cohort.randomised) else ["treatment"]
     if any(stage.censoring for stage in f.cohort.stages):
@@ -129,6 +141,7 @@ def _assumptions(f: Findings) -> Iterator[str]:
             "No unmeasured confounding: every common cause of the outcome and "
             f"{' or '.join(causes)} is recorded."
         )
+        yield from _window(f)
     yield "Positivity: every kind of patient could follow each strategy."
     yield "Consistency: a treatment means the same for all."
     if assumes := load_estimator(f.analysis.estimator).assumes:

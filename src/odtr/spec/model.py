@@ -334,7 +334,7 @@ class Analysis(Section):
 
     def stage(self, number: int) -> Stage:
         """A stage's keys. A long table has one entry for all its stages."""
-        return self.stages[0 if self.time else number]
+        return self.stages[0 if self.time or self.timeline else number]
 
     def listed(self) -> list[str]:
         """Every column that has a role, derived or not."""
