@@ -103,7 +103,7 @@ def test_a_file_survives_loading_and_saving_elsewhere(path, tmp_path, monkeypatc
     before, after = read_file(path), read_file(copy)
     for old, new in zip(*([x, *x.get("records", [])] for x in (before, after))):
         assert (copy.parent / new.pop("data")).samefile(path.parent / old.pop("data"))
-    assert before == after
+    assert before | {"name": "a"} == after  # named after its file, it has its own results
 
 
 def test_a_data_frame_cannot_be_saved(tmp_path):
