@@ -84,8 +84,13 @@ def whiskers(axis: Any, y: float, value: float, low: float, high: float, **style
     return axis.plot([value], [y], linestyle="", **style)[0]
 
 
+def _each(ax: Ax) -> list[Any]:
+    """The caller's axes, whether one, a list or a grid."""
+    return list(np.ravel(np.array(ax, dtype=object)))
+
+
 def given_panels(ax: Ax, count: int) -> tuple[Figure, list[Any]]:
-    axes = list(np.ravel(np.array(ax, dtype=object)))
+    axes = _each(ax)
     if not count:
         raise InputError("This plot has nothing to show for this analysis.")
     if not all(hasattr(axis, "plot") for axis in axes):
@@ -119,7 +124,7 @@ def plain_labels(ax: Ax) -> Iterator[None]:
     from matplotlib.text import Text
 
     def texts() -> dict[Text, str]:
-        axes = [x for x in np.ravel(np.array(ax, dtype=object)) if hasattr(x, "findobj")]
+        axes = [x for x in _each(ax) if hasattr(x, "findobj")]
         return {text: text.get_text() for axis in axes for text in axis.findobj(Text)}
 
     before = texts()
@@ -138,7 +143,7 @@ def blank() -> Figure:
 
 def legend(figure: Figure, handles: list[Any], labels: list[str], ax: Ax = None) -> None:
     if ax is not None:  # the rest of the figure is the caller's
-        first = np.ravel(np.array(ax, dtype=object))[0]
+        first = _each(ax)[0]
         first.legend(handles, list(map(short, labels)), frameon=True, framealpha=1)
         return
     figure.legend(
@@ -149,7 +154,7 @@ def legend(figure: Figure, handles: list[Any], labels: list[str], ax: Ax = None)
 def label_axes(figure: Figure, x: str, y: str = "", ax: Ax = None) -> None:
     """Once for all the panels or, in the caller's figure, on each."""
     if ax is not None:
-        for axis in np.ravel(np.array(ax, dtype=object)):
+        for axis in _each(ax):
             axis.set(xlabel=x, ylabel=y)
         return
     figure.supxlabel(x, fontsize=10)
