@@ -9,7 +9,7 @@ import numpy as np
 from measure import child, cpu_seconds, in_r, own_and_total
 
 import odtr
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.files import locate
 from odtr.intake import Intake, read_file
 from odtr.learners.super_learner import SuperLearner

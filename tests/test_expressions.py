@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from odtr.data.cohort import Variables
+from odtr.data.design.cohort import Variables
 from odtr.errors import InputError
 from odtr.spec.expressions import parse
 

@@ -51,7 +51,7 @@ def refused(*given, **more):
 
 
 def said(*given, **more):
-    return " ".join(x["text"] for x in build(*given, **more).table().account.notes)
+    return " ".join(x.text for x in build(*given, **more).table().account.notes)
 
 
 def many(frame, times=30):

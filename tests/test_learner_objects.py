@@ -269,7 +269,7 @@ def test_a_classifier_that_rebalances_its_classes_is_warned_of():
     y = 1.0 * (np.arange(len(X)) % 10 == 0)
     for class_weight, count in (("balanced", 1), (None, 0)):
         notes = fitted(LogisticRegression(class_weight=class_weight), y).notes
-        assert sum("off even on average" in x["text"] for x in notes) == count
+        assert sum("off even on average" in x.text for x in notes) == count
 
 
 @pytest.mark.parametrize(

@@ -194,7 +194,7 @@ def test_new_patients_rows_outside_a_study_period_draw_a_warning():
         entry = {"data": labs, "time": "taken", "where": "test == 'bp' and taken < '2024-02-01'"}
         intake = Intake.open(keys(FROM_ENTRY, baseline=["sbp"], records=[entry]), frame=DATED)
         notes = Building(intake.analysis, intake.read(), [], new=True).table().account.notes
-        return " ".join(x["text"] for x in notes if x["level"] == "warning")
+        return " ".join(x.text for x in notes if x.level == "warning")
 
     assert "1 rows of records table 1 (first: row 2)" in warned(["2024-01-01", "2024-03-01"], "bp")
     assert "limits" not in warned(["2024-01-01", "2024-03-01"], ["bp", "pulse"])

@@ -34,7 +34,7 @@ def stages(*arguments, **keys):
 
 
 def remarks(*arguments, **keys):
-    return " ".join(x["text"] for x in checked(*arguments, **keys).cohort.outline.notes)
+    return " ".join(x.text for x in checked(*arguments, **keys).cohort.outline.notes)
 
 
 COURSE = table({"until": "u", "column": "drug"}, t=[20], u=[70])

@@ -8,7 +8,7 @@ import pytest
 from helpers import assert_same, light, refusal
 
 import odtr
-from odtr.data.sheet import from_frame
+from odtr.data.sources.sheet import from_frame
 from odtr.pipeline.checking import check
 from odtr.spec.model import Analysis
 

@@ -12,6 +12,7 @@ from odtr.arrays import Json
 from odtr.errors import InputError
 from odtr.files import locate, write_text
 from odtr.intake import is_frame, read_file, without_frames
+from odtr.messages.uncoded import Problem
 from odtr.python_values import plain, same
 from odtr.spec import model
 from odtr.spec.loading import read_yaml, validate, yaml_text
@@ -31,7 +32,7 @@ def _checked_as_a_file(signature: _Init) -> _Init:
                 "dict as `Analysis(**keys)`."
             )
         self._keys = plain({key: value for key, value in keys.items() if value is not None})
-        problems = list[str]()
+        problems = list[Problem]()
         validate(model.Analysis, without_frames(with_learners(self._keys))[0], _SOURCE, problems)
         if problems:
             raise InputError(*problems)
@@ -208,7 +209,7 @@ class Analysis(Mapping[str, Any]):
         """
         file = locate(path)
         raw = read_file(file)
-        problems = list[str]()
+        problems = list[Problem]()
         validate(model.Analysis, raw, str(file), problems)
         if problems:
             raise InputError(*problems)

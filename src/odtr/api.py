@@ -13,7 +13,7 @@ from tqdm import tqdm
 from odtr.analysis import Analysis, with_learners
 from odtr.checkup import Checkup, checkup
 from odtr.data.records.built import Account, StudyTable
-from odtr.data.sheet import as_sheet
+from odtr.data.sources.sheet import as_sheet
 from odtr.errors import InputError, OdtrWarning
 from odtr.example_study import example
 from odtr.files import locate

@@ -41,7 +41,7 @@ def between(low: float, high: float) -> float:
     return next((value for value in shorter if low <= value < high), float(low)) + 0.0  # not -0
 
 
-def tickets(ids: Array) -> Array:
+def lot_numbers(ids: Array) -> Array:
     """A number for each patient that their id alone decides, for drawing lots."""
     return np.array([zlib.crc32(str(x).encode()) for x in ids], np.uint32)
 

@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.data.records.building import Building
 from odtr.data.records.patient import Record, records_of
-from odtr.errors import InputError, listing
+from odtr.errors import InputError
 from odtr.intake import Intake
 from odtr.machine import usable_cores
+from odtr.messages.phrases import listing
 from odtr.pipeline.checking import Checked
 from odtr.pipeline.duration import cpu_seconds, in_words
 from odtr.pipeline.graph import Graph
@@ -84,8 +85,8 @@ def checkup(intake: Intake, patient: object) -> Checkup:
     found.stages = built.frame if built else None
     found.patient = rows
     remarks = [*cohort.outline.notes, *checked.binding.notes, *checked.binding.foreseen]
-    found.warnings = [x["text"] for x in remarks if x["level"] == "warning"]
-    found.notes = [x["text"] for x in remarks if x["level"] == "note"]
+    found.warnings = [x.text for x in remarks if x.level == "warning"]
+    found.notes = [x.text for x in remarks if x.level == "note"]
     return found
 
 

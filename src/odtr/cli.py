@@ -182,7 +182,7 @@ def _clean(options: argparse.Namespace) -> None:
 
 
 def _recommend(options: argparse.Namespace) -> None:
-    from odtr.data.columns import csv_text
+    from odtr.data.sources.columns import csv_text
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OdtrWarning)

@@ -1,16 +1,43 @@
 """How problems reach the user."""
 
-import difflib
-import math
-from collections.abc import Iterable
 from typing import Literal, NotRequired, TypedDict
+
+from odtr.messages.message import Message
+from odtr.messages.phrases import (
+    as_precise_as,
+    cause_of,
+    counted,
+    joined,
+    listing,
+    significant,
+    suggest,
+)
+
+# odtr itself uses only the first two. The rest were public in 0.3, and are kept for its programs.
+__all__ = [
+    "InputError",
+    "OdtrWarning",
+    "Remark",
+    "as_precise_as",
+    "bias",
+    "cause_of",
+    "counted",
+    "joined",
+    "listing",
+    "note",
+    "significant",
+    "suggest",
+    "warning",
+]
 
 
 class InputError(ValueError):
     """Something the user can put right. Commands print it without a traceback."""
 
-    def __init__(self, *problems: str) -> None:
-        self.problems = list(dict.fromkeys(problems))
+    def __init__(self, *problems: Message | str) -> None:
+        coded = (Message("other", "refusal", x) if isinstance(x, str) else x for x in problems)
+        self.refusals = list(dict.fromkeys(coded))
+        self.problems = [refusal.text for refusal in self.refusals]
         super().__init__(*self.problems)
 
     def __str__(self) -> str:
@@ -43,44 +70,3 @@ def bias(text: str) -> Remark:
 def note(text: str) -> Remark:
     """A remark that explains what was done."""
     return {"level": "note", "text": text}
-
-
-def cause_of(error: BaseException, most: int = 300) -> str:
-    """Another library's message in one line, to quote within a sentence."""
-    return " ".join(str(error).split())[:most].rstrip(".") or type(error).__name__
-
-
-def suggest(name: object, options: Iterable[str]) -> str:
-    """A sentence naming the nearest option, or nothing."""
-    folded = {option.casefold(): option for option in options}
-    close = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
-    return f" Did you mean '{folded[close[0]]}'?" if close else ""
-
-
-def listing(items: Iterable[object], most: int = 8) -> str:
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
-
-
-def as_precise_as(value: float, std_error: float) -> str:
-    """With the decimals that show its standard error to two figures."""
-    if not (1e-12 < std_error < 1e12 and abs(value) < 1e12):
-        return f"{value:.3g}"
-    return f"{value:z,.{max(1 - math.floor(math.log10(std_error)), 0)}f}"
-
-
-def significant(value: float, figures: int) -> str:
-    """To so many figures, but a large number is written in full: 1200, and not 1.2e+03."""
-    text = f"{value:.{figures}g}"
-    return f"{value:.0f}" if "e+" in text and abs(value) < 1e12 else text
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 stage" or "3 stages"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def joined(names: list[str], word: str = "and") -> str:
-    """Such as "a, b and c"."""
-    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -10,12 +10,13 @@ from typing import Any
 import pandas as pd
 
 from odtr.arrays import Json
-from odtr.data.companions import companions
-from odtr.data.reading import read_sheet, require_file
 from odtr.data.records.tables import keys_of, wanted
-from odtr.data.sheet import Sheet, as_sheet
+from odtr.data.sources.reading import read_sheet, require_file
+from odtr.data.sources.sheet import Sheet, as_sheet
+from odtr.data.sources.sidecar_files import sidecar_files
 from odtr.errors import InputError
 from odtr.files import DataFile, checksum, digest
+from odtr.messages.uncoded import Problem
 from odtr.pipeline.checking import Checked, check
 from odtr.spec.loading import merged, read_yaml, validate
 from odtr.spec.model import Analysis
@@ -45,7 +46,7 @@ def read_file(path: Path, changes: Json | None = None) -> Json:
 class Intake:
     analysis: Analysis
     source: str
-    problems: list[str]
+    problems: list[Problem]
     tables: list[Path | pd.DataFrame]  # the main one, and then the records'
     recipe: ctn0094.Recipe | None = None  # for a built-in study, which has no tables
 
@@ -54,7 +55,7 @@ class Intake:
         cls, raw: Json, file: Path | None = None, frame: pd.DataFrame | None = None
     ) -> "Intake":
         source = str(file or "the analysis")
-        problems = list[str]()
+        problems = list[Problem]()
         raw, frames = without_frames(raw)
         frame = frames.get(0) if frame is None else frame
         analysis = validate(Analysis, raw, source, problems)
@@ -92,10 +93,10 @@ class Intake:
 
     @cached_property
     def files(self) -> list[list[DataFile]]:
-        """Each table's file, and then its companions."""
+        """Each table's file, and then its sidecar files."""
         for path in self.paths:
             require_file(path)
-        groups = ([path, *companions(path)] for path in self.paths)
+        groups = ([path, *sidecar_files(path)] for path in self.paths)
         return [[DataFile(x.absolute(), checksum(x)) for x in group] for group in groups]
 
     @cached_property

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from odtr.arrays import Array, tickets
-from odtr.data.cells import Cells
-from odtr.data.cohort import Stage, Variables
+from odtr.arrays import Array, lot_numbers
+from odtr.data.design.cohort import Stage, Variables
 from odtr.data.follow_up import Step
 from odtr.data.layout import Layout, gather
-from odtr.errors import Remark, warning
+from odtr.data.sources.cells import Cells
+from odtr.messages.message import Message
+from odtr.messages.uncoded import warning
 
 
 def read_variables(
@@ -30,7 +31,7 @@ def read_variables(
         for column in filter(None, [*stage.covariates, *stage.chances, stage.treatment]):
             use = (stage.variable(column), layout.rows(stage.number), patients)
             uses.setdefault(column, []).append(use)
-    columns = {"ticket": tickets(layout.ids)}
+    columns = {"lot_number": lot_numbers(layout.ids)}
     levels = {}
     for column, places in uses.items():
         used = np.logical_or.reduce([layout.mask(rows, patients) for _, rows, patients in places])
@@ -66,7 +67,7 @@ def baseline_warnings(
     variables: Variables,
     steps: list[Step],
     outcome: Array,
-) -> list[Remark]:
+) -> list[Message]:
     """Signs that a column listed as baseline was measured later."""
     notes = []
     remedy = "If it is time-varying, list it under its stage's `covariates`."

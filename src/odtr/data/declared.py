@@ -1,9 +1,11 @@
 """The stages that an analysis declares for a table, up to any horizon."""
 
-from odtr.data.cohort import Stage
+from odtr.data.design.cohort import Stage
 from odtr.data.layout import Layout
 from odtr.data.shaping import earlier_dose, earlier_rewards
-from odtr.errors import InputError, listing
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import Problem
 from odtr.spec.model import Analysis
 
 _FOR_EVER = 1e300
@@ -47,7 +49,7 @@ def declared_stages(analysis: Analysis, layout: Layout) -> list[Stage]:
 
 
 def up_to_horizon(
-    analysis: Analysis, stages: list[Stage], problems: list[str], source: str
+    analysis: Analysis, stages: list[Stage], problems: list[Problem], source: str
 ) -> list[Stage]:
     """A long table's layout has ended there already; a wide one's stages go by label or number."""
     if analysis.horizon and not analysis.time:

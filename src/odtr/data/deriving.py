@@ -6,10 +6,11 @@ from math import inf
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.cohort import identities
-from odtr.data.scope import refuse_choices
-from odtr.errors import InputError, note, warning
+from odtr.data.design.cohort import identities
+from odtr.data.design.scope import refuse_choices
+from odtr.data.sources.cells import Cells
+from odtr.errors import InputError
+from odtr.messages.uncoded import note, warning
 from odtr.spec.derived import expanded, measured, raw, sources
 from odtr.spec.evaluation import evaluate
 from odtr.spec.expressions import EARLIER, Parsed, Tree, columns_in, parse

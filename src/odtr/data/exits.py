@@ -5,13 +5,14 @@ from collections import Counter
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.cohort import Stage
+from odtr.data.design.cohort import Stage
 from odtr.data.follow_up import Exit, FollowUp, Reward
 from odtr.data.layout import TIMELINE, Layout, gather
 from odtr.data.outcomes import DIED_AFTER_HORIZON, Outcome, dead_before_outcome, empty_at_death
+from odtr.data.sources.cells import Cells
 from odtr.data.statuses import StatusChecks, flags, read_status, refuse_final_status
-from odtr.errors import Remark, note, warning
+from odtr.messages.message import Message
+from odtr.messages.uncoded import note, warning
 
 _ROWS_STOP = (
     "Patients whose rows stop early count as censored, so the rewards that they would have gone on "
@@ -30,7 +31,7 @@ _AFTER_HORIZON = (
 
 class ExitReader:
     def __init__(
-        self, cells: Cells, layout: Layout, stages: list[Stage], notes: list[Remark]
+        self, cells: Cells, layout: Layout, stages: list[Stage], notes: list[Message]
     ) -> None:
         self.cells, self.layout, self.stages, self.notes = cells, layout, stages, notes
         # Everyone finishes the last stage, until the table shows otherwise.

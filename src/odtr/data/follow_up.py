@@ -18,7 +18,7 @@ from math import ceil, sqrt
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Stage
+from odtr.data.design.cohort import Stage
 
 # A stage's share of deaths times its share of losses, up to which their order hardly matters.
 _NEGLIGIBLE = 0.005

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
+from odtr.data.sources.cells import Cells
 from odtr.errors import InputError
 from odtr.spec import limits
 from odtr.spec.labels import as_label

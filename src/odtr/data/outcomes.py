@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
 from odtr.data.layout import Layout, gather
-from odtr.errors import Remark, bias, listing, note, warning
+from odtr.data.sources.cells import Cells
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import bias, note, warning
 from odtr.spec.labels import as_label
 
 DIED_AFTER_HORIZON = (
@@ -17,7 +19,7 @@ DIED_AFTER_HORIZON = (
 )
 
 
-def empty_at_death(column: str, count: int) -> Remark:
+def empty_at_death(column: str, count: int) -> Message:
     return bias(
         f"{count:,} patients have an empty '{column}' in the stage of their competing event, where "
         "others have one. It counts as 0, which makes the total too low if it was only unrecorded. "
@@ -37,7 +39,7 @@ class Outcome:
     column: str
     cells: Cells
     layout: Layout
-    notes: list[Remark]
+    notes: list[Message]
 
     def values(self, rows: Array, patients: Array) -> Array:
         """NaN where it is missing, or is the word "censored"."""

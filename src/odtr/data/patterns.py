@@ -5,12 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from odtr.data.cohort import Cohort
-from odtr.errors import Remark, listing, note, warning
+from odtr.data.design.cohort import Cohort
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import note, warning
 from odtr.spec.model import Analysis
 
 
-def pattern_remarks(analysis: Analysis, cohort: Cohort) -> Iterator[Remark]:
+def pattern_remarks(analysis: Analysis, cohort: Cohort) -> Iterator[Message]:
     yield from _plain_facts(cohort)
     yield from _lone_levels(cohort)
     given = analysis.stages[0]
@@ -20,7 +22,7 @@ def pattern_remarks(analysis: Analysis, cohort: Cohort) -> Iterator[Remark]:
         yield from _switching(cohort, bool(analysis.time))
 
 
-def _plain_facts(cohort: Cohort) -> Iterator[Remark]:
+def _plain_facts(cohort: Cohort) -> Iterator[Message]:
     stages = list(enumerate(cohort.stages))
     if uneventful := [x.title for t, x in stages if x.event and not (cohort.final(t) == 1).any()]:
         yield note(f"There is no new event at {listing(uneventful)}.")
@@ -38,7 +40,7 @@ def _plain_facts(cohort: Cohort) -> Iterator[Remark]:
             )
 
 
-def _lone_levels(cohort: Cohort) -> Iterator[Remark]:
+def _lone_levels(cohort: Cohort) -> Iterator[Message]:
     columns = {name: [name] for name in cohort.outline.baseline}
     for stage in cohort.stages:
         for column in stage.covariates:
@@ -57,7 +59,7 @@ def _lone_levels(cohort: Cohort) -> Iterator[Remark]:
                 yield warning(f"{text} Is it a slip for '{alike[0]}'?") if alike else note(text)
 
 
-def _gaps_to_carry(cohort: Cohort, covariates: list[str]) -> Iterator[Remark]:
+def _gaps_to_carry(cohort: Cohort, covariates: list[str]) -> Iterator[Message]:
     found = []
     for column in covariates:
         before = np.zeros(cohort.n, bool)
@@ -81,7 +83,7 @@ def _gaps_to_carry(cohort: Cohort, covariates: list[str]) -> Iterator[Remark]:
         )
 
 
-def _switching(cohort: Cohort, long: bool) -> Iterator[Remark]:
+def _switching(cohort: Cohort, long: bool) -> Iterator[Message]:
     moves = set[tuple[int, int]]()
     pairs = 0
     for s, t in zip(cohort.treated, cohort.treated[1:]):

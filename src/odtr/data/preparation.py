@@ -3,22 +3,24 @@
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.cohort import Cohort, Outline, Stage, Variables
 from odtr.data.covariates import baseline_warnings, read_variables
 from odtr.data.declared import declared_stages, up_to_horizon
+from odtr.data.design.cohort import Cohort, Outline, Stage, Variables
+from odtr.data.design.scope import Scope, history
 from odtr.data.exits import ExitReader
 from odtr.data.follow_up import Exit, FollowUp, Step, steps_of
 from odtr.data.layout import Layout, gather
 from odtr.data.patterns import pattern_remarks
 from odtr.data.sampling import sampling_columns
-from odtr.data.scope import Scope, history
 from odtr.data.shaping import exact_dose, shaped
-from odtr.data.sheet import Sheet
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.sheet import Sheet
 from odtr.data.statuses import censoring_doubt
 from odtr.data.sufficiency import thin_stages, unseen_levels
 from odtr.data.treatments import Decision
-from odtr.errors import InputError, Remark, note, warning
+from odtr.errors import InputError
+from odtr.messages.message import Message
+from odtr.messages.uncoded import Problem, note, warning
 from odtr.spec.derived import sources
 from odtr.spec.model import Analysis
 
@@ -40,12 +42,12 @@ def preparation_settings(analysis: Analysis) -> Analysis:
 
 
 def prepare(
-    analysis: Analysis, sheet: Sheet, problems: list[str], source: str = "analysis"
+    analysis: Analysis, sheet: Sheet, problems: list[Problem], source: str = "analysis"
 ) -> Cohort:
     """The cohort. It is fit for use only if `problems` is still empty."""
     sheet = shaped(analysis, sheet, problems)
     cells = Cells(sheet, analysis.file, problems)
-    notes = list[Remark]()
+    notes = list[Message]()
     for column in analysis.listed():
         cells.require(column)
     for name in (x for stage in analysis.stages for x in (stage.event, stage.competing)):
@@ -85,7 +87,7 @@ def prepare(
             notes += map(note, scope.absent)
             columns[f"decides/{t}"] = decisions[t].decides(step.at_risk)
         except InputError as error:
-            if not any(problem.endswith(str(error)) for problem in problems):
+            if not any(str(problem).endswith(str(error)) for problem in problems):
                 problems.append(f"{source}: at {stage.title}, {error}")
     _add_treatments(decisions, columns, problems, source)
     columns |= _reward_sums(follow_up, steps)
@@ -111,7 +113,7 @@ def prepare(
         clusters=int(columns["cluster"].max()) + 1 if analysis.cluster else None,
         endings=[t for t, step in enumerate(steps) if step.settled.any()],
         incomplete=_incomplete(analysis.baseline, steps, columns),
-        notes=list({x["text"]: x for x in [*sheet.notes, *notes]}.values()),
+        notes=list({x.text: x for x in [*sheet.notes, *notes]}.values()),
         screened=sheet.screened or layout.n,
         end=layout.end,
     )
@@ -199,7 +201,7 @@ def _since_the_decision(
 
 
 def _add_treatments(
-    decisions: dict[int, Decision], columns: dict[str, Array], problems: list[str], source: str
+    decisions: dict[int, Decision], columns: dict[str, Array], problems: list[Problem], source: str
 ) -> None:
     seen = [decision.labels_seen(columns[f"decides/{t}"]) for t, decision in decisions.items()]
     for t, decision in decisions.items():

@@ -3,17 +3,18 @@
 import numpy as np
 
 from odtr.arrays import Array, derive_seed
-from odtr.data.cells import Cells
-from odtr.data.cohort import Variables
 from odtr.data.covariates import varying_rows
-from odtr.data.folds import assign_folds, stratified_folds
+from odtr.data.design.cohort import Variables
+from odtr.data.design.folds import assign_folds, stratified_folds
 from odtr.data.layout import Layout
-from odtr.errors import Remark, note, warning
+from odtr.data.sources.cells import Cells
+from odtr.messages.message import Message
+from odtr.messages.uncoded import note, warning
 from odtr.spec.model import Analysis
 
 
 def sampling_columns(
-    analysis: Analysis, cells: Cells, layout: Layout, variables: Variables, notes: list[Remark]
+    analysis: Analysis, cells: Cells, layout: Layout, variables: Variables, notes: list[Message]
 ) -> tuple[dict[str, Array], list[str]]:
     """The cohort's weights, clusters, units and folds, and the folds' names."""
     rows = layout.first_rows()

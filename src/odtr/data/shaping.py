@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
 from odtr.data.deriving import derive_and_select
 from odtr.data.layout import Layout
-from odtr.data.sheet import Sheet
-from odtr.data.where import main_rows
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.sheet import Sheet
+from odtr.data.sources.where import main_rows
 from odtr.errors import InputError
+from odtr.messages.uncoded import Problem
 from odtr.spec import limits
 from odtr.spec.derived import measured, raw
 from odtr.spec.labels import as_label, joint_label
@@ -49,7 +50,7 @@ def earlier_dose(analysis: Analysis, layout: Layout, number: int) -> str | None:
     return f"previous {exact_dose(before.parts[0])}" if decided else None
 
 
-def shaped(analysis: Analysis, sheet: Sheet, problems: list[str], new: bool = False) -> Sheet:
+def shaped(analysis: Analysis, sheet: Sheet, problems: list[Problem], new: bool = False) -> Sheet:
     """`new` patients are kept even if they are outside the cohort."""
     if not needs_shaping(analysis):
         return sheet

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import BINARY_WORDS, Cells
-from odtr.data.cohort import Stage
+from odtr.data.design.cohort import Stage
 from odtr.data.layout import Layout, gather
-from odtr.errors import Remark, warning
+from odtr.data.sources.cells import BINARY_WORDS, Cells
+from odtr.messages.message import Message
+from odtr.messages.uncoded import warning
 
 OBSERVED_WORDS = {"censored": 0.0, "uncensored": 1.0, "observed": 1.0}
 CENSORED_WORDS = {word: 1 - value for word, value in OBSERVED_WORDS.items()}
@@ -18,7 +19,7 @@ EVENT_WORDS = {"censored": np.nan}
 _MANY_LOST = 0.05  # of a stage's risk set
 
 
-def censoring_doubt(column: str | None, remedy: str) -> list[Remark]:
+def censoring_doubt(column: str | None, remedy: str) -> list[Message]:
     """Of an event's column whose name says that it marks the censored. Some studies do mean the
     event by it."""
     if not re.search(r"cnsr|(?<![a-z])cens(?!us)|censor", (column or "").casefold()):
@@ -66,7 +67,7 @@ class StatusChecks:
     layout: Layout
     stages: list[Stage]
     outcome: str | None
-    notes: list[Remark]
+    notes: list[Message]
     reversed: bool = False  # a long table's one column was found to be, which is said once
 
     def lost(self, stage: Stage, status: Status, at_risk: Array) -> Array:

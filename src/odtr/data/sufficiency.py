@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
-from odtr.errors import Remark, listing, warning
+from odtr.data.design.cohort import Cohort
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import warning
 
 _FEW = 20  # patients at a stage
 _MANY_UNSEEN = 0.05  # the share of patients whose level only their own fold has
@@ -57,7 +59,7 @@ def horizon_remedy(cohort: Cohort, t: int) -> str:
     return "Check the columns that say who was followed, or remove that stage."
 
 
-def thin_stages(cohort: Cohort) -> Iterator[Remark]:
+def thin_stages(cohort: Cohort) -> Iterator[Message]:
     for t in range(len(cohort.stages)):
         if 0 < (count := cohort.observed(t).sum()) < _FEW <= cohort.n:
             yield warning(
@@ -68,7 +70,7 @@ def thin_stages(cohort: Cohort) -> Iterator[Remark]:
             return
 
 
-def unseen_levels(cohort: Cohort) -> Iterator[Remark]:
+def unseen_levels(cohort: Cohort) -> Iterator[Message]:
     folds = cohort.folds(0)
     shares = {}
     for name, levels in cohort.outline.levels.items():

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.cells import CONTINUOUS, Cells
-from odtr.data.cohort import Stage, Variables
-from odtr.data.eligibility import not_started
+from odtr.data.design.cohort import Stage, Variables
+from odtr.data.design.eligibility import not_started
+from odtr.data.design.scope import Scope
 from odtr.data.layout import Layout, gather
-from odtr.data.scope import Scope
-from odtr.errors import InputError, listing, suggest
+from odtr.data.sources.cells import CONTINUOUS, Cells
+from odtr.errors import InputError
+from odtr.messages.phrases import listing, suggest
 from odtr.spec import labels, limits, model
 from odtr.spec.expressions import Tree
 

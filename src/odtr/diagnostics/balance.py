@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.encoding import Encoding, feature_name
+from odtr.data.design.encoding import Encoding, feature_name
 from odtr.diagnostics.positivity.overlap import compared_arms
 from odtr.estimators.evidence import Evidence
 

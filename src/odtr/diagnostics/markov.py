@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 from scipy.special import ndtri
 
-from odtr.errors import Remark, as_precise_as, bias, listing, warning
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.inference import Estimate, paired
+from odtr.messages.message import Message
+from odtr.messages.phrases import as_precise_as, listing
+from odtr.messages.uncoded import bias, warning
 from odtr.nuisance.pooled.state import State
 
 _LEVEL = 0.02  # of the tests that the two estimators differ, over all the regimes
@@ -42,7 +44,7 @@ def markov_doubts(evidence: Evidence, states: Sequence[State]) -> list[str]:
     return doubts
 
 
-def markov_remarks(evidence: Evidence, doubts: list[str]) -> list[Remark]:
+def markov_remarks(evidence: Evidence, doubts: list[str]) -> list[Message]:
     if not doubts:
         return []
     text = f"The Markov assumption is in doubt: {listing(doubts, 4)}. {_REMEDY}"

@@ -13,10 +13,10 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.diagnostics.positivity.followers import Following
-from odtr.errors import listing, significant
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions
 from odtr.estimators.scores import StageFit, value_scores
+from odtr.messages.phrases import listing, significant
 from odtr.rules.stage_rule import Advice
 
 STEADY = 0.75  # the agreement that every stage needs

@@ -4,8 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from enum import Enum
 
-from odtr.data.cohort import Outline
-from odtr.errors import Remark, warning
+from odtr.data.design.cohort import Outline
+from odtr.messages.message import Message
+from odtr.messages.uncoded import warning
 from odtr.spec.labels import is_number
 
 
@@ -70,7 +71,7 @@ class Doubt:
 
 def doubt_remarks(
     doubts: dict[str, list[Doubt]], cohort: Outline, usual: str | None, rules: Collection[str] = ()
-) -> list[Remark]:
+) -> list[Message]:
     """`doubts` are by regime. `usual` names the one that is usual care."""
     remarks = []
     for kind in Kind:

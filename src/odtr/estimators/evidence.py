@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from odtr.arrays import Array, Json
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.diagnostics.positivity.followers import FEWEST, Following
 from odtr.estimators.fits import Chain, CurveFits, Decisions, Link
 from odtr.estimators.inference import (

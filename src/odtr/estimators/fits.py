@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.regimes import Policy
 from odtr.estimators.scores import StageFit, as_observed, plug_in_after
 from odtr.learners.base import LearnerSpec

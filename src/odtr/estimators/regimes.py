@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.cohort import Cohort, Variables
+from odtr.data.design.cohort import Cohort, Variables
 from odtr.spec.expressions import Tree, rewritten
 from odtr.spec.labels import USUAL, identity
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from odtr.arrays import Array, pick
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Chain
 from odtr.estimators.scores import (
     StageFit,

@@ -17,8 +17,9 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from odtr.arrays import Json
-from odtr.errors import InputError, cause_of
+from odtr.errors import InputError
 from odtr.learners.scikit import build
+from odtr.messages.phrases import cause_of
 from odtr.spec.model import LearnerObject
 
 

@@ -4,8 +4,9 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
-from odtr.errors import InputError, cause_of, listing, suggest
+from odtr.errors import InputError
 from odtr.learners.base import Candidate, LearnerSpec, Problem
+from odtr.messages.phrases import cause_of, listing, suggest
 
 LEARNERS = {
     "mean": "mean",

@@ -20,7 +20,6 @@ from sklearn import config_context, ensemble, linear_model, tree
 from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 
 from odtr.arrays import Array, Json
-from odtr.errors import cause_of
 from odtr.learners.base import Candidate, LearnerSpec, Problem, fit_each_fold
 from odtr.learners.design import interaction_pairs
 from odtr.learners.models import Linear, Trees
@@ -31,6 +30,7 @@ from odtr.learners.scikit_traits import (
     weight_keys,
     weights_every_use_of_target,
 )
+from odtr.messages.phrases import cause_of
 
 _LINEAR = (
     linear_model.LinearRegression, linear_model.Ridge, linear_model.RidgeCV,

@@ -10,13 +10,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.folds import assign_folds
-from odtr.errors import Remark, cause_of, note, warning
+from odtr.data.design.folds import assign_folds
 from odtr.learners import mean
 from odtr.learners.base import Candidate, LearnerSpec, Model, Problem
 from odtr.learners.models import Linear
 from odtr.learners.race import Outpaced
 from odtr.learners.registry import cross_fit, load
+from odtr.messages.message import Message
+from odtr.messages.phrases import cause_of
+from odtr.messages.uncoded import note, warning
 
 _ROWS_PER_FOLD = 10
 _RAREST = 5  # a target needs this many rows that differ from the rest
@@ -27,7 +29,7 @@ class FitSummary:
     role: str
     winner: str
     losses: dict[str, float]
-    notes: list[Remark]
+    notes: list[Message]
     params: dict[str, str] = field(default_factory=dict)  # of the learners in `losses`, as text
 
 
@@ -38,7 +40,7 @@ class SuperFit:
     folds: Array
     learner: LearnerSpec  # the winner
     losses: dict[str, float]
-    notes: list[Remark]
+    notes: list[Message]
     library: dict[str, LearnerSpec] = field(default_factory=dict)  # by the names in `losses`
 
     def out_of_fold(self, x: Array) -> Array:
@@ -168,7 +170,7 @@ def _misses_the_mean(predictions: Array, problem: Problem) -> bool:
     return bool(abs(miss) > max(0.25 * np.sqrt(variance), 4 * std_error))
 
 
-def _reasons_for_mean(y: Array, fold_count: int) -> list[Remark]:
+def _reasons_for_mean(y: Array, fold_count: int) -> list[Message]:
     if np.ptp(y) == 0:
         return [note("had the same target for everyone, so it is a constant")]
     if fold_count < 2:

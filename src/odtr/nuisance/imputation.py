@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 
 from odtr.arrays import Array, derive_seed
-from odtr.data.cohort import Cohort
-from odtr.data.encoding import Encoding
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.encoding import Encoding
 
 _SWEEPS = 5
 _MOST_COVARIATES = 100  # of later stages, in one equation

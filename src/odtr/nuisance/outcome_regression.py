@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Outline
+from odtr.data.design.cohort import Outline
 from odtr.errors import InputError
 from odtr.learners.super_learner import SuperFit, SuperLearner
 from odtr.nuisance.risk_set import Sample

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort, Stage, Variables
-from odtr.data.encoding import Encoding
+from odtr.data.design.cohort import Cohort, Stage, Variables
+from odtr.data.design.encoding import Encoding
 from odtr.learners.super_learner import SuperFit, SuperLearner
 
 

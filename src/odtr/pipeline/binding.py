@@ -8,15 +8,18 @@ from typing import TypeVar
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
-from odtr.data.roles import common_tailoring
-from odtr.data.scope import Scope
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.roles import common_tailoring
+from odtr.data.design.scope import Scope
 from odtr.diagnostics.positivity.by_design import ruled_out
 from odtr.diagnostics.positivity.violations import beyond_doses
 from odtr.diagnostics.warnings import doubt_remarks
-from odtr.errors import InputError, Remark, listing, note
+from odtr.errors import InputError
 from odtr.estimators.regimes import coins, is_certain, policy_at
 from odtr.estimators.scores import NO_CAP, default_cap
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import Problem, note
 from odtr.pipeline.entries import assignment
 from odtr.pipeline.methods import needs_ranking, specs
 from odtr.pipeline.missingness import Missingness
@@ -43,13 +46,13 @@ class Binding:
     asked: Asked
     cap: float
     known_gaps: list[str]  # the incomplete variables whose gaps were known at the decision
-    notes: list[Remark]
-    foreseen: list[Remark]  # for `odtr check`: warnings that the results will give too
+    notes: list[Message]
+    foreseen: list[Message]  # for `odtr check`: warnings that the results will give too
 
 
 class Binder:
     def __init__(
-        self, analysis: Analysis, cohort: Cohort, source: str, problems: list[str]
+        self, analysis: Analysis, cohort: Cohort, source: str, problems: list[Problem]
     ) -> None:
         self.analysis, self.cohort, self.source, self.problems = analysis, cohort, source, problems
         self._absent: list[str] = []  # on the labels that lists name, and the data lack
@@ -74,7 +77,7 @@ class Binder:
             name: self._rivals(regimes, rules[name]) if _method(rule).has_contest else {}
             for name, rule in self.analysis.learned.items()
         }
-        problems = list[str]()
+        problems = list[Problem]()
         asked = bind_questions(self.analysis, self.cohort, self.missingness, problems)
         self.problems += [f"{self.source}: {problem}" for problem in problems]
         notes = [*self.missingness.remarks(), *map(note, dict.fromkeys(self._absent))]
@@ -83,7 +86,7 @@ class Binder:
             regimes, rules, rivals, asked, self.cap, self.missingness.known, notes, foreseen
         )
 
-    def _foreseen(self, regimes: dict[str, dict[int, Tree]]) -> list[Remark]:
+    def _foreseen(self, regimes: dict[str, dict[int, Tree]]) -> list[Message]:
         cohort, doubts = self.cohort, {}
         for name, trees in regimes.items():
             shifts = {
@@ -124,7 +127,10 @@ class Binder:
             yield
         except InputError as error:
             start = f"{self.source}: {what} at "
-            if not any(p.startswith(start) and p.endswith(str(error)[-40:]) for p in self.problems):
+            if not any(
+                str(p).startswith(start) and str(p).endswith(str(error)[-40:])
+                for p in self.problems
+            ):
                 self.problems.append(f"{start}{self.cohort.stages[t].title}: {error}")
 
     def _by_stage(self, entries: list[T], what: str) -> dict[int, T]:

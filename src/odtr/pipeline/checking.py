@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from odtr.data.cohort import Cohort
-from odtr.data.folds import burn_in
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.folds import burn_in
 from odtr.data.preparation import prepare
 from odtr.data.records.building import Building
 from odtr.data.records.built import StudyTable
-from odtr.data.sheet import Sheet
+from odtr.data.sources.sheet import Sheet
 from odtr.data.sufficiency import empty_fits
 from odtr.errors import InputError
+from odtr.messages.uncoded import Problem
 from odtr.pipeline.binding import Binder, Binding
 from odtr.pipeline.methods import method_problems
 from odtr.pipeline.pooling import pooling_notes, settled
@@ -28,7 +29,7 @@ class Checked:
 
 
 def check(
-    given: Analysis, read: Callable[[], list[Sheet]], source: str, found: list[str]
+    given: Analysis, read: Callable[[], list[Sheet]], source: str, found: list[Problem]
 ) -> Checked:
     """Raise one `InputError` with every problem, beginning with those already `found`."""
     blocking = list(design_problems(given))
@@ -40,12 +41,12 @@ def check(
         analysis, built = _harmonized(given, read, problems) if given.timeline else (given, None)
         cohort = prepare(analysis, built.sheet() if built else read()[0], problems, source)
     except InputError as error:
-        raise InputError(*problems, *error.problems) from None
+        raise InputError(*problems, *error.refusals) from None
     if not problems:
         online = burn_in(len(cohort.outline.folds)) if "online" in analysis.estimators else None
         problems += [f"{source}: {x}" for x in empty_fits(cohort, analysis.repeats, online)]
     if not problems:
-        refusals = list[str]()
+        refusals = list[Problem]()
         analysis = settled(given, analysis, cohort, refusals)
         problems += [f"{source}: {x}" for x in refusals]
     binding = Binder(analysis, cohort, source, problems).bind()
@@ -56,7 +57,7 @@ def check(
 
 
 def _harmonized(
-    given: Analysis, read: Callable[[], list[Sheet]], problems: list[str]
+    given: Analysis, read: Callable[[], list[Sheet]], problems: list[Problem]
 ) -> tuple[Analysis, StudyTable]:
     building = Building(given, read(), problems)
     return building.analysis, building.table()

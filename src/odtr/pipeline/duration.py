@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
-from odtr.errors import counted
+from odtr.data.design.cohort import Cohort
 from odtr.learners.base import LearnerSpec
+from odtr.messages.phrases import counted
 from odtr.nuisance.outcome_regression import repeats_next
 from odtr.nuisance.pooled.pool import rows_seen
 from odtr.pipeline.steps import pool

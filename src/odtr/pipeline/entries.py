@@ -1,7 +1,8 @@
 """Read one stage's entry of a regime."""
 
-from odtr.data.scope import Scope, part_of
-from odtr.errors import InputError, listing
+from odtr.data.design.scope import Scope, part_of
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
 from odtr.spec.expressions import Tree, columns_in, rewritten
 from odtr.spec.labels import USUAL, joint_parts, position, yes_level
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Literal, TypeVar
 
-from odtr.data.folds import burn_in
+from odtr.data.design.folds import burn_in
 from odtr.data.preparation import preparation_settings
 from odtr.estimators.base import Estimator, Target
 from odtr.estimators.evidence import Question, RegimeFits

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from odtr.errors import listing, suggest
 from odtr.estimators.registry import ESTIMATORS, main_estimators
 from odtr.learners.base import LearnerSpec
 from odtr.learners.registry import learner_problem
+from odtr.messages.phrases import listing, suggest
 from odtr.rules.methods.registry import METHODS
 from odtr.spec.labels import is_number
 from odtr.spec.model import Analysis, Learner, LearnerObject, Rule

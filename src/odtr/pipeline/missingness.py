@@ -4,8 +4,10 @@ Imputation is for values that were lost, perhaps because of what happened later.
 sees which are missing then sees the future, unless the gaps were there when it was made.
 """
 
-from odtr.data.cohort import Outline
-from odtr.errors import Remark, listing, note, warning
+from odtr.data.design.cohort import Outline
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import note, warning
 from odtr.spec.model import Analysis
 
 _REMEDY = "If a gap was known at the decision, list its column under `known_gaps`."
@@ -33,7 +35,7 @@ class Missingness:
         if found := self._unknown.intersection(names):
             self._readers.setdefault(reader, set()).update(found)
 
-    def remarks(self) -> list[Remark]:
+    def remarks(self) -> list[Message]:
         found = [
             warning(
                 f"Under imputation, {reader} rests on whether {listing(sorted(names), 4)} is "

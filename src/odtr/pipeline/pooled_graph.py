@@ -3,7 +3,7 @@ one for each rule and regime; the links of its chains are parts of those."""
 
 from functools import cache, cached_property
 
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Chain, Decisions, Link, Propensities
 from odtr.nuisance.pooled.state import State
 from odtr.pipeline.checking import Checked

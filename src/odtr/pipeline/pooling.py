@@ -2,10 +2,12 @@
 
 import re
 
-from odtr.data.cohort import Cohort
-from odtr.data.lining_up import lined_up
-from odtr.data.scope import Scope, history
-from odtr.errors import InputError, Remark, note
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.scope import Scope, history
+from odtr.data.design.stage_alignment import lined_up
+from odtr.errors import InputError
+from odtr.messages.message import Message
+from odtr.messages.uncoded import Problem, note
 from odtr.rules.methods.registry import METHODS
 from odtr.spec.derived import expanded, sources
 from odtr.spec.expressions import Tree
@@ -14,7 +16,9 @@ from odtr.spec.model import LONG, POOLED_WINDOW, Analysis
 _HAS_WINDOW = re.compile(r"lag\s*\(|,\s*\d+\s*\)")  # as lag(x) and total(x, 6) have
 
 
-def settled(given: Analysis, analysis: Analysis, cohort: Cohort, problems: list[str]) -> Analysis:
+def settled(
+    given: Analysis, analysis: Analysis, cohort: Cohort, problems: list[Problem]
+) -> Analysis:
     """The analysis with `pooled`, `history` and `cross_checks` as they will be used. The cohort's
     histories are cut to that window, as preparing it again would."""
     is_long = cohort.stages[-1].number + 1 > LONG
@@ -77,7 +81,7 @@ def computed_covariates(analysis: Analysis, cohort: Cohort) -> dict[str, dict[in
     return found
 
 
-def pooling_notes(given: Analysis, analysis: Analysis, cohort: Cohort) -> list[Remark]:
+def pooling_notes(given: Analysis, analysis: Analysis, cohort: Cohort) -> list[Message]:
     if given.pooled is None and not analysis.pooled and cohort.stages[-1].number + 1 > LONG:
         reason = _against_pooling(analysis, cohort)
         return [note(f"Each stage has its own models, which takes longer, as {reason}.")]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from odtr.data.cohort import Cohort
-from odtr.data.scope import Scope
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.scope import Scope
 from odtr.errors import InputError
+from odtr.messages.uncoded import Problem
 from odtr.pipeline.missingness import Missingness
 from odtr.results.fitted import Asked, Grouping
 from odtr.results.subgroups import members
@@ -17,7 +18,7 @@ _SMALLEST = 10  # patients in a subgroup
 
 
 def bind_questions(
-    analysis: Analysis, cohort: Cohort, missingness: Missingness, problems: list[str]
+    analysis: Analysis, cohort: Cohort, missingness: Missingness, problems: list[Problem]
 ) -> Asked:
     scopes = [
         Scope.of(analysis, cohort.stages, t, cohort.outline.levels)

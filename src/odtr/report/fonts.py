@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 import matplotlib
 from matplotlib import font_manager
 
-from odtr.errors import listing
+from odtr.messages.phrases import listing
 from odtr.results.findings import Findings
 
 _USUAL = "DejaVu Sans"  # it comes with matplotlib

@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from odtr.data.columns import csv_text
+from odtr.data.sources.columns import csv_text
 from odtr.files import write_text
 from odtr.report import rule_text
 from odtr.report.contents import contents_of, part_files, report_parts

@@ -4,11 +4,12 @@ from math import isfinite
 
 import numpy as np
 
-from odtr.data.cohort import Cohort, Stage
+from odtr.data.design.cohort import Cohort, Stage
 from odtr.data.follow_up import Exit
 from odtr.data.records.built import Account
 from odtr.data.records.patient import Record
-from odtr.errors import Remark, listing
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
 from odtr.report.text import wrapped
 from odtr.results.display import Display
 from odtr.results.follow_up import flow, follow_up, records
@@ -33,7 +34,7 @@ def cohort_summary(
     cohort: Cohort,
     account: Account | None,
     rules: dict[str, dict[int, RuleSettings]],
-    notes: list[Remark],
+    notes: list[Message],
 ) -> str:
     outline = cohort.outline
     lines = [
@@ -47,7 +48,7 @@ def cohort_summary(
     categories = [
         f"{name} ({len(x)})" for name, x in outline.levels.items() if x and name in covariates
     ]
-    remarks = [f"{x['level'].capitalize()}: {x['text']}" for x in [*outline.notes, *notes]]
+    remarks = [f"{x.level.capitalize()}: {x.text}" for x in [*outline.notes, *notes]]
     remarks += _defaults(
         cohort, {name: x for name, x in rules.items() if not analysis.learned[name].defers}
     )

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from odtr.errors import counted, joined, listing
 from odtr.estimators.registry import load_estimator
+from odtr.messages.phrases import counted, joined, listing
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
-from odtr.data.columns import typed
+from odtr.data.design.cohort import Cohort
 from odtr.data.records.built import Account
 from odtr.data.records.patient import Record
+from odtr.data.sources.columns import typed
 from odtr.results.follow_up import flow, selection_steps, under_observation
 from odtr.spec.model import Analysis
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from odtr.access import readers_of
 from odtr.data.records.built import StudyTable
-from odtr.errors import InputError, OdtrWarning, counted, listing
+from odtr.errors import InputError, OdtrWarning
+from odtr.messages.phrases import counted, listing
 from odtr.report import rule_figures
 from odtr.report.text import result_summary, wrapped
 from odtr.report.verdict import verdicts

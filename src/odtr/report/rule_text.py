@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from odtr.errors import listing
+from odtr.messages.phrases import listing
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.rule_checks import RULE_CHECKS, RuleChecks, checked_stages

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from odtr.errors import joined
 from odtr.estimators.registry import load_estimator
+from odtr.messages.phrases import joined
 from odtr.results.comparisons import COMPARISONS, Compared
 from odtr.results.contrasts import CONTRASTS, Contrast
 from odtr.results.estimates import ESTIMATES
@@ -188,7 +188,7 @@ def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> _Comp
     finding: Finding = "better" if (low > 0) == (f.question.goal == "maximize") else "worse"
     if thin := [f.regime(x) for x in (name, other) if x in f.summary.thin]:
         text += f" It looks {finding}, but support for {joined(thin)} is too thin to show it."
-    elif any(remark.get("is_bias") for remark in f.summary.notes):
+    elif any(remark.is_bias for remark in f.summary.notes):
         text += f" It looks {finding}, but the estimates are biased: see the warnings."
     elif _is_due_to_competing(f, row, facts):
         text += (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.errors import significant
+from odtr.messages.phrases import significant
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from odtr.errors import significant
 from odtr.estimators.inference import Interval
 from odtr.estimators.scores import NO_CAP
+from odtr.messages.phrases import significant
 from odtr.results.display import by_regime
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted

@@ -7,8 +7,8 @@ import pandas as pd
 
 from odtr import __version__
 from odtr.access import OWNER, Readers
-from odtr.data.columns import csv_text, typed
 from odtr.data.records.built import StudyTable
+from odtr.data.sources.columns import csv_text, typed
 from odtr.files import atomic, write_text
 from odtr.results.findings import Summary
 from odtr.results.recommendations import recommendations_frame

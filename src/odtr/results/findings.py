@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any, Literal, Protocol
 
 from odtr.arrays import Json
-from odtr.data.cohort import Outline
+from odtr.data.design.cohort import Outline
 from odtr.data.records.built import Account
-from odtr.errors import Remark
 from odtr.estimators.evidence import Question
+from odtr.messages.message import Message
 from odtr.results.provenance import Provenance
 from odtr.results.table import Row, Table
 from odtr.rules.document import RuleDocument
@@ -28,7 +28,7 @@ class Summary:
     tables: dict[str, list[Json]]  # each table's rows as plain data; `rows` gives them their type
     rules: dict[str, RuleDocument]
     thin: dict[str, str]  # by regime: why the data can hardly estimate it
-    notes: list[Remark]
+    notes: list[Message]
 
     def rows(self, table: Table[Row]) -> list[Row]:
         return [decode(table.row, row) for row in self.tables[table.name]]
@@ -109,7 +109,7 @@ class Findings:
         )
 
     def remarks(self, level: Literal["warning", "note"]) -> list[str]:
-        return [remark["text"] for remark in self.summary.notes if remark["level"] == level]
+        return [remark.text for remark in self.summary.notes if remark.level == level]
 
     def words(self, rule: str) -> Wording:
         document = self.summary.rules[rule]

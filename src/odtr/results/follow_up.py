@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odtr.data.cohort import Cohort, Outline
+from odtr.data.design.cohort import Cohort, Outline
 from odtr.data.records.built import Account
-from odtr.errors import significant
+from odtr.messages.phrases import significant
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted

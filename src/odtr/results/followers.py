@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted

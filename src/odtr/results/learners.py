@@ -3,15 +3,16 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from odtr.data.cohort import Outline
-from odtr.errors import Remark, listing, note, warning
+from odtr.data.design.cohort import Outline
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Chain
 from odtr.learners.super_learner import FitSummary
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import note, warning
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -69,13 +70,13 @@ def learner_losses(cohort: Outline, fits: Fits) -> list[LearnerLoss]:
     ]
 
 
-def learner_notes(cohort: Outline, fits: Fits) -> list[Remark]:
+def learner_notes(cohort: Outline, fits: Fits) -> list[Message]:
     """The fits' own remarks, each once, with the models and stages that it applies to."""
-    places: dict[tuple[Literal["warning", "note"], str], dict[str, set[int]]] = {}
+    places: dict[tuple[str, str], dict[str, set[int]]] = {}
     for t, fit in fits:
         for remark in fit.notes:
-            places.setdefault((remark["level"], remark["text"]), defaultdict(set))[fit.role].add(t)
-    notes: list[Remark] = []
+            places.setdefault((remark.level, remark.text), defaultdict(set))[fit.role].add(t)
+    notes: list[Message] = []
     for (level, text), roles in places.items():
         where = "; ".join(
             role

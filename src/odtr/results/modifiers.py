@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.encoding import Encoding, feature_name
+from odtr.data.design.encoding import Encoding, feature_name
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.inference import Estimate, among_clusters
 from odtr.estimators.scores import treatment_scores

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.columns import typed
+from odtr.data.sources.columns import typed
 from odtr.estimators.evidence import Evidence
 from odtr.results.findings import Summary
 from odtr.spec.labels import USUAL

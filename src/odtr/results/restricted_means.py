@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.data.cohort import Outline
+from odtr.data.design.cohort import Outline
 from odtr.estimators.contrasts import Comparison
 from odtr.estimators.inference import Estimate, Runs
 from odtr.results.display import Display, filled

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from odtr.arrays import Array, thinned
-from odtr.data.cohort import Cohort, Variables
-from odtr.data.encoding import Encoding
+from odtr.data.design.cohort import Cohort, Variables
+from odtr.data.design.encoding import Encoding
 from odtr.diagnostics.saved_rule import answers, fold_agreement
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions

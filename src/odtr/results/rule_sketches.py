@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, Json, thinned
-from odtr.data.cohort import Cohort, Variables
-from odtr.data.encoding import Encoding, Feature
+from odtr.data.design.cohort import Cohort, Variables
+from odtr.data.design.encoding import Encoding, Feature
 from odtr.diagnostics.saved_rule import answers
 from odtr.rules.methods.tree import TreeRule
 from odtr.rules.methods.tree_search import best_tree

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from odtr.errors import InputError, counted
+from odtr.errors import InputError
 from odtr.files import atomic
+from odtr.messages.phrases import counted
 
 # matplotlib is slow to import, and a fit needs none of it.
 if TYPE_CHECKING:

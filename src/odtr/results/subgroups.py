@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Variables
+from odtr.data.design.cohort import Variables
 from odtr.estimators.contrasts import Comparison
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.inference import Estimate, Runs, heterogeneity, paired

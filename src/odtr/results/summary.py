@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from odtr.diagnostics.markov import markov_remarks
 from odtr.diagnostics.warnings import doubt_remarks
-from odtr.errors import Remark, listing, note, significant
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing, significant
+from odtr.messages.uncoded import note
 from odtr.results.findings import Summary
 from odtr.results.fitted import Fitted
 from odtr.results.learners import all_fits, learner_notes
@@ -21,7 +23,7 @@ class Results:
     recommendations: Recommendations
 
 
-def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Remark]) -> Summary:
+def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Message]) -> Summary:
     """`notes` are those of the checks."""
     evidence, cohort = fitted.evidence, fitted.evidence.cohort
     doubts = {name: diagnosis.doubts for name, diagnosis in fitted.diagnoses.items()}
@@ -44,11 +46,11 @@ def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Remark
         tables={table.name: encode(fitted.rows(table)) for table in tables()},
         rules=rules,
         thin=thin,
-        notes=sorted(notes, key=lambda x: x.get("rank", 0)),
+        notes=sorted(notes, key=lambda x: x.rank),
     )
 
 
-def _capped(fitted: Fitted) -> Iterator[Remark]:
+def _capped(fitted: Fitted) -> Iterator[Message]:
     weights = [diagnosis.weights for diagnosis in fitted.diagnoses.values()]
     if capped := [
         f"{x.capped_patients:,} under '{x.regime}'" for x in weights if x.capped_patients

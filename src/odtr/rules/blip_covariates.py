@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.cohort import Cohort
-from odtr.data.encoding import Encoding
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.encoding import Encoding
 from odtr.nuisance.risk_set import Sample
 from odtr.rules.methods.registry import load_rule
 from odtr.rules.stage_rule import StageRule

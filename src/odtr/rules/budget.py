@@ -11,10 +11,10 @@ _ROUNDING = 1e-9
 _NUDGE = 1e-6  # of a gain: enough to order those that tie, and too little to pass any other
 
 
-def lots(tickets: Array, stage: int) -> Array:
-    """What each patient's gain is multiplied by to break ties. It is fixed by their ticket, and
+def lots(lot_numbers: Array, stage: int) -> Array:
+    """What each patient's gain is multiplied by to break ties. It is fixed by their lot number, and
     as good as independent between stages (the finaliser of SplitMix64)."""
-    z = (tickets.astype(np.uint64) << np.uint64(16)) + np.uint64(stage + 1)
+    z = (lot_numbers.astype(np.uint64) << np.uint64(16)) + np.uint64(stage + 1)
     z *= np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         z = (z ^ (z >> np.uint64(shift))) * np.uint64(factor)

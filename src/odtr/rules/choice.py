@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from odtr.arrays import Array, Json
-from odtr.data.encoding import Encoding, Feature
+from odtr.data.design.encoding import Encoding, Feature
 from odtr.diagnostics.positivity.groups import groups
 from odtr.diagnostics.positivity.recurrence import is_chance
 from odtr.nuisance.outcome_regression import training_range
@@ -74,7 +74,7 @@ class Choice:
         if settings.budget is None or not len(preferences):
             return choose(preferences, self.allowed, default, settings.min_benefit)[0]
         among = slice(None) if counted is None else counted
-        lot = lots(cohort.variables.tickets[self.deciding], self.sample.t)
+        lot = lots(cohort.variables.lot_numbers[self.deciding], self.sample.t)
         gains = choose(preferences, self.allowed, default, 0.0)[2]
         weights = cohort.weights
         limit = Threshold.of(

@@ -19,8 +19,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, Json, between, pick
-from odtr.data.cohort import Cohort
-from odtr.data.encoding import Encoding, Feature
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.encoding import Encoding, Feature
 from odtr.diagnostics.positivity.conditions import Condition
 from odtr.diagnostics.positivity.groups import lacking
 from odtr.diagnostics.positivity.recurrence import is_chance

@@ -7,7 +7,7 @@ import numpy as np
 
 from odtr import __version__
 from odtr.arrays import Json
-from odtr.data.cohort import Cohort, Stage
+from odtr.data.design.cohort import Cohort, Stage
 from odtr.rules.stage_rule import StageRule
 from odtr.spec.expressions import Tree
 

@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from odtr.arrays import Json
-from odtr.data.cells import Cells
+from odtr.data.sources.cells import Cells
 from odtr.errors import InputError, OdtrWarning
 from odtr.files import write_text
+from odtr.messages.uncoded import Problem
 from odtr.rules.document import FORMAT_VERSION, RuleDocument
 from odtr.rules.new_patients import Table, prepared_sheet, sheet_of
 from odtr.rules.recommend import Recommender
@@ -177,7 +178,7 @@ class LearnedRule:
         >>> rule.recommend(new)["treatment"].tolist()
         ['yes', 'no']
         """
-        problems = list[str]()
+        problems = list[Problem]()
         recipe = self._stored.making
         given = {"missing": self._stored.missing} | file
         options = validate(FileOptions, given, "the file options", problems)
@@ -194,7 +195,7 @@ class LearnedRule:
         advice = recommender.advice()
         if problems:
             raise InputError(*problems)
-        notes = [x["text"] for x in sheet.notes if x["level"] == "warning" or not recipe]
+        notes = [x.text for x in sheet.notes if x.level == "warning" or not recipe]
         for remark in dict.fromkeys([*notes, *recommender.remarks]):
             warnings.warn(remark, OdtrWarning, stacklevel=2)
         return advice

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.encoding import Encoding
+from odtr.data.design.encoding import Encoding
 from odtr.learners.super_learner import SuperFit, SuperLearner
 from odtr.nuisance.risk_set import Sample
 from odtr.rules.choice import Choice

@@ -7,12 +7,14 @@ from typing import TypeAlias
 import pandas as pd
 
 from odtr.arrays import Json
-from odtr.data.reading import read_sheet
 from odtr.data.records.building import Building
 from odtr.data.records.tables import keys_of, wanted
 from odtr.data.shaping import needs_shaping, shaped
-from odtr.data.sheet import Sheet, as_sheet
-from odtr.errors import InputError, listing
+from odtr.data.sources.reading import read_sheet
+from odtr.data.sources.sheet import Sheet, as_sheet
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import Problem
 from odtr.rules.document import RuleDocument
 from odtr.spec.expressions import rewritten
 from odtr.spec.model import Analysis, FileOptions
@@ -71,7 +73,7 @@ def prepared_sheet(
     tables: Sequence[Table],
     options: FileOptions,
     at: str | None,
-    problems: list[str],
+    problems: list[Problem],
 ) -> tuple[Sheet, FileOptions]:
     """With the options that the new sheet is to be read by."""
     analysis = recipe_of(document.making)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.columns import typed
 from odtr.data.covariates import read_variables
 from odtr.data.exits import ExitReader
 from odtr.data.layout import Layout
-from odtr.errors import listing
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.columns import typed
+from odtr.messages.phrases import listing
 from odtr.rules.document import RuleDocument
 from odtr.rules.new_patients import measured_covariates, summarises_history
 from odtr.rules.stage_rule import Advice

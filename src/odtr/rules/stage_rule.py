@@ -7,8 +7,8 @@ import numpy as np
 from typing_extensions import TypedDict  # pydantic cannot read Python 3.11's own
 
 from odtr.arrays import Array, Json, pick
-from odtr.data.cohort import Variables
-from odtr.data.encoding import Encoding, Feature
+from odtr.data.design.cohort import Variables
+from odtr.data.design.encoding import Encoding, Feature
 from odtr.learners.models import load_model
 from odtr.nuisance.propensity import combine
 from odtr.rules.budget import Threshold, lots
@@ -163,7 +163,7 @@ class StageRule:
     def decide(
         self, preferences: Array, allowed: Array, variables: Variables, rows: Array
     ) -> tuple[Array, Array, Array]:
-        lot = 1.0 if self.lottery is None else lots(variables.tickets[rows], self.lottery)
+        lot = 1.0 if self.lottery is None else lots(variables.lot_numbers[rows], self.lottery)
         return choose(preferences, allowed, self.constraints.default, self.threshold, lot)
 
     def rationed(
@@ -175,7 +175,7 @@ class StageRule:
         )
         allowed = self.constraints.allowed(variables, rows)
         gains = choose(preferences, allowed, self.constraints.default, 0.0)[2]
-        found = Threshold.of(gains, weights, lots(variables.tickets[rows], t), budget, least)
+        found = Threshold.of(gains, weights, lots(variables.lot_numbers[rows], t), budget, least)
         return replace(self, threshold=found.gain, lottery=t if found.tied else None)
 
     def advise(self, variables: Variables, rows: Array) -> Advice:

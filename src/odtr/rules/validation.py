@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from odtr.arrays import Json
-from odtr.data.cohort import Variables
-from odtr.data.encoding import Feature
+from odtr.data.design.cohort import Variables
+from odtr.data.design.encoding import Feature
 from odtr.learners.models import KINDS
 from odtr.rules.document import FORMAT_VERSION, RuleDocument, StoredStage
 from odtr.rules.new_patients import recipe_of

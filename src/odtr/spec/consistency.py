@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from odtr.errors import suggest
+from odtr.messages.phrases import suggest
 from odtr.spec import limits
 from odtr.spec.derived import sources
 from odtr.spec.labels import is_number

@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from odtr.errors import InputError, listing
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
 from odtr.spec import limits
 from odtr.spec.labels import NUMBER, USUAL, as_code, as_label, is_text, position, tidy
 from odtr.spec.summaries import SUMMARIES

@@ -9,7 +9,9 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from odtr.arrays import Json
-from odtr.errors import InputError, suggest
+from odtr.errors import InputError
+from odtr.messages.phrases import suggest
+from odtr.messages.uncoded import Problem
 from odtr.spec import limits
 from odtr.spec.labels import as_label
 
@@ -129,7 +131,7 @@ def merged(base: Json, changes: Json) -> Json:
     return result
 
 
-def validate(model: type[Model], raw: Json, source: str, problems: list[str]) -> Model:
+def validate(model: type[Model], raw: Json, source: str, problems: list[Problem]) -> Model:
     """Build the model. Unknown keys join `problems`, so that the data can still be checked."""
     try:
         return model.model_validate(raw)

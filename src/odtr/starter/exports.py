@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from odtr.errors import joined
+from odtr.messages.phrases import joined
 from odtr.starter.guessing import Guessing, first, matches, named
 from odtr.starter.proposal import Entry, Proposal, Value
 

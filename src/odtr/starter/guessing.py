@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import BINARY_WORDS, Cells
-from odtr.data.date_text import DAY
-from odtr.data.dates import TimeReader
+from odtr.data.sources.cells import BINARY_WORDS, Cells
+from odtr.data.sources.date_text import DAY
+from odtr.data.sources.dates import TimeReader
 from odtr.data.statuses import censoring_doubt
-from odtr.errors import joined
+from odtr.messages.phrases import joined
 from odtr.spec import limits
 from odtr.spec.expressions import as_written
 from odtr.spec.labels import is_number

@@ -1,6 +1,6 @@
 """Recognise CDISC ADaM and the OMOP common data model, by their tables' and columns' names."""
 
-from odtr.errors import listing
+from odtr.messages.phrases import listing
 from odtr.starter.guessing import Guessing, first, named
 from odtr.starter.proposal import Entry, Proposal, Value
 

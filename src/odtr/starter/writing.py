@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from math import inf
 from pathlib import Path
 
-from odtr.data.cells import Cells
-from odtr.data.readers.choice import SeveralTables
-from odtr.data.reading import data_files, read_sheet
-from odtr.data.sheet import Sheet
-from odtr.errors import InputError, listing
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.readers.choice import SeveralTables
+from odtr.data.sources.reading import data_files, read_sheet
+from odtr.data.sources.sheet import Sheet
+from odtr.errors import InputError
 from odtr.files import HOME, write_text
+from odtr.messages.phrases import listing
 from odtr.spec.loading import validate
 from odtr.spec.model import LONG, FileOptions
 from odtr.starter import exports, standards

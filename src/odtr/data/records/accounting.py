@@ -5,7 +5,7 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.records.built import TableAccount
 from odtr.data.records.table import Table
-from odtr.errors import warning
+from odtr.messages.uncoded import warning
 
 FATES = [
     "used",

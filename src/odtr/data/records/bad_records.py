@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import BadCells
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
+from odtr.data.sources.cells import BadCells
 from odtr.spec.expressions import as_written
 from odtr.spec.labels import as_label
 

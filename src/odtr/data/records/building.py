@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
 from odtr.data.deriving import derive_and_select
 from odtr.data.outcomes import DIED_AFTER_HORIZON, dead_before_outcome
 from odtr.data.records import accounting
@@ -27,9 +26,12 @@ from odtr.data.records.tables import Tables
 from odtr.data.records.time_at_risk import TimeAtRisk
 from odtr.data.records.values import Column, Values
 from odtr.data.shaping import bands
-from odtr.data.sheet import Sheet
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.sheet import Sheet
 from odtr.data.statuses import CENSORED_WORDS, EVENT_WORDS, OBSERVED_WORDS
-from odtr.errors import InputError, Remark
+from odtr.errors import InputError
+from odtr.messages.message import Message
+from odtr.messages.uncoded import Problem
 from odtr.spec.derived import expanded, measured, raw
 from odtr.spec.expressions import mentions
 from odtr.spec.model import Analysis, FileOptions
@@ -40,7 +42,7 @@ class Building:
         self,
         analysis: Analysis,
         sheets: Sequence[Sheet],
-        problems: list[str],
+        problems: list[Problem],
         new: bool = False,
         at: str | None = None,
         names: list[list[str]] | None = None,
@@ -56,7 +58,7 @@ class Building:
             refuse_used(
                 tables, ~np.isnan(tables.origin.values), np.full(tables.n, np.inf), np.inf, []
             )
-            raise InputError(*problems, *error.problems) from None
+            raise InputError(*problems, *error.refusals) from None
 
     def _build(self, at: str | None) -> None:
         analysis, tables, new = self.given, self.tables, self.new
@@ -65,7 +67,7 @@ class Building:
         self.sources = Sources(analysis, tables, new)
         self.endings = Endings(analysis, tables, new)
         question_study_days(tables, self.sources.treatments)
-        self.notes: list[Remark] = []
+        self.notes: list[Message] = []
         in_cohort = self._in_cohort()
         self.at_risk = TimeAtRisk(self.sources, self.endings, in_cohort)
         self.grid, self._reached, now = reach(
@@ -118,7 +120,7 @@ class Building:
         ]
         stages = self.values.freshness(rows)
         edges = self.grid.edges.tolist()
-        notes = list({x["text"]: x for x in notes}.values())
+        notes = list({x.text: x for x in notes}.values())
         names = self.tables.names_given()
         unseen = self.at_risk.unseen_by_stage(self.grid, self.included)
         unit = "time" if self.unit != "day" and self.endings.start_stop else self.unit

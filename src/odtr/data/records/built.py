@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.sheet import Sheet, Timing, typed_series
-from odtr.errors import Remark
+from odtr.data.sources.sheet import Sheet, Timing, typed_series
+from odtr.messages.message import Message
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Account:
     stages: list[Freshness] = field(default_factory=list)
     edges: list[float] = field(default_factory=list)  # each stage's start, then the last one's end
     unit: str = ""
-    notes: list[Remark] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
     names: list[list[str]] = field(default_factory=list)  # that each table of records gave
     # By stage, the patients who were unseen throughout it. Empty unless events are weighted for
     # left truncation, as there are otherwise none.

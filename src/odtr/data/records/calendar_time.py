@@ -9,7 +9,8 @@ import numpy as np
 
 from odtr.data.records.series import ALWAYS, Series
 from odtr.data.records.tables import Tables, named
-from odtr.errors import InputError, note
+from odtr.errors import InputError
+from odtr.messages.uncoded import note
 from odtr.spec.derived import names_in, raw
 from odtr.spec.expressions import mentions
 from odtr.spec.model import Analysis

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.date_text import DAY
-from odtr.data.dates import SERIAL, Times
 from odtr.data.records.table import Table
-from odtr.data.zones import differ
-from odtr.errors import InputError, warning
+from odtr.data.sources.date_text import DAY
+from odtr.data.sources.dates import SERIAL, Times
+from odtr.data.sources.zones import differ
+from odtr.errors import InputError
+from odtr.messages.uncoded import warning
 from odtr.spec import limits
 from odtr.spec.model import Timeline
 

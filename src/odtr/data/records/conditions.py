@@ -6,12 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import identities
+from odtr.data.design.cohort import identities
+from odtr.data.design.scope import refuse_choices
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
-from odtr.data.scope import refuse_choices
 from odtr.data.statuses import censoring_doubt
-from odtr.errors import InputError, note, warning
+from odtr.errors import InputError
+from odtr.messages.uncoded import note, warning
 from odtr.spec.derived import expanded
 from odtr.spec.evaluation import evaluate
 from odtr.spec.expressions import as_written, parse

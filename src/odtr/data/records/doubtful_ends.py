@@ -3,11 +3,11 @@
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.date_text import DAY
 from odtr.data.records.end_times import EndTimes
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
-from odtr.errors import warning
+from odtr.data.sources.date_text import DAY
+from odtr.messages.uncoded import warning
 
 _NEARLY_ALL, _FEW = 0.9, 0.02  # shares of the patients
 _SEVERAL = 5  # patients

@@ -7,7 +7,9 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.records.end_times import EndTimes
 from odtr.data.records.table import Table
-from odtr.errors import InputError, Remark, bias, note, warning
+from odtr.errors import InputError
+from odtr.messages.message import Message
+from odtr.messages.uncoded import bias, note, warning
 from odtr.spec.expressions import as_written
 
 _SEVERAL = 10  # patients
@@ -15,7 +17,7 @@ _FEW, _MANY = 0.02, 0.1  # shares of the events
 _SOON = 0.25  # of the horizon
 
 
-def at_origin(key: str, table: Table, first: Array, moved: Array) -> Iterator[Remark]:
+def at_origin(key: str, table: Table, first: Array, moved: Array) -> Iterator[Message]:
     """`first` is each patient's event. `moved` has a flag for each record that is taken for the
     origin's day, as its date is partial."""
     if count := len(np.unique(table.patient[moved])):
@@ -34,7 +36,7 @@ def at_origin(key: str, table: Table, first: Array, moved: Array) -> Iterator[Re
         )
 
 
-def after_end(key: str, times: Array, ends: EndTimes, column: str | None) -> Iterator[Remark]:
+def after_end(key: str, times: Array, ends: EndTimes, column: str | None) -> Iterator[Message]:
     """Events that a column listed under `end` censors. `column` has their `times`, if one does.
 
     If most of those who leave have the event soon after, the end may be only their last contact.

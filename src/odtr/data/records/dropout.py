@@ -13,7 +13,9 @@ from odtr.arrays import Array, thinned
 from odtr.data.records.endings import Endings
 from odtr.data.records.grid import Grid
 from odtr.data.records.series import Moments, Series
-from odtr.errors import Remark, bias, listing
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import bias
 
 _CLEAR = 4.0  # standard errors, which allow for several covariates
 _FEWEST, _MOST_ROWS = 30, 50_000
@@ -26,7 +28,7 @@ def dropout_on_later_values(
     arms: Array,
     included: Array,
     finished: Array,
-) -> Iterator[Remark]:
+) -> Iterator[Message]:
     """`finished` are the patients whose final outcome is known, wherever their records end."""
     rows = np.flatnonzero(thinned(included, _MOST_ROWS // len(grid.edges))[grid.patient])
     patient, starts, ends = grid.patient[rows], grid.starts.time[rows], grid.ends[rows]

@@ -5,12 +5,13 @@ import re
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.date_text import DAY
-from odtr.data.dates import SERIAL
 from odtr.data.records.spans import is_start_stop, open_rows
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
-from odtr.errors import InputError, warning
+from odtr.data.sources.date_text import DAY
+from odtr.data.sources.dates import SERIAL
+from odtr.errors import InputError
+from odtr.messages.uncoded import warning
 from odtr.spec.labels import is_number
 
 _DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}([ T][\d:]+)?"

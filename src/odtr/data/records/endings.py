@@ -11,7 +11,7 @@ from odtr.data.records.spans import period_ends, period_length, skipped_periods
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
 from odtr.data.statuses import CENSORED_WORDS, EVENT_WORDS, OBSERVED_WORDS
-from odtr.errors import note, warning
+from odtr.messages.uncoded import note, warning
 from odtr.spec.model import Analysis, Stage
 
 _MOMENT = 1e-8  # what follows a row comes at least this long after its time

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.date_text import DAY
-from odtr.data.dates import Times
 from odtr.data.records.series import Series
 from odtr.data.records.spans import include_last_day
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
-from odtr.errors import note, warning
+from odtr.data.sources.date_text import DAY
+from odtr.data.sources.dates import Times
+from odtr.messages.uncoded import note, warning
 from odtr.spec.expressions import as_written
 
 _INSTANT = 1e-6

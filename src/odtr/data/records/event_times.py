@@ -14,7 +14,8 @@ from odtr.data.records.index_records import index_records
 from odtr.data.records.shared_names import repeats
 from odtr.data.records.status_times import status_columns
 from odtr.data.records.table import Table
-from odtr.errors import InputError, note, warning
+from odtr.errors import InputError
+from odtr.messages.uncoded import note, warning
 from odtr.spec.derived import raw
 
 _STATUS = re.compile(r"stat|dead|died|death|alive|vital|outcome|event|cens|cnsr", re.IGNORECASE)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cohort import identities
+from odtr.data.design.cohort import identities
 from odtr.data.records.series import Moments, Series
 from odtr.data.records.sources import Sources
 from odtr.errors import InputError

@@ -6,7 +6,8 @@ from odtr.arrays import Array
 from odtr.data.records.endings import Endings
 from odtr.data.records.grid import Grid
 from odtr.data.records.series import Moments, Series
-from odtr.errors import Remark, bias, note
+from odtr.messages.message import Message
+from odtr.messages.uncoded import bias, note
 
 _FEW_EARLY = 0.02  # the share of final values that may come from early in the last stage
 
@@ -16,7 +17,7 @@ def last_measured(
     series: Series,
     grid: Grid,
     endings: Endings,
-    notes: list[Remark],
+    notes: list[Message],
     *,
     is_covariate: bool,
 ) -> tuple[Array, Array]:

@@ -8,8 +8,9 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.records.endings import Endings
 from odtr.data.records.series import Moments
-from odtr.data.sheet import check_rows
-from odtr.errors import InputError, warning
+from odtr.data.sources.sheet import check_rows
+from odtr.errors import InputError
+from odtr.messages.uncoded import warning
 from odtr.spec import limits
 from odtr.spec.model import Analysis
 

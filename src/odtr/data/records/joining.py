@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
 from odtr.data.layout import refuse_totals
 from odtr.data.records.table import LEFT_OUT, NOBODY, Table
-from odtr.data.sheet import Sheet, check_rows, plain
-from odtr.data.where import future_columns, main_rows, question_future, rows_where
-from odtr.errors import InputError, note, warning
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.sheet import Sheet, check_rows, plain
+from odtr.data.sources.where import future_columns, main_rows, question_future, rows_where
+from odtr.errors import InputError
+from odtr.messages.uncoded import Problem, note, warning
 from odtr.spec.derived import names_in, raw
 from odtr.spec.labels import is_number
 from odtr.spec.model import Analysis, FileOptions, Records
@@ -21,7 +22,7 @@ def joined(
     analysis: Analysis,
     sheets: Sequence[Sheet],
     keys: list[Records],
-    problems: list[str],
+    problems: list[Problem],
     *,
     new: bool,
 ) -> tuple[list[Table], Array]:
@@ -155,7 +156,7 @@ def _copies(table: Table) -> Array:
     return found
 
 
-def _main_table(sheet: Sheet, keys: Records, problems: list[str]) -> tuple[Table, Array]:
+def _main_table(sheet: Sheet, keys: Records, problems: list[Problem]) -> tuple[Table, Array]:
     cells = Cells(sheet, keys.file or FileOptions(), problems)
     if keys.id:
         patient, ids = cells.keys(keys.id)

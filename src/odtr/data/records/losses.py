@@ -14,7 +14,8 @@ import pandas as pd
 
 from odtr.arrays import Array
 from odtr.data.records.grid import Grid
-from odtr.errors import Remark, bias, note, warning
+from odtr.messages.message import Message
+from odtr.messages.uncoded import bias, note, warning
 
 _MANY_LOST = 0.25  # of a stage's patients
 _NEARLY_ALL = 0.75  # of one treatment's, so that its risk late in the stage is not seen
@@ -61,7 +62,9 @@ def _kaplan_meier(share: Array, ended: Array, weights: Array, total: float) -> f
     return float(1 - np.prod(1 - events[enough] / at_risk[enough]))
 
 
-def remarks(grid: Grid, lost: Array, kept: Array, included: Array, arms: Array) -> Iterator[Remark]:
+def remarks(
+    grid: Grid, lost: Array, kept: Array, included: Array, arms: Array
+) -> Iterator[Message]:
     """On the rows that are lost within their stage, of which `kept` count as coming through."""
     if late := int((kept & included).sum()):
         yield note(

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.data.cells import Cells
 from odtr.data.records.accounting import FATES, UNMET
 from odtr.data.records.building import Building
 from odtr.data.records.table import Table
-from odtr.data.sheet import Sheet
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.sheet import Sheet
 from odtr.spec.labels import as_label
 
 

@@ -15,10 +15,11 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from odtr.arrays import Array, tickets
+from odtr.arrays import Array, lot_numbers
 from odtr.data.records.grid import Grid
 from odtr.data.records.series import Moments, Series
-from odtr.errors import Remark, warning
+from odtr.messages.message import Message
+from odtr.messages.uncoded import warning
 
 MANY_CHANGE = 0.1  # of a stage's patients
 _FEW = 20
@@ -69,7 +70,7 @@ def at_own_visits(
     match: Array,
     treatments: list[Series],
     measurements: Iterable[Series],
-    notes: list[Remark],
+    notes: list[Message],
 ) -> Moments:
     """Where treatment changes at visits, those who change have a fresh measurement. So the others
     are read at a visit of their own, if they had one since the stage before. Someone who changed
@@ -102,7 +103,7 @@ def at_own_visits(
 
 def _lots(ids: Array, patient: Array, stage: Array) -> Array:
     """Numbers spread evenly from 0 to under 1, one for each pair of an id and a stage."""
-    own = tickets(ids).astype(np.uint64)[patient]
+    own = lot_numbers(ids).astype(np.uint64)[patient]
     mixed = pd.util.hash_array(own << np.uint64(16) | stage.astype(np.uint64))
     return (mixed >> np.uint64(32)) / 2.0**32
 
@@ -132,7 +133,7 @@ def changed_before_start(grid: Grid, treatments: list[Series]) -> Array:
 
 def changes_inside(
     grid: Grid, treatments: list[Series], end: Array, *, once: bool
-) -> Iterator[Remark]:
+) -> Iterator[Message]:
     """Warn if many patients' treatment changes between the starts of two stages. For one that is
     decided `once`, only the time before the first stage matters."""
     inside = np.zeros(len(grid.patient), bool)

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cohort import identities
+from odtr.data.design.cohort import identities
 from odtr.data.outcomes import empty_at_death
 from odtr.data.records.endings import Endings
 from odtr.data.records.expressions import parsed_on
@@ -25,7 +25,10 @@ from odtr.data.records.grid import Grid
 from odtr.data.records.index_records import index_records
 from odtr.data.records.series import ALWAYS, Moments, Series
 from odtr.data.records.sources import Sources
-from odtr.errors import InputError, Remark, bias, listing, note, warning
+from odtr.errors import InputError
+from odtr.messages.message import Message
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import bias, note, warning
 from odtr.spec.evaluation import evaluate
 from odtr.spec.expressions import Tree, columns_in
 
@@ -238,7 +241,7 @@ def _are_index(series: Series, sources: Sources) -> Array:
     return np.isin(series.record, np.concatenate([[], *records]))
 
 
-def _say(sources: Sources, remark: Remark) -> None:
+def _say(sources: Sources, remark: Message) -> None:
     sources.tables.main.cells.sheet.notes.append(remark)
 
 

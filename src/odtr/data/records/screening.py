@@ -11,8 +11,10 @@ from odtr.data.records.grid import Grid
 from odtr.data.records.sources import Sources
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
-from odtr.data.sheet import Sheet
-from odtr.errors import InputError, Remark, note, warning
+from odtr.data.sources.sheet import Sheet
+from odtr.errors import InputError
+from odtr.messages.message import Message
+from odtr.messages.uncoded import note, warning
 
 _MANY_LATE = 0.05  # of the patients
 
@@ -66,7 +68,7 @@ def origin_faults(sources: Sources, built: Sheet, grid: Grid, reached: Array) ->
         yield Fault(untold, holder(name), name, problem, remedy)
 
 
-def late_first_visits(endings: Endings, grid: Grid) -> Iterator[Remark]:
+def late_first_visits(endings: Endings, grid: Grid) -> Iterator[Message]:
     """They may be late entry that the analysis does not declare."""
     tables, main = endings.tables, endings.tables.main
     if tables.new or not main.is_timed or tables.line.entry or endings.spans:

@@ -8,7 +8,8 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.records.table import Table
-from odtr.errors import InputError, joined
+from odtr.errors import InputError
+from odtr.messages.phrases import joined
 from odtr.spec.labels import identity
 
 

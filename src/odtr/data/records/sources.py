@@ -15,7 +15,8 @@ from odtr.data.records.series import ALWAYS, Series
 from odtr.data.records.shared_names import meant, repeats
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
-from odtr.errors import joined, note, warning
+from odtr.messages.phrases import joined
+from odtr.messages.uncoded import note, warning
 from odtr.spec.derived import raw
 from odtr.spec.expressions import as_written
 from odtr.spec.labels import in_order, is_number, is_text, position, yes_level

@@ -7,7 +7,8 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
-from odtr.errors import Remark, warning
+from odtr.messages.message import Message
+from odtr.messages.uncoded import warning
 
 _MOSTLY = 0.75  # the share of person-period rows that directly follow another
 _MONTH, _UNEVEN_MONTHS = 365.25 / 12, 2.7  # days
@@ -79,7 +80,7 @@ def period_length(table: Table) -> float | None:
     return None
 
 
-def skipped_periods(table: Table) -> Iterator[Remark]:
+def skipped_periods(table: Table) -> Iterator[Message]:
     """Evenly spaced rows that say nothing of what followed them may be visits, or periods."""
     if (length := period_length(table)) is not None:
         before, after = successive(table)

@@ -6,7 +6,8 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.records.end_times import EndTimes
 from odtr.data.records.table import Table
-from odtr.errors import InputError, joined
+from odtr.errors import InputError
+from odtr.messages.phrases import joined
 from odtr.spec.expressions import as_written
 
 _COMMONER = 1.5  # times as common among those with the status as among the others

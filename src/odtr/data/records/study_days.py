@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from odtr.data.records.tables import Tables
-from odtr.errors import warning
+from odtr.messages.uncoded import warning
 
 _RELATIVE_DAY = re.compile(r"(A|AST|AEN|VISIT|[A-Z]{2}(ST|EN)?)DY", re.IGNORECASE)
 

@@ -6,17 +6,20 @@ import numpy as np
 import pyarrow as pa
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.dates import TimeReader
-from odtr.data.sheet import Sheet, plain
-from odtr.errors import listing, warning
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.dates import TimeReader
+from odtr.data.sources.sheet import Sheet, plain
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import Problem, warning
 from odtr.spec.model import FileOptions, Records
 
 NOBODY, LEFT_OUT = -1, -2  # as a row's patient: not in the main table, or removed by its `where`
 
 
 class Table:
-    def __init__(self, sheet: Sheet, keys: Records, problems: list[str], patient: Array) -> None:
+    def __init__(
+        self, sheet: Sheet, keys: Records, problems: list[Problem], patient: Array
+    ) -> None:
         self.keys = keys
         self.cells = Cells(sheet, keys.file or FileOptions(), problems)
         self.reader = TimeReader(self.cells)

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.date_text import DAY
-from odtr.data.dates import TimeReader, Times
 from odtr.data.records.clock import Clock
 from odtr.data.records.joining import joined
 from odtr.data.records.shared_names import meant
 from odtr.data.records.table import NOBODY, Table
-from odtr.data.sheet import Sheet
-from odtr.errors import InputError, bias
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.date_text import DAY
+from odtr.data.sources.dates import TimeReader, Times
+from odtr.data.sources.sheet import Sheet
+from odtr.errors import InputError
+from odtr.messages.uncoded import Problem, bias
 from odtr.spec.derived import names_in, sources
 from odtr.spec.model import Analysis, FileOptions, Records, Timeline
 
@@ -91,7 +92,7 @@ class Tables:
         self,
         analysis: Analysis,
         sheets: Sequence[Sheet],
-        problems: list[str],
+        problems: list[Problem],
         *,
         new: bool,
         names: list[list[str]] | None = None,
@@ -236,7 +237,7 @@ class Tables:
     def moment(self, text: str, key: str = "at") -> Array:
         """One date or time, on each patient's clock."""
         sheet = Sheet("", [], {"at": pd.Series([text])}, np.ones(1, int))
-        problems = list[str]()
+        problems = list[Problem]()
         times = TimeReader(Cells(sheet, self.main.cells.options, problems)).read("at")
         if problems or times.are_dates and not self.origin.are_dates:
             kind = "a date such as 2024-01-31" if self.origin.are_dates else "a number"

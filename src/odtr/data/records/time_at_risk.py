@@ -11,7 +11,9 @@ from odtr.data.records.endings import Endings
 from odtr.data.records.enrolment import Enrolment
 from odtr.data.records.grid import Grid, stage_edges
 from odtr.data.records.sources import Sources
-from odtr.errors import InputError, Remark, note, warning
+from odtr.errors import InputError
+from odtr.messages.message import Message
+from odtr.messages.uncoded import note, warning
 from odtr.spec.derived import raw
 
 _BLIND = 0.02  # the share of follow-up for which hardly anyone may be at risk
@@ -46,7 +48,7 @@ class TimeAtRisk:
             self.late = until == -np.inf
             endings.interrupt(~self.late & (until < horizon), until)
 
-    def remarks(self) -> Iterator[Remark]:
+    def remarks(self) -> Iterator[Message]:
         """Refuses a study in which nobody is at risk from the start."""
         late = self.late.sum()
         interrupted = self.endings.interrupted.sum()
@@ -119,7 +121,7 @@ class TimeAtRisk:
 
     def losses(
         self, grid: Grid, weights: Array, arms: Array, *, of_event: bool
-    ) -> tuple[Array, Array, list[Remark]]:
+    ) -> tuple[Array, Array, list[Message]]:
         """The rows in which a patient is lost, and those of them that count as coming through."""
         ended = self.happens(grid, self.endings.event | self.endings.competing)
         share = self.share(grid)

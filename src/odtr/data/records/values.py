@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import identities
+from odtr.data.design.cohort import identities
 from odtr.data.records.bad_records import row_condition
 from odtr.data.records.built import Freshness
 from odtr.data.records.calendar_time import only_counts_days
@@ -28,7 +28,8 @@ from odtr.data.records.series import ALWAYS, Moments, Series
 from odtr.data.records.sources import Sources
 from odtr.data.records.time_at_risk import TimeAtRisk
 from odtr.data.shaping import bands
-from odtr.errors import Remark, bias, note, warning
+from odtr.messages.message import Message
+from odtr.messages.uncoded import bias, note, warning
 from odtr.spec.derived import raw
 from odtr.spec.evaluation import evaluate
 
@@ -153,11 +154,11 @@ class Values:
             self._notes.append(remark(text))
         return np.where((index < 0) & spared, at_start, index)
 
-    def remarks(self) -> Iterator[Remark]:
+    def remarks(self) -> Iterator[Message]:
         once = self.stage.decisions == "first"
         return changes_inside(self.grid, self._changing, self.endings.time, once=once)
 
-    def dropout_remarks(self, arms: Array, included: Array, finished: Array) -> Iterator[Remark]:
+    def dropout_remarks(self, arms: Array, included: Array, finished: Array) -> Iterator[Message]:
         return dropout_on_later_values(
             self.grid, self.endings, self._measurements(), arms, included, finished
         )
@@ -296,7 +297,7 @@ class Values:
         return at_own_visits(self.grid, found, match, self._changing, visits, self._notes)
 
     @property
-    def _notes(self) -> list[Remark]:
+    def _notes(self) -> list[Message]:
         return self.sources.tables.main.cells.sheet.notes
 
     def _cutoffs_of(self, column: str) -> Moments:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.diagnostics.positivity.groups import lacking
 from odtr.rules.methods.base import Limit
 from odtr.spec.expressions import Tree

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.encoding import Feature
+from odtr.data.design.encoding import Feature
 from odtr.spec.expressions import Tree
 
 

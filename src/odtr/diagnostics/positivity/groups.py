@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from odtr.arrays import Array, between, thinned
-from odtr.data.cohort import Cohort
-from odtr.data.encoding import Encoding, Feature
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.encoding import Encoding, Feature
 from odtr.diagnostics.positivity.conditions import Condition, ScoreCondition
 from odtr.spec.expressions import Tree
 

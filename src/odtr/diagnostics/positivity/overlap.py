@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array, thinned
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.evidence import Evidence
 
 _MOST_ROWS = 100_000

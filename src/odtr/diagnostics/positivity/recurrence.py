@@ -9,8 +9,8 @@ from collections.abc import Callable
 from scipy.special import bdtr
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
-from odtr.data.roles import Roles
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.roles import Roles
 from odtr.diagnostics.positivity.groups import Group
 from odtr.spec.expressions import Tree, columns_in, rewritten
 

@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from odtr.arrays import Array, pick, thinned
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.diagnostics.positivity.followers import Following
 from odtr.diagnostics.positivity.groups import Group, lacking
 from odtr.diagnostics.positivity.recurrence import is_chance
 from odtr.diagnostics.warnings import Doubt, Kind
-from odtr.errors import significant
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.fits import Decisions
 from odtr.estimators.regimes import Policy
 from odtr.estimators.scores import NO_CAP
+from odtr.messages.phrases import significant
 
 RARE = 0.025  # a propensity below this is a practical violation of positivity
 OFTEN_RARE = 0.1  # the share of patients who meet one, above which it is warned of

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from odtr.arrays import Array, thinned
-from odtr.data.cohort import Cohort, Variables
-from odtr.data.encoding import Encoding
-from odtr.data.lining_up import lined_up
+from odtr.data.design.cohort import Cohort, Variables
+from odtr.data.design.encoding import Encoding
+from odtr.data.design.stage_alignment import lined_up
 from odtr.spec.labels import identity
 
 # The stems of the two series that are known only after a stage's decision.

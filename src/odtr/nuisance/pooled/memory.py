@@ -4,9 +4,9 @@ too, so it joins the state."""
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from odtr.data.cohort import Outline
-from odtr.data.eligibility import users_conditions
-from odtr.data.roles import Roles
+from odtr.data.design.cohort import Outline
+from odtr.data.design.eligibility import users_conditions
+from odtr.data.design.roles import Roles
 from odtr.nuisance.pooled.history import Term
 from odtr.spec.expressions import Tree, columns_in
 from odtr.spec.labels import USUAL

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.special import chdtri, xlogy
 
 from odtr.arrays import Array, expit, logit
-from odtr.data.cohort import Cohort
-from odtr.errors import listing, note
+from odtr.data.design.cohort import Cohort
 from odtr.learners.super_learner import FitSummary, SuperFit, SuperLearner
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import note
 from odtr.nuisance.pooled.sampling import sampled
 
 # The super learner sees a sample of this many rows, or of a few for each patient if that is more.

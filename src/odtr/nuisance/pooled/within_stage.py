@@ -3,8 +3,8 @@
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Variables
-from odtr.data.encoding import Encoding
+from odtr.data.design.cohort import Variables
+from odtr.data.design.encoding import Encoding
 from odtr.nuisance.pooled.history import History
 
 

@@ -12,6 +12,7 @@ from odtr.errors import InputError
 from odtr.files import DataFile, checksum, digest
 from odtr.intake import Intake
 from odtr.learners.registry import modules_of
+from odtr.messages.uncoded import Problem
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.methods import libraries
 from odtr.pipeline.runs import submissions
@@ -104,7 +105,7 @@ def _plan_analysis(intake: Intake) -> Path:
 
 
 def _plan_study(raw: Json, file: Path | None) -> Path:
-    problems = list[str]()
+    problems = list[Problem]()
     tasks = _CachedTasks()
     source = str(file or "the study")
     study = validate(Study, raw, source, problems)

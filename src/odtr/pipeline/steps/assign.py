@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Decisions
 from odtr.estimators.regimes import policy_at
 from odtr.pipeline.steps.base import Resources, Size, Step

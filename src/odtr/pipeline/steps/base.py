@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Generic, TypeVar
 
-from odtr.data.cohort import Outline
+from odtr.data.design.cohort import Outline
 
 Settings = TypeVar("Settings")
 Inputs = TypeVar("Inputs")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Chain, Decisions, plug_in_target, stage_fits
 from odtr.estimators.scores import follower_outcomes, treatment_scores
 from odtr.learners.registry import modules_of

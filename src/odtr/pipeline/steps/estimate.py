@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from odtr.data.cohort import Cohort
-from odtr.errors import Remark
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.evidence import Evidence, Question, RegimeFits
 from odtr.estimators.fits import Chain
+from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.results.fitted import Asked, Fitted
@@ -23,7 +23,7 @@ class Settings:
     edges: list[float]  # each stage's start, and then the last one's end
     methods: dict[str, str]  # by learned rule
     reading: Reading
-    notes: list[Remark]  # from the checks
+    notes: list[Message]  # from the checks
 
 
 @dataclass(frozen=True)

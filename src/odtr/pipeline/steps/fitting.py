@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from odtr.arrays import Array, derive_seed
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Imputations
 from odtr.learners.base import LearnerSpec
 from odtr.learners.super_learner import SuperLearner

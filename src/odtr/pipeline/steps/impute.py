@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import derive_seed
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Imputations
 from odtr.nuisance.imputation import impute
 from odtr.pipeline.steps.base import Resources, Size, Step

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import pick
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Propensities
 from odtr.learners.base import LearnerSpec
 from odtr.learners.registry import modules_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Decisions, Link, Outcomes
 from odtr.estimators.pooled_regime import PooledRegime
 from odtr.estimators.regimes import Policy

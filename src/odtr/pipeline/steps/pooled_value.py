@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import CurveFits, Decisions, MarginalWeights, Outcomes
 from odtr.estimators.pooled_regime import PooledRegime
 from odtr.estimators.scores import regime_products

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.data.preparation import prepare
-from odtr.data.reading import read_sheet
 from odtr.data.records.built import StudyTable
+from odtr.data.sources.reading import read_sheet
 from odtr.errors import InputError
+from odtr.messages.uncoded import Problem
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.spec.model import Analysis
 from odtr.storage.codec import Source
@@ -22,13 +23,13 @@ class Settings:
 class Inputs:
     """One of the two is given."""
 
-    data: list[Source[Path]]  # the file, and then its companions
+    data: list[Source[Path]]  # the file, and then its sidecar files
     study: Source[StudyTable] | None
 
 
 def run(settings: Settings, inputs: Inputs) -> Cohort:
     analysis = settings.analysis
-    problems = list[str]()
+    problems = list[Problem]()
     if inputs.data:
         sheet = read_sheet(inputs.data[0].get(), analysis.columns(), analysis.file)
     else:
@@ -45,7 +46,7 @@ def resources(settings: object, size: Size) -> Resources:
 
 
 def loads(settings: Settings) -> list[str]:
-    return ["data/readers/*.py"]
+    return ["data/sources/readers/*.py"]
 
 
 STEP = Step("prepare", "prepare_cohort", Settings, Inputs, Cohort, run, resources, loads)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from odtr.data.preparation import preparation_settings
-from odtr.data.reading import read_sheet
 from odtr.data.records.building import Building
 from odtr.data.records.built import StudyTable
 from odtr.data.records.tables import keys_of, named, wanted
+from odtr.data.sources.reading import read_sheet
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.spec.derived import sources
 from odtr.spec.model import Analysis
@@ -40,7 +40,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Inputs:
-    tables: list[list[Source[Path]]]  # each file, and then its companions
+    tables: list[list[Source[Path]]]  # each file, and then its sidecar files
 
 
 def run(settings: Settings, inputs: Inputs) -> StudyTable:
@@ -61,7 +61,7 @@ def resources(settings: Settings, size: Size) -> Resources:
 
 
 def loads(settings: Settings) -> list[str]:
-    return ["data/readers/*.py"]
+    return ["data/sources/readers/*.py"]
 
 
 STEP = Step("stages", "harmonize_records", Settings, Inputs, StudyTable, run, resources, loads)

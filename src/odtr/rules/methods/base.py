@@ -11,7 +11,7 @@ import numpy as np
 from typing_extensions import TypedDict  # pydantic cannot read Python 3.11's own
 
 from odtr.arrays import Array, Json
-from odtr.data.encoding import Feature
+from odtr.data.design.encoding import Feature
 from odtr.learners.base import LearnerSpec
 from odtr.learners.super_learner import SuperFit, SuperLearner
 from odtr.spec.expressions import Tree

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array, Json
-from odtr.data.encoding import Feature
+from odtr.data.design.encoding import Feature
 from odtr.learners.models import Linear, load_model
 from odtr.rules.wording.formula import formula, is_constant, terms
 

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from odtr.arrays import Array, Json
-from odtr.data.encoding import Feature
-from odtr.data.folds import assign_folds
+from odtr.data.design.encoding import Feature
+from odtr.data.design.folds import assign_folds
 from odtr.learners import lasso
 from odtr.learners.base import Problem
 from odtr.learners.models import Linear, load_model

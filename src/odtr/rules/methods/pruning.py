@@ -1,7 +1,7 @@
 """Keep only the features that a stored rule reads, so that new patients need no others."""
 
 from odtr.arrays import Json
-from odtr.data.encoding import Feature
+from odtr.data.design.encoding import Feature
 from odtr.rules.wording.formula import columns_used
 
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 
 from odtr.arrays import Array, Json
-from odtr.data.encoding import Feature
+from odtr.data.design.encoding import Feature
 from odtr.rules.methods.base import Rival
 
 

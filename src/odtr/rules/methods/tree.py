@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array, Json, pick
-from odtr.data.encoding import Feature
+from odtr.data.design.encoding import Feature
 from odtr.rules.methods.base import RuleProblem, RuleSettings
 from odtr.rules.methods.tree_search import best_tree
 from odtr.rules.wording.sentences import sentences, tree_cases

@@ -14,7 +14,7 @@ from math import inf
 import numpy as np
 
 from odtr.arrays import Array, between
-from odtr.data.encoding import Feature
+from odtr.data.design.encoding import Feature
 from odtr.rules.methods.registry import load_rule
 from odtr.rules.stage_rule import NEVER_CLEAR, StageRule, choose
 from odtr.rules.wording.formula import columns_used

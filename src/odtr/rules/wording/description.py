@@ -8,9 +8,9 @@ from math import inf
 
 import numpy as np
 
-from odtr.data.eligibility import users_conditions
-from odtr.data.encoding import Feature
-from odtr.errors import counted, joined
+from odtr.data.design.eligibility import users_conditions
+from odtr.data.design.encoding import Feature
+from odtr.messages.phrases import counted, joined
 from odtr.rules.document import RuleDocument
 from odtr.rules.methods.registry import load_rule
 from odtr.rules.stage_rule import NEVER_CLEAR, StageRule

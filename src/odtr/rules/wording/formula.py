@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from odtr.arrays import Json
-from odtr.data.encoding import Feature, feature_name
+from odtr.data.design.encoding import Feature, feature_name
 from odtr.learners.models import DISTANCE, STEP
 from odtr.spec.expressions import Tree, rewritten
 from odtr.spec.labels import is_number

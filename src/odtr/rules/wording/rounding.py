@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Cohort
-from odtr.data.encoding import Encoding
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.encoding import Encoding
 from odtr.rules.document import RuleDocument
 from odtr.rules.stage_rule import StageRule
 from odtr.rules.wording.cases import Cut, columns_read, is_same_cut, settings, short_cut

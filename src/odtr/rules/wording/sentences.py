@@ -6,7 +6,7 @@ from itertools import product
 from math import inf
 
 from odtr.arrays import Json
-from odtr.data.encoding import Feature
+from odtr.data.design.encoding import Feature
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from odtr.arrays import Array
 from odtr.data.records.building import Building
-from odtr.data.sheet import from_frame
+from odtr.data.sources.sheet import from_frame
 from odtr.spec.model import Analysis
 from odtr.studies.ctn0094.baseline import baseline_covariates
 from odtr.studies.ctn0094.settings import Settings

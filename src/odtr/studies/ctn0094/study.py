@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from odtr.messages.uncoded import Problem
 from odtr.spec.loading import validate
 from odtr.spec.model import Analysis
 from odtr.studies.ctn0094.settings import Settings
@@ -30,7 +31,7 @@ class Recipe:
     tables: dict[str, Path]  # empty for the synthetic trial
 
 
-def resolve(analysis: Analysis, source: str, problems: list[str]) -> tuple[Analysis, Recipe]:
+def resolve(analysis: Analysis, source: str, problems: list[Problem]) -> tuple[Analysis, Recipe]:
     """The analysis as it applies to the data at hand, and what `build` needs to make them."""
     settings = validate(Settings, analysis.study or {}, f"{source}, under `study`", problems)
     folder = find_tables()
@@ -47,7 +48,7 @@ def resolve(analysis: Analysis, source: str, problems: list[str]) -> tuple[Analy
 
 
 def build(recipe: Recipe) -> tuple[pd.DataFrame, list[tuple[str, int]]]:
-    from odtr.data.readers.r import read_frames
+    from odtr.data.sources.readers.r import read_frames
     from odtr.studies.ctn0094.harmonize import harmonize
     from odtr.studies.ctn0094.synthetic import synthetic_tables
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Json, expit
-from odtr.data.sheet import from_frame
+from odtr.data.sources.sheet import from_frame
 from odtr.estimators.evidence import Evidence
 from odtr.pipeline.checking import check
 from odtr.pipeline.graph import Graph

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cohort import Variables
+from odtr.data.design.cohort import Variables
 from odtr.estimators.evidence import Evidence
 from odtr.results.benefit_curve import benefit_curve, places, treated_share
 from odtr.results.fitted import Asked

@@ -13,8 +13,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from odtr.arrays import Array, Json, derive_seed
-from odtr.data.cohort import Cohort
-from odtr.data.sheet import from_frame
+from odtr.data.design.cohort import Cohort
+from odtr.data.sources.sheet import from_frame
 from odtr.diagnostics.markov import markov_doubts
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.inference import Estimate, paired

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from odtr.data.columns import csv_text
+from odtr.data.sources.columns import csv_text
 from odtr.files import write_text
 from odtr.results.style import Figure, legend, look, panels, save, short, styled
 from odtr.studies.simulation.performance import KEYS, PLOTS, performance

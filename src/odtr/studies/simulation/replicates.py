@@ -10,12 +10,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from odtr.arrays import Array, derive_seed
-from odtr.data.sheet import from_frame
+from odtr.data.sources.sheet import from_frame
 from odtr.diagnostics.positivity.violations import OFTEN_RARE, lacking_support, rarely_treated
 from odtr.diagnostics.zero_blip import unclear_stages
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.online import rule_shares
 from odtr.estimators.sdr import at_horizons
+from odtr.messages.uncoded import Problem
 from odtr.pipeline.checking import Checked, check
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute
@@ -48,7 +49,7 @@ def checked_replicate(design: Design, batch: Batch, number: int) -> Checked:
     seed = derive_seed(batch.seed, batch.design, batch.n, number)
     trial = simulate(design, batch.n, seed)
     source = f"design '{batch.design}'"
-    problems: list[str] = []
+    problems: list[Problem] = []
     raw = merged(trial.analysis | {"seed": seed, "risk_curves": False}, batch.analysis)
     analysis = validate(Analysis, raw, source, problems)
     return check(analysis, lambda: [from_frame(trial.frame, source, None)], source, problems)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import odtr
 from odtr.arrays import Array, Json, derive_seed, expit, logit
-from odtr.data.sheet import from_frame
+from odtr.data.sources.sheet import from_frame
 from odtr.pipeline.checking import check
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute

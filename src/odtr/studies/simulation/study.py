@@ -10,7 +10,8 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from odtr.arrays import Json
-from odtr.errors import InputError, listing, suggest
+from odtr.errors import InputError
+from odtr.messages.phrases import listing, suggest
 from odtr.spec.loading import merged
 from odtr.spec.model import FileName, Section, Texts
 from odtr.studies.simulation.designs import DESIGNS

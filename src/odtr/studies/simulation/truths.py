@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.cohort import Cohort, Variables
+from odtr.data.design.cohort import Cohort, Variables
 from odtr.estimators.fits import Chain
 from odtr.estimators.regimes import branches
 from odtr.pipeline.checking import Checked

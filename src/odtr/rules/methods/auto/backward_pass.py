@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Chain
 from odtr.estimators.scores import NO_CAP, default_cap, follower_outcomes, regime_scores
 from odtr.rules.methods.auto.calibration import Calibrated, calibrated

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.cohort import Cohort
+from odtr.data.design.cohort import Cohort
 from odtr.estimators.fits import Chain, stage_fits
 from odtr.estimators.scores import StageFit, plug_in_after
 

@@ -6,7 +6,7 @@ The contest chooses who makes the decisions. The fitted blips stay the estimates
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.encoding import Encoding
+from odtr.data.design.encoding import Encoding
 from odtr.estimators.inference import Estimate
 from odtr.rules.methods.auto.judges import Entrant, Judges
 from odtr.rules.methods.base import Rival, Rule

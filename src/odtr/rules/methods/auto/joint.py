@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.folds import assign_folds
+from odtr.data.design.folds import assign_folds
 from odtr.nuisance.outcome_regression import training_range
 from odtr.nuisance.risk_set import Sample
 from odtr.rules.choice import Choice

@@ -17,8 +17,8 @@ from functools import cached_property
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.data.cohort import Cohort
-from odtr.data.encoding import Feature
+from odtr.data.design.cohort import Cohort
+from odtr.data.design.encoding import Feature
 from odtr.estimators.inference import Estimate, effective_size
 from odtr.rules.choice import Choice
 from odtr.rules.methods.auto.backward_pass import BackwardPass, RegimeScores

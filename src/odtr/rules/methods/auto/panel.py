@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from odtr.arrays import Array, thinned
-from odtr.data.cohort import Variables
-from odtr.data.encoding import Encoding, Feature
-from odtr.data.roles import Role, Roles
+from odtr.data.design.cohort import Variables
+from odtr.data.design.encoding import Encoding, Feature
+from odtr.data.design.roles import Role, Roles
 from odtr.nuisance.risk_set import Sample
 
 _KEPT_CELLS = 20_000_000  # over all stages; past this each matrix is made again when needed

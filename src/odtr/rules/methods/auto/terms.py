@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from odtr.arrays import Array, between
-from odtr.data.roles import BASELINE
+from odtr.data.design.roles import BASELINE
 from odtr.learners.models import DISTANCE, STEP
 from odtr.rules.methods.auto.panel import Column, Panel
 

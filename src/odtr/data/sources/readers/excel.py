@@ -9,8 +9,8 @@ import openpyxl
 import pandas as pd
 import xlrd
 
-from odtr.data.readers.choice import choose_table
-from odtr.data.sheet import HEADER_SEARCH_ROWS, Sheet, find_header, locate
+from odtr.data.sources.readers.choice import choose_table
+from odtr.data.sources.sheet import HEADER_SEARCH_ROWS, Sheet, find_header, locate
 from odtr.spec.model import FileOptions
 
 

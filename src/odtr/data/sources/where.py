@@ -3,10 +3,12 @@
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.sheet import Sheet
-from odtr.data.where_condition import RowCondition
-from odtr.errors import InputError, listing, note, warning
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.sheet import Sheet
+from odtr.data.sources.where_condition import RowCondition
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import note, warning
 from odtr.spec.derived import names_in, raw
 from odtr.spec.model import Analysis, FileOptions
 

@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from odtr.data.readers import r_objects as r
-from odtr.data.readers.choice import choose_table
-from odtr.data.readers.value_labels import apply_labels
-from odtr.data.sheet import Sheet, from_frame, locate
-from odtr.errors import InputError, listing, warning
+from odtr.data.sources.readers import r_objects as r
+from odtr.data.sources.readers.choice import choose_table
+from odtr.data.sources.readers.value_labels import apply_labels
+from odtr.data.sources.sheet import Sheet, from_frame, locate
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import warning
 from odtr.spec.model import FileOptions
 
 # Classes that change nothing about what a column's values mean.

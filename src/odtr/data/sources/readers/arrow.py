@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 
 from odtr.arrays import Json
-from odtr.data.sheet import Sheet, check_rows, from_arrow, locate
+from odtr.data.sources.sheet import Sheet, check_rows, from_arrow, locate
 from odtr.spec.model import FileOptions
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.date_text import DAY
+from odtr.data.sources.date_text import DAY
 
 _HOUR = 3_600  # seconds
 _OFFSET = r":\d\d(?:\.\d+)? ?(?:[ap]m)? ?(?:(z|utc)|([-+])(\d\d):?(\d\d)?)['\" ]*$"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.date_text import (
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.date_text import (
     DAY,
     PARTIAL,
     completed,
@@ -18,8 +18,8 @@ from odtr.data.date_text import (
     seconds_of,
     with_century,
 )
-from odtr.data.zones import in_zone, written_offsets
-from odtr.errors import note
+from odtr.data.sources.zones import in_zone, written_offsets
+from odtr.messages.uncoded import note
 from odtr.spec.labels import as_label
 
 SERIAL = 5_000  # a number of days above this may be a date that lost its format

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from odtr.data.sheet import plain
-from odtr.errors import InputError, listing
+from odtr.data.sources.sheet import plain
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
 
 
 class SeveralTables(InputError):

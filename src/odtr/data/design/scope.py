@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from odtr.data.cohort import Stage
-from odtr.errors import InputError, listing, suggest
+from odtr.data.design.cohort import Stage
+from odtr.errors import InputError
+from odtr.messages.phrases import listing, suggest
 from odtr.spec.derived import expanded
 from odtr.spec.expressions import CHANCE, EARLIER, Parsed, Tree, parse, rewritten
 from odtr.spec.labels import USUAL, is_number, joint_parts, position

@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from odtr.arrays import Array
-from odtr.errors import InputError, Remark
+from odtr.errors import InputError
+from odtr.messages.message import Message
 from odtr.spec import limits
 from odtr.spec.labels import tidy
 
@@ -37,7 +38,7 @@ class Sheet:
     columns: dict[str, pd.Series]
     rows: Array  # the number by which a user would find each row
     codes: dict[str, pd.Series] = field(default_factory=dict)  # the numbers behind value labels
-    notes: list[Remark] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
     partly_labelled: dict[str, str] = field(default_factory=dict)  # the labels in use, in words
     wanting: dict[str, str] = field(default_factory=dict)  # why a column was not made: one it needs
     screened: int = 0  # the patients before `cohort` chose among them, if it did

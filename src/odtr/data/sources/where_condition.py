@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.cells import Cells
-from odtr.data.date_text import DAY
-from odtr.data.dates import TimeReader
-from odtr.data.scope import refuse_choices
-from odtr.errors import InputError, listing, note, warning
+from odtr.data.design.scope import refuse_choices
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.date_text import DAY
+from odtr.data.sources.dates import TimeReader
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
+from odtr.messages.uncoded import note, warning
 from odtr.spec.derived import names_in
 from odtr.spec.evaluation import evaluate
 from odtr.spec.expressions import Tree, as_written, columns_in, parse, rewritten
@@ -68,7 +70,9 @@ class RowCondition:
         else:
             raise InputError("it is not a condition. Compare it with something.")
         if self.cells.problems:
-            raise InputError(self.cells.problems[0].removeprefix(f"{self.cells.sheet.source}, "))
+            raise InputError(
+                str(self.cells.problems[0]).removeprefix(f"{self.cells.sheet.source}, ")
+            )
         for column, labels in self.absent.items():
             text = f"In {self.cells.sheet.source}, '{column}' is never {listing(labels)}."
             self.cells.sheet.notes.append(note(text))
@@ -112,7 +116,7 @@ class RowCondition:
             raise InputError("it looks at one row at a time. Remove lag().")
         if not self.cells.has(name):
             self.cells.require(name)
-            raise InputError(self.cells.problems.pop().partition(": ")[2])
+            raise InputError(str(self.cells.problems.pop()).partition(": ")[2])
         return name, None
 
     def _values(self, tree: Tree) -> Array:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from odtr.data.cohort import Outline, Stage
-from odtr.data.roles import Roles
+from odtr.data.design.cohort import Outline, Stage
+from odtr.data.design.roles import Roles
 
 
 @dataclass(frozen=True)

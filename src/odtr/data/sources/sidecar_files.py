@@ -3,7 +3,7 @@
 from pathlib import Path
 
 
-def companions(path: Path) -> list[Path]:
+def sidecar_files(path: Path) -> list[Path]:
     """SAS keeps value labels in a catalogue: the data's namesake, `formats`, or the only one."""
     if path.suffix.lower() not in (".sas7bdat", ".xpt"):
         return []

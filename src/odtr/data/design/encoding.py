@@ -7,7 +7,7 @@ import numpy as np
 from typing_extensions import TypedDict  # pydantic cannot read Python 3.11's own
 
 from odtr.arrays import Array
-from odtr.data.cohort import Variables
+from odtr.data.design.cohort import Variables
 from odtr.spec.expressions import Tree, columns_in
 from odtr.spec.labels import identity, in_order
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from odtr.data.sheet import Sheet
-from odtr.errors import InputError, cause_of, listing
+from odtr.data.sources.sheet import Sheet
+from odtr.errors import InputError
+from odtr.messages.phrases import cause_of, listing
 from odtr.spec.model import FileOptions
 
 _SUFFIXES = {
@@ -53,7 +54,7 @@ def read_sheet(path: Path, wanted: Sequence[str] | None, options: FileOptions) -
         raise InputError(f"{path}: this folder holds no Parquet files. Name the data file itself.")
     if suffix not in _READERS:
         raise InputError(f"{path}: unknown file type. Save it as one of {listing(_READERS, 20)}.")
-    reader = import_module(f"odtr.data.readers.{_READERS[suffix]}")
+    reader = import_module(f"odtr.data.sources.readers.{_READERS[suffix]}")
     try:
         return reader.read(path, wanted, options)
     except (InputError, MemoryError):

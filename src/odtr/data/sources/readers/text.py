@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from odtr.data.sheet import HEADER_SEARCH_ROWS, Sheet, check_rows, find_header, locate
-from odtr.errors import InputError, note
+from odtr.data.sources.sheet import HEADER_SEARCH_ROWS, Sheet, check_rows, find_header, locate
+from odtr.errors import InputError
+from odtr.messages.uncoded import note
 from odtr.spec import limits
 from odtr.spec.model import FileOptions
 

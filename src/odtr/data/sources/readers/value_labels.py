@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from odtr.data.sheet import Sheet
-from odtr.errors import listing
+from odtr.data.sources.sheet import Sheet
+from odtr.messages.phrases import listing
 from odtr.spec.labels import as_label
 from odtr.spec.model import FileOptions
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.errors import Remark
+from odtr.messages.message import Message
 from odtr.spec.evaluation import evaluate
 from odtr.spec.labels import identity
 
@@ -89,9 +89,9 @@ class Variables:
         return self.columns[kept] if kept in self.columns else np.isnan(self[name])
 
     @property
-    def tickets(self) -> Array:
+    def lot_numbers(self) -> Array:
         """A number for each patient that their id alone decides, for drawing lots."""
-        return self.columns["ticket"] if "ticket" in self.columns else np.arange(self.n)
+        return self.columns["lot_number"] if "lot_number" in self.columns else np.arange(self.n)
 
     def overlaid(self, columns: Mapping[str, Array]) -> "Variables":
         """A view in which these columns take the place of their namesakes."""
@@ -101,7 +101,9 @@ class Variables:
     def subset(self, names: list[str], rows: Array) -> "Variables":
         """A copy of some variables, for the rows of a mask."""
         columns = {f"x/{name}": self[name][rows] for name in names}
-        return Variables(int(rows.sum()), columns | {"ticket": self.tickets[rows]}, self.levels)
+        return Variables(
+            int(rows.sum()), columns | {"lot_number": self.lot_numbers[rows]}, self.levels
+        )
 
     @classmethod
     def stacked(cls, uses: Sequence[tuple["Variables", str, Array]]) -> "Variables":
@@ -136,7 +138,7 @@ class Outline:
     clusters: int | None
     endings: list[int]  # the stages that settle someone's outcome
     incomplete: list[str]  # the covariates that are missing for someone at risk
-    notes: list[Remark]
+    notes: list[Message]
     screened: int  # the patients before `cohort` chose among them
     end: float | None = None  # when a long table's last stage ends, if it has a later time
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from odtr.data.cohort import Stage
+from odtr.data.design.cohort import Stage
 from odtr.spec.expressions import Tree
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 import pyreadstat
 
-from odtr.data.companions import companions
-from odtr.data.readers.value_labels import apply_labels
-from odtr.data.sheet import Sheet, check_rows, from_frame
+from odtr.data.sources.readers.value_labels import apply_labels
+from odtr.data.sources.sheet import Sheet, check_rows, from_frame
+from odtr.data.sources.sidecar_files import sidecar_files
 from odtr.spec.model import FileOptions
 
 _READERS = {".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav"}
@@ -31,7 +31,7 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
     frame, about = reader(str(path), encoding=options.encoding)
     sheet = from_frame(frame, str(path), wanted)
     labels = dict(about.variable_value_labels)
-    for catalogue in companions(path):
+    for catalogue in sidecar_files(path):
         _, listed = pyreadstat.read_sas7bcat(str(catalogue), encoding=options.encoding)
         formats = {_format(name): values for name, values in listed.value_labels.items()}
         used = {name: _format(text or "") for name, text in about.original_variable_types.items()}

@@ -4,8 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from odtr.data.cohort import Outline, Stage
-from odtr.errors import InputError, listing
+from odtr.data.design.cohort import Outline, Stage
+from odtr.errors import InputError
+from odtr.messages.phrases import listing
 
 BASELINE = -1  # in place of a lag
 

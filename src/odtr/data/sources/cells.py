@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from odtr.arrays import Array
-from odtr.data.sheet import Sheet
-from odtr.data.spellings import (
+from odtr.data.sources.sheet import Sheet
+from odtr.data.sources.spellings import (
     COMMA_NUMBER,
     DATE,
     ERRORS,
@@ -21,7 +21,8 @@ from odtr.data.spellings import (
     THOUSANDS,
     not_a_number,
 )
-from odtr.errors import suggest, warning
+from odtr.messages.phrases import suggest
+from odtr.messages.uncoded import Problem, warning
 from odtr.spec import labels, limits
 from odtr.spec.model import FileOptions
 
@@ -49,7 +50,7 @@ class Cells:
     Rows outside the mask are NaN. What is wrong joins `problems`, and reading goes on.
     """
 
-    def __init__(self, sheet: Sheet, options: FileOptions, problems: list[str]) -> None:
+    def __init__(self, sheet: Sheet, options: FileOptions, problems: list[Problem]) -> None:
         self.sheet, self.options, self.problems = sheet, options, problems
         self.n = len(sheet.rows)
         self.everywhere = np.ones(self.n, bool)

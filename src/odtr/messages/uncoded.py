@@ -1,0 +1,21 @@
+"""Messages that are still free text. This module goes when the last of them has its code."""
+
+from odtr.messages.message import DOUBTFUL_DATA, Message
+
+Problem = Message | str
+
+
+def as_refusal(problem: Problem) -> Message:
+    return Message("other", "refusal", problem) if isinstance(problem, str) else problem
+
+
+def warning(text: str, rank: int = DOUBTFUL_DATA) -> Message:
+    return Message("other", "warning", text, rank=rank)
+
+
+def bias(text: str) -> Message:
+    return Message("other", "warning", text, rank=1, is_bias=True)
+
+
+def note(text: str) -> Message:
+    return Message("other", "note", text)
