@@ -10,9 +10,9 @@ import yaml
 from measure import child
 
 from odtr.arrays import ONE_THREAD, expit
-from odtr.pipeline.runs.plan import CACHE, Plan, PlannedJob
-from odtr.pipeline.runs.sources import script
 from odtr.pipeline.steps.table import all_steps
+from odtr.runs.plan import CACHE, Plan, PlannedJob
+from odtr.runs.sources import script
 from odtr.studies.simulation.trial import Trial, simulate
 
 _PAPER = {
@@ -31,7 +31,7 @@ open("out", "w").write(f"{time.process_time() - start} {peak() - floor}")
 _PLAN = """
 from pathlib import Path
 from odtr.intake import read_file
-from odtr.pipeline.runs.planning import make_plan
+from odtr.runs.planning import make_plan
 make_plan(read_file(Path("big.yaml")), Path("big.yaml"))
 """
 

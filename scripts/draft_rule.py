@@ -1,7 +1,7 @@
 """Draft one stage's rule on one training set."""
 
-from odtr.pipeline.runs.job import job
 from odtr.pipeline.steps import draft
+from odtr.runs.job import job
 
 with job(draft.STEP) as this:
     this.write(draft.run(this.settings, this.read()))

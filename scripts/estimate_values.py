@@ -1,8 +1,8 @@
 """Bring the folds together, and write the result tables and rule.json."""
 
-from odtr.pipeline.runs.job import job
 from odtr.pipeline.steps import estimate
 from odtr.results.export import export_results
+from odtr.runs.job import job
 
 with job(estimate.STEP) as this:
     results = estimate.run(this.settings, this.read())

@@ -1,7 +1,7 @@
 """Draw the imputations for one training set."""
 
-from odtr.pipeline.runs.job import job
 from odtr.pipeline.steps import impute
+from odtr.runs.job import job
 
 with job(impute.STEP) as this:
     this.write(impute.run(this.settings, this.read()))

@@ -1,6 +1,6 @@
 """Simulate and analyse one batch of replicates."""
 
-from odtr.pipeline.runs.job import job
+from odtr.runs.job import job
 from odtr.studies.simulation import replicates
 
 with job(replicates.STEP) as this:

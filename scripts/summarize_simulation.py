@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from odtr.pipeline.runs.job import job
+from odtr.runs.job import job
 from odtr.studies.simulation import summarize
 from odtr.studies.simulation.output import write_simulation
 

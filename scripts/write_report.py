@@ -1,9 +1,9 @@
 """Write the report, its figures and its tables."""
 
-from odtr.pipeline.runs.job import job
 from odtr.pipeline.steps import report
 from odtr.report.page import write_report
 from odtr.results.export import export_stages
+from odtr.runs.job import job
 
 with job(report.STEP) as this:
     inputs = this.read()

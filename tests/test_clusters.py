@@ -11,9 +11,9 @@ from helpers import ROOT, command, interrupt, light, save, small_workflow
 
 from odtr import cli, machine
 from odtr.intake import read_file
-from odtr.pipeline.runs import cluster, schedulers
-from odtr.pipeline.runs.plan import Plan
-from odtr.pipeline.runs.planning import make_plan
+from odtr.runs import cluster, schedulers
+from odtr.runs.plan import Plan
+from odtr.runs.planning import make_plan
 
 QUICK = ["--seconds-between-status-checks", "1", "--latency-wait", "1"]
 SGE_QUEUE = "job-ID prior name user state submit/start at\n---\n 7 0.5 odtr me {} 01/02/2026"
@@ -288,5 +288,5 @@ def test_a_job_that_squeue_no_longer_lists_is_unknown_and_not_running(tmp_path, 
 @pytest.mark.parametrize("name", ["pbs", "cluster"])
 def test_a_copy_of_a_second_release_profile_still_loads(tmp_path, monkeypatch, name):
     text = (ROOT / "profiles" / name / "config.yaml").read_text()
-    (tmp_path / "config.yaml").write_text(text.replace("odtr.pipeline.runs.", "odtr.runs."))
+    (tmp_path / "config.yaml").write_text(text.replace("odtr.runs.", "odtr.pipeline.runs."))
     assert parsed(monkeypatch, "--profile", tmp_path).cluster_generic_submit_cmd.startswith("qsub")

@@ -115,7 +115,7 @@ def test_ctrl_c_while_snakemake_asks_for_a_jobs_settings(tmp_path):
     small_workflow(tmp_path)
     (tmp_path / "trap.py").write_text(
         "import glob, signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "from odtr.pipeline.runs.directives import Jobs\n"
+        "from odtr.runs.directives import Jobs\n"
         "plain = Jobs._job\n"
         "def job(*given):\n"
         "    if glob.glob('results/small/work/outcome/*/*.parquet'):\n"
@@ -154,7 +154,7 @@ def test_a_worker_that_starts_large_still_takes_jobs(tmp_path, monkeypatch):
     (tmp_path / "job.py").write_text("import sys; print('heavy' in sys.modules, flush=True)")
     (tmp_path / "main.py").write_text(
         "import subprocess, sys\n"
-        "from odtr.pipeline.runs import launch, workers\n"
+        "from odtr.runs import launch, workers\n"
         "workers.start(['heavy'])\n"
         "for _ in range(3):\n"
         "    subprocess.run([sys.executable, launch.__file__, 'job.py'], timeout=60, check=True)\n"

@@ -1,7 +1,7 @@
 # Any scheduler that has a submit command. Copy this folder, and edit the command for your site.
 __use_yte__: true
 __definitions__:
-  - from odtr.pipeline.runs.schedulers import detect
+  - from odtr.runs.schedulers import detect
   - scheduler = detect()
 executor: cluster-generic
 cluster-generic-submit-cmd: >-

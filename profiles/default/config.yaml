@@ -2,7 +2,7 @@
 __use_yte__: true
 __definitions__:
   - from odtr.machine import usable_cores, usable_memory_mb
-  - from odtr.pipeline.runs.site_profile import unless_set_by_user
+  - from odtr.runs.site_profile import unless_set_by_user
 __variables__:
   # More jobs than cores only share them out, and more than fit in memory swap. On a cluster these
   # bound only the jobs that run side by side in one submission.

@@ -1,7 +1,7 @@
 # PBS Professional and OpenPBS. For Torque, use the cluster profile.
 __use_yte__: true
 __definitions__:
-  - from odtr.pipeline.runs.schedulers import SCHEDULERS
+  - from odtr.runs.schedulers import SCHEDULERS
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
   qsub -V -l select=1:ncpus={threads}:mem={resources.mem_mb}mb -l walltime=$(({resources.runtime} * 60))

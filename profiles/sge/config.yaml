@@ -1,7 +1,7 @@
 # Grid Engine. Each submission takes one slot, since parallel environments differ by site.
 __use_yte__: true
 __definitions__:
-  - from odtr.pipeline.runs.schedulers import SCHEDULERS
+  - from odtr.runs.schedulers import SCHEDULERS
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
   qsub -terse -V -cwd -S /bin/sh -l h_rt=$(({resources.runtime} * 60)),mem_free={resources.mem_mb}M

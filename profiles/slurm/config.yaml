@@ -1,7 +1,7 @@
 # One submission for each training set. docs/clusters.md says what to change for your site.
 __use_yte__: true
 __definitions__:
-  - from odtr.pipeline.runs.schedulers import slurm_status_command
+  - from odtr.runs.schedulers import slurm_status_command
 executor: slurm
 jobs: 50
 cores: 2  # the most that one submission asks for

@@ -131,8 +131,8 @@ def _restrict_output(data: list[Path] | None) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     from odtr.files import HOME, locate
-    from odtr.pipeline.runs.configuration import ANALYSIS
-    from odtr.pipeline.runs.site_profile import users_settings
+    from odtr.runs.configuration import ANALYSIS
+    from odtr.runs.site_profile import users_settings
 
     path = locate(options.analysis)
     command = [sys.executable, "-m", "snakemake", *options.extra]
@@ -160,9 +160,9 @@ def _run(options: argparse.Namespace) -> None:
 def _clean(options: argparse.Namespace) -> None:
     from odtr.files import locate
     from odtr.intake import read_file
-    from odtr.pipeline.runs.folder import clean
-    from odtr.pipeline.runs.plan import Plan
-    from odtr.pipeline.runs.planning import make_plan
+    from odtr.runs.folder import clean
+    from odtr.runs.plan import Plan
+    from odtr.runs.planning import make_plan
 
     plan = None
     folders = sorted(Path("results").glob("*"))

@@ -1,5 +1,5 @@
 """`snakemake --logger odtr`. Snakemake finds a plugin by this package's name."""
 
-from odtr.pipeline.runs.progress import LogHandler
+from odtr.runs.progress import LogHandler
 
 __all__ = ["LogHandler"]

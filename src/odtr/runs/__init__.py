@@ -1,1 +1,1 @@
-"""Where the second release had `schedulers`. The rest of it is now `odtr.pipeline.runs`."""
+"""A run under Snakemake: its plan, its jobs, its results folder and the terminal."""

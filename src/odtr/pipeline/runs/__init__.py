@@ -1,1 +1,1 @@
-"""A run under Snakemake: its plan, its jobs, its results folder and the terminal."""
+"""Where release 0.3 had the modules that profiles import. They are now in `odtr.runs`."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from typing import Any
 
-from odtr.pipeline.runs import launch
-from odtr.pipeline.runs.plan import Plan, PlannedJob
-from odtr.pipeline.runs.sources import script
+from odtr.runs import launch
+from odtr.runs.plan import Plan, PlannedJob
+from odtr.runs.sources import script
 
 Wildcards = Any  # Snakemake's
 

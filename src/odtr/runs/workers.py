@@ -22,8 +22,8 @@ from multiprocessing.process import BaseProcess
 
 from odtr.arrays import ONE_THREAD
 from odtr.machine import usable_cores
-from odtr.pipeline.runs.imports import arrays_only
-from odtr.pipeline.runs.launch import ADDRESS
+from odtr.runs.imports import arrays_only
+from odtr.runs.launch import ADDRESS
 
 _GROWTH_KB = 300_000  # a worker that has grown by more makes way for a new one
 # Keeps freed arrays of up to 32 MB for the next fit, in place of asking the system for them again.
@@ -53,7 +53,7 @@ def _serve(descriptor: int, modules: list[str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a job ends with its launcher
     only_ours = all(name.startswith("odtr.") for name in modules)
     with arrays_only() if only_ours else nullcontext():
-        for name in ["odtr.pipeline.runs.job", *modules]:
+        for name in ["odtr.runs.job", *modules]:
             with suppress(Exception):  # the job that needs it will say what is wrong
                 import_module(name)
     gc.freeze()  # or each worker's collector would copy every page

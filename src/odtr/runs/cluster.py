@@ -15,7 +15,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from odtr.pipeline.runs import schedulers
+from odtr.runs import schedulers
 
 NOTES = "ODTR_SUBMISSIONS"  # the variable that tells the scripts where to keep their notes
 _NAMES_A_JOB = re.compile(r"\d+([.;]\S+)?$|Submitted batch job \d|Your job \d")

@@ -13,12 +13,12 @@ from snakemake.exceptions import WorkflowError
 
 from odtr.arrays import Json
 from odtr.errors import InputError
-from odtr.pipeline.runs import cluster, folder, launch, workers
-from odtr.pipeline.runs.configuration import find_plan
-from odtr.pipeline.runs.directives import Jobs
-from odtr.pipeline.runs.job import DONE, FAILED
-from odtr.pipeline.runs.plan import CACHE, Plan
-from odtr.pipeline.runs.progress import PREFIX, Listener, LogHandler, after_pending_messages
+from odtr.runs import cluster, folder, launch, workers
+from odtr.runs.configuration import find_plan
+from odtr.runs.directives import Jobs
+from odtr.runs.job import DONE, FAILED
+from odtr.runs.plan import CACHE, Plan
+from odtr.runs.progress import PREFIX, Listener, LogHandler, after_pending_messages
 
 _KILLED = "was stopped from outside: cancelled, or out of memory, time or disk."
 

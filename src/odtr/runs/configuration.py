@@ -19,7 +19,7 @@ def find_plan(workflow: Any, config: Json) -> tuple[int, Path]:
     A node takes the main process's: it may not see the data, and the analysis file may change.
     """
     if workflow.is_main_process:
-        from odtr.pipeline.runs.planning import make_plan
+        from odtr.runs.planning import make_plan
 
         _loaded.append(str(make_plan(*_keys(workflow, config))))
         os.environ[PLANS] = os.pathsep.join(_loaded)

@@ -12,7 +12,7 @@ from typing import IO
 from odtr.access import Readers
 from odtr.errors import InputError
 from odtr.files import write_text
-from odtr.pipeline.runs.plan import Plan
+from odtr.runs.plan import Plan
 
 OUTDATED = "outdated"
 _LAST_RUN = Path("work", "last_run.json")  # the names of its jobs

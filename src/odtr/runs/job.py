@@ -18,9 +18,9 @@ from typing import Any, Generic
 from odtr.access import Readers, readers_of
 from odtr.errors import InputError
 from odtr.files import DataFile, checksum
-from odtr.pipeline.runs.imports import arrays_only
-from odtr.pipeline.runs.sources import Sources
 from odtr.pipeline.steps.base import Inputs, Output, Settings, Step
+from odtr.runs.imports import arrays_only
+from odtr.runs.sources import Sources
 from odtr.storage.codec import PART, Decoder, Source, decode, encode
 from odtr.storage.table import OutputFile, StoredOutput, write_output
 

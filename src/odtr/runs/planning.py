@@ -15,10 +15,6 @@ from odtr.learners.registry import modules_of
 from odtr.messages.uncoded import Problem
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.methods import libraries
-from odtr.pipeline.runs import submissions
-from odtr.pipeline.runs.folder import restrict
-from odtr.pipeline.runs.plan import CACHE, Plan, PlannedJob, output_of
-from odtr.pipeline.runs.sources import Sources
 from odtr.pipeline.steps import prepare, report, stages
 from odtr.pipeline.steps.base import Inputs, Nothing, Output, Settings, Size, Step
 from odtr.pipeline.task import Task, Tasks, in_order
@@ -26,6 +22,10 @@ from odtr.report.contents import part_files
 from odtr.results.export import STAGES, result_files
 from odtr.results.provenance import provenance
 from odtr.results.table import Contents
+from odtr.runs import submissions
+from odtr.runs.folder import restrict
+from odtr.runs.plan import CACHE, Plan, PlannedJob, output_of
+from odtr.runs.sources import Sources
 from odtr.spec.loading import validate
 from odtr.storage.codec import encode, sources_in
 from odtr.studies.ctn0094 import step as harmonize
