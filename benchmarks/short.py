@@ -117,7 +117,7 @@ def _measure(name: str, folds: int, seed: int) -> dict[str, float]:
             for t, (stage, link) in enumerate(zip(cohort.stages, chain)):
                 rows = cohort.at_risk(t) & (cohort.folds(0) == fold)
                 if not stage.is_dropout:
-                    q = link.q.get().honest[0][:, arm if stage.treatment else 0]
+                    q = link.q.get().out_of_fold[0][:, arm if stage.treatment else 0]
                     errors["risk"] += list((q - study.risk(stage.number, arm))[rows] ** 2)
                 if stage.treatment and not stage.randomised:
                     given = pick(link.propensities.probability[0], cohort.treatment(t))

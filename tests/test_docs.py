@@ -15,7 +15,7 @@ from odtr.studies.simulation.study import Experiment, Study
 
 KEYS = (ROOT / "config/README.md").read_text()
 SECTIONS = {
-    "Top level": model.Analysis, "stages": model.Stage, "rule": model.Rule,
+    "Top level": model.Analysis, "stages": model.StageSpec, "rule": model.Rule,
     "learners": model.Learners, "A learner": model.Learner, "file": model.FileOptions,
     "timeline": model.Timeline, "records": model.Records,
     "report": model.Report, "published": model.Published, "study": Settings,

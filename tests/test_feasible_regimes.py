@@ -10,7 +10,7 @@ from helpers import assert_near, command, difference, light, refusal, row, save,
 import odtr
 from odtr.arrays import expit
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.scores import regime_scores
+from odtr.inference.scores import regime_scores
 from odtr.intake import Intake
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute

@@ -9,10 +9,10 @@ from sklearn.isotonic import isotonic_regression
 
 import odtr
 from odtr.arrays import expit, logit
-from odtr.estimators.inference import Estimate, e_value, pool
 from odtr.estimators.risk_curves import isotonic
-from odtr.estimators.scores import StageFit, regime_scores
 from odtr.estimators.tmle import targeted_scores
+from odtr.inference.intervals import Estimate, e_value, pool
+from odtr.inference.scores import StageFit, regime_scores
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from odtr.estimators.scores import StageFit, default_cap, regime_scores, treatment_scores
+from odtr.inference.scores import StageFit, default_cap, regime_scores, treatment_scores
 
 
 def random_stages(count, n=40, seed=0):

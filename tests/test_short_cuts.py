@@ -108,7 +108,9 @@ def test_a_dropout_step_takes_the_next_q_for_those_who_leave_too(estimator):
     for t, left in ((1, 2), (3, 1)):
         rows, found = cohort.at_risk(t), fits.main[0][0][t].q.get()
         assert not found.fits and found.stage == t and (rows & ~cohort.observed(t)).any()
-        np.testing.assert_allclose(found.honest[0][rows, 0], 1 - stays[rows] ** left, atol=0.07)
+        np.testing.assert_allclose(
+            found.out_of_fold[0][rows, 0], 1 - stays[rows] ** left, atol=0.07
+        )
     rows, q = cohort.at_risk(1)[held_out], fits.curves[0][0].get().q[0][2][1]
     np.testing.assert_allclose(q[rows, 0], 1 - stays[held_out][rows], atol=0.07)
 

@@ -120,7 +120,7 @@ class Analysis(Mapping[str, Any]):
     def __init__(
         self,
         *,
-        stages: k.Stage | Sequence[k.Stage],
+        stages: k.StageKeys | Sequence[k.StageKeys],
         goal: Literal["minimize", "maximize"],
         data: k.Data | None = None,
         name: str | None = None,

@@ -8,6 +8,7 @@ from odtr.data.records.patient import Record, records_of
 from odtr.errors import InputError
 from odtr.intake import Intake
 from odtr.machine import usable_cores
+from odtr.messages.frame import messages_frame
 from odtr.messages.phrases import listing
 from odtr.pipeline.checking import Checked
 from odtr.pipeline.duration import cpu_seconds, in_words
@@ -40,7 +41,10 @@ class Checkup(str):
         Under `timeline`, the table that was built, with ids as text. A run writes it as stages.csv.
     patient : DataFrame or None
         time, source, fate, values: the records and stages of the patient who was asked for.
+    messages : DataFrame
+        code, level, text: each warning and note. docs/messages.md explains the warnings' codes.
     warnings, notes : list of str
+        Their text alone.
 
     Examples
     --------
@@ -57,6 +61,7 @@ class Checkup(str):
     records: pd.DataFrame
     stages: pd.DataFrame | None
     patient: pd.DataFrame | None
+    messages: pd.DataFrame
     warnings: list[str]
     notes: list[str]
 
@@ -85,6 +90,7 @@ def checkup(intake: Intake, patient: object) -> Checkup:
     found.stages = built.frame if built else None
     found.patient = rows
     remarks = [*cohort.outline.notes, *checked.binding.notes, *checked.binding.foreseen]
+    found.messages = messages_frame(remarks)
     found.warnings = [x.text for x in remarks if x.level == "warning"]
     found.notes = [x.text for x in remarks if x.level == "note"]
     return found

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.analysis import Analysis
-from odtr.keys import Stage
+from odtr.keys import StageKeys
 
 
 def example(patients: int = 500, *, events: bool = False, seed: int = 1) -> Analysis:
@@ -46,7 +46,7 @@ def example(patients: int = 500, *, events: bool = False, seed: int = 1) -> Anal
         change = 0.3 * (bp - 140) - 0.4 * treated * (bp - 135)
         final += change
         columns = {f"bp{visit}": bp, f"drug{visit}": np.where(treated, "yes", "no")}
-        stage: Stage = {
+        stage: StageKeys = {
             "label": f"visit {visit}",
             "covariates": f"bp{visit}",
             "treatment": f"drug{visit}",

@@ -43,7 +43,7 @@ class Learners(TypedDict, total=False):
     inner_folds: int
 
 
-class Stage(TypedDict, total=False):
+class StageKeys(TypedDict, total=False):
     label: Label
     covariates: Columns
     treatment: Columns
@@ -60,6 +60,9 @@ class Stage(TypedDict, total=False):
     competing: str
     event: str
     reward: str
+
+
+Stage = StageKeys  # its name in release 0.3
 
 
 class Rule(TypedDict, total=False):

@@ -15,7 +15,7 @@ from odtr.messages.uncoded import Problem
 from odtr.spec import limits
 from odtr.spec.derived import measured, raw
 from odtr.spec.labels import as_label, joint_label
-from odtr.spec.model import Analysis, Stage
+from odtr.spec.model import Analysis, StageSpec
 
 
 def needs_shaping(analysis: Analysis) -> bool:
@@ -102,7 +102,7 @@ def _add_since(analysis: Analysis, cells: Cells, layout: Layout) -> None:
             cells.sheet.put(name, since, None)
 
 
-def _add_joint(cells: Cells, stage: Stage) -> None:
+def _add_joint(cells: Cells, stage: StageSpec) -> None:
     if lacking := [part for part in stage.parts if not cells.has(part)]:
         cells.sheet.wanting[str(stage.column)] = lacking[0]
         return

@@ -27,7 +27,7 @@ class Decision:
     layout: Layout
     variables: Variables
     stage: Stage
-    given: model.Stage
+    given: model.StageSpec
 
     @property
     def column(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.design.encoding import Encoding, feature_name
-from odtr.diagnostics.positivity.overlap import compared_arms
+from odtr.diagnostics.overlap import compared_arms
 from odtr.estimators.evidence import Evidence
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from odtr.diagnostics.positivity.violations import (
+from odtr.diagnostics.saved_rule import SavedRule, saved_rule
+from odtr.diagnostics.violations import (
     OFTEN_RARE,
     RARE,
     SELDOM_FOLLOWED,
@@ -13,16 +14,15 @@ from odtr.diagnostics.positivity.violations import (
     lacking_support,
     never_given,
 )
-from odtr.diagnostics.saved_rule import SavedRule, saved_rule
 from odtr.diagnostics.warnings import Doubt, Kind
 from odtr.diagnostics.weights import Weights, mean_ratio, values_by_cap, weight_summary
 from odtr.diagnostics.zero_blip import unclear_stages
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.fits import Decisions
-from odtr.estimators.inference import Interval, effective_size
 from odtr.estimators.registry import load_estimator
-from odtr.estimators.scores import NO_CAP
+from odtr.inference.intervals import Interval, effective_size
+from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import as_precise_as, listing
+from odtr.rules.fits import Decisions
 
 _FEW = 50  # effective patients
 _UNEVEN = 0.5  # sampling weights that leave under this share of the patients are named as a cause

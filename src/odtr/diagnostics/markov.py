@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from scipy.special import ndtri
 
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Estimate, paired
+from odtr.inference.intervals import Estimate, paired
 from odtr.messages.message import Message
 from odtr.messages.phrases import as_precise_as, listing
 from odtr.messages.uncoded import bias, warning

@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.diagnostics.positivity.followers import Following
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.fits import Decisions
-from odtr.estimators.scores import StageFit, value_scores
+from odtr.inference.scores import StageFit, value_scores
 from odtr.messages.phrases import listing, significant
+from odtr.positivity.followers import Following
+from odtr.rules.fits import Decisions
 from odtr.rules.stage_rule import Advice
 
 STEADY = 0.75  # the agreement that every stage needs

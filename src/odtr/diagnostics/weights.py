@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import pick
-from odtr.diagnostics.positivity.violations import rarely_treated, seldom_followed
+from odtr.diagnostics.violations import rarely_treated, seldom_followed
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Interval, effective_size
-from odtr.estimators.scores import NO_CAP
 from odtr.estimators.sdr import at_caps
+from odtr.inference.intervals import Interval, effective_size
+from odtr.inference.scores import NO_CAP
 
 _CAPS = (5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 

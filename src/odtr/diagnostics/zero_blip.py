@@ -12,8 +12,8 @@ from scipy.special import ndtri
 
 from odtr.arrays import pick
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Estimate
 from odtr.estimators.rule_error import learning_scores
+from odtr.inference.intervals import Estimate
 
 _CLEAR = 1.96  # standard errors
 _LEVEL = 0.05  # of the test that a stage falls short of the others, over all the stages

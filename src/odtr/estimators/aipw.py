@@ -7,8 +7,8 @@ one is.
 
 from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Runs
 from odtr.estimators.sdr import mean_score
+from odtr.inference.intervals import Runs
 
 
 def estimate(evidence: Evidence, regime: str) -> Runs:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from odtr.estimators.inference import Runs
+from odtr.inference.intervals import Runs
 
 if TYPE_CHECKING:
     from odtr.estimators.evidence import Evidence

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odtr.estimators.inference import Estimate, Pooled, Runs, paired, pool
-from odtr.estimators.sparse_risks import combined_limits
+from odtr.inference.intervals import Estimate, Pooled, Runs, paired, pool
+from odtr.inference.sparse_risks import combined_limits
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ import numpy as np
 
 from odtr.arrays import Array, Json
 from odtr.data.design.cohort import Cohort
-from odtr.diagnostics.positivity.followers import FEWEST, Following
-from odtr.estimators.fits import Chain, CurveFits, Decisions, Link
-from odtr.estimators.inference import (
+from odtr.estimators.registry import load_estimator
+from odtr.estimators.rule_error import LearnedFrom, learned_stages
+from odtr.estimators.variance_floor import implied_variances
+from odtr.inference.intervals import (
     Estimate,
     Interval,
     Pooled,
@@ -24,10 +25,9 @@ from odtr.estimators.inference import (
     effective_size,
     pool,
 )
-from odtr.estimators.registry import load_estimator
-from odtr.estimators.rule_error import LearnedFrom, learned_stages
-from odtr.estimators.scores import StageFit
-from odtr.estimators.variance_floor import implied_variances
+from odtr.inference.scores import StageFit
+from odtr.positivity.followers import FEWEST, Following
+from odtr.rules.fits import Chain, CurveFits, Decisions, Link
 from odtr.rules.stage_rule import Advice
 from odtr.storage.codec import Source
 
@@ -155,7 +155,7 @@ class Evidence:
     def _held_out(self, chains: list[Chain], repeat: int, m: int) -> list[StageFit]:
         stages = []
         for t in range(len(self.cohort.stages)):
-            fits = [chain[t].honest(self.cohort, t, m) for chain in chains]
+            fits = [chain[t].out_of_fold_fit(self.cohort, t, m) for chain in chains]
             varying = ["weight", "q", "decision"]
             if fits[0].regime_probability is not None:
                 varying += ["chances", "regime_probability"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Runs
+from odtr.inference.intervals import Runs
 
 
 def estimate(evidence: Evidence, regime: str) -> Runs:

@@ -9,8 +9,8 @@ import numpy as np
 
 from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import CrossFit, Evidence
-from odtr.estimators.inference import Estimate, Runs
-from odtr.estimators.scores import follower_outcomes
+from odtr.inference.intervals import Estimate, Runs
+from odtr.inference.scores import follower_outcomes
 
 
 def weighted_mean(evidence: Evidence, fit: CrossFit) -> Estimate:

@@ -11,8 +11,8 @@ the start. `nuisance.pooled` chooses the state, and fits Q and w.
 
 from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Runs
 from odtr.estimators.sdr import mean_score
+from odtr.inference.intervals import Runs
 
 
 def estimate(evidence: Evidence, regime: str) -> Runs:

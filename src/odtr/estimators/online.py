@@ -10,9 +10,9 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.fits import Chain, stage_fits
-from odtr.estimators.inference import Runs
-from odtr.estimators.scores import regime_scores
+from odtr.inference.intervals import Runs
+from odtr.inference.scores import regime_scores
+from odtr.rules.fits import Chain, stage_fits
 
 
 def weighted_scores(

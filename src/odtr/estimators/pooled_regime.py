@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.estimators.fits import Decisions, Outcomes, Propensities, Treatment
-from odtr.estimators.regimes import Policy
-from odtr.estimators.scores import StageFit
+from odtr.inference.scores import StageFit
 from odtr.nuisance.outcome_regression import training_range
 from odtr.nuisance.pooled.basis import Basis
 from odtr.nuisance.pooled.history import History
@@ -18,6 +16,8 @@ from odtr.nuisance.pooled.models import Expected
 from odtr.nuisance.pooled.state import State
 from odtr.nuisance.pooled.values import backward
 from odtr.nuisance.risk_set import Sample
+from odtr.regimes.policy import Policy
+from odtr.rules.fits import Decisions, Outcomes, Propensities, Treatment
 from odtr.spec.expressions import Tree
 from odtr.storage.codec import Held
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from odtr.arrays import Array
-from odtr.estimators.inference import Runs, pool
+from odtr.inference.intervals import Runs, pool
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,7 @@ from scipy.special import ndtr
 
 from odtr.arrays import Array, pick
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Chain
-from odtr.estimators.scores import (
+from odtr.inference.scores import (
     StageFit,
     as_observed,
     one_step,
@@ -26,6 +25,7 @@ from odtr.estimators.scores import (
     treatment_scores,
 )
 from odtr.rules.budget import threshold_influence
+from odtr.rules.fits import Chain
 from odtr.rules.stage_rule import Advice, Stitch
 
 LearnedFrom = Literal["weighted", "regret-corrected", "one-step"]  # as in `auto.targets`

@@ -15,12 +15,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from odtr.diagnostics.positivity.followers import Following
 from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import CrossFit, Evidence
-from odtr.estimators.fits import CurveFits
-from odtr.estimators.inference import Estimate, Runs
-from odtr.estimators.scores import value_scores
+from odtr.inference.intervals import Estimate, Runs
+from odtr.inference.scores import value_scores
+from odtr.positivity.followers import Following
+from odtr.rules.fits import CurveFits
 
 
 def mean_score(evidence: Evidence, fit: CrossFit) -> Estimate:

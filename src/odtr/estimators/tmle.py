@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from odtr.arrays import Array, expit, logit, pick
-from odtr.diagnostics.positivity.followers import Following
 from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import CrossFit, Evidence
-from odtr.estimators.inference import Estimate, Runs
-from odtr.estimators.scores import StageFit, regime_products
+from odtr.inference.intervals import Estimate, Runs
+from odtr.inference.scores import StageFit, regime_products
+from odtr.positivity.followers import Following
 
 _EDGE = 1e-4  # keeps logits finite
 

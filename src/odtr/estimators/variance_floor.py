@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.estimators.scores import StageFit, plug_in_after, regime_products
+from odtr.inference.scores import StageFit, plug_in_after, regime_products
 
 
 def implied_variances(stages: Sequence[StageFit], weights: Array, cap: float) -> Array:

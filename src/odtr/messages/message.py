@@ -34,6 +34,11 @@ class Message:
     def __str__(self) -> str:
         return self.text
 
+    @property
+    def printed(self) -> str:
+        """As a person sees it. A warning ends with its code, to look up in the manual."""
+        return f"{self.text} [{self.code}]" if self.level == "warning" else self.text
+
     def is_a(self, *kinds: "Kind[...]") -> bool:
         return any(self.code == kind.code for kind in kinds)
 

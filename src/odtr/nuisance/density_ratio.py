@@ -11,9 +11,9 @@ The classifier uses the propensity's learners, and keeps a patient's copies in o
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.estimators.regimes import Policy, branches
 from odtr.learners.super_learner import SuperFit, SuperLearner
 from odtr.nuisance.risk_set import Sample
+from odtr.regimes.policy import Policy, branches
 from odtr.spec.expressions import Tree
 
 _PROBES = 200

@@ -13,7 +13,7 @@ from odtr.nuisance.risk_set import Sample
 
 @dataclass(frozen=True)
 class OutcomeFit:
-    honest: Array  # a column per treatment; no prediction saw its own row
+    out_of_fold: Array  # a column per treatment; no prediction saw its own row
     fitted: Array  # from the model of all training rows, and not clipped
     bounds: tuple[float, float]  # the outcome's range in the training rows
     fit: SuperFit | None  # None if nobody is at risk
@@ -23,7 +23,7 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
     rows = sample.cohort.observed(sample.t) & sample.training
     others = _asked_for(sample) & ~rows
     low, high = training_range(sample)
-    honest, fitted = np.zeros((2, sample.cohort.n, sample.options))
+    out_of_fold, fitted = np.zeros((2, sample.cohort.n, sample.options))
     if not rows.any():
         if sample.at_risk.any():  # the checks refuse this beforehand
             raise InputError(f"a training set has nobody to learn from at {sample.stage.title}.")
@@ -33,10 +33,10 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
     for arm in range(sample.options):
         sample.set_treatment(x, rows, arm)
         sample.set_treatment(rest, others, arm)
-        honest[rows, arm], fitted[rows, arm] = fit.out_of_fold(x), fit.model.predict(x)
+        out_of_fold[rows, arm], fitted[rows, arm] = fit.out_of_fold(x), fit.model.predict(x)
         if others.any():
-            honest[others, arm] = fitted[others, arm] = fit.model.predict(rest)
-    return OutcomeFit(np.clip(honest, low, high), fitted, (low, high), fit)
+            out_of_fold[others, arm] = fitted[others, arm] = fit.model.predict(rest)
+    return OutcomeFit(np.clip(out_of_fold, low, high), fitted, (low, high), fit)
 
 
 def repeats_next(outline: Outline, t: int) -> bool:

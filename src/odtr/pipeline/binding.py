@@ -11,12 +11,10 @@ from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.roles import common_tailoring
 from odtr.data.design.scope import Scope
-from odtr.diagnostics.positivity.by_design import ruled_out
-from odtr.diagnostics.positivity.violations import beyond_doses
+from odtr.diagnostics.violations import beyond_doses
 from odtr.diagnostics.warnings import doubt_remarks
 from odtr.errors import InputError
-from odtr.estimators.regimes import coins, is_certain, policy_at
-from odtr.estimators.scores import NO_CAP, default_cap
+from odtr.inference.scores import NO_CAP, default_cap
 from odtr.messages.message import Message
 from odtr.messages.phrases import listing
 from odtr.messages.uncoded import Problem, note
@@ -24,7 +22,9 @@ from odtr.pipeline.entries import assignment
 from odtr.pipeline.methods import needs_ranking, specs
 from odtr.pipeline.missingness import Missingness
 from odtr.pipeline.questions import bind_questions
+from odtr.regimes.policy import coins, is_certain, policy_at
 from odtr.results.fitted import Asked
+from odtr.rules.design_limits import ruled_out
 from odtr.rules.methods.base import Limit, Rival, RuleSettings
 from odtr.rules.methods.registry import METHODS, Method
 from odtr.spec.expressions import Tree, columns_in

@@ -9,16 +9,6 @@ from odtr.data.design.folds import burn_in
 from odtr.data.preparation import preparation_settings
 from odtr.estimators.base import Estimator, Target
 from odtr.estimators.evidence import Question, RegimeFits
-from odtr.estimators.fits import (
-    Chain,
-    CurveFits,
-    Decisions,
-    Imputations,
-    Link,
-    Outcomes,
-    Propensities,
-    Treatment,
-)
 from odtr.estimators.registry import load_estimator
 from odtr.learners.registry import LEARNERS
 from odtr.nuisance.pooled.state import State
@@ -50,6 +40,16 @@ from odtr.pipeline.task import Task, Tasks
 from odtr.results.restricted_means import stage_edges
 from odtr.results.summary import Results
 from odtr.rules.document import Reading
+from odtr.rules.fits import (
+    Chain,
+    CurveFits,
+    Decisions,
+    Imputations,
+    Link,
+    Outcomes,
+    Propensities,
+    Treatment,
+)
 from odtr.rules.methods.registry import METHODS
 from odtr.rules.new_patients import recipe_keys
 from odtr.storage.codec import Part, Source
@@ -126,8 +126,8 @@ class Graph:
         methods = {name: rule.method for name, rule in analysis.learned.items()}
         given, built = self.checked.given, self.checked.built
         edges = built.account.edges if built else stage_edges(self.outline)
-        making = recipe_keys(given, edges, built.account.names if built else [])
-        reading = Reading(analysis.id, analysis.time, given.file.missing, making)
+        recipe = recipe_keys(given, edges, built.account.names if built else [])
+        reading = Reading(analysis.id, analysis.time, given.file.missing, recipe)
         return self.tasks.add(
             estimate.STEP,
             "results",

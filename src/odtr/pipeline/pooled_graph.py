@@ -4,7 +4,6 @@ one for each rule and regime; the links of its chains are parts of those."""
 from functools import cache, cached_property
 
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Chain, Decisions, Link, Propensities
 from odtr.nuisance.pooled.state import State
 from odtr.pipeline.checking import Checked
 from odtr.pipeline.methods import needs_ranking, specs
@@ -12,6 +11,7 @@ from odtr.pipeline.pooling import computed_covariates
 from odtr.pipeline.steps import pool, pooled_rule, pooled_value
 from odtr.pipeline.steps.fitting import Place, Split
 from odtr.pipeline.task import Task, Tasks
+from odtr.rules.fits import Chain, Decisions, Link, Propensities
 from odtr.spec.expressions import Tree
 from odtr.spec.model import POOLED_WINDOW
 from odtr.storage.codec import Part, Source

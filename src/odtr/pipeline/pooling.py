@@ -4,7 +4,7 @@ import re
 
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.scope import Scope, history
-from odtr.data.design.stage_alignment import lined_up
+from odtr.data.design.stage_alignment import align_stages
 from odtr.errors import InputError
 from odtr.messages.message import Message
 from odtr.messages.uncoded import Problem, note
@@ -95,7 +95,7 @@ def _against_pooling(analysis: Analysis, cohort: Cohort) -> str:
         return "`min_probability` stores each stage's own propensity"
     if "online" in analysis.estimators:
         return "the online estimator fits each stage apart"
-    return lined_up(cohort.outline).obstacle
+    return align_stages(cohort.outline).obstacle
 
 
 def _against_markov(analysis: Analysis) -> str:

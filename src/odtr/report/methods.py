@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from odtr.estimators.registry import load_estimator
-from odtr.estimators.scores import NO_CAP
+from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import counted, significant
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP

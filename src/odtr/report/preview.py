@@ -48,7 +48,7 @@ def cohort_summary(
     categories = [
         f"{name} ({len(x)})" for name, x in outline.levels.items() if x and name in covariates
     ]
-    remarks = [f"{x.level.capitalize()}: {x.text}" for x in [*outline.notes, *notes]]
+    remarks = [f"{x.level.capitalize()}: {x.printed}" for x in [*outline.notes, *notes]]
     remarks += _defaults(
         cohort, {name: x for name, x in rules.items() if not analysis.learned[name].defers}
     )

@@ -10,8 +10,8 @@ import numpy as np
 
 from odtr.arrays import Array, pick
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Estimate, among_clusters
-from odtr.estimators.scores import treatment_scores, usual_care_scores
+from odtr.inference.intervals import Estimate, among_clusters
+from odtr.inference.scores import treatment_scores, usual_care_scores
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.style import COLOURS, Ax, Figure, label_axes, panels, short, some, styled

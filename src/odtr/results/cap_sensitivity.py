@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from odtr.estimators.inference import Interval
-from odtr.estimators.scores import NO_CAP
+from odtr.inference.intervals import Interval
+from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import significant
 from odtr.results.display import by_regime
 from odtr.results.findings import Findings

@@ -10,7 +10,7 @@ from odtr.arrays import Array
 from odtr.data.follow_up import Exit
 from odtr.diagnostics.warnings import Kind
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Estimate, Interval, e_value, paired
+from odtr.inference.intervals import Estimate, Interval, e_value, paired
 from odtr.results.contrasts import CONTRASTS
 from odtr.results.fitted import Fitted
 from odtr.results.table import Table

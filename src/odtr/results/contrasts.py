@@ -7,7 +7,7 @@ import numpy as np
 
 from odtr.estimators.contrasts import Comparison
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import e_value
+from odtr.inference.intervals import e_value
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Interval
 from odtr.estimators.registry import load_estimator
+from odtr.inference.intervals import Interval
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted

@@ -7,11 +7,11 @@ from typing import Any
 from odtr.diagnostics.diagnosis import Diagnosis
 from odtr.diagnostics.markov import markov_doubts
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.fits import Chain, Decisions
-from odtr.estimators.inference import Runs
 from odtr.estimators.sdr import at_horizons
+from odtr.inference.intervals import Runs
 from odtr.nuisance.pooled.state import State
 from odtr.results.table import Row, Table
+from odtr.rules.fits import Chain, Decisions
 from odtr.spec.expressions import Tree
 
 

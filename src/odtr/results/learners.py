@@ -8,7 +8,6 @@ import numpy as np
 
 from odtr.data.design.cohort import Outline
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.fits import Chain
 from odtr.learners.super_learner import FitSummary
 from odtr.messages.message import Message
 from odtr.messages.phrases import listing
@@ -17,6 +16,7 @@ from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.table import Contents, Part, Table, TablePart
+from odtr.rules.fits import Chain
 
 _REMEDY = "Use other `learners` or, if late stages have few patients, an earlier `horizon`."
 Fits = list[tuple[int, FitSummary]]  # each with its stage

@@ -14,8 +14,8 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.design.encoding import Encoding, feature_name
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Estimate, among_clusters
-from odtr.estimators.scores import treatment_scores
+from odtr.inference.intervals import Estimate, among_clusters
+from odtr.inference.scores import treatment_scores
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -95,14 +95,16 @@ def _projection(x: Array, y: Array, evidence: Evidence, rows: Array) -> Iterator
     weights = evidence.weights[rows]
     count = int(evidence.clusters.max()) + 1
     root = np.sqrt(weights)
-    levers = np.linalg.pinv(x * root[:, None]) * root
-    slopes = levers @ y
-    residuals = (y - x @ slopes) / np.maximum(1 - np.einsum("ij,ji->i", x, levers), 0.01)
+    pseudoinverse = np.linalg.pinv(x * root[:, None]) * root
+    slopes = pseudoinverse @ y
+    residuals = (y - x @ slopes) / np.maximum(1 - np.einsum("ij,ji->i", x, pseudoinverse), 0.01)
     few = evidence.cohort.outline.clusters
-    for slope, lever in zip(slopes.tolist(), levers):
-        estimate = Estimate(slope, np.bincount(evidence.clusters[rows], lever * residuals, count))
+    for slope, loadings in zip(slopes.tolist(), pseudoinverse):
+        estimate = Estimate(
+            slope, np.bincount(evidence.clusters[rows], loadings * residuals, count)
+        )
         yield (
-            among_clusters(estimate, evidence.clusters[rows], lever**2 / weights)
+            among_clusters(estimate, evidence.clusters[rows], loadings**2 / weights)
             if few
             else estimate
         )

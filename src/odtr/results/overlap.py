@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from odtr.diagnostics.positivity.overlap import Overlap, propensity_overlap
+from odtr.diagnostics.overlap import Overlap, propensity_overlap
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.style import (

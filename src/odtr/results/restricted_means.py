@@ -8,7 +8,7 @@ import numpy as np
 
 from odtr.data.design.cohort import Outline
 from odtr.estimators.contrasts import Comparison
-from odtr.estimators.inference import Estimate, Runs
+from odtr.inference.intervals import Estimate, Runs
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Runs
 from odtr.estimators.risk_curves import risk_curve
+from odtr.inference.intervals import Runs
 from odtr.results.display import by_regime
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted

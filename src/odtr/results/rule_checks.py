@@ -12,14 +12,14 @@ from odtr.data.design.cohort import Cohort, Variables
 from odtr.data.design.encoding import Encoding
 from odtr.diagnostics.saved_rule import answers, fold_agreement
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.fits import Decisions
-from odtr.estimators.inference import Interval
-from odtr.estimators.scores import regime_scores, treatment_scores
+from odtr.inference.intervals import Interval
+from odtr.inference.scores import regime_scores, treatment_scores
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.rule_sketches import DecisionMap, Mimic, decision_map, mimic
 from odtr.results.table import Contents, Part, Table, TablePart
+from odtr.rules.fits import Decisions
 from odtr.rules.methods.blip_rule import BlipRule
 from odtr.rules.methods.registry import load_rule
 from odtr.rules.stage_rule import StageRule

@@ -9,7 +9,7 @@ from odtr.arrays import Array
 from odtr.data.design.cohort import Variables
 from odtr.estimators.contrasts import Comparison
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Estimate, Runs, heterogeneity, paired
+from odtr.inference.intervals import Estimate, Runs, heterogeneity, paired
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted, Grouping

@@ -7,10 +7,10 @@ import numpy as np
 
 from odtr.arrays import Array, Json
 from odtr.data.design.encoding import Encoding, Feature
-from odtr.diagnostics.positivity.groups import groups
-from odtr.diagnostics.positivity.recurrence import is_chance
 from odtr.nuisance.outcome_regression import training_range
 from odtr.nuisance.risk_set import Sample
+from odtr.positivity.groups import groups
+from odtr.positivity.recurrence import is_chance
 from odtr.rules.budget import Threshold, lots
 from odtr.rules.methods.base import Limit, RuleSettings
 from odtr.rules.stage_rule import Constraints, StageRule, StoredPropensity, choose

@@ -21,10 +21,10 @@ import numpy as np
 from odtr.arrays import Array, Json, between, pick
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.encoding import Encoding, Feature
-from odtr.diagnostics.positivity.conditions import Condition
-from odtr.diagnostics.positivity.groups import lacking
-from odtr.diagnostics.positivity.recurrence import is_chance
-from odtr.estimators.inference import Estimate
+from odtr.inference.intervals import Estimate
+from odtr.positivity.conditions import Condition
+from odtr.positivity.groups import lacking
+from odtr.positivity.recurrence import is_chance
 from odtr.rules.stage_rule import NEVER_CLEAR, Exemption, StageRule
 
 _CLEAR = 1.96  # these three are standard errors

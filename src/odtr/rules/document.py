@@ -21,7 +21,7 @@ class Reading:
     id: str | None
     time: str | None
     missing: list[str]
-    making: Json | None  # as in `RuleDocument`
+    recipe: Json | None  # what `RuleDocument` stores as `making`
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def rule_document(
         levels=cohort.outline.levels,
         stages=list(stages.values()),
         ranges=_ranges(cohort),
-        making=reading.making,
+        making=reading.recipe,
         odtr_version=__version__,
     )
 

@@ -40,8 +40,8 @@ def recipe_keys(given: Analysis, edges: list[float], names: list[list[str]]) -> 
     return keys | {"file": given.file.model_dump(include=_DATE_KEYS, exclude_defaults=True)}
 
 
-def recipe_of(making: Json | None) -> Analysis:
-    return Analysis.model_validate({key: x for key, x in (making or {}).items() if key != "names"})
+def recipe_of(stored: Json | None) -> Analysis:
+    return Analysis.model_validate({key: x for key, x in (stored or {}).items() if key != "names"})
 
 
 def sheet_of(

@@ -62,7 +62,7 @@ class Section(BaseModel):
         return value
 
 
-class Stage(Section):
+class StageSpec(Section):
     label: Text | None = None
     covariates: Texts = []
     treatment: Text | Annotated[list[Text], Field(min_length=2)] | None = None
@@ -272,7 +272,7 @@ class Analysis(Section):
     baseline: Texts = []
     categorical: Texts = []
     stages: Annotated[
-        list[Stage], BeforeValidator(_listed), Field(min_length=1, max_length=limits.STAGES)
+        list[StageSpec], BeforeValidator(_listed), Field(min_length=1, max_length=limits.STAGES)
     ]
     horizon: Text | None = None
     history: int | None = Field(default=None, ge=0)
@@ -332,7 +332,7 @@ class Analysis(Section):
         """What the outcome is multiplied by, so that larger is better."""
         return 1 if self.goal == "maximize" else -1
 
-    def stage(self, number: int) -> Stage:
+    def stage(self, number: int) -> StageSpec:
         """A stage's keys. A long table has one entry for all its stages."""
         return self.stages[0 if self.time or self.timeline else number]
 

@@ -7,7 +7,7 @@ from odtr.data.design.roles import Roles
 
 
 @dataclass(frozen=True)
-class LinedUp:
+class Alignment:
     stages: list[Stage]  # without their later steps, so that each one's place is its number
     # By the name that a covariate goes by at all stages: its variable at each stage that has it.
     covariates: dict[str, dict[int, str]]
@@ -15,7 +15,7 @@ class LinedUp:
     obstacle: str  # why the stages do not line up, as a phrase; empty if they do
 
 
-def lined_up(outline: Outline) -> LinedUp:
+def align_stages(outline: Outline) -> Alignment:
     """The first stage may lack covariates, and a stage may have none or no treatment."""
     roles = Roles(outline)
     covariates = dict[str, dict[int, str]]()
@@ -49,4 +49,4 @@ def lined_up(outline: Outline) -> LinedUp:
         len({str(outline.levels[x]) for x in own.values()}) > 1 for own in covariates.values()
     ):
         obstacle = "a covariate has other categories at some stages"
-    return LinedUp(stages, covariates, widest.levels, obstacle)
+    return Alignment(stages, covariates, widest.levels, obstacle)

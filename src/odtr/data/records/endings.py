@@ -12,7 +12,7 @@ from odtr.data.records.table import Table
 from odtr.data.records.tables import Tables
 from odtr.data.statuses import CENSORED_WORDS, EVENT_WORDS, OBSERVED_WORDS
 from odtr.messages.uncoded import note, warning
-from odtr.spec.model import Analysis, Stage
+from odtr.spec.model import Analysis, StageSpec
 
 _MOMENT = 1e-8  # what follows a row comes at least this long after its time
 
@@ -112,7 +112,7 @@ class Endings:
             flags[self.time > limit] = False
         self.time = np.fmin(self.time, limit)
 
-    def _add_last_period(self, stage: Stage) -> None:
+    def _add_last_period(self, stage: StageSpec) -> None:
         """When `end` is the rows' own time and they are periods, follow-up lasts one longer.
 
         Evenly spaced rows are periods if their events can come on a patient's first row, as a
@@ -150,7 +150,7 @@ class Endings:
                 )
             )
 
-    def _end_with_periods(self, stage: Stage, ends: Array | None) -> None:
+    def _end_with_periods(self, stage: StageSpec, ends: Array | None) -> None:
         """For person-period rows with no `end`: follow-up lasts as long as their periods."""
         if ends is not None:
             self.time = self.tables.main.extreme(ends, self.tables.n, largest=True)
@@ -158,7 +158,7 @@ class Endings:
             self.spans = self.tables.main, ends
             self.last_seen = np.full(self.tables.n, np.nan)
 
-    def _end_at_flags(self, stage: Stage, ends: Array | None) -> None:
+    def _end_at_flags(self, stage: StageSpec, ends: Array | None) -> None:
         """The stage's own columns end follow-up with the row of an event, or before that of a
         loss. `ends` is when each row of the main table does."""
         main, n = self.tables.main, self.tables.n

@@ -5,11 +5,16 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.records.endings import Endings
 from odtr.data.records.grid import Grid
-from odtr.spec.model import Stage
+from odtr.spec.model import StageSpec
 
 
 def stage_flags(
-    column: str, words: dict[str, float], usual: float, stage: Stage, grid: Grid, endings: Endings
+    column: str,
+    words: dict[str, float],
+    usual: float,
+    stage: StageSpec,
+    grid: Grid,
+    endings: Endings,
 ) -> Array:
     """By row of the grid. `usual` is the flag of a stage without a visit. A start–stop row's event
     happened at its stop."""

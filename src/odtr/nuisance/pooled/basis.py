@@ -83,7 +83,7 @@ class Basis:
             functions=np.concatenate([state, plan, *predicted, *squares, *pairs, *products]),
             modifiers=np.concatenate([leading, past, plan]),
             predicted=np.array(predicted).reshape(
-                len(predicted), self.history.lined_up.stages[s].arms, len(rows)
+                len(predicted), self.history.alignment.stages[s].arms, len(rows)
             ),
         )
         if made.functions.size * self.history.count < _KEPT_CELLS:

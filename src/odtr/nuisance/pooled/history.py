@@ -11,7 +11,7 @@ import numpy as np
 from odtr.arrays import Array, thinned
 from odtr.data.design.cohort import Cohort, Variables
 from odtr.data.design.encoding import Encoding
-from odtr.data.design.stage_alignment import lined_up
+from odtr.data.design.stage_alignment import align_stages
 from odtr.spec.labels import identity
 
 # The stems of the two series that are known only after a stage's decision.
@@ -34,8 +34,8 @@ class History:
 
     def __init__(self, cohort: Cohort, training: Array) -> None:
         self.cohort, self.training = cohort, training
-        self.lined_up = lined_up(cohort.outline)
-        self.count = len(self.lined_up.stages)
+        self.alignment = align_stages(cohort.outline)
+        self.count = len(self.alignment.stages)
         # By stage, the indices of its steps in `cohort.stages`.
         self.steps: list[list[int]] = [[] for _ in range(self.count)]
         for t, step in enumerate(cohort.stages):
@@ -47,7 +47,7 @@ class History:
     @cached_property
     def core(self) -> list[Term]:
         """With the baseline, these are in every state."""
-        return [*(Term(x, "lag") for x in self.lined_up.covariates), Term(TREATMENT, "lag", 1)]
+        return [*(Term(x, "lag") for x in self.alignment.covariates), Term(TREATMENT, "lag", 1)]
 
     def window(self, stages: int) -> list[Term]:
         terms = [Term(x, "lag", k) for x in self.stems for k in range(1, stages + 1)]
@@ -55,14 +55,14 @@ class History:
 
     @cached_property
     def stems(self) -> list[str]:
-        return [*self.lined_up.covariates, TREATMENT, *([REWARD] if self.has_rewards else [])]
+        return [*self.alignment.covariates, TREATMENT, *([REWARD] if self.has_rewards else [])]
 
     def at_risk(self, s: int) -> Array:
         return self.cohort.at_risk(self.steps[s][0])
 
     def name(self, term: Term) -> str:
         """As an expression would have it."""
-        stages = self.lined_up.stages
+        stages = self.alignment.stages
         name = term.stem
         if term.stem == TREATMENT:
             name = (
@@ -96,13 +96,13 @@ class History:
     def treatment(self, s: int, rows: Array, arm: int | None = None) -> Array:
         """Indicators of the treatment in force at stage `s`: as it was or, for those who decide,
         the stage's own `arm`. If some face no decision, a last column says who."""
-        stage = self.lined_up.stages[s]
+        stage = self.alignment.stages[s]
         given = self.series(TREATMENT)[s, rows].astype(float)
         decides = self.cohort.decides(self.steps[s][0])[rows]
         if arm is not None and stage.treatment:
-            level = self.lined_up.levels.index(stage.levels[arm])
+            level = self.alignment.levels.index(stage.levels[arm])
             given[decides] = np.eye(given.shape[1] + 1)[level, 1:]
-        if any(x.eligible is not None for x in self.lined_up.stages):
+        if any(x.eligible is not None for x in self.alignment.stages):
             return np.column_stack([given, ~decides])
         return given
 
@@ -147,9 +147,9 @@ class History:
     @cached_property
     def _codes(self) -> Array:
         """The treatment in force, as its place in `levels`; one more for any other."""
-        cohort, levels = self.cohort, self.lined_up.levels
+        cohort, levels = self.cohort, self.alignment.levels
         codes = np.zeros((self.count, cohort.n), np.int8)
-        for s, stage in enumerate(self.lined_up.stages):
+        for s, stage in enumerate(self.alignment.stages):
             if not stage.treatment:
                 codes[s] = codes[max(s - 1, 0)]
                 continue
@@ -164,7 +164,7 @@ class History:
         return codes
 
     def _treatments(self) -> Array:
-        kinds = max(int(self._codes.max()) + 1, len(self.lined_up.levels))
+        kinds = max(int(self._codes.max()) + 1, len(self.alignment.levels))
         return np.eye(kinds, dtype=np.float32)[:, 1:][self._codes]
 
     @cached_property
@@ -187,7 +187,7 @@ class History:
 
     def _covariate(self, stem: str) -> Array:
         """A stage that does not measure it keeps the value of the last that did."""
-        variables, names = self.cohort.variables, self.lined_up.covariates[stem]
+        variables, names = self.cohort.variables, self.alignment.covariates[stem]
         rows = {s: thinned(self.at_risk(s) & self.training, _SAMPLE) for s in names}
         stacked = Variables.stacked([(variables, name, rows[s]) for s, name in names.items()])
         sampled, everyone = np.ones(stacked.n, bool), np.ones(self.cohort.n, bool)

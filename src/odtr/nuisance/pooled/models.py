@@ -42,7 +42,7 @@ class PooledFitting:
     def propensities(self, learner: SuperLearner) -> dict[int, Array]:
         """By treated step, a column per treatment. The first decision has no past and is often
         made otherwise, so it has its own model."""
-        cohort, levels = self.cohort, self.history.lined_up.levels
+        cohort, levels = self.cohort, self.history.alignment.levels
         terms, found = [*self.state.terms, *self.state.confounders], {}
         steps = [
             t
@@ -131,7 +131,7 @@ class PooledFitting:
     def _by_arm(self, pool: Pool, design: "_Design", t: int) -> Array:
         s = self.cohort.stages[t].number
         rows = np.flatnonzero(self.history.at_risk(s))
-        arms = self.history.lined_up.stages[s].arms
+        arms = self.history.alignment.stages[s].arms
         x = design.matrix(t, rows)
         predictions = np.zeros((self.cohort.n, arms))
         for arm in range(arms):

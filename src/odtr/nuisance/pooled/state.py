@@ -171,7 +171,7 @@ class _Search:
             yield _Target(
                 name, column[:, None], results["ineligible"], "binary", before_treatment=True
             )
-        for stem, names in self.history.lined_up.covariates.items():
+        for stem, names in self.history.alignment.covariates.items():
             if self._computed.issuperset(names.values()):
                 continue
             series = self.history.series(stem)
@@ -181,7 +181,7 @@ class _Search:
             yield _Target(f"the next {stem}", np.concatenate(values), known, "covariate")
 
     def decisions(self) -> Iterator[_Target]:
-        for column in self.treatment.T[: len(self.history.lined_up.levels) - 1]:
+        for column in self.treatment.T[: len(self.history.alignment.levels) - 1]:
             yield _Target(
                 "", column[:, None], self.results["free"], "binary", before_treatment=True
             )

@@ -107,7 +107,7 @@ def _continuation(
 ) -> Array:
     """M_t by treatment, patient and horizon. `known` is a mask of those who have the target."""
     cohort, rows, s = history.cohort, basis.rows, history.cohort.stages[t].number
-    arms = history.lined_up.stages[s].arms
+    arms = history.alignment.stages[s].arms
     training = np.flatnonzero(known & history.training[rows])
     weights, seen = cohort.weights[rows[training]], target[training]
     if not seen.any():

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Decisions
-from odtr.estimators.regimes import policy_at
 from odtr.pipeline.steps.base import Resources, Size, Step
+from odtr.regimes.policy import policy_at
+from odtr.rules.fits import Decisions
 from odtr.spec.expressions import Tree
 from odtr.storage.codec import Source
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Chain, Decisions, plug_in_target, stage_fits
-from odtr.estimators.scores import follower_outcomes, treatment_scores
+from odtr.inference.scores import follower_outcomes, treatment_scores
 from odtr.learners.registry import modules_of
 from odtr.learners.super_learner import unfitted_summary
 from odtr.nuisance.outcome_regression import fit_outcome
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
+from odtr.rules.fits import Chain, Decisions, plug_in_target, stage_fits
 from odtr.rules.learning import StageEvidence, learn_stage
 from odtr.rules.methods.base import RuleSettings
 from odtr.rules.methods.registry import module_of

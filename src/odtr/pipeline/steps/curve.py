@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.estimators.fits import CurveFits, Decisions, Treatment
-from odtr.estimators.scores import StageFit, plug_in_after, score_after
+from odtr.inference.scores import StageFit, plug_in_after, score_after
 from odtr.nuisance.outcome_regression import fit_outcome, repeats_next
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, fit_resources
 from odtr.pipeline.steps.outcome import Regression, loads, under
+from odtr.rules.fits import CurveFits, Decisions, Treatment
 from odtr.storage.codec import Source
 
 
@@ -48,7 +48,7 @@ def _regressions(settings: Settings, inputs: Inputs, m: int) -> dict[int, list[A
             else:
                 q = fit_outcome(
                     samples[t], _target(settings, final, later), places[t].learner(settings.library)
-                ).honest
+                ).out_of_fold
             later.insert(0, replace(inputs.treatments[t].stage_fit(cohort, t, m, q), final=final))
         found[horizon] = [stage.q[~samples[0].training] for stage in later]
     return found

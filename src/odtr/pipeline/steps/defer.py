@@ -3,11 +3,11 @@ before it may override the clinician. `override` then sets those overrides again
 
 from dataclasses import dataclass, replace
 
-from odtr.estimators.fits import Chain, Decisions, stage_fits, without_treatment_weights
-from odtr.estimators.scores import treatment_scores
+from odtr.inference.scores import treatment_scores
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, Split, fit_resources
 from odtr.rules.deferring import clear_leads
+from odtr.rules.fits import Chain, Decisions, stage_fits, without_treatment_weights
 from odtr.rules.methods.registry import kind_modules
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from odtr.estimators.fits import Decisions
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.blip import Inputs, Settings
 from odtr.pipeline.steps.fitting import fit_resources
 from odtr.rules.choice import Choice
+from odtr.rules.fits import Decisions
 from odtr.rules.methods.auto.backward_pass import BackwardPass
 from odtr.rules.methods.auto.joint import JointLearner
 

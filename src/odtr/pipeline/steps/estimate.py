@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from odtr.data.design.cohort import Cohort
 from odtr.estimators.evidence import Evidence, Question, RegimeFits
-from odtr.estimators.fits import Chain
 from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
 from odtr.pipeline.steps.base import Resources, Size, Step
@@ -12,6 +11,7 @@ from odtr.results.fitted import Asked, Fitted
 from odtr.results.recommendations import recommendations
 from odtr.results.summary import Results, summarise
 from odtr.rules.document import Reading, rule_document
+from odtr.rules.fits import Chain
 from odtr.rules.wording.rounding import with_printed_numbers
 from odtr.storage.codec import Source
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from odtr.arrays import Array, derive_seed
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Imputations
 from odtr.learners.base import LearnerSpec
 from odtr.learners.super_learner import SuperLearner
 from odtr.nuisance.risk_set import Sample
 from odtr.pipeline.steps.base import Resources, Size
+from odtr.rules.fits import Imputations
 from odtr.storage.codec import Source
 
 _SPLINE_WIDTH = 80  # their basis takes as much memory as this many more covariates

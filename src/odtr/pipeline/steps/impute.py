@@ -6,10 +6,10 @@ import numpy as np
 
 from odtr.arrays import derive_seed
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Imputations
 from odtr.nuisance.imputation import impute
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Split
+from odtr.rules.fits import Imputations
 from odtr.storage.codec import Source
 
 

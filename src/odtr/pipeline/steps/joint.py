@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from importlib import import_module
 
-from odtr.estimators.fits import Chain, Decisions
 from odtr.learners.super_learner import unfitted_summary
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.blip import TOO_FEW
 from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
 from odtr.rules.blip_covariates import tailored_blips
 from odtr.rules.choice import Choice
+from odtr.rules.fits import Chain, Decisions
 from odtr.rules.methods.auto.backward_pass import BackwardPass
 from odtr.rules.methods.auto.joint import JointLearner
 from odtr.rules.methods.auto.learn import JointProblem

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from odtr.arrays import Array
-from odtr.estimators.fits import Chain, Decisions, Outcomes, plug_in_target
 from odtr.learners.base import LearnerSpec
 from odtr.learners.registry import modules_of
 from odtr.learners.super_learner import unfitted_summary
@@ -13,6 +12,7 @@ from odtr.nuisance.risk_set import Sample
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
 from odtr.rules.blip_covariates import with_gains
+from odtr.rules.fits import Chain, Decisions, Outcomes, plug_in_target
 from odtr.storage.codec import Source
 
 _EMPTY = "had nobody at risk, so it predicts nothing"
@@ -51,7 +51,7 @@ def regress(
     settings: Regression, inputs: Inputs, target: Callable[[int], Array], role: str
 ) -> Outcomes:
     """Fit each imputation's `target`."""
-    place, summaries, honest, fitted = settings.place, [], [], []
+    place, summaries, out_of_fold, fitted = settings.place, [], [], []
     if repeats_next(inputs.cohort.get().outline, place.stage):
         return replace(inputs.later[0].q.get(), stage=place.stage, fits=[])
     winners: list[LearnerSpec] = []
@@ -61,12 +61,12 @@ def regress(
         )
         summaries.append(result.fit.summary(role) if result.fit else unfitted_summary(role, _EMPTY))
         winners.append(result.fit.learner if result.fit else {"name": "mean"})
-        honest.append(result.honest)
+        out_of_fold.append(result.out_of_fold)
         fitted.append(result.fitted)
     return Outcomes(
         place.stage,
         summaries,
-        honest,
+        out_of_fold,
         fitted,
         result.bounds,
         settings.library if winners[0]["name"] == "stack" else winners[:1],

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.estimators.fits import Chain, Decisions, stage_fits, without_treatment_weights
-from odtr.estimators.scores import treatment_scores, usual_care_scores
+from odtr.inference.scores import treatment_scores, usual_care_scores
 from odtr.learners.super_learner import FitSummary
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
 from odtr.rules.deferring import Gains, checked_overrides, clear_leads
+from odtr.rules.fits import Chain, Decisions, stage_fits, without_treatment_weights
 from odtr.rules.methods.base import RuleSettings
 from odtr.rules.methods.registry import kind_modules
 from odtr.rules.stage_rule import StageRule

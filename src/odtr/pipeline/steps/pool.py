@@ -7,7 +7,6 @@ import numpy as np
 
 from odtr.arrays import pick
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Propensities
 from odtr.learners.base import LearnerSpec
 from odtr.learners.registry import modules_of
 from odtr.nuisance.pooled.history import History
@@ -15,6 +14,7 @@ from odtr.nuisance.pooled.models import Expected, PooledFitting
 from odtr.nuisance.pooled.state import State, choose_state
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Place, pooled_resources
+from odtr.rules.fits import Propensities
 from odtr.spec.expressions import Tree
 from odtr.storage.codec import Source
 

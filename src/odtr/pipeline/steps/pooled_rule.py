@@ -7,9 +7,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Decisions, Link, Outcomes
 from odtr.estimators.pooled_regime import PooledRegime
-from odtr.estimators.regimes import Policy
 from odtr.learners.super_learner import unfitted_summary
 from odtr.nuisance.pooled.history import History
 from odtr.nuisance.pooled.models import Expected
@@ -19,7 +17,9 @@ from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.blip import TOO_FEW
 from odtr.pipeline.steps.fitting import pooled_resources
 from odtr.pipeline.steps.pool import PooledModels
+from odtr.regimes.policy import Policy
 from odtr.rules.choice import Choice
+from odtr.rules.fits import Decisions, Link, Outcomes
 from odtr.rules.methods.auto.joint import JointLearner
 from odtr.rules.methods.auto.learn import learn
 from odtr.rules.methods.auto.policy_iteration import OneStepPass, PooledProblem
@@ -63,7 +63,9 @@ def run(settings: Settings, inputs: Inputs) -> PooledRule:
         )
         outcomes = regime.regressions()[0]
         everyone = np.arange(cohort.n)
-        best = {t: Policy(regime.best(t, everyone, outcomes[t].honest[0])) for t in settings.rules}
+        best = {
+            t: Policy(regime.best(t, everyone, outcomes[t].out_of_fold[0])) for t in settings.rules
+        }
         d = Held(made or Decisions(best))
         chain = [
             Link(Held(g), d if t in settings.rules else None, Held(q))

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import CurveFits, Decisions, MarginalWeights, Outcomes
 from odtr.estimators.pooled_regime import PooledRegime
-from odtr.estimators.scores import regime_products
+from odtr.inference.scores import regime_products
 from odtr.nuisance.pooled.history import History
 from odtr.nuisance.pooled.marginal_weights import marginal_weights
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Split, pooled_resources
 from odtr.pipeline.steps.pool import PooledModels
+from odtr.rules.fits import CurveFits, Decisions, MarginalWeights, Outcomes
 from odtr.spec.expressions import Tree
 from odtr.storage.codec import Source
 

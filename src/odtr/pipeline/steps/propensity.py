@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from odtr.arrays import Array, pick
-from odtr.estimators.fits import Propensities
 from odtr.learners.base import LearnerSpec
 from odtr.learners.models import Linear
 from odtr.learners.registry import modules_of
@@ -12,6 +11,7 @@ from odtr.nuisance.propensity import fit_censoring, fit_propensity
 from odtr.nuisance.risk_set import Sample
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
+from odtr.rules.fits import Propensities
 from odtr.rules.stage_rule import StoredPropensity
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Decisions, Treatment
-from odtr.estimators.inference import effective_size
-from odtr.estimators.scores import NO_CAP
+from odtr.inference.intervals import effective_size
+from odtr.inference.scores import NO_CAP
 from odtr.learners.super_learner import FitSummary
 from odtr.messages.uncoded import warning
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Split, fit_resources
+from odtr.rules.fits import Decisions, Treatment
 from odtr.rules.methods.registry import kind_modules
 from odtr.storage.codec import Source
 

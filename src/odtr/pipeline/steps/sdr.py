@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 from odtr.arrays import Array
-from odtr.estimators.fits import Outcomes, stage_fits
-from odtr.estimators.scores import score_after
+from odtr.inference.scores import score_after
 from odtr.pipeline.steps.base import Step
 from odtr.pipeline.steps.outcome import Inputs, Regression, loads, regress, resources
+from odtr.rules.fits import Outcomes, stage_fits
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from odtr.estimators.fits import Decisions, Propensities
 from odtr.nuisance.density_ratio import density_ratio, reachable
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, fit_resources
 from odtr.pipeline.steps.outcome import Regression, loads
+from odtr.rules.fits import Decisions, Propensities
 from odtr.spec.expressions import Tree
 from odtr.storage.codec import Source
 

@@ -7,7 +7,7 @@ import numpy as np
 from odtr.arrays import Array, Json, pick
 from odtr.data.design.encoding import Feature
 from odtr.data.design.folds import assign_folds
-from odtr.estimators.inference import Estimate
+from odtr.inference.intervals import Estimate
 from odtr.rules.methods.base import Rule, RuleProblem, RuleSettings
 from odtr.rules.methods.registry import learn_rule
 

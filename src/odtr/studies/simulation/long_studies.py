@@ -17,8 +17,8 @@ from odtr.data.design.cohort import Cohort
 from odtr.data.sources.sheet import from_frame
 from odtr.diagnostics.markov import markov_doubts
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.inference import Estimate, paired
 from odtr.estimators.registry import load_estimator
+from odtr.inference.intervals import Estimate, paired
 from odtr.pipeline.checking import Checked, check
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from odtr.arrays import Array, derive_seed
 from odtr.data.sources.sheet import from_frame
-from odtr.diagnostics.positivity.violations import OFTEN_RARE, lacking_support, rarely_treated
+from odtr.diagnostics.violations import OFTEN_RARE, lacking_support, rarely_treated
 from odtr.diagnostics.zero_blip import unclear_stages
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.online import rule_shares

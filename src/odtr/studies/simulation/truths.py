@@ -7,9 +7,9 @@ import numpy as np
 
 from odtr.arrays import Array, pick
 from odtr.data.design.cohort import Cohort, Variables
-from odtr.estimators.fits import Chain
-from odtr.estimators.regimes import branches
 from odtr.pipeline.checking import Checked
+from odtr.regimes.policy import branches
+from odtr.rules.fits import Chain
 from odtr.spec.expressions import Tree
 from odtr.spec.labels import USUAL
 from odtr.studies.simulation.trial import Design, Policy, optimal, simulate, true_risks, true_value

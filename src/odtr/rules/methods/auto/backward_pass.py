@@ -9,8 +9,8 @@ import numpy as np
 
 from odtr.arrays import Array, pick
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Chain
-from odtr.estimators.scores import NO_CAP, default_cap, follower_outcomes, regime_scores
+from odtr.inference.scores import NO_CAP, default_cap, follower_outcomes, regime_scores
+from odtr.rules.fits import Chain
 from odtr.rules.methods.auto.calibration import Calibrated, calibrated
 from odtr.rules.methods.auto.targets import StageTargets, residuals
 

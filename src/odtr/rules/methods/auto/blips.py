@@ -9,7 +9,7 @@ from odtr.arrays import Array
 from odtr.rules.methods.auto.loss import Loss, precisions, prior_weight
 from odtr.rules.methods.auto.moments import Basis, Moments
 from odtr.rules.methods.auto.ridge import with_small_effects
-from odtr.rules.methods.auto.selection import Menu, Quadratic, Search
+from odtr.rules.methods.auto.stepwise import Quadratic, Search, TermLibrary
 from odtr.rules.methods.auto.targets import CORRECTED, ONE_STEP, WEIGHTED
 from odtr.rules.methods.auto.terms import Term
 from odtr.rules.methods.blip_rule import BlipRule
@@ -28,7 +28,7 @@ class Blips:
     coefficients: Array  # by stage and key
     held_out: list[Array]  # the same without each inner fold, if there were any
     target: int = CORRECTED
-    judge: int = CORRECTED
+    criterion: int = CORRECTED  # the target whose out-of-fold loss chose among the fits
 
     def rule(self, stage: int, fold: int | None = None) -> BlipRule:
         coefficients = self.coefficients if fold is None else self.held_out[fold]
@@ -57,7 +57,7 @@ class Fitting:
     ) -> None:
         self.basis = basis
         self.count = count
-        self.menu = Menu(basis, shared)
+        self.library = TermLibrary(basis, shared)
         losses = [loss.with_gap() for loss in losses]
         self.moments = [Moments.of(basis, t, x, folds[t], count) for t, x in enumerate(losses)]
         self.grams = [
@@ -68,7 +68,7 @@ class Fitting:
 
     def plain(self) -> Blips:
         """The stepwise search alone, on the regret-corrected target."""
-        search = Search(self.menu, self._loss(CORRECTED))
+        search = Search(self.library, self._loss(CORRECTED))
         search.start()
         return Blips(self.basis, search.run(), [])
 
@@ -76,19 +76,19 @@ class Fitting:
         """The target and the form with the lowest loss on held-out inner folds.
 
         The forms are the stepwise search's, and that or a constant with a ridge fit added. The
-        regret-corrected target judges them, unless it is clearly biased against the weighted one.
+        regret-corrected target scores them, unless it is clearly biased against the weighted one.
         """
-        biased = Search(self.menu, self._loss(_GAP), _CLEAR_GAP).run().any()
-        judge = WEIGHTED if biased else CORRECTED
-        alike = all(np.allclose(x.sums[:, ONE_STEP], x.sums[:, judge]) for x in self.moments)
-        targets = [judge] + [x for x in (CORRECTED, ONE_STEP) if x != judge and not alike]
+        biased = Search(self.library, self._loss(_GAP), _CLEAR_GAP).run().any()
+        criterion = WEIGHTED if biased else CORRECTED
+        alike = all(np.allclose(x.sums[:, ONE_STEP], x.sums[:, criterion]) for x in self.moments)
+        targets = [criterion] + [x for x in (CORRECTED, ONE_STEP) if x != criterion and not alike]
         folds = list[list[list[Array]]]()
         losses = np.zeros(1)
         distances = np.zeros(1)
         for fold in range(self.count):
             grams = [whole - x.gram[fold] for whole, x in zip(self.grams, self.moments)]
             fits = [self._forms(self._loss(x, fold, grams)) for x in targets]
-            held_out = self._held_out(judge, fold)
+            held_out = self._held_out(criterion, fold)
             plainest = fits[0][0]
             losses = losses + np.array([[held_out.at(x) for x in forms] for forms in fits])
             apart = [[held_out.size(x - plainest) for x in forms] for forms in fits]
@@ -104,15 +104,15 @@ class Fitting:
         losses += np.maximum(costs, errors * 2 * np.sqrt(np.maximum(distances, 0)))
         row, form = divmod(int(losses.argmin()), len(losses[0]))
         whole = self._forms(self._loss(targets[row]))[form]
-        return Blips(self.basis, whole, [x[row][form] for x in folds], targets[row], judge)
+        return Blips(self.basis, whole, [x[row][form] for x in folds], targets[row], criterion)
 
     def _forms(self, loss: Quadratic) -> list[Array]:
-        search = Search(self.menu, loss)
+        search = Search(self.library, loss)
         constant = search.start()
         sparse = search.run()
         return [
             sparse,
-            *(x for fit in (sparse, constant) for x in with_small_effects(self.menu, loss, fit)),
+            *(x for fit in (sparse, constant) for x in with_small_effects(self.library, loss, fit)),
         ]
 
     def _loss(

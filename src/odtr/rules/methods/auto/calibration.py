@@ -12,8 +12,8 @@ import numpy as np
 
 from odtr.arrays import Array, pick
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.fits import Chain, stage_fits
-from odtr.estimators.scores import StageFit, plug_in_after
+from odtr.inference.scores import StageFit, plug_in_after
+from odtr.rules.fits import Chain, stage_fits
 
 _CLEAR = 3.0  # standard errors by which a slope must be under 1
 

@@ -12,7 +12,7 @@ from odtr.nuisance.outcome_regression import training_range
 from odtr.nuisance.risk_set import Sample
 from odtr.rules.choice import Choice
 from odtr.rules.methods.auto.blips import Blips, Fitting
-from odtr.rules.methods.auto.judges import Entrant
+from odtr.rules.methods.auto.comparison import Candidate
 from odtr.rules.methods.auto.loss import Loss, precisions
 from odtr.rules.methods.auto.moments import Basis, marginal_evidence
 from odtr.rules.methods.auto.panel import Panel
@@ -115,7 +115,7 @@ class JointLearner:
                 count[choice.free] += stage.treatment == arm
         return max(carried / information, 0.0) if information else 0.0
 
-    def entrant(self, blips: Blips, target: str) -> Entrant:
+    def candidate(self, blips: Blips, target: str) -> Candidate:
         """The fitted rules, with each patient's preferences from the other inner folds."""
         rules = list[Rule]()
         features = []
@@ -128,7 +128,7 @@ class JointLearner:
             rules.append(blips.rule(k))
             features.append(list(part.features.values()))
             preferences.append(held_out)
-        return Entrant(f"{target} blip", rules, features, preferences)
+        return Candidate(f"{target} blip", rules, features, preferences)
 
 
 def _covariance(first: Array, second: Array, weights: Array) -> float:

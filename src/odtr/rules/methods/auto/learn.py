@@ -1,4 +1,5 @@
-"""`method: auto`: the blips of all stages, fitted together, and then a contest with simpler rules.
+"""`method: auto`: the blips of all stages, fitted together, and then cross-validated selection
+between their rule and simpler ones.
 
 Each stage already has a draft, whose regrets give the first targets. The blips are fitted to those,
 the targets are made again from the new blips, and the blips are fitted once more.
@@ -8,13 +9,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from odtr.arrays import Array
-from odtr.estimators.fits import Decisions
+from odtr.rules.fits import Decisions
 from odtr.rules.methods.auto.backward_pass import BackwardPass
 from odtr.rules.methods.auto.blips import Blips
-from odtr.rules.methods.auto.contest import regime_entrant, winner
+from odtr.rules.methods.auto.comparison import RuleComparison
 from odtr.rules.methods.auto.joint import Fitted, JointLearner
-from odtr.rules.methods.auto.judges import Judges
-from odtr.rules.methods.auto.static import static_entrant
+from odtr.rules.methods.auto.selection import regime_candidate, select
+from odtr.rules.methods.auto.static import static_candidate
 from odtr.rules.methods.auto.targets import NAMES, StageTargets
 from odtr.rules.methods.base import Rival
 from odtr.rules.methods.pruning import pruned
@@ -65,28 +66,30 @@ def learn(problem: JointProblem) -> list[StageRule]:
     learner = problem.learner
     first, targets = problem.first_pass()
     fitted = learner.fit(targets, first)
-    judges = Judges(
+    comparison = RuleComparison(
         learner.choices,
         targets,
         fitted.losses,
-        fitted.blips.judge,
+        fitted.blips.criterion,
         problem.backward,
         learner.narrow,
     )
-    simple = [static_entrant(judges)]
-    simple += [regime_entrant(judges, name, stages) for name, stages in problem.rivals.items()]
+    simple = [static_candidate(comparison)]
+    simple += [
+        regime_candidate(comparison, name, stages) for name, stages in problem.rivals.items()
+    ]
     best = simple[0]
     behind = dict[str, float]()
     if fitted.blips.held_out:
-        learned = learner.entrant(fitted.blips, problem.target_name(fitted.blips))
-        best, behind = winner(judges, simple, learned, problem.carried_error(fitted))
+        learned = learner.candidate(fitted.blips, problem.target_name(fitted.blips))
+        best, behind = select(comparison, simple, learned, problem.carried_error(fitted))
     record = {"contest": {"winner": best.name, "behind_best": behind}}
     rules = [
         choice.stored(*pruned(features, rule.export() | record))
         for choice, features, rule in zip(learner.choices, best.features, best.rules)
     ]
     blips = problem.effects(fitted)
-    if blips is fitted.blips and not any(best is entrant for entrant in simple):
+    if blips is fitted.blips and not any(best is candidate for candidate in simple):
         return rules
     effects = learner.rules(blips)
     if best is simple[0] and blips is fitted.blips and blips.is_one_constant:

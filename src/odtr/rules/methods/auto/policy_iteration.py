@@ -16,8 +16,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.estimators.fits import Decisions
-from odtr.estimators.scores import plug_in_after
+from odtr.inference.scores import plug_in_after
+from odtr.rules.fits import Decisions
 from odtr.rules.methods.auto.backward_pass import BackwardPass
 from odtr.rules.methods.auto.blips import Blips
 from odtr.rules.methods.auto.joint import Fitted, JointLearner
@@ -107,7 +107,7 @@ class PooledProblem(JointProblem):
 
 def _risk(hazard: Array, backward: BackwardPass, t: int, rows: Array) -> Array:
     """Of an event now that would not have come later anyway."""
-    risk = hazard * (1 - backward.chain[t].q.get().honest[0][rows].mean(axis=1))
+    risk = hazard * (1 - backward.chain[t].q.get().out_of_fold[0][rows].mean(axis=1))
     return np.clip(risk / risk.mean(), 1 / _WIDEST, _WIDEST) if risk.any() else np.ones(len(risk))
 
 

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.rules.methods.auto.selection import Menu, Quadratic
+from odtr.rules.methods.auto.stepwise import Quadratic, TermLibrary
 
 _EARLIER = 0.2  # how much smaller the effects of earlier stages' variables are taken to be
 _SIGNALS = (1.0, 5.0)  # the variance of a term's true effect, over that of its estimate
 
 
-def with_small_effects(menu: Menu, loss: Quadratic, sparse: Array) -> Iterator[Array]:
+def with_small_effects(library: TermLibrary, loss: Quadratic, sparse: Array) -> Iterator[Array]:
     """A sparse fit plus a ridge fit of every straight line: shared, and then by stage."""
-    linear = np.array([term.is_linear for term in menu.basis.key_terms])
+    linear = np.array([term.is_linear for term in library.basis.key_terms])
     lags = [
-        [menu.basis.panel.columns[x[0]].role.lag for x in term.factors]
-        for term in menu.basis.key_terms
+        [library.basis.panel.columns[x[0]].role.lag for x in term.factors]
+        for term in library.basis.key_terms
     ]
     prior = np.array([_EARLIER if max(x, default=0) > 0 else 1.0 for x in lags])[linear]
     count = int(linear.sum())
@@ -24,7 +24,7 @@ def with_small_effects(menu: Menu, loss: Quadratic, sparse: Array) -> Iterator[A
     residual = (loss.sums - loss.times(sparse))[:, linear]
     places = np.cumsum(linear) - 1
     spans = [list(stages)], [[t] for t in stages]
-    for groups in spans[: 1 if menu.shared or len(stages) == 1 else 2]:
+    for groups in spans[: 1 if library.shared or len(stages) == 1 else 2]:
         extra = np.zeros((len(_SIGNALS), *sparse.shape))
         for group in groups:
             gram = np.zeros((count, count))

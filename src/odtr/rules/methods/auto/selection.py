@@ -1,153 +1,70 @@
-"""Choose a blip's terms by stepwise search. A term may hold at all stages, a run of them, or
-one."""
+"""Cross-validated selection among the learned rule, the best static rule and the user's regimes.
 
-from dataclasses import dataclass
-from functools import cache, cached_property
+It chooses which candidate makes the decisions. The fitted blips stay the estimates of effect.
+"""
 
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.rules.methods.auto.moments import Basis
-from odtr.rules.methods.auto.terms import variable_costs
+from odtr.data.design.encoding import Encoding
+from odtr.inference.intervals import Estimate
+from odtr.rules.methods.auto.comparison import Candidate, RuleComparison
+from odtr.rules.methods.base import Rival, Rule
+from odtr.rules.methods.regime_rule import RegimeRule
 
-_ENTRY = 1.0  # the cost of any coefficient, for having to estimate it
-_ALL, _ONE, _RUN = 0.5, 0.4, 0.1  # the prior probabilities of the kinds of span
-_MOST_CUTS, _MOST_STEPS = 7, 150
-_NEW = 1e-4  # the share of a column that the chosen ones must leave unexplained
-
-
-@dataclass(frozen=True)
-class Menu:
-    """The candidates: each key over each span of stages."""
-
-    basis: Basis
-    shared: bool  # the only span is all the stages
-
-    @cached_property
-    def spans(self) -> tuple[Array, Array]:
-        """A row of 0 and 1 for each span, and their costs."""
-        count = len(self.basis.keys)
-        if self.shared or count == 1:
-            return np.ones((1, count)), np.zeros(1)
-        cuts = np.unique(np.linspace(2, count - 2, _MOST_CUTS if count > 3 else 0).round())
-        runs = [(np.arange(count) < cut) == side for cut in cuts for side in (True, False)]
-        chances = [_ALL, *[_ONE / count] * count, *(_RUN / len(runs) for _ in runs)]
-        return np.array([np.ones(count), *np.eye(count), *runs]), -np.log(chances)
-
-    @cached_property
-    def _variables(self) -> tuple[Array, Array, Array]:
-        """By key, its two columns and its shape's cost; then each column's cost. -1 is none."""
-        terms = self.basis.key_terms
-        columns = [[*dict.fromkeys(x[0] for x in term.factors), -1, -1][:2] for term in terms]
-        shapes = np.array([term.cost for term in terms])
-        return np.array(columns), shapes, np.append(variable_costs(self.basis.panel), 0)
-
-    def costs(self, chosen: list[int]) -> Array:
-        """Of adding each candidate. A term or a variable that is in use is paid for already."""
-        columns, shapes, variables = self._variables
-        keys = np.array(chosen, int) % len(shapes)
-        variables = variables.copy()
-        shapes = shapes.copy()
-        variables[columns[keys]], shapes[keys] = 0, 0
-        return (self.spans[1][:, None] + variables[columns].sum(axis=1) + shapes + _ENTRY).ravel()
-
-    @cached_property
-    def intercepts(self) -> list[int]:
-        return [k for k, term in enumerate(self.basis.key_terms) if not term.factors]
+_MARGIN = 0.5  # standard errors by which the learned rule must be ahead, on held-out patients
+# Where treatment persists, an error in a later blip is carried into the earlier ones, which that
+# standard error leaves out. The margin grows with it, up to this.
+_WIDEST_MARGIN = 2.0
+_BEHIND = 1.0  # standard errors by which no winner may be behind, on either kind of plain score
+# The score of a rule that few followed is mostly noise, and must be further behind to count.
+_MANY_FOLLOWERS, _FAR_BEHIND = 0.1, 2.5
 
 
-@dataclass(frozen=True)
-class Quadratic:
-    """A loss over the stages, on the scale of twice a negative log likelihood."""
-
-    keys: list[Array]
-    grams: list[Array]  # by stage, over its own keys, before `scales`
-    scales: Array
-    sums: Array  # these two are by stage and key
-    noise: Array
-
-    def times(self, coefficients: Array) -> Array:
-        product = np.zeros_like(coefficients)
-        for t, (keys, gram) in enumerate(zip(self.keys, self.grams)):
-            used = np.flatnonzero(own := coefficients[t, keys])
-            product[t, keys] = self.scales[t] * (own[used] @ gram[used])
-        return product
-
-    @cached_property
-    def diagonal(self) -> Array:
-        diagonal = np.zeros_like(self.sums)
-        for t, (keys, gram) in enumerate(zip(self.keys, self.grams)):
-            diagonal[t, keys] = self.scales[t] * gram.diagonal()
-        return diagonal
-
-    def size(self, coefficients: Array) -> float:
-        """The squared length of a blip, by the loss's own measure."""
-        return float((coefficients * self.times(coefficients)).sum())
-
-    def at(self, coefficients: Array) -> float:
-        return float((coefficients * (self.times(coefficients) - 2 * self.sums)).sum())
+def regime_candidate(comparison: RuleComparison, name: str, stages: list[Rival]) -> Candidate:
+    """Its one gain is that of its treatments over the others, on average."""
+    features, told = [], {}
+    for k, (choice, rival) in enumerate(zip(comparison.choices, stages)):
+        features.append(RegimeRule.features(rival, choice.sample.stage.levels))
+        told[k] = Encoding(features[-1]).apply(choice.sample.variables, choice.free)
+    slope = comparison.regression({k: x[:, :, None] for k, x in told.items()}, shrunk=True)[0][0]
+    gain = max(float(slope), 1e-12)
+    rules: list[Rule] = [RegimeRule(name, rival["text"], gain) for rival in stages]
+    return Candidate(name, rules, features, [gain * x for x in told.values()])
 
 
-class Search:
-    def __init__(self, menu: Menu, loss: Quadratic, surcharge: float = 0.0) -> None:
-        self.menu, self.loss, self.spans, self.surcharge = menu, loss, menu.spans[0], surcharge
-        self.sums, self.diagonal, noise = (
-            (self.spans @ x).ravel() for x in (loss.sums, loss.diagonal, loss.noise)
-        )
-        # Where a sum is noisier than the loss supposes, its evidence counts for less.
-        self.worth = 0.5 / np.maximum(noise / np.maximum(self.diagonal, 1e-300), 1)
-        self._column = cache(lambda k: (self.spans @ loss.times(self._spread([k], [1.0]))).ravel())
-        self._choose([])
+def select(
+    comparison: RuleComparison, simple: list[Candidate], learned: Candidate, persistence: float
+) -> tuple[Candidate, dict[str, float]]:
+    """The selected candidate, and how far each one's value is below the best. The static rule
+    comes first, and wins ties."""
+    candidates = [*simple, learned]
+    *values, ours = comparison.by_regression(candidates)
+    given = [comparison.treatments(candidate.preferences) for candidate in candidates]
+    ranked = sorted(range(len(simple)), key=lambda k: -values[k].value)
+    best = next(k for k in ranked if k == 0 or _holds_up(comparison, given[k], given[0]))
+    lead = ours.minus(values[best])
+    margin = min(_MARGIN * (1 + persistence), _WIDEST_MARGIN)
+    earned = lead.value > margin * np.sqrt(lead.variance) and all(
+        _holds_up(comparison, given[-1], given[k]) for k in {0, best}
+    )
+    top = max(value.value for value in (*values, ours))
+    behind = {x.name: top - value.value for x, value in zip(candidates, (*values, ours))}
+    return learned if earned else simple[best], behind
 
-    def start(self) -> Array:
-        """Fit the shared intercepts, which then stay. Coefficients are by stage and key."""
-        for k in self.menu.intercepts:
-            if self.left[k] > _NEW * self.diagonal[k]:
-                self._choose([*self.chosen, k])
-        return self._spread(self.chosen, self.coefficients.tolist())
 
-    def run(self) -> Array:
-        fixed = len(self.chosen)
-        seen = set[frozenset[int]]()
-        while len(seen) < _MOST_STEPS and frozenset(self.chosen) not in seen:
-            seen.add(frozenset(self.chosen))
-            self._choose(self._better(fixed))
-        return self._spread(self.chosen, self.coefficients.tolist())
+def _holds_up(comparison: RuleComparison, ours: list[Array], theirs: list[Array]) -> bool:
+    if _is_behind(comparison.by_stage_scores(ours, theirs), _BEHIND):
+        return False
+    whole = comparison.by_followers(ours, theirs) if len(ours) > 1 else None
+    if whole is None:
+        return True
+    many = (
+        min(map(comparison.followers, (ours, theirs)))
+        >= _MANY_FOLLOWERS * comparison.training.sum()
+    )
+    return not _is_behind(whole, _BEHIND if many else _FAR_BEHIND)
 
-    def _better(self, fixed: int) -> list[int]:
-        """Add a candidate, or failing that drop one or exchange it."""
-        gains = self._gains(self.chosen, self.residual, self.left)
-        if gains.max(initial=0) > 0:
-            return [*self.chosen, int(gains.argmax())]
-        best, found = 1e-6, self.chosen
-        for k in range(fixed, len(self.chosen)):
-            rest = self.chosen[:k] + self.chosen[k + 1 :]
-            lever = self.levers[k]
-            residual = self.residual + lever * self.coefficients[k] / self.inverse[k, k]
-            gains = self._gains(rest, residual, self.left + lever**2 / self.inverse[k, k])
-            if (change := gains.max(initial=0) - gains[self.chosen[k]]) > best:
-                best = change
-                found = [*rest, int(gains.argmax())] if gains.max() > 0 else rest
-        return found
 
-    def _gains(self, chosen: list[int], residual: Array, left: Array) -> Array:
-        new = left > _NEW * self.diagonal
-        evidence = self.worth * residual**2 / np.where(new, np.maximum(left, 1e-300), np.inf)
-        return evidence - self.menu.costs(chosen) - self.surcharge
-
-    def _choose(self, chosen: list[int]) -> None:
-        columns = np.array([self._column(k) for k in chosen]).reshape(len(chosen), len(self.sums))
-        size = np.sqrt(np.outer(self.diagonal[chosen], self.diagonal[chosen]))
-        self.chosen = chosen
-        self.inverse = np.linalg.inv(columns[:, chosen] / size + 1e-10 * np.eye(len(chosen))) / size
-        self.coefficients = self.inverse @ self.sums[chosen]
-        self.levers = self.inverse @ columns
-        self.residual = self.sums - self.coefficients @ columns
-        self.left = self.diagonal - np.einsum("ij,ij->j", self.levers, columns)
-
-    def _spread(self, chosen: list[int], values: list[float]) -> Array:
-        coefficients = np.zeros_like(self.loss.sums)
-        for candidate, value in zip(chosen, values):
-            span, key = divmod(candidate, coefficients.shape[1])
-            coefficients[:, key] += value * self.spans[span]
-        return coefficients
+def _is_behind(lead: Estimate, errors: float) -> bool:
+    return bool(lead.value < -errors * np.sqrt(lead.variance))

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import Array, pick
-from odtr.estimators.scores import StageFit, correction
+from odtr.inference.scores import StageFit, correction
 
 NAMES = ["one-step", "regret-corrected", "weighted"]
 ONE_STEP, CORRECTED, WEIGHTED = range(3)

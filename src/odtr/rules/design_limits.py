@@ -3,7 +3,7 @@
 import numpy as np
 
 from odtr.data.design.cohort import Cohort
-from odtr.diagnostics.positivity.groups import lacking
+from odtr.positivity.groups import lacking
 from odtr.rules.methods.base import Limit
 from odtr.spec.expressions import Tree
 from odtr.spec.labels import is_number, position

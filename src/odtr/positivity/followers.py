@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.estimators.inference import effective_size
-from odtr.estimators.scores import StageFit, regime_products
+from odtr.inference.intervals import effective_size
+from odtr.inference.scores import StageFit, regime_products
 
 FEWEST = 20  # effective followers, below which a stage cannot be estimated from them alone
 _CAPPED_AWAY = 0.05  # of the followers' total weight, past which weighting is biased

@@ -8,15 +8,15 @@ import numpy as np
 
 from odtr.arrays import Array, pick, thinned
 from odtr.data.design.cohort import Cohort
-from odtr.diagnostics.positivity.followers import Following
-from odtr.diagnostics.positivity.groups import Group, lacking
-from odtr.diagnostics.positivity.recurrence import is_chance
 from odtr.diagnostics.warnings import Doubt, Kind
 from odtr.estimators.evidence import Evidence
-from odtr.estimators.fits import Decisions
-from odtr.estimators.regimes import Policy
-from odtr.estimators.scores import NO_CAP
+from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import significant
+from odtr.positivity.followers import Following
+from odtr.positivity.groups import Group, lacking
+from odtr.positivity.recurrence import is_chance
+from odtr.regimes.policy import Policy
+from odtr.rules.fits import Decisions
 
 RARE = 0.025  # a propensity below this is a practical violation of positivity
 OFTEN_RARE = 0.1  # the share of patients who meet one, above which it is warned of

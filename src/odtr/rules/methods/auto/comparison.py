@@ -19,7 +19,7 @@ import numpy as np
 from odtr.arrays import Array, pick
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.encoding import Feature
-from odtr.estimators.inference import Estimate, effective_size
+from odtr.inference.intervals import Estimate, effective_size
 from odtr.rules.choice import Choice
 from odtr.rules.methods.auto.backward_pass import BackwardPass, RegimeScores
 from odtr.rules.methods.auto.loss import Loss, precisions, prior_weight
@@ -30,8 +30,8 @@ _FEWEST_FOLLOWERS = 8  # by their effective number
 
 
 @dataclass(frozen=True)
-class Entrant:
-    """Each list is by stage."""
+class Candidate:
+    """A rule that cross-validation may select. Each list is by stage."""
 
     name: str
     rules: list[Rule]
@@ -40,11 +40,11 @@ class Entrant:
 
 
 @dataclass(frozen=True)
-class Judges:
+class RuleComparison:
     choices: list[Choice]
     targets: list[StageTargets]
     losses: list[Loss]
-    target: int  # which of the three they judge by
+    target: int  # which of the three targets the rules are compared on
     backward: BackwardPass
     narrow: bool  # the rules see only part of the history
 
@@ -104,19 +104,19 @@ class Judges:
         influence = [np.bincount(self.cohort.clusters, column) for column in (errors @ inverse).T]
         return slopes, np.column_stack(influence)
 
-    def by_regression(self, entrants: list[Entrant]) -> list[Estimate]:
-        """The true blip is fitted as a mixture of the entrants' preferences, and each entrant's
+    def by_regression(self, candidates: list[Candidate]) -> list[Estimate]:
+        """The true blip is fitted as a mixture of the candidates' preferences, and each candidate's
         treatments are valued by that. A stage counts by its overlap."""
         bases = {}
         for k in range(len(self.choices)):
-            x = np.stack([entrant.preferences[k] for entrant in entrants], axis=2)
+            x = np.stack([candidate.preferences[k] for candidate in candidates], axis=2)
             bases[k] = x - x.mean(axis=1, keepdims=True)
         slopes, influence = self.regression(bases)
         values = []
-        for entrant in entrants:
-            total = np.zeros(len(entrants))
+        for candidate in candidates:
+            total = np.zeros(len(candidates))
             charge = 0.0
-            for k, given in enumerate(self.treatments(entrant.preferences)):
+            for k, given in enumerate(self.treatments(candidate.preferences)):
                 own = given[self.choices[k].free]
                 weights = self._overlaps[k] * self.targets[k].weights / self.patients
                 total += weights @ pick(bases[k], own)

@@ -10,10 +10,10 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
-from odtr.estimators.regimes import Policy
-from odtr.estimators.scores import StageFit, as_observed, plug_in_after
+from odtr.inference.scores import StageFit, as_observed, plug_in_after
 from odtr.learners.base import LearnerSpec
 from odtr.learners.super_learner import FitSummary
+from odtr.regimes.policy import Policy
 from odtr.rules.stage_rule import Advice, StageRule, StoredPropensity
 from odtr.storage.codec import Source
 
@@ -38,7 +38,7 @@ class Propensities:
 class Outcomes:
     stage: int
     fits: list[FitSummary]
-    honest: Sequence[Array]  # Q_t, a column per treatment; no prediction saw its own row
+    out_of_fold: Sequence[Array]  # Q_t, a column per treatment
     fitted: Sequence[Array]  # from the model of all training rows; empty for SDR's regressions
     bounds: tuple[float, float]  # the outcome's range in the training rows
     winners: list[LearnerSpec]  # in the first imputation: a library that makes the same fit
@@ -130,8 +130,8 @@ class Link(Treatment):
     q: Source[Outcomes]
     w: Source[MarginalWeights] | None = None  # for the Markov estimator
 
-    def honest(self, cohort: Cohort, t: int, m: int) -> StageFit:
-        fit = self.stage_fit(cohort, t, m, self.q.get().honest[m])
+    def out_of_fold_fit(self, cohort: Cohort, t: int, m: int) -> StageFit:
+        fit = self.stage_fit(cohort, t, m, self.q.get().out_of_fold[m])
         return replace(fit, marginal=self.w.get().weights) if self.w else fit
 
 
@@ -140,7 +140,7 @@ Chain = list[Link]  # a link for each stage, from some stage to the last
 
 def stage_fits(cohort: Cohort, chain: Chain, m: int) -> list[StageFit]:
     start = len(cohort.stages) - len(chain)
-    return [link.honest(cohort, t, m) for t, link in enumerate(chain, start)]
+    return [link.out_of_fold_fit(cohort, t, m) for t, link in enumerate(chain, start)]
 
 
 def without_treatment_weights(stages: list[StageFit], chain: Chain, m: int) -> list[StageFit]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from odtr.arrays import Array
-from odtr.estimators.sparse_risks import exact_limits, is_sparse
+from odtr.inference.sparse_risks import exact_limits, is_sparse
 
 _FEW_CLUSTERS = 19  # by their effective number, which twenty of about one size exceed
 

@@ -11,7 +11,7 @@ from scipy.special import bdtr
 from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.roles import Roles
-from odtr.diagnostics.positivity.groups import Group
+from odtr.positivity.groups import Group
 from odtr.spec.expressions import Tree, columns_in, rewritten
 
 _HARDLY = 0.015  # the share treated at the other stages, up to which the group is real

@@ -9,7 +9,7 @@ import numpy as np
 from odtr.arrays import Array, between, thinned
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.encoding import Encoding, Feature
-from odtr.diagnostics.positivity.conditions import Condition, ScoreCondition
+from odtr.positivity.conditions import Condition, ScoreCondition
 from odtr.spec.expressions import Tree
 
 _SMALLEST = 30  # patients in a group

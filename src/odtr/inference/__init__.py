@@ -1,0 +1,1 @@
+"""The doubly robust scores, and the standard errors and intervals that follow from them."""

@@ -1,0 +1,1 @@
+"""Regimes as the estimators see them: what each would give each patient."""
