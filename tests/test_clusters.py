@@ -285,8 +285,10 @@ def test_a_job_that_squeue_no_longer_lists_is_unknown_and_not_running(tmp_path, 
     assert said == ["1", "12", "13;north", "12|RUNNING", "1|UNKNOWN"]
 
 
-@pytest.mark.parametrize("name", ["pbs", "cluster"])
-def test_a_copy_of_a_second_release_profile_still_loads(tmp_path, monkeypatch, name):
-    text = (ROOT / "profiles" / name / "config.yaml").read_text()
-    (tmp_path / "config.yaml").write_text(text.replace("odtr.runs.", "odtr.pipeline.runs."))
-    assert parsed(monkeypatch, "--profile", tmp_path).cluster_generic_submit_cmd.startswith("qsub")
+@pytest.mark.parametrize("name", ["pbs", "sge", "cluster", "slurm"])
+def test_a_copy_of_a_released_profile_still_loads(tmp_path, monkeypatch, name):
+    """The second release's profiles imported from `odtr.runs`, as today's do."""
+    released = ROOT / "tests/fixtures/release_3/profiles"
+    words = ["--profile", released / name, "--workflow-profile", released / "default"]
+    found = parsed(monkeypatch, *words)
+    assert found.nolock and found.executor == ("slurm" if name == "slurm" else "cluster-generic")

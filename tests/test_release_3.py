@@ -1,0 +1,59 @@
+"""What users stored or wrote with release 684d046 keeps working. Never regenerate its fixtures."""
+
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+from test_release_2 import assert_holds
+
+import odtr
+
+RELEASE = Path(__file__).parent / "fixtures" / "release_3"
+ANALYSES = sorted(path.stem for path in RELEASE.glob("*.yaml"))
+RULES = sorted(path.relative_to(RELEASE).as_posix() for path in RELEASE.glob("*/*.rule.json"))
+
+
+def test_the_fixtures_hold_what_the_third_format_added():
+    documents = [json.loads((RELEASE / name).read_text()) for name in RULES]
+    assert {document["format_version"] for document in documents} == {3}
+    assert any(document["cuts"] for document in documents)
+    text = json.dumps(documents)
+    for key in ("exempt", "usual_shares", "effects", "bound"):
+        assert text.count(f'"{key}": ') > text.count(f'"{key}": null'), key
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_stored_rule_gives_its_advice_and_is_saved_whole(name, tmp_path):
+    analysis = yaml.safe_load((RELEASE / f"{Path(name).parent}.yaml").read_text())
+    main, *records = (
+        RELEASE / f"new_{x['data']}" for x in [analysis, *analysis.get("records", [])]
+    )
+    rule = odtr.load_rule(RELEASE / name)
+    assert_holds(rule.recommend(main, records), RELEASE / name.replace("rule.json", "advice.csv"))
+    rule.save(tmp_path / "rule.json")
+    saved, stored = (json.loads(x.read_text()) for x in (tmp_path / "rule.json", RELEASE / name))
+    assert saved == stored
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_stored_analysis_gives_its_tables(name):
+    result = odtr.fit(RELEASE / f"{name}.yaml")
+    tables = [path for path in (RELEASE / name).glob("*.csv") if ".advice" not in path.name]
+    assert len(tables) >= 5
+    for stored in tables:
+        assert_holds(getattr(result, stored.stem), stored)
+
+
+def test_every_released_name_is_still_there(monkeypatch, blank_figures):
+    """Functions and their arguments, attributes, columns, files, flags, keys, rules and targets."""
+    monkeypatch.syspath_prepend(RELEASE.parent)
+    from make_release_3 import public_names
+
+    now, then = public_names(), json.loads((RELEASE / "names.json").read_text())
+    for name, parameters in then["functions"].items():
+        by_position = [x for x in parameters if x[1] == "POSITIONAL_OR_KEYWORD"]
+        assert now["functions"][name][: len(by_position)] == by_position, name
+        assert all(x in now["functions"][name] for x in parameters), name
+    for name, entries in then["lists"].items():
+        assert set(entries) <= set(now["lists"][name]), name
