@@ -1,11 +1,14 @@
 """Simulated trials and small analyses that the tests share."""
 
+import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from copy import deepcopy
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ import pytest
 import yaml
 
 import odtr
+from odtr.messages.catalogue import kinds
 from odtr.spec.loading import merged
 from odtr.studies.simulation.designs import DESIGNS
 from odtr.studies.simulation.trial import simulate
@@ -62,6 +66,41 @@ def refusal(analysis, frame=None):
     with pytest.raises(odtr.InputError) as caught:
         odtr.check(analysis, frame)
     return str(caught.value)
+
+
+def refused(analysis, frame=None):
+    """The `InputError` that `check` raises, for `said` and `codes`."""
+    with pytest.raises(odtr.InputError) as caught:
+        odtr.check(analysis, frame)
+    return caught.value
+
+
+def codes(found, level=None):
+    """Of the messages of a check, a result or an `InputError`, in order."""
+    rows = found.messages
+    return [x.code for x in rows.itertuples() if level in (None, x.level)]
+
+
+def said(found, code, /, **fields):
+    """The fields of each message of a check, a result or an `InputError` that has this code and
+    these fields. So `assert said(result, "few-followers")`, or `assert not said(...)`."""
+    assert code in _catalogue(), f"no message has the code {code}"
+    rows = found.messages
+    own = [{"code": code} | json.loads(x) for x in rows.fields[rows.code == code]]
+    return [x for x in own if all(x[name] == value for name, value in fields.items())]
+
+
+@contextmanager
+def refuses(code, /, **fields):
+    """As `pytest.raises(odtr.InputError)`, with a refusal that has this code and these fields."""
+    with pytest.raises(odtr.InputError) as caught:
+        yield caught
+    assert said(caught.value, code, **fields), caught.value.refusals
+
+
+@cache
+def _catalogue():
+    return {kind.code for kind in kinds()}
 
 
 def to_long(frame, stems, count, baseline=()):

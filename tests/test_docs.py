@@ -21,6 +21,8 @@ SECTIONS = {
     "report": model.Report, "published": model.Published, "study": Settings,
     "A simulation study": Study, "An experiment": Experiment,
 }  # fmt: skip
+# Declared, but nothing reads them yet. Each is documented when it takes effect.
+NOT_YET_READ = {"early_end", "late_entry", "no_reward"}
 
 
 @pytest.mark.parametrize("heading", SECTIONS)
@@ -28,7 +30,7 @@ def test_every_key_is_documented_with_its_default(heading):
     text = re.split(r"\n#+ ", KEYS.split(f"# {heading}\n")[1])[0]
     documented = dict(re.findall(r"^\| `(\w+)` \|([^|]*)\|", text, re.MULTILINE))
     fields = {x.alias or key: x for key, x in SECTIONS[heading].model_fields.items()}
-    assert set(documented) == set(fields)
+    assert set(fields) - NOT_YET_READ <= set(documented) <= set(fields)
     for key, field in fields.items():
         if isinstance(field.default, int | float) and "| Default |" in text:
             assert documented[key].strip() == str(field.default).lower()

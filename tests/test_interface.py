@@ -10,10 +10,13 @@ import pandas as pd
 import pytest
 from helpers import ROOT, assert_same, command, in_process, result_files, trial
 from matplotlib.figure import Figure
+from pydantic import Field
 from sklearn.linear_model import Ridge
 
 import odtr
 from odtr import keys
+from odtr.generate.__main__ import GENERATED
+from odtr.generate.typed_keys import typed_keys
 from odtr.intake import read_file
 from odtr.results.registry import file_tables
 from odtr.spec import model
@@ -28,24 +31,34 @@ def result():
     return odtr.fit(odtr.example(events=True) | {"subgroups": ["sex"]})
 
 
+@pytest.mark.parametrize("name", GENERATED)
+def test_generated_files_are_current(name):
+    assert (ROOT / name).read_text("utf-8") == GENERATED[name](), "run `python -m odtr.generate`"
+
+
 def test_the_typed_keys_are_the_files():
-    """A new key in spec/model.py also belongs in keys.py, or among `Analysis`'s arguments."""
     assert set(inspect.signature(odtr.Analysis).parameters) == set(model.Analysis.model_fields)
-    for name in [
-        "Stage",
-        "Learner",
-        "Learners",
-        "Rule",
-        "FileOptions",
-        "Timeline",
-        "Records",
-        "Published",
-        "Report",
-    ]:
-        fields = {x.alias or key: x for key, x in getattr(model, name).model_fields.items()}
-        assert set(getattr(keys, name).__annotations__) == set(fields), name
-        required = {key for key, x in fields.items() if x.is_required()}
-        assert getattr(keys, name).__required_keys__ == required
+    names = ["Learner", "Learners", "Rule", "FileOptions", "Timeline", "Records", "Published"]
+    pairs = [(getattr(model, name), getattr(keys, name)) for name in [*names, "Report"]]
+    for section, typed in [*pairs, (model.StageSpec, keys.Stage)]:
+        fields = {x.alias or key: x for key, x in section.model_fields.items()}
+        assert set(typed.__annotations__) == set(fields), section
+        assert typed.__required_keys__ == {key for key, x in fields.items() if x.is_required()}
+
+
+def test_a_new_key_is_declared_once():
+    class Extra(model.Section):
+        days: model.Labels
+
+    class Wider(model.Analysis):
+        washout: Extra | None = Field(default=None, description="Days without treatment.")
+
+    made = {}
+    exec(typed_keys(Wider), made)
+    init = made["AnalysisKeywords"].__init__
+    assert inspect.signature(init).parameters["washout"].annotation == made["Extra"] | None
+    assert made["Extra"].__required_keys__ == {"days"}
+    assert "washout : Extra\n    Days without treatment." in inspect.getdoc(init)
 
 
 def test_editors_know_every_table():

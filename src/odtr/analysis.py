@@ -1,99 +1,31 @@
 """`odtr.Analysis`: an analysis file's keys, written in Python."""
 
+import inspect
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import wraps
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Any
 
-from odtr import keys as k
 from odtr.arrays import Json
 from odtr.errors import InputError
 from odtr.files import locate, write_text
 from odtr.intake import is_frame, read_file, without_frames
-from odtr.messages.uncoded import Problem
+from odtr.keys import AnalysisKeywords
+from odtr.messages import python as say
+from odtr.messages.message import Message
 from odtr.python_values import plain, same
 from odtr.spec import model
 from odtr.spec.loading import read_yaml, validate, yaml_text
 
-_Init = TypeVar("_Init", bound=Callable[..., None])
-_SOURCE = "the analysis"
 
-
-def _checked_as_a_file(signature: _Init) -> _Init:
-    """Editors see the signature, but a wrong or missing key gets a file's message."""
-
-    @wraps(signature)
-    def init(self: "Analysis", /, *unnamed: Any, **keys: Any) -> None:
-        if unnamed:
-            raise InputError(
-                f"{_SOURCE}: give each key by its name, as in `Analysis(data=table, ...)`, or a "
-                "dict as `Analysis(**keys)`."
-            )
-        self._keys = plain({key: value for key, value in keys.items() if value is not None})
-        problems = list[Problem]()
-        validate(model.Analysis, without_frames(with_learners(self._keys))[0], _SOURCE, problems)
-        if problems:
-            raise InputError(*problems)
-
-    return cast(_Init, init)
-
-
-class Analysis(Mapping[str, Any]):
+class Analysis(AnalysisKeywords, Mapping[str, Any]):
     """What to learn and estimate, and from which columns.
 
     The arguments are the keys of an analysis file, and config/README.md describes each in full.
     One that is left out or None takes the file's default; to do without a `rule` or a `weight_cap`,
     write "none". An `Analysis` reads like a dictionary of the keys that were given, and
     `analysis | {"seed": 2}` is a changed copy, in which a key such as `learners` is replaced whole.
-
-    Parameters
-    ----------
-    stages : dict or list of dict
-        For each decision in turn: the `covariates` measured before it, its `treatment`, and any
-        `event` or `censored` after it. Long data need only one.
-    goal : {"minimize", "maximize"}
-        Whether a low or a high outcome is good.
-    data : DataFrame or path
-        The patients. `fit` and `check` can be given them instead.
-    name, file, where, study
-        The results' folder; how to read the file; which rows to keep; a built-in study.
-    id, time : str
-        The patient's column and, in long data, the visit's.
-    timeline, records
-        How to build stages from dated records, and the tables that hold those.
-    derive, cohort
-        New columns, and who is eligible, as expressions.
-    baseline, categorical : list of str
-        The covariates known at the start; the numeric columns that are categories.
-    horizon, history, pooled
-        The last stage; how many earlier stages a model sees; whether stages share their models.
-    outcome, if_competing
-        The final outcome's column, unless it is an `event`; its value after a competing event.
-    regimes : dict
-        Fixed regimes to compare with, by name: a treatment, an expression, or one for each stage.
-    reference : str
-        The regime that the others are contrasted with.
-    rule, rules
-        How to learn the rule, or "none"; several such, by name.
-    subgroups, modifiers : list of str
-        Columns to report effects by, and to test as effect modifiers.
-    learners : dict
-        The candidates for each model. Each is a built-in name such as "lasso", an import path, or
-        a scikit-learn estimator or `Pipeline`. That is cloned for each fit, and is given a numeric
-        matrix without column names. One for the `blip` must be of a kind that rule.json can hold.
-    folds, repeats, seed
-        Cross-fitting: the number of folds or their column, its repeats, and the random seed.
-    weights, cluster : str
-        The columns of sampling weights and of clusters.
-    imputations, known_gaps
-        How many times to impute missing covariates; those whose absence a rule may use.
-    estimator, cross_checks
-        The main estimator, and those reported beside it.
-    weight_cap, confidence, risk_curves, report
-        Where weights are truncated; the intervals' level; whether to estimate each stage's risk;
-        the report's wording.
 
     Raises
     ------
@@ -116,51 +48,14 @@ class Analysis(Mapping[str, Any]):
 
     _keys: Json
 
-    @_checked_as_a_file
-    def __init__(
-        self,
-        *,
-        stages: k.StageKeys | Sequence[k.StageKeys],
-        goal: Literal["minimize", "maximize"],
-        data: k.Data | None = None,
-        name: str | None = None,
-        file: k.FileOptions | None = None,
-        where: str | None = None,
-        study: Mapping[str, Any] | None = None,
-        id: str | None = None,
-        time: str | None = None,
-        timeline: k.Timeline | None = None,
-        records: k.Records | Sequence[k.Records] | None = None,
-        derive: Mapping[str, k.Label] | None = None,
-        cohort: str | None = None,
-        baseline: k.Columns | None = None,
-        categorical: k.Columns | None = None,
-        horizon: k.Label | None = None,
-        history: int | None = None,
-        pooled: bool | None = None,
-        outcome: str | None = None,
-        if_competing: float | None = None,
-        regimes: Mapping[str, k.Regime] | None = None,
-        reference: str | None = None,
-        rule: k.Rule | Literal["none"] | None = None,
-        rules: Mapping[str, k.Rule] | None = None,
-        subgroups: k.Columns | None = None,
-        modifiers: k.Columns | None = None,
-        learners: k.Learners | None = None,
-        folds: int | str | None = None,
-        repeats: int | None = None,
-        seed: int | None = None,
-        weights: str | None = None,
-        cluster: str | None = None,
-        imputations: int | None = None,
-        known_gaps: k.Columns | None = None,
-        estimator: str | None = None,
-        cross_checks: str | Sequence[str] | None = None,
-        weight_cap: float | Literal["auto", "none"] | None = None,
-        confidence: float | None = None,
-        risk_curves: bool | None = None,
-        report: k.Report | None = None,
-    ) -> None: ...
+    if not TYPE_CHECKING:  # editors see the inherited signature
+
+        def __init__(self, /, *unnamed, **keys):
+            """A wrong or missing key gets the message that it would in a file."""
+            self._keys = _checked(unnamed, keys)
+
+        __init__.__signature__ = inspect.signature(AnalysisKeywords.__init__)
+        __init__.__annotations__ = AnalysisKeywords.__init__.__annotations__
 
     def __getitem__(self, key: str) -> Any:
         return self._keys[key]
@@ -209,7 +104,7 @@ class Analysis(Mapping[str, Any]):
         """
         file = locate(path)
         raw = read_file(file)
-        problems = list[Problem]()
+        problems = list[Message]()
         validate(model.Analysis, raw, str(file), problems)
         if problems:
             raise InputError(*problems)
@@ -248,10 +143,29 @@ class Analysis(Mapping[str, Any]):
         file = Path(path)
         raw = with_learners(self._keys)
         if problems := list(_unsaveable(raw)):
-            raise InputError(*(f"{file}: {problem}" for problem in problems))
+            raise InputError(*(problem.at(str(file)) for problem in problems))
         text = yaml_text(_with_tables(raw, lambda x: _seen_from(file.parent, x)))
         write_text(file, text)
         return file
+
+
+def _with_parameters(docstring: str) -> str:
+    parameters = inspect.getdoc(AnalysisKeywords.__init__)
+    return inspect.cleandoc(docstring).replace("\nRaises\n", f"\n{parameters}\n\nRaises\n")
+
+
+Analysis.__doc__ = _with_parameters(Analysis.__doc__ or "")
+
+
+def _checked(unnamed: tuple[Any, ...], keys: Json) -> Json:
+    if unnamed:
+        raise InputError(say.unnamed_keys())
+    given: Json = plain({key: value for key, value in keys.items() if value is not None})
+    problems = list[Message]()
+    validate(model.Analysis, without_frames(with_learners(given))[0], say.SOURCE, problems)
+    if problems:
+        raise InputError(*problems)
+    return given
 
 
 class _Shape(tuple[int, int]):
@@ -263,9 +177,7 @@ def with_learners(keys: Mapping[str, Any]) -> Json:
     """A copy in which each estimator object is a learner that the analysis's model takes."""
     raw = plain(keys)
     if not isinstance(raw.get("learners"), dict) and _has_object(raw.get("learners")):
-        raise InputError(
-            f'{_SOURCE}: give learners by their model, as in `learners={{"outcome": [...]}}`.'
-        )
+        raise InputError(say.learners_not_by_model())
     rules = raw["rules"].values() if isinstance(raw.get("rules"), dict) else []
     places = [(rule, "learners") for rule in (raw.get("rule"), *rules)]
     places += [(raw.get("learners"), role) for role in model.Learners.model_fields]
@@ -306,21 +218,14 @@ def _seen_from(folder: Path, table: str) -> str:
     return os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
 
 
-def _unsaveable(raw: Json) -> Iterator[str]:
+def _unsaveable(raw: Json) -> Iterator[Message]:
     if any(is_frame(x["data"]) for x in _tables(raw)) or not {"data", "study"} & set(raw):
-        yield (
-            "the workflow reads its tables from files. Write each data frame with `to_parquet`, "
-            'and give its path as `data`: `analysis | {"data": "my.parquet"}`.'
-        )
+        yield say.unsaveable_table()
     for key, value in raw.items():
         if any(isinstance(x, float) and not math.isfinite(x) for x in _leaves(value)):
-            yield f"`{key}` has a number that is not finite. In a file, use a large one."
+            yield say.unsaveable_number(key)
     for learner in (x for x in _leaves(raw) if isinstance(x, model.LearnerObject)):
-        yield (
-            f"learner '{learner.name}' cannot be written as YAML, as {learner.obstacle}. Run the "
-            "analysis with `odtr.fit`, which takes `jobs`. Or wrap the learner in an estimator "
-            "class of an installed module, and name that class's import path."
-        )
+        yield say.unsaveable_learner(learner.name, learner.obstacle)
 
 
 def _leaves(value: Any) -> Iterator[Any]:

@@ -19,6 +19,7 @@ from odtr.example_study import example
 from odtr.files import locate
 from odtr.intake import Intake, read_file
 from odtr.machine import usable_cores
+from odtr.messages import python as say
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import computing, pending
 from odtr.report.result import Result
@@ -78,7 +79,7 @@ def fit(
     ['learned', 'never', 'usual']
     """
     if not isinstance(jobs, Integral) or not (jobs >= 1 or jobs == -1):
-        raise InputError(f"`jobs` is {jobs!r}. Give a whole number from 1, or -1 for every core.")
+        raise InputError(say.bad_jobs(repr(jobs)))
     intake = _open(analysis, data)
     checked = intake.check()
     target = Graph(checked).estimate()
@@ -165,10 +166,7 @@ def load_rule(path: str | Path) -> LearnedRule:
 
 def _open(analysis: Mapping[str, Any] | str | Path, data: pd.DataFrame | None) -> Intake:
     if not isinstance(analysis, Mapping | str | PathLike):
-        raise InputError(
-            f"the analysis is a {type(analysis).__name__}. Give an `odtr.Analysis`, a dict or a "
-            "file's path first, and then the data."
-        )
+        raise InputError(say.not_an_analysis(type(analysis).__name__))
     if data is not None:
         as_sheet(data, "the data", [])  # refuses anything else
     if isinstance(analysis, Mapping):

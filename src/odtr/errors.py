@@ -1,7 +1,8 @@
 """How problems reach the user."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 
+from odtr.messages.frame import messages_frame
 from odtr.messages.message import Message
 from odtr.messages.phrases import (
     as_precise_as,
@@ -12,6 +13,9 @@ from odtr.messages.phrases import (
     significant,
     suggest,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # odtr itself uses only the first two. The rest were public in 0.3, and are kept for its programs.
 __all__ = [
@@ -32,13 +36,30 @@ __all__ = [
 
 
 class InputError(ValueError):
-    """Something the user can put right. Commands print it without a traceback."""
+    """Something the user can put right. Commands print it without a traceback.
+
+    Attributes
+    ----------
+    problems : list of str
+        Each problem in words.
+    messages : DataFrame
+        code, level, text, fields: a row for each. Free text, which only your own program would
+        raise, has the code "other".
+    """
 
     def __init__(self, *problems: Message | str) -> None:
         coded = (Message("other", "refusal", x) if isinstance(x, str) else x for x in problems)
         self.refusals = list(dict.fromkeys(coded))
         self.problems = [refusal.text for refusal in self.refusals]
         super().__init__(*self.problems)
+
+    @property
+    def messages(self) -> "pd.DataFrame":
+        return messages_frame(self.refusals)
+
+    def at(self, place: str | Message, separator: str = ": ") -> "InputError":
+        """The same problems, each led by the file, key or stage that it is about."""
+        return InputError(*(refusal.at(place, separator) for refusal in self.refusals))
 
     def __str__(self) -> str:
         if len(self.problems) == 1:

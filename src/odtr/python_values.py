@@ -11,6 +11,7 @@ from pandas.api.extensions import ExtensionArray
 
 from odtr.errors import InputError
 from odtr.intake import is_frame
+from odtr.messages import python as say
 
 
 def plain(value: Any) -> Any:
@@ -29,10 +30,7 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, Iterator):
         if not (items := list(value)):
-            raise InputError(
-                f"the analysis: a {type(value).__name__} object gave nothing, as it does once "
-                "it has been read. Give a list."
-            )
+            raise InputError(say.exhausted_iterator(type(value).__name__))
         return plain(items)
     return str(value) if isinstance(value, Path) else value
 

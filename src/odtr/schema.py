@@ -7,8 +7,9 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from odtr.arrays import Json
 from odtr.estimators.registry import ESTIMATORS, main_estimators
-from odtr.spec.model import Analysis, Learner
+from odtr.spec.model import Analysis, Learner, as_list
 
+_ABOUT = ("title", "description", "default")
 _LABEL = ["string", "number", "boolean"]
 
 
@@ -20,7 +21,7 @@ class _AsWritten(GenerateJsonSchema):
         step = schema["function"]["function"]
         if step.__name__ == "_text":
             return held | {"type": _LABEL}
-        if step.__name__ == "_listed":
+        if step is as_list:
             return {"anyOf": [held, held["items"]]}
         return held
 
@@ -28,7 +29,7 @@ class _AsWritten(GenerateJsonSchema):
         held = super().model_schema(schema)
         for name, field in held["properties"].items():
             if name not in held.get("required", []):  # a key with nothing after it
-                about = {key: field.pop(key) for key in ("title", "default") if key in field}
+                about = {key: field.pop(key) for key in _ABOUT if key in field}
                 options = [x for x in field.get("anyOf", [field]) if x != {"type": "null"}]
                 held["properties"][name] = about | {"anyOf": [*options, {"type": "null"}]}
         return held | {"type": ["object", "string"]} if schema["cls"] is Learner else held

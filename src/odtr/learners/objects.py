@@ -19,6 +19,8 @@ from sklearn.pipeline import Pipeline
 from odtr.arrays import Json
 from odtr.errors import InputError
 from odtr.learners.scikit import build
+from odtr.messages import learners as say
+from odtr.messages.message import Message
 from odtr.messages.phrases import cause_of
 from odtr.spec.model import LearnerObject
 
@@ -26,21 +28,15 @@ from odtr.spec.model import LearnerObject
 def as_learner(given: Any) -> Json | LearnerObject:
     """`given` is an estimator, or a `name` whose `params` hold objects."""
     if isinstance(given, type):
-        name = given.__name__
-        raise InputError(f"learner '{name}' is a class. Give an estimator: {name}().")
+        raise InputError(say.learner_is_class(given.__name__))
     is_named = isinstance(given, dict) and isinstance(given.get("name"), str) and "params" in given
     if isinstance(given, dict | list) and not is_named:
-        raise InputError(
-            "a learner is an estimator by itself, without a name: `[Ridge(), 'lasso']`."
-        )
+        raise InputError(say.learner_with_name())
     name = str(given.get("name")) if isinstance(given, dict) else type(given).__name__
     try:
         estimator = clone(build(name, given["params"]) if isinstance(given, dict) else given)
     except Exception as error:
-        raise InputError(
-            f"learner '{name}' cannot be cloned: {cause_of(error)}. Give a built-in learner's "
-            "name, or an estimator that `sklearn.clone` takes."
-        ) from None
+        raise InputError(say.learner_not_cloned(name, cause_of(error))) from None
     path = _import_path(type(estimator))
     params = _changed(estimator)
     obstacle = _obstacle(estimator, path, params)
@@ -49,10 +45,7 @@ def as_learner(given: Any) -> Json | LearnerObject:
     try:
         pickled = b64encode(cloudpickle.dumps(estimator)).decode()
     except Exception as error:
-        raise InputError(
-            f"learner '{name}' cannot be copied to each fit: {cause_of(error)}. Keep open files, "
-            "connections and locks out of its parameters and functions."
-        ) from None
+        raise InputError(say.learner_not_copied(name, cause_of(error))) from None
     return LearnerObject(
         name=_title(estimator), params=_shown(estimator), pickled=pickled, obstacle=obstacle
     )
@@ -77,21 +70,21 @@ def _changed(estimator: Any) -> Json:
     }
 
 
-def _obstacle(estimator: Any, path: str | None, params: Json) -> str:
+def _obstacle(estimator: Any, path: str | None, params: Json) -> Message | None:
     """Why an import path and params would not give this estimator back, if they would not."""
     if isinstance(estimator, Pipeline):
-        return "it is a Pipeline"
+        return say.is_pipeline()
     if path is None or not isinstance(estimator, BaseEstimator):
-        return "its class is not a scikit-learn estimator in a module that a job can import"
+        return say.class_not_importable()
     for key in (key for key, value in params.items() if not _is_plain(value)):
-        return f"its `{key}` is not plain text or finite numbers"
+        return say.parameter_not_plain(key)
     try:
         rebuilt = build(path, _as_written(params))
         if hasattr(rebuilt, "_parameter_constraints"):
             rebuilt._validate_params()  # a list may not do for a tuple
     except (TypeError, ValueError):
-        return "its class does not take its params in the form that YAML gives them"
-    return "" if set(vars(rebuilt)) == set(vars(estimator)) else "it has settings beyond its params"
+        return say.parameters_not_taken()
+    return None if set(vars(rebuilt)) == set(vars(estimator)) else say.settings_beyond_parameters()
 
 
 def _is_plain(value: Any) -> bool:

@@ -30,6 +30,8 @@ from odtr.learners.scikit_traits import (
     weight_keys,
     weights_every_use_of_target,
 )
+from odtr.messages import learners as say
+from odtr.messages.message import Message
 from odtr.messages.phrases import cause_of
 
 _LINEAR = (
@@ -50,7 +52,7 @@ def build(path: str, params: Json) -> Any:
     module, _, name = path.rpartition(".")
     kind = getattr(import_module(module), name)
     if not (isinstance(kind, type) and issubclass(kind, BaseEstimator) and hasattr(kind, "fit")):
-        raise TypeError("it is not a scikit-learn estimator")
+        raise TypeError(say.not_an_estimator())
     return kind(**params)
 
 
@@ -70,37 +72,27 @@ def can_export(estimator: Any) -> bool:
     return isinstance(estimator, (*_LINEAR, *_FORESTS, *_TREES))
 
 
-def trial_problem(learner: LearnerSpec, stored: bool, bounded: bool, weighted: bool) -> str | None:
+def trial_problem(
+    learner: LearnerSpec, stored: bool, bounded: bool, weighted: bool
+) -> Message | None:
     """Build the estimator and fit it on made-up rows. Say what stands in the way, if anything."""
     path = learner["name"]
     try:
         estimator = _unfitted(learner)
         if not (is_classifier(estimator) or is_regressor(estimator)):
-            raise TypeError("it is neither a regressor nor a classifier")
+            raise TypeError(say.not_a_predictor())
     except (ImportError, AttributeError, TypeError, ValueError) as error:
-        return f"learner '{path}' cannot be built: {error}. Check its import path and params."
+        return say.learner_not_built(path, str(error))
     if stored and not can_export(estimator):
-        return (
-            f"learner '{path}' would be part of the rule, and rule.json cannot hold it without "
-            "running code. Use a built-in learner or, outside any Pipeline, a least-squares, "
-            "ridge, lasso or logistic model, a tree, a forest or GradientBoostingRegressor."
-        )
+        return say.learner_not_storable(path)
     if is_classifier(estimator) and not bounded:
-        return f"learner '{path}' is a classifier, and this target is any number. Use a regressor."
+        return say.classifier_for_number(path)
     if is_classifier(estimator) and not hasattr(estimator, "predict_proba"):
-        remedy = "Use its regressor, or for SVC set `params: {probability: true}`."
-        return f"learner '{path}' gives no probabilities. {remedy}"
+        return say.learner_without_probabilities(path)
     if weighted and calibrates_unweighted(estimator):
-        return (
-            f"learner '{path}' has probabilities that ignore sample weights, and the analysis has "
-            "`weights`. Use SVR, or CalibratedClassifierCV around an SVC without `probability`."
-        )
+        return say.probabilities_ignore_weights(path)
     if weighted and not weight_keys(estimator):
-        return (
-            f"learner '{path}' takes no sample weights, and the analysis has `weights`. Use one "
-            "whose `fit` has `sample_weight`, or a Pipeline that ends in one and is not itself "
-            "inside another estimator."
-        )
+        return say.learner_without_weights(path)
     params = estimator.get_params() if "pickled" in learner else learner.get("params", {})
     # A parameter such as the number of neighbours may ask for many rows.
     numbers = [(k.rpartition("__")[2], v) for k, v in params.items() if isinstance(v, int)]
@@ -116,11 +108,10 @@ def trial_problem(learner: LearnerSpec, stored: bool, bounded: bool, weighted: b
             trial = Problem(x, y, np.ones(n), np.zeros(n, int), bounded=True)
             _fit(trial, estimator).predict(x[:5])
     except Exception as error:
-        cause = cause_of(error)
-        hint = " YAML writes None as null." if "None" in learner.get("params", {}).values() else ""
-        if "pickled" in learner:
-            hint = " It is given a numeric matrix of any width, without column names."
-        return f"learner '{path}' fails on a few trial rows: {cause}. Correct its params.{hint}"
+        has_none_as_text = "None" in learner.get("params", {}).values()
+        return say.learner_fails_trial(
+            path, cause_of(error), "pickled" in learner, has_none_as_text
+        )
     return None
 
 

@@ -1,5 +1,6 @@
 """Messages as the table that users get."""
 
+import json
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -12,9 +13,8 @@ COLUMNS = ["code", "level", "text", "fields"]
 
 
 def messages_frame(messages: Iterable[Message]) -> "pd.DataFrame":
-    """A row for each message. `fields` holds a dictionary of what its text was made from."""
+    """A row for each message. `fields` is JSON text, as it must be in a file."""
     import pandas as pd  # a fitting step may raise an InputError, and must not import pandas
 
-    rows = [(x.code, x.level, x.text, x.fields) for x in messages]
-    kinds = {"code": "str", "level": "str", "text": "str"}
-    return pd.DataFrame(rows, columns=COLUMNS).astype(kinds)
+    rows = [(x.code, x.level, x.text, json.dumps(x.fields, ensure_ascii=False)) for x in messages]
+    return pd.DataFrame(rows, columns=COLUMNS, dtype="str")

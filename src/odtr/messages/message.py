@@ -9,15 +9,20 @@ name, with dashes, is the message's code. Users' programs rely on the codes, so 
 
     message = no_such_column("trial.csv", "age")
     message.is_a(no_such_column), message.code, message.fields["column"], message.text
+
+Fields are plain data, and never a ready-made sentence. Where a message gives one of several
+reasons, or ends with advice that only its caller can choose, that part is declared as a `detail`.
 """
 
 import inspect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Generic, Literal, ParamSpec
 
 Fields = ParamSpec("Fields")
-Level = Literal["refusal", "warning", "note"]
+Level = Literal["refusal", "warning", "note", "detail"]
 DOUBTFUL_DATA = 3  # the rank of most warnings
 
 
@@ -42,9 +47,19 @@ class Message:
     def is_a(self, *kinds: "Kind[...]") -> bool:
         return any(self.code == kind.code for kind in kinds)
 
-    def at(self, place: str) -> "Message":
-        """The same message, led by the file, key or stage that it is about."""
-        return replace(self, text=f"{place}: {self.text}")
+    def at(self, place: "str | Message", separator: str = ": ") -> "Message":
+        """The same message, led by the file, key or stage that it is about. The field `at` lists
+        its places, and a place that is a detail also adds its own fields."""
+        more = place.fields if isinstance(place, Message) else {}
+        fields = more | self.fields | {"at": [str(place), *self.fields.get("at", [])]}
+        return replace(self, text=f"{place}{separator}{self.text}", fields=fields)
+
+    def followed_by(self, detail: "Message | None", separator: str = " ") -> "Message":
+        """The same message, with any detail's words after it and fields among its own."""
+        if detail is None:
+            return self
+        fields = detail.fields | self.fields
+        return replace(self, text=f"{self.text}{separator}{detail.text}", fields=fields)
 
 
 @dataclass(frozen=True)
@@ -71,9 +86,33 @@ class Kind(Generic[Fields]):
         return self.words.__name__.replace("_", "-")
 
     def __call__(self, *values: Fields.args, **named: Fields.kwargs) -> Message:
-        fields = dict(inspect.signature(self.words).bind(*values, **named).arguments)
+        given = self._signature.bind(*values, **named)
+        given.apply_defaults()
         text = self.words(*values, **named)
-        return Message(self.code, self.level, text, fields, self.rank, self.is_bias)
+        return Message(
+            self.code, self.level, text, _plain(given.arguments), self.rank, self.is_bias
+        )
+
+    @cached_property
+    def _signature(self) -> inspect.Signature:
+        return inspect.signature(self.words)
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it. A detail becomes its code with its fields."""
+    if isinstance(value, Message):
+        return {"code": value.code} | value.fields
+    if hasattr(value, "tolist"):  # numpy's numbers and arrays
+        return _plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str | int | None):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Sequence):
+        return [_plain(item) for item in value]
+    return str(value)  # such as a path
 
 
 def refusal(words: Callable[Fields, str]) -> Kind[Fields]:
@@ -84,6 +123,11 @@ def refusal(words: Callable[Fields, str]) -> Kind[Fields]:
 def note(words: Callable[Fields, str]) -> Kind[Fields]:
     """An explanation of what was done."""
     return Kind(words, "note")
+
+
+def detail(words: Callable[Fields, str]) -> Kind[Fields]:
+    """A part of other messages: a place, a reason or a piece of advice. It is never given alone."""
+    return Kind(words, "detail")
 
 
 def warning(

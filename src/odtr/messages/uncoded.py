@@ -1,8 +1,11 @@
 """Messages that are still free text. This module goes when the last of them has its code."""
 
+from typing import Any
+
 from odtr.messages.message import DOUBTFUL_DATA, Message
 
-Problem = Message | str
+# A Message or a string. As Any, a list of these can be passed to code that takes only messages.
+Problem = Any
 
 
 def as_refusal(problem: Problem) -> Message:

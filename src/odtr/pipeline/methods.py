@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from odtr.estimators.registry import ESTIMATORS, main_estimators
 from odtr.learners.base import LearnerSpec
 from odtr.learners.registry import learner_problem
-from odtr.messages.phrases import listing, suggest
+from odtr.messages import methods as say
+from odtr.messages.learners import stack_alone
+from odtr.messages.message import Message
 from odtr.rules.methods.registry import METHODS
 from odtr.spec.labels import is_number
 from odtr.spec.model import Analysis, Learner, LearnerObject, Rule
@@ -30,66 +32,54 @@ def libraries(analysis: Analysis) -> Iterator[tuple[list[LearnerSpec], bool, boo
         yield specs(library), True, False
 
 
-def _estimator_problems(analysis: Analysis) -> Iterator[str]:
+def _estimator_problems(analysis: Analysis) -> Iterator[Message]:
     for key, names, known in (
         ("estimator", [analysis.estimator], main_estimators()),
         ("cross_checks", analysis.cross_checks, ESTIMATORS),
     ):
         for name in names:
             if name not in known:
-                yield f"`{key}` cannot be '{name}'.{suggest(name, known)} Use {listing(known, 20)}."
+                yield say.unknown_estimator(key, name, list(known))
 
 
-def method_problems(analysis: Analysis) -> Iterator[str]:
+def method_problems(analysis: Analysis) -> Iterator[Message]:
     yield from _estimator_problems(analysis)
     for library, stored, bounded in libraries(analysis):
         if {learner["name"] for learner in library} == {"stack"}:
-            yield "learner 'stack' combines the others in its list, which has none. Add some."
+            yield stack_alone()
         weighted = analysis.weights is not None
         yield from filter(None, (learner_problem(x, stored, bounded, weighted) for x in library))
     for name, rule in analysis.learned.items():
-        yield from (f"rule '{name}': {problem}" for problem in _rule_problems(rule, analysis))
+        yield from (problem.at(say.in_rule(name)) for problem in _rule_problems(rule, analysis))
 
 
-def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[str]:
+def _rule_problems(rule: Rule, analysis: Analysis) -> Iterator[Message]:
     for method in [rule.method, *(rule.candidates or [])]:
         if method not in METHODS:
-            known = list(METHODS)
-            yield (
-                f"there is no method '{method}'.{suggest(method, known)} Use {listing(known, 20)}."
-            )
+            yield say.unknown_method(method, list(METHODS))
         elif needs_ranking(rule) and not METHODS[method].ranks_patients:
-            yield (
-                f"`budget`, `min_benefit` and `default: usual()` rank patients by their own gain, "
-                f"which '{method}' does not estimate. Use auto, dr, q, a or ensemble."
-            )
+            yield say.method_does_not_rank(method)
     if rule.candidates is not None and (
         rule.method != "ensemble"
         or any(x == "ensemble" or x in METHODS and not METHODS[x].module for x in rule.candidates)
         or not rule.candidates
     ):
-        yield "`candidates` lists the other methods for `method: ensemble`. Correct or remove it."
+        yield say.bad_candidates()
     for key in ("depth", "min_leaf"):
         if getattr(rule, key) != getattr(Rule(), key) and rule.method not in ("tree", "ensemble"):
-            yield f"'{rule.method}' has no `{key}`. Remove it, or use `method: tree`."
+            yield say.key_needs_tree(rule.method, key)
     chosen = METHODS.get(rule.method)
     if rule.shared and chosen and not chosen.joint_module:
-        yield f"'{rule.method}' learns each stage apart. Remove `shared`, or use auto or tree."
+        yield say.method_not_shared(rule.method)
     if rule.learners and chosen and not chosen.takes_learners:
-        yield f"'{rule.method}' has its own model and takes no `learners`. Remove them, or use dr."
+        yield say.method_without_learners(rule.method)
     if rule.defers and (rule.budget is not None or len(rule.default or []) > 1):
-        yield (
-            "`default: usual()` holds at every stage, and leaves no `budget` to keep. Give it "
-            "alone."
-        )
+        yield say.usual_default_not_alone()
     if rule.budget is not None and "online" in analysis.estimators:
-        yield "the online estimator does not allow for a budget's threshold. Use sdr or tmle."
+        yield say.online_with_budget()
     known = [p for stage in analysis.stages for p in (stage.probabilities or {}).values()]
     if rule.min_probability and not all(map(is_number, known)):
-        yield (
-            "`min_probability` needs a propensity for new patients, which a column of known "
-            "`probabilities` cannot give. Use `forbid`, or let the propensity be estimated."
-        )
+        yield say.min_probability_with_known_column()
 
 
 def needs_ranking(rule: Rule) -> bool:

@@ -9,7 +9,8 @@ import pandas as pd
 from odtr.access import readers_of
 from odtr.data.records.built import StudyTable
 from odtr.errors import InputError, OdtrWarning
-from odtr.messages.phrases import counted, listing
+from odtr.messages import python as say
+from odtr.messages.phrases import counted
 from odtr.report import rule_figures
 from odtr.report.text import result_summary, wrapped
 from odtr.report.verdict import verdicts
@@ -101,8 +102,7 @@ class Result:
         """The first learned rule."""
         if not self.rules:
             is_dose = any(stage.is_dose for stage in self._findings.cohort.stages)
-            remedy = "Cut the dose into `bins`" if is_dose else "Remove `rule: none`"
-            raise InputError(f"This analysis learns no rule. {remedy} to learn one.")
+            raise InputError(say.no_rule_learned(is_dose))
         return next(iter(self.rules.values()))
 
     def __str__(self) -> str:
@@ -186,9 +186,7 @@ class Result:
         >>> figure = result.plot_risk_curves()
         """
         if self.risk_curves.empty:
-            raise InputError(
-                "Risk curves need `event` at two or more stages, and `risk_curves: true`."
-            )
+            raise InputError(say.no_risk_curves())
         return self._plot(risk_curves.draw, ax=ax)
 
     def plot_subgroups(self, *, ax: Axes | None = None) -> Figure:
@@ -210,7 +208,7 @@ class Result:
         >>> figure = result.plot_subgroups()
         """
         if self.subgroups.empty:
-            raise InputError("This analysis has no `subgroups`. Add some.")
+            raise InputError(say.no_subgroups())
         return self._plot(subgroups.draw, ax=ax)
 
     def plot_blips(self, rule: str | None = None, *, ax: Ax = None) -> Figure:
@@ -322,7 +320,7 @@ class Result:
     def _rule_name(self, rule: str | None) -> str:
         first = self.rule.document["name"]
         if rule and rule not in self.rules:
-            raise InputError(f"There is no learned rule '{rule}'. Use {listing(self.rules)}.")
+            raise InputError(say.no_such_rule(rule, list(self.rules)))
         return rule or first
 
     def _plot(self, draw: Callable[..., Figure], *arguments: str, ax: Ax) -> Figure:

@@ -10,20 +10,18 @@ from pydantic import BaseModel, ValidationError
 
 from odtr.arrays import Json
 from odtr.errors import InputError
-from odtr.messages.phrases import suggest
-from odtr.messages.uncoded import Problem
+from odtr.messages import keys as say
+from odtr.messages.message import Message
 from odtr.spec import limits
 from odtr.spec.labels import as_label
 
 Model = TypeVar("Model", bound=BaseModel)
-_WANTED = {  # where another library would take an object
-    "weights": "a column's name",
-    "cluster": "a column's name",
-    "folds": "a number, or a column's name",
-    "rule": 'its keys, as in `{"method": "tree"}`, or `none`',
-    "timeline > every": "a number, which for dates counts days",
-    "timeline > horizon": "a number, which for dates counts days",
-}
+
+
+class _RepeatedKey(yaml.MarkedYAMLError):
+    def __init__(self, key: yaml.ScalarNode) -> None:
+        super().__init__(problem_mark=key.start_mark)
+        self.key = str(key.value)
 
 
 class _Loader(yaml.SafeLoader):
@@ -36,8 +34,7 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    problem = f"the key '{key.value}' is given twice"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                    raise _RepeatedKey(key)
                 seen.add(key.value)
                 if key.tag.endswith((":bool", ":null")):
                     key.tag = "tag:yaml.org,2002:str"
@@ -80,22 +77,13 @@ def read_yaml(path: Path) -> Json:
     try:
         content = yaml.load(path.read_bytes(), _Loader)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Give the path of an analysis file.") from None
+        raise InputError(say.unreadable_analysis(str(path), str(error.strerror))) from None
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        if re.search("mapping values are not allowed|expected <block end>", error.problem or ""):
-            raise InputError(
-                f"{path}{line}: this line is not in line with the keys around it, or has a stray "
-                "colon. Indent it like them, and put quotes around text that holds punctuation."
-            ) from None
-        raise InputError(
-            f"{path}{line}: {error.problem}. Indent with spaces, and put quotes around "
-            "expressions and around text that holds punctuation."
-        ) from None
+        raise InputError(_yaml_problem(str(path), error)) from None
     except (yaml.YAMLError, RecursionError):
-        raise InputError(f"{path}: this is not YAML text. Save it as UTF-8.") from None
+        raise InputError(say.not_yaml(str(path))) from None
     if not isinstance(content, dict):
-        raise InputError(f"{path}: expected lines of `key: value`. `odtr init` writes a start.")
+        raise InputError(say.no_keys(str(path)))
     pending: list[Any] = [content]
     for _ in range(limits.ANALYSIS_ENTRIES):  # aliases can make a short file endless
         if not pending:
@@ -103,7 +91,17 @@ def read_yaml(path: Path) -> Json:
         item = pending.pop()
         if isinstance(item, dict | list):
             pending.extend(item.values() if isinstance(item, dict) else item)
-    raise InputError(f"{path}: more than {limits.ANALYSIS_ENTRIES:,} entries. Shorten the file.")
+    raise InputError(say.analysis_too_long(str(path), limits.ANALYSIS_ENTRIES))
+
+
+def _yaml_problem(path: str, error: yaml.MarkedYAMLError) -> Message:
+    line = error.problem_mark.line + 1 if error.problem_mark else None
+    if isinstance(error, _RepeatedKey):
+        return say.repeated_key(path, line, error.key)
+    # PyYAML tells its errors apart only by their words.
+    if re.search("mapping values are not allowed|expected <block end>", error.problem or ""):
+        return say.yaml_indentation(path, line)
+    return say.yaml_syntax(path, line, str(error.problem))
 
 
 def read_changes(entries: list[str]) -> Json:
@@ -116,9 +114,7 @@ def read_changes(entries: list[str]) -> Json:
                 raise yaml.YAMLError
             changes[key] = yaml.load(value, _Loader)
         except yaml.YAMLError:
-            raise InputError(
-                f"--config {entry}: write it as seed=2, or 'timeline={{every: 30}}'."
-            ) from None
+            raise InputError(say.bad_config_option(entry)) from None
     return changes
 
 
@@ -131,16 +127,16 @@ def merged(base: Json, changes: Json) -> Json:
     return result
 
 
-def validate(model: type[Model], raw: Json, source: str, problems: list[Problem]) -> Model:
+def validate(model: type[Model], raw: Json, source: str, problems: list[Message]) -> Model:
     """Build the model. Unknown keys join `problems`, so that the data can still be checked."""
     try:
         return model.model_validate(raw)
     except ValidationError as failure:
         errors = failure.errors()
-    found: dict[str, str] = {}
+    found: dict[str, Message] = {}
     for error in errors:
         place = _place(raw, error)
-        found.setdefault(place, f"{source}: {_explain(model, place, error)}")
+        found.setdefault(place, _explain(model, place, error).at(source))
     problems.extend(found.values())
     if any(error["type"] != "extra_forbidden" for error in errors):
         raise InputError(*problems)
@@ -166,42 +162,42 @@ def _place(raw: Any, error: Any) -> str:
     return " > ".join(steps)
 
 
-def _explain(model: type[BaseModel], place: str, error: Any) -> str:
+def _explain(model: type[BaseModel], place: str, error: Any) -> Message:
+    value = error["input"]
     if error["type"] == "extra_forbidden":
         key = error["loc"][-1]
         if homes := _homes(model, key):
-            return f"the key '{place}' is in the wrong place. Indent it {' or '.join(homes)}."
-        hint = suggest(key, _keys_at(model, error["loc"][:-1]))
-        return f"unknown key '{place}'.{hint or ' Remove it; config/README.md lists the keys.'}"
+            return say.misplaced_key(place, homes[0])
+        return say.unknown_key(place, key, _keys_at(model, error["loc"][:-1]))
     if error["type"] == "missing":
-        return f"the key '{place}' is required. Add it; config/README.md describes it."
-    if hasattr(error["input"], "get_params") and "learners" in error["loc"]:
-        return (
-            f"'{place}' is an estimator object, which cannot be sent to the workflow's jobs. Give "
-            "its import path as `name`, with its `params`; or run the analysis with `odtr.fit`."
-        )
-    given = str(error["input"])[:60]
-    if isinstance(error["input"], dict) and len(error["input"]) == 1:
-        key = next(iter(error["input"]))
+        return say.missing_key(place)
+    if hasattr(value, "get_params") and "learners" in error["loc"]:
+        return say.learner_object_in_workflow(place)
+    if isinstance(value, dict) and len(value) == 1:
+        key = next(iter(value))
         if homes := _homes(model, key):
-            return f"the key '{key}' is under '{place}'. Indent it {' or '.join(homes)}."
-    if place in _WANTED and error["type"].endswith(("_type", "_parsing")):
-        return f"'{place}' is '{given}'. Give {_WANTED[place]}."
+            return say.misplaced_key(key, homes[0], found_under=place)
+    return _bad_value(place, error).at(say.key_with_value(place, str(value)[:60]), ". ")
+
+
+def _bad_value(place: str, error: Any) -> Message:
+    if place in say.WANTED and error["type"].endswith(("_type", "_parsing")):
+        return say.wrong_kind_of_value(place)
     if place.startswith("regimes >") and (error["input"] is None or callable(error["input"])):
-        return f"'{place}' is '{given}'. Give a treatment, `usual()` or an expression, as text."
-    if error["type"] == "string_pattern_mismatch" and "as" in error["loc"]:
-        return f"'{place}' is '{given}'. Use one word, which starts with a letter."
+        return say.regime_not_text()
     if error["type"] == "string_pattern_mismatch":
-        return f"'{place}' is '{given}'. Use letters, digits, '.', '_' and '-': it names a file."
-    return f"'{place}' is '{given}'. {error['msg'].removeprefix('Value error, ')}."
+        return say.bad_table_prefix() if "as" in error["loc"] else say.bad_file_name()
+    if isinstance(ours := error.get("ctx", {}).get("error"), InputError):  # from a validator
+        return ours.refusals[0]
+    return say.invalid_value(error["msg"].removeprefix("Value error, "))
 
 
-def _homes(model: type[BaseModel], key: str) -> list[str]:
-    """Where a key belongs, if it belongs anywhere."""
+def _homes(model: type[BaseModel], key: str) -> list[str | None]:
+    """The sections where a key belongs. None is the top level."""
     if key in model.model_fields:
-        return ["to the top level, at the start of its line"]
+        return [None]
     sections = {name: section_of(field.annotation) for name, field in model.model_fields.items()}
-    return [f"under `{name}`" for name, x in sections.items() if x and key in _keys_at(x, ())][:1]
+    return [name for name, x in sections.items() if x and key in _keys_at(x, ())]
 
 
 def _keys_at(model: type[BaseModel], steps: tuple[Any, ...]) -> list[str]:

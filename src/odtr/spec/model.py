@@ -1,17 +1,39 @@
-"""Every key of an analysis file, defined once. config/README.md describes them."""
+"""Every key of an analysis file, declared once. config/README.md describes them.
 
+`python -m odtr.generate` makes the editors' schema and the Python types in `odtr.keys` from these.
+"""
+
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    field_validator,
+    model_validator,
+)
 
+from odtr.errors import InputError
+from odtr.messages import keys as say
+from odtr.messages.message import Message
 from odtr.spec import limits
 from odtr.spec.derived import sources
 from odtr.spec.labels import as_label, is_number, is_usual
 
 LONG = 12  # stages; a study with more is pooled by default
 POOLED_WINDOW = 1  # the default `history` of a pooled analysis
+
+
+@dataclass(frozen=True)
+class InPython:
+    """Marks a type that Python may write in more ways, and names its alias in `odtr.keys`."""
+
+    alias: str
 
 
 def _text(value: Any) -> Any:
@@ -22,14 +44,17 @@ def _count(value: Any) -> Any:
     return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float | dict) else value
 
 
 Text = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
-Texts = Annotated[list[Text], BeforeValidator(_listed)]
+Texts = Annotated[list[Text], BeforeValidator(as_list)]
+Label = Annotated[Text, InPython("Label")]  # text that may be written as a number
+Labels = Annotated[list[Label], BeforeValidator(as_list)]
+Data = Annotated[str, InPython("Data")]  # a table's file
 FileName = Annotated[Text, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=80)]
-Regime = Annotated[list[Text | dict[Text, Text]], BeforeValidator(_listed)]
+Regime = Annotated[list[Text | dict[Text, Text]], BeforeValidator(as_list), InPython("Regime")]
 Span = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
 
@@ -58,22 +83,22 @@ class Section(BaseModel):
     @classmethod
     def _not_a_switch(cls, value: Any) -> Any:
         if value is True:  # it would count as 1
-            raise ValueError("give a number, as it is no switch")
+            raise InputError(say.switch_for_number())
         return value
 
 
 class StageSpec(Section):
-    label: Text | None = None
+    label: Label | None = None
     covariates: Texts = []
     treatment: Text | Annotated[list[Text], Field(min_length=2)] | None = None
     continuous: bool = False
     bins: Annotated[list[float], Field(min_length=2, max_length=limits.TREATMENT_LEVELS)] | None = (
         None
     )
-    levels: Texts | None = None
+    levels: Labels | None = None
     tailoring: Texts | None = None
     eligible: Text | None = None
-    probabilities: dict[Text, Text] | None = None
+    probabilities: dict[Label, Label] | None = None
     decisions: Literal["every", "first", "until_started"] | list[float] = "every"
     carry: Annotated[float, Field(ge=0)] | Literal["all"] | None = None
     observed: Text | None = None
@@ -132,10 +157,12 @@ class LearnerObject(Learner):
     """An estimator that was given in Python, and that no file could hold."""
 
     pickled: str = Field(repr=False)
-    obstacle: str  # why not
+    obstacle: InstanceOf[Message]  # why not
 
 
-Library = Annotated[list[Learner], BeforeValidator(_listed), Field(min_length=1)]
+Library = Annotated[
+    list[Learner], BeforeValidator(as_list), Field(min_length=1), InPython("Library")
+]
 
 
 def _flexible(**splines: bool) -> list[Learner]:
@@ -159,9 +186,9 @@ class Rule(Section):
     depth: int = Field(default=2, ge=1, le=4)
     min_leaf: int = Field(default=1, ge=1)
     candidates: Texts | None = None
-    default: Texts | None = None
+    default: Labels | None = None
     min_probability: float = Field(default=0, ge=0, lt=0.5)
-    forbid: dict[Text, Texts] = {}
+    forbid: dict[Label, Labels] = {}
     budget: Share | None = None
     min_benefit: float = Field(default=0, ge=0)
     extrapolate: bool = False
@@ -175,8 +202,8 @@ class FileOptions(Section):
     encoding: str | None = None
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
-    missing: Texts = []
-    table: Text | None = None
+    missing: Labels = []
+    table: Label | None = None
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     partial_dates: Literal["first", "middle", "last"] | None = None
     zone: str | None = None
@@ -186,7 +213,7 @@ class FileOptions(Section):
     @classmethod
     def _known_zone(cls, value: str | None) -> str | None:
         if value and value not in available_timezones():
-            raise ValueError("Name a time zone such as UTC, Europe/Berlin or America/New_York")
+            raise InputError(say.unknown_time_zone())
         return value
 
     @field_validator("day_zero")
@@ -198,13 +225,13 @@ class FileOptions(Section):
 class Timeline(Section):
     every: Span | Annotated[list[float], Field(min_length=1, max_length=limits.STAGES)]
     horizon: Span | None = None
-    origin: Text | None = None
-    entry: Text | None = None
-    end: Text | Annotated[list[Text], Field(min_length=1)] | None = None
+    origin: Label | None = None
+    entry: Label | None = None
+    end: Label | Annotated[list[Label], Field(min_length=1)] | None = None
     event: Text | None = None
     competing: Text | None = None
     started: Text | None = None
-    untreated: Text | None = None
+    untreated: Label | None = None
 
     @property
     def ends(self) -> list[str]:
@@ -213,7 +240,7 @@ class Timeline(Section):
 
 
 class Records(Section):
-    data: str
+    data: Data
     file: FileOptions | None = None
     alias: Annotated[Text, Field(pattern=r"^[^\W\d]\w*$")] | None = Field(default=None, alias="as")
     where: Text | None = None
@@ -225,7 +252,7 @@ class Records(Section):
     column: Text | None = None
     until: Text | None = None
     through: Text | None = None
-    duration: Text | None = None
+    duration: Label | None = None
     gap: float = Field(default=0, ge=0)
 
     @property
@@ -245,61 +272,114 @@ class Records(Section):
 class Published(Section):
     estimate: tuple[float, float, float] | None = None
     ratio: tuple[float, float, float] | None = None
-    followers: dict[Text, list[int | None]] = {}
+    followers: dict[Label, list[int | None]] = {}
 
 
 class Report(Section):
     title: Text | None = None
     outcome: Text | None = None
-    treatments: dict[Text, Text] = {}
+    treatments: dict[Label, Text] = {}
     variables: dict[Text, Text] = {}
     notice: Text | None = None
     published: dict[Text, Published] = {}
 
 
 class Analysis(Section):
+    # The docstring under each key is what `help(odtr.Analysis)` and editors say of it.
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     name: FileName = "analysis"
-    data: str | None = None
+    """The results go to results/<name>/. By default it is the file's name."""
+    data: Data | None = None
+    """The patients' table. In Python, `fit` and `check` can be given it instead."""
     file: FileOptions = FileOptions()
+    """How to read the data file, where that cannot be detected."""
     where: Text | None = None
+    """A condition that chooses the table's rows."""
     study: dict[str, Any] | None = None
+    """A built-in study, in place of `data`."""
     id: Text | None = None
+    """The patient's column."""
     time: Text | None = None
+    """In long data, the column of each visit's time."""
     timeline: Timeline | None = None
-    records: Annotated[list[Records], BeforeValidator(_listed)] = []
-    derive: dict[Text, Text] = {}
+    """How to build the stages from dated records."""
+    records: Annotated[list[Records], BeforeValidator(as_list)] = []
+    """More tables of records, joined by `id`."""
+    derive: dict[Text, Label] = {}
+    """New columns, as expressions."""
     cohort: Text | None = None
+    """Who is eligible, as a condition."""
     baseline: Texts = []
+    """The covariates that are known at the start."""
     categorical: Texts = []
+    """The numeric covariates that are categories."""
     stages: Annotated[
-        list[StageSpec], BeforeValidator(_listed), Field(min_length=1, max_length=limits.STAGES)
+        list[StageSpec], BeforeValidator(as_list), Field(min_length=1, max_length=limits.STAGES)
     ]
-    horizon: Text | None = None
+    """For each decision in turn: the `covariates` measured before it, its `treatment`, and any
+    `event` or `censored` after it. Long data need only one."""
+    horizon: Label | None = None
+    """The last time or stage to analyse."""
     history: int | None = Field(default=None, ge=0)
+    """How many earlier stages a model sees."""
     pooled: bool | None = None
+    """Whether the stages share their models."""
     outcome: Text | None = None
+    """The final outcome's column, unless the outcome is an `event`."""
     if_competing: float | None = None
+    """The outcome's value after a competing event."""
+    early_end: Literal["finished", "dropout"] | None = None
+    """What it means when a patient's rows stop early and their final outcome is missing."""
+    late_entry: Literal["exclude", "weight"] | None = None
+    """Whether patients who came under observation after time zero are left out, or weighted."""
+    no_reward: Literal["zero", "unknown"] | None = None
+    """What the reward is in a stage that has no record of one."""
     goal: Literal["minimize", "maximize"]
+    """Whether a low or a high outcome is good."""
     regimes: dict[Text, Regime] = {}
+    """Fixed regimes to compare with, by name: a treatment, an expression, or one for each stage."""
     reference: Text | None = None
+    """The regime that the others are contrasted with."""
     rule: Rule | Literal["none"] | None = None
+    """How to learn the rule, or `none` to evaluate only the `regimes`."""
     rules: dict[FileName, Rule] = {}
+    """Several rules to learn, by name."""
     subgroups: Texts = []
+    """Baseline columns or conditions to report the effects by."""
     modifiers: Texts = []
+    """Covariates to test as effect modifiers."""
     learners: Learners = Learners()
+    """The candidates for each model. Each is a built-in name such as `lasso`, an import path or, in
+    Python, a scikit-learn estimator or `Pipeline`. That is cloned for each fit, and is given a
+    numeric matrix without column names. One for the `blip` must be of a kind that rule.json can
+    hold."""
     folds: Annotated[int | str, BeforeValidator(_count)] = 10
+    """The number of cross-fitting folds, or the column that assigns them."""
     repeats: int = Field(default=1, ge=1, le=100)
+    """The number of random splits into folds."""
     seed: int = 1
+    """Every random choice derives from it."""
     weights: Text | None = None
+    """The column of sampling weights."""
     cluster: Text | None = None
+    """The column of clusters, which are the units of the folds and standard errors."""
     imputations: int | None = Field(default=None, ge=2, le=100)
+    """How many times to impute missing covariates."""
     known_gaps: Texts = []
+    """The imputed covariates that a rule may use, as their gaps were known at the decision."""
     estimator: str = "sdr"
-    cross_checks: Annotated[list[str], BeforeValidator(_listed)] = ["sdr", "tmle", "ipw"]
+    """The main estimator."""
+    cross_checks: Annotated[list[str], BeforeValidator(as_list)] = ["sdr", "tmle", "ipw"]
+    """The estimators to report beside the main one."""
     weight_cap: Annotated[float, Field(ge=1)] | Literal["auto", "none"] = "auto"
+    """Where products of weights are truncated."""
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
+    """The level of the intervals and bands."""
     risk_curves: bool = True
+    """Whether to estimate an event's risk at every stage."""
     report: Report = Report()
+    """The report's wording."""
 
     @model_validator(mode="after")
     def _default_methods(self) -> "Analysis":

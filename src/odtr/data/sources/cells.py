@@ -21,8 +21,9 @@ from odtr.data.sources.spellings import (
     THOUSANDS,
     not_a_number,
 )
-from odtr.messages.phrases import suggest
-from odtr.messages.uncoded import Problem, warning
+from odtr.messages import cells as say
+from odtr.messages.message import Message
+from odtr.messages.uncoded import Problem, as_refusal, warning
 from odtr.spec import labels, limits
 from odtr.spec.model import FileOptions
 
@@ -34,12 +35,14 @@ CONTINUOUS = (
 
 # A `where` that leaves bad rows out, or what writes one for a row; None if their cells tell them.
 Keep = str | Callable[[int], str] | None
+# What is wrong with some cells: a refusal, or what makes one from the first cell's text.
+CellProblem = Message | Callable[[str], Message]
 
 
 class BadCells(NamedTuple):
     column: str
     rows: Array
-    problem: str
+    problem: CellProblem | str
     remedy: str
     keep: Keep
 
@@ -63,22 +66,31 @@ class Cells:
     def require(self, column: str) -> None:
         column = column if self.has(column) else self.sheet.wanting.get(column, column)
         if not self.has(column):
-            hint = suggest(column, self.sheet.header) or " Check its spelling against the header."
-            self.problems.append(f"{self.sheet.source}: there is no column '{column}'.{hint}")
-
-    def complain(self, column: str, rows: Array, problem: str, remedy: str) -> None:
-        """Report the first of `rows` (positions in the sheet); {cell} stands for its content."""
-        if len(rows) and self.has(column):
-            first = int(rows.min())
-            more = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
-            cell = labels.as_label(self.sheet.columns[column].iloc[first])[:40]
             self.problems.append(
-                f"{self.sheet.source}, column '{column}', row {self.sheet.rows[first]}{more}: "
-                f"{problem.replace('{cell}', repr(cell))}. {remedy}"
+                say.no_such_column(column, self.sheet.header).at(self.sheet.source)
             )
 
+    def complain(
+        self, column: str, rows: Array, problem: CellProblem | str, remedy: str = ""
+    ) -> None:
+        """Refuse `rows` (positions in the sheet), by the first of them."""
+        if len(rows) and self.has(column):
+            first = int(rows.min())
+            cell = labels.as_label(self.sheet.columns[column].iloc[first])[:40]
+            if isinstance(problem, str):  # still free text
+                problem = as_refusal(f"{problem.replace('{cell}', repr(cell))}.")
+            refusal = problem if isinstance(problem, Message) else problem(cell)
+            refusal = refusal.followed_by(as_refusal(remedy) if remedy else None)
+            place = say.in_cells(self.sheet.source, column, self.sheet.rows[first], len(rows))
+            self.problems.append(refusal.at(place))
+
     def reject(
-        self, column: str, rows: Array, problem: str, remedy: str, keep: Keep = None
+        self,
+        column: str,
+        rows: Array,
+        problem: CellProblem | str,
+        remedy: str = "",
+        keep: Keep = None,
     ) -> None:
         """Complain of single cells, or hold that back until it is known which rows are used."""
         if self.held is None:

@@ -1,0 +1,1 @@
+"""The files that are made from the source: `python -m odtr.generate` writes them all."""
