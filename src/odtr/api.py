@@ -69,7 +69,7 @@ def fit(
     Warns
     -----
     OdtrWarning
-        For each reason to doubt the result.
+        For each reason to doubt the result. It ends with its code.
 
     Examples
     --------
@@ -97,11 +97,12 @@ def fit(
     for _ in progress:
         pass
     built = StudyTable({}, Account(intake.study[1])) if intake.recipe else checked.built
-    result = Result(
-        target.get(), provenance(intake.analysis, intake.fingerprint), built, intake.data_files
-    )
-    for text in result.warnings:
-        warnings.warn(text, OdtrWarning, stacklevel=2)
+    results = target.get()
+    about = provenance(intake.analysis, intake.fingerprint)
+    result = Result(results, about, built, intake.data_files)
+    for message in results.summary.notes:
+        if message.level == "warning":
+            warnings.warn(message.printed, OdtrWarning, stacklevel=2)
     return result
 
 

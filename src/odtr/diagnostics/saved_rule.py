@@ -6,7 +6,6 @@ theirs, and it is scored with their held-out nuisance models. That score is too 
 has seen these patients: it can show that the saved rule is worse, and never that it is better.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,8 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.estimators.evidence import Evidence
 from odtr.inference.scores import StageFit, value_scores
-from odtr.messages.phrases import listing, significant
+from odtr.messages import estimates as say
+from odtr.messages.message import Message
 from odtr.positivity.followers import Following
 from odtr.rules.fits import Decisions
 from odtr.rules.stage_rule import Advice
@@ -54,7 +54,10 @@ def fold_agreement(
     ]
 
 
-def saved_rule(evidence: Evidence, name: str, saved: dict[int, Decisions]) -> SavedRule:
+def compare_saved_rule(
+    evidence: Evidence, name: str, saved: dict[int, Decisions]
+) -> tuple[SavedRule, list[Message]]:
+    """With the findings, if any, that make it unlike the folds' rules."""
     cohort = evidence.cohort
     stages = _under_saved_rule(evidence, name, saved)
     following = Following(stages, evidence.weights, evidence.cap)
@@ -75,15 +78,11 @@ def saved_rule(evidence: Evidence, name: str, saved: dict[int, Decisions]) -> Sa
         if agreement[t] < STEADY and not _agrees_where_it_matters(evidence, name, t, saved[t])
     ]
     if unsteady:
-        reasons.append(
-            f"it changes with the patients that it is learned from, and at {listing(unsteady, 4)} "
-            f"the folds' rules agree with it for as few as {math.floor(100 * lowest)}% of patients"
-        )
+        reasons.append(say.rule_unsteady(unsteady, lowest))
     if max(evidence.sign * change.ci_low, evidence.sign * change.ci_high) < -1e-12:
-        loss = significant(abs(change.estimate), 2)
-        reasons.append(f"it scores clearly worse than the folds' rules, by {loss}")
+        reasons.append(say.rule_scores_worse(abs(change.estimate)))
     estimate = evidence.pool(evidence.runs(name, evidence.question.estimators[0])).value
-    return SavedRule(
+    row = SavedRule(
         regime=name,
         agreement=sum(agreement[t] * sizes[t] for t in sizes) / sum(sizes.values()) if sizes else 1,
         lowest_agreement=lowest,
@@ -91,8 +90,9 @@ def saved_rule(evidence: Evidence, name: str, saved: dict[int, Decisions]) -> Sa
         difference=change.estimate,
         difference_low=change.ci_low,
         difference_high=change.ci_high,
-        unlike_judged="; ".join(reasons),
+        unlike_judged=say.together(reasons),
     )
+    return row, reasons
 
 
 def _agrees_where_it_matters(evidence: Evidence, name: str, t: int, saved: Decisions) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 
 from odtr.arrays import Array, pick, thinned
 from odtr.data.design.cohort import Cohort
-from odtr.diagnostics.warnings import Doubt, Kind
 from odtr.estimators.evidence import Evidence
 from odtr.inference.scores import NO_CAP
-from odtr.messages.phrases import significant
+from odtr.messages import estimates as say
+from odtr.messages.message import Message
 from odtr.positivity.followers import Following
 from odtr.positivity.groups import Group, lacking
 from odtr.positivity.recurrence import is_chance
@@ -39,7 +39,7 @@ def never_given(evidence: Evidence, name: str) -> Iterator[tuple[str, str]]:
                 yield level, stage.title
 
 
-def lacking_support(evidence: Evidence, name: str) -> list[str]:
+def lacking_support(evidence: Evidence, name: str) -> list[Message]:
     """Among those who have followed it so far: what it would give the others is never asked.
 
     Marginal weights reach nearly everyone, and so hide a treatment that the followers themselves
@@ -54,7 +54,7 @@ def lacking_support(evidence: Evidence, name: str) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def lacking_in_advice(cohort: Cohort, stages: dict[int, Decisions]) -> list[str]:
+def lacking_in_advice(cohort: Cohort, stages: dict[int, Decisions]) -> list[Message]:
     """Of a saved rule. It is among all patients, since any of them may come to be advised."""
     policies = {t: made.policies[t] for t, made in stages.items()}
     given = {t: (x.treatment, x.chances(cohort.treatment(t))) for t, x in policies.items()}
@@ -63,7 +63,7 @@ def lacking_in_advice(cohort: Cohort, stages: dict[int, Decisions]) -> list[str]
 
 def _unsupported(
     cohort: Cohort, given: dict[int, tuple[Array, Array | None]], among: Callable[[int], Array]
-) -> list[str]:
+) -> list[Message]:
     """`given` is each stage's treatment and, if that is left to chance, the chance of each."""
 
     def assigned_at(t: int, level: str) -> Array:
@@ -96,16 +96,19 @@ def _unsupported(
 
                 groups = lacking(cohort, [], assigned, received == arm)
                 affected = [x for x in groups if not is_chance(cohort, t, arm, x, picked)]
-            found += [_in_words(group, level, stage.title, cohort) for group in affected]
+            found += [_described(group, level, stage.title, cohort) for group in affected]
     return found
 
 
-def _in_words(group: Group, level: str, title: str, cohort: Cohort) -> str:
+def _described(group: Group, level: str, title: str, cohort: Cohort) -> Message:
     two = all(stage.arms <= 2 for stage in cohort.stages)
-    got = "treated" if two and level.casefold() in ("1", "yes", "true") else f"got {level}"
-    who = f"{group.text}: " if group.conditions else ""
-    where = f" at {title}" if len(cohort.treated) > 1 else ""
-    return f"{who}{group.count} {got}{where}"
+    return say.unsupported_group(
+        condition=group.text if group.conditions else None,
+        patients=group.members.sum(),
+        got=group.got,
+        treatment=None if two and level.casefold() in ("1", "yes", "true") else level,
+        stage=title if len(cohort.treated) > 1 else None,
+    )
 
 
 def rarely_treated(evidence: Evidence, following: Following) -> float:
@@ -139,7 +142,7 @@ def seldom_followed(evidence: Evidence, name: str) -> float:
     return min(share, 1.0)
 
 
-def beyond_doses(cohort: Cohort, policies: Mapping[int, Policy]) -> Doubt | None:
+def beyond_doses(cohort: Cohort, policies: Mapping[int, Policy]) -> Message | None:
     """At the stage where a shift takes most patients outside the doses that were given."""
     found = []
     for t, policy in policies.items():
@@ -151,10 +154,4 @@ def beyond_doses(cohort: Cohort, policies: Mapping[int, Policy]) -> Doubt | None
     share, t, low, high = max(found, default=(0, 0, 0, 0))
     if share <= _BEYOND:
         return None
-    lowest, highest = significant(low, 4), significant(high, 4)
-    return Doubt(
-        Kind.BEYOND,
-        f"it takes {share:.0%} of patients at {cohort.stages[t].title} outside the doses seen, "
-        f"{lowest} to {highest}, so their outcomes are extrapolated",
-        remedy=f"Keep it inside with min(..., {highest}) or max(..., {lowest}).",
-    )
+    return say.outside_doses_seen(share, cohort.stages[t].title, low, high)

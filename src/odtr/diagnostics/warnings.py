@@ -1,100 +1,63 @@
 """The warnings about regimes and rules. Each cause is said once, whichever of them it holds for."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from enum import Enum
 
 from odtr.data.design.cohort import Outline
-from odtr.messages.message import Message
-from odtr.messages.uncoded import warning
+from odtr.messages import estimates as say
+from odtr.messages.message import Kind, Message
 from odtr.spec.labels import is_number
 
-
-@dataclass(frozen=True)
-class Cause:
-    rank: int  # from 1 for the gravest
-    heading: str
-    remedy: str
-    is_thin_support: bool = False  # the verdict then claims nothing for the regime
-
-
-_SMALLER_CHANGE = "Ask about a smaller change to usual care, such as `{nudge}`"
-_FOR_USUAL_CARE = "For usual care only more patients, or an earlier `horizon`, can help."
-
-
-class Kind(Enum):
-    NOT_JUDGED = Cause(
-        1,
-        "A saved rule is unlike the cross-fitted rules, so their estimate says little about it.",
-        "Name a few `tailoring` variables, or set `shared: true` under `method: auto`.",
-    )
-    UNSEEN = Cause(
-        1,
-        "Positivity fails: some patients were hardly ever treated, or kept uncensored, in the way "
-        "that is asked about.",
-        "Leave them out with `cohort`, or let them keep `usual()`.",
-        is_thin_support=True,
-    )
-    BEYOND = Cause(1, "A shift goes beyond the doses that were given.", "", is_thin_support=True)
-    FEW = Cause(
-        2,
-        "Too few patients carry the estimate: the effective sample size is small, so it leans on "
-        "the outcome models and its interval may be too narrow.",
-        f"{_SMALLER_CHANGE}, or about fewer stages.",
-        is_thin_support=True,
-    )
-    RARE = Cause(
-        4, "Positivity is weak: clinicians seldom do what is asked about.", f"{_SMALLER_CHANGE}."
-    )
-    SHIFT = Cause(
-        4, "The change of dose is poorly estimated.", "Try a smaller shift, or more `learners`."
-    )
-    FRAGILE = Cause(
-        5,
-        "A handful of patients, or the choice of method, decides the result.",
-        "Check those patients' records, and trust only what the cross-checks agree on.",
-    )
-    UNCLEAR = Cause(
-        6,
-        "The blip (the treatment's effect) may be zero, so some advice may be noise.",
-        "",
-    )
+# The verdict claims nothing for a regime whose estimate has one of these.
+_THIN_SUPPORT = (say.positivity_violated, say.doses_extrapolated, say.few_followers)
 
 
 @dataclass(frozen=True)
 class Doubt:
-    kind: Kind
-    text: str  # a phrase about the regime
-    remedy: str = ""  # of its own, besides its kind's
+    kind: Kind[...]  # the warning that reports it
+    finding: Message
     is_about_advice: bool = False  # and not about the estimate
 
-
-def doubt_remarks(
-    doubts: dict[str, list[Doubt]], cohort: Outline, usual: str | None, rules: Collection[str] = ()
-) -> list[Message]:
-    """`doubts` are by regime. `usual` names the one that is usual care."""
-    remarks = []
-    for kind in Kind:
-        own = {name: [x for x in found if x.kind is kind] for name, found in doubts.items()}
-        if not (own := {name: found for name, found in own.items() if found}):
-            continue
-        sentences = [kind.value.heading]
-        remedies = list[str]()
-        for name, found in own.items():
-            subject = "Rule" if name in rules else "Regime"
-            sentences.append(f"{subject} '{name}': {'; '.join(x.text for x in found)}.")
-            remedies += [x.remedy for x in found]
-        sentences += dict.fromkeys(remedies)
-        changes_care = kind in (Kind.UNSEEN, Kind.FEW, Kind.RARE)
-        if not changes_care or set(own) != {usual}:
-            sentences.append(kind.value.remedy.format(nudge=_nudge(cohort)))
-        if changes_care and usual in own:
-            sentences.append(_FOR_USUAL_CARE)
-        remarks.append(warning(" ".join(filter(None, sentences)), kind.value.rank))
-    return remarks
+    @property
+    def is_thin_support(self) -> bool:
+        return self.kind in _THIN_SUPPORT and not self.is_about_advice
 
 
-def _nudge(cohort: Outline) -> str:
+def regime_warnings(
+    doubts: dict[str, list[Doubt]],
+    cohort: Outline,
+    usual: str | None,
+    rules: Collection[str] = (),
+    is_markov: bool = False,
+) -> Iterator[Message]:
+    """`doubts` are by regime. `usual` names the one that is usual care, and `rules` those that were
+    learned. `is_markov` is of the main estimator."""
+
+    def findings(kind: Kind[...]) -> say.Findings:
+        own = {name: [x.finding for x in found if x.kind is kind] for name, found in doubts.items()}
+        return {name: found for name, found in own.items() if found}
+
+    learned = list(rules)
+    if found := findings(say.saved_rule_differs):
+        yield say.saved_rule_differs(found, learned)
+    if found := findings(say.positivity_violated):
+        yield say.positivity_violated(found, learned, usual)
+    if found := findings(say.doses_extrapolated):
+        yield say.doses_extrapolated(found, learned)
+    if found := findings(say.few_followers):
+        yield say.few_followers(found, learned, usual, _smaller_change(cohort))
+    if found := findings(say.rare_treatment):
+        yield say.rare_treatment(found, learned, usual, _smaller_change(cohort))
+    if found := findings(say.poor_dose_weights):
+        yield say.poor_dose_weights(found, learned)
+    if found := findings(say.fragile_estimate):
+        yield say.fragile_estimate(found, learned)
+    if found := findings(say.unclear_blip):
+        yield say.unclear_blip(found, learned, is_markov)
+
+
+def _smaller_change(cohort: Outline) -> str:
+    """A regime, as an expression, that is close to usual care."""
     stages = [cohort.stages[t] for t in cohort.treated]
     common = [x for x in stages[0].levels if all(x in stage.levels for stage in stages)]
     if not common:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from odtr.inference.intervals import Runs
+from odtr.messages.message import Message
 
 if TYPE_CHECKING:
     from odtr.estimators.evidence import Evidence
@@ -14,8 +15,8 @@ if TYPE_CHECKING:
 Target = Literal["score", "plug-in"]
 
 
-def _always_estimable(evidence: "Evidence", regime: str) -> str:
-    return ""
+def _always_estimable(evidence: "Evidence", regime: str) -> Message | None:
+    return None
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class Estimator:
     label: str  # in a table
     title: str  # in the methods paragraph
     estimate: Callable[["Evidence", str], Runs]  # of a regime's value
-    # Why a regime's value cannot be estimated this way, as a phrase; empty if it can.
-    obstacle: Callable[["Evidence", str], str] = _always_estimable
+    # Why a regime's value cannot be estimated this way, if it cannot.
+    obstacle: Callable[["Evidence", str], Message | None] = _always_estimable
     target: Target | None = None  # None to use the regressions of the main estimator
     # Each fold is scored by fits on all the other folds, or on those before it alone.
     training: Literal["fold", "online"] = "fold"

@@ -26,6 +26,8 @@ from odtr.inference.intervals import (
     pool,
 )
 from odtr.inference.scores import StageFit
+from odtr.messages.estimates import few_followers_at_stage
+from odtr.messages.message import Message
 from odtr.positivity.followers import FEWEST, Following
 from odtr.rules.fits import Chain, CurveFits, Decisions, Link
 from odtr.rules.stage_rule import Advice
@@ -168,18 +170,17 @@ class Evidence:
     def following(self, regime: str, estimator: str | None = None) -> Following:
         return Following(self.held_out(regime, estimator), self.weights, self.cap)
 
-    def obstacle(self, regime: str, estimator: str) -> str:
+    def obstacle(self, regime: str, estimator: str) -> Message | None:
         """Why a cross-check cannot be made, if it cannot. The main estimate always is."""
         if estimator == self.question.estimators[0]:
-            return ""
+            return None
         return load_estimator(estimator).obstacle(self, regime)
 
-    def too_few_followers(self, regime: str, estimator: str) -> str:
+    def too_few_followers(self, regime: str, estimator: str) -> Message | None:
         """Why an estimator that rests on the followers alone cannot be used, if it cannot."""
         if not (thin := self.following(regime, estimator).thin_stages()):
-            return ""
-        stage = self.cohort.stages[thin[0]].title
-        return f"its effective sample size is under {FEWEST} at {stage}"
+            return None
+        return few_followers_at_stage(FEWEST, self.cohort.stages[thin[0]].title)
 
     def alike(self, first: str, second: str) -> bool:
         """Whether two regimes give every patient the same treatments, in every split."""

@@ -11,6 +11,8 @@ from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import CrossFit, Evidence
 from odtr.inference.intervals import Estimate, Runs
 from odtr.inference.scores import follower_outcomes
+from odtr.messages.estimates import followers_weight_truncated
+from odtr.messages.message import Message
 
 
 def weighted_mean(evidence: Evidence, fit: CrossFit) -> Estimate:
@@ -23,12 +25,12 @@ def estimate(evidence: Evidence, regime: str) -> Runs:
     return evidence.nested([weighted_mean(evidence, x) for x in evidence.cross_fits(regime, "ipw")])
 
 
-def obstacle(evidence: Evidence, regime: str) -> str:
+def obstacle(evidence: Evidence, regime: str) -> Message | None:
     if too_few := evidence.too_few_followers(regime, "ipw"):
         return too_few
     if evidence.following(regime, "ipw").cap_biases_weighting():
-        return "truncation takes away much of its followers' weight"
-    return ""
+        return followers_weight_truncated()
+    return None
 
 
 ESTIMATOR = Estimator(

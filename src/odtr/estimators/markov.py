@@ -13,6 +13,7 @@ from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.sdr import mean_score
 from odtr.inference.intervals import Runs
+from odtr.messages.message import Message
 
 
 def estimate(evidence: Evidence, regime: str) -> Runs:
@@ -20,7 +21,7 @@ def estimate(evidence: Evidence, regime: str) -> Runs:
     return evidence.nested([mean_score(evidence, fit) for fit in fits])
 
 
-def obstacle(evidence: Evidence, regime: str) -> str:
+def obstacle(evidence: Evidence, regime: str) -> Message | None:
     """A state that holds the time on treatment leaves `never` only its own followers."""
     return evidence.too_few_followers(regime, "markov")
 

@@ -16,6 +16,7 @@ from odtr.estimators.base import Estimator
 from odtr.estimators.evidence import CrossFit, Evidence
 from odtr.inference.intervals import Estimate, Runs
 from odtr.inference.scores import StageFit, regime_products
+from odtr.messages.message import Message
 from odtr.positivity.followers import Following
 
 _EDGE = 1e-4  # keeps logits finite
@@ -73,7 +74,7 @@ def estimate(evidence: Evidence, regime: str) -> Runs:
     )
 
 
-def obstacle(evidence: Evidence, regime: str) -> str:
+def obstacle(evidence: Evidence, regime: str) -> Message | None:
     return evidence.too_few_followers(regime, "tmle")
 
 

@@ -16,9 +16,9 @@ from odtr.learners.base import Candidate, LearnerSpec, Model, Problem
 from odtr.learners.models import Linear
 from odtr.learners.race import Outpaced
 from odtr.learners.registry import cross_fit, load
+from odtr.messages import fitting as say
 from odtr.messages.message import Message
 from odtr.messages.phrases import cause_of
-from odtr.messages.uncoded import note, warning
 
 _ROWS_PER_FOLD = 10
 _RAREST = 5  # a target needs this many rows that differ from the rest
@@ -56,9 +56,9 @@ class SuperFit:
         return FitSummary(role, winner, self.losses, self.notes, params)
 
 
-def unfitted_summary(role: str, reason: str) -> FitSummary:
+def unfitted_summary(role: str, reason: Message) -> FitSummary:
     """What stands for `SuperFit.summary` where no learner could be tried."""
-    return FitSummary(role, "mean", {}, [warning(reason)])
+    return FitSummary(role, "mean", {}, [reason])
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class SuperLearner:
                 constant, [constant], np.zeros(len(y), int), {"name": "mean"}, {}, notes
             )
         if count < self.inner_folds:
-            notes.append(warning("had few patients or clusters, so it used fewer inner folds"))
+            notes.append(say.fewer_inner_folds())
         folds = assign_folds(clusters, count, self.seed)
         bounded = bool(y.min() >= 0 and y.max() <= 1) if bounded is None else bounded
         problem = Problem(x, y, weights, folds, bounded, modifiers, self.seed)
@@ -100,8 +100,7 @@ class SuperLearner:
             # A retry with more memory, or after a repair, must give the same fit.
             if isinstance(error, MemoryError | ImportError):
                 raise error
-            cause = cause_of(error, 200)
-            notes.append(warning(f"dropped the learner {name}, which failed ({cause})"))
+            notes.append(say.learner_failed(name, cause_of(error, 200)))
 
         library = _by_name(self.library)
         ranked: list[tuple[float, int, str, Candidate]] = []
@@ -138,13 +137,13 @@ class SuperLearner:
                 dropped(name, error)
                 continue
             if _misses_the_mean(held_out[name], problem):
-                notes.append(warning(f"used {name}, whose predictions are off even on average"))
+                notes.append(say.predictions_off_on_average(name))
             elif name != "mean" and loss > 0.999 * losses["mean"]:
-                notes.append(note("found nothing that predicts better than the mean"))
+                notes.append(say.nothing_predicts())
             return SuperFit(
                 model, candidate.fold_models, folds, library[name], losses, notes, library
             )
-        notes.append(warning("had no learner left, so it is the mean"))
+        notes.append(say.no_learner_left())
         return SuperFit(constant, plain, folds, {"name": "mean"}, losses, notes, library)
 
 
@@ -172,11 +171,11 @@ def _misses_the_mean(predictions: Array, problem: Problem) -> bool:
 
 def _reasons_for_mean(y: Array, fold_count: int) -> list[Message]:
     if np.ptp(y) == 0:
-        return [note("had the same target for everyone, so it is a constant")]
+        return [say.constant_target()]
     if fold_count < 2:
-        return [warning("had too few patients or clusters to split, so it is the mean")]
+        return [say.too_few_to_split()]
     if np.count_nonzero(y != np.median(y)) < _RAREST:
-        return [note("had a target too rare to split, so it is the mean")]
+        return [say.rare_target()]
     return []
 
 

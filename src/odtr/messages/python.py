@@ -1,6 +1,6 @@
-"""Calls of odtr from Python."""
+"""Using odtr from Python, and its plots."""
 
-from odtr.messages.message import Message, refusal
+from odtr.messages.message import Message, refusal, warning
 from odtr.messages.phrases import counted, listing
 
 SOURCE = "the analysis"  # what a message calls one that has no file
@@ -95,4 +95,20 @@ def wrong_number_of_axes(panels: int, given: int) -> str:
     return (
         f"This plot has {counted(panels, 'panel')}, and `ax` has {given}. Give one Axes for "
         f"each, as `plt.subplots(1, {panels})` makes, or leave `ax` out."
+    )
+
+
+@warning(
+    meaning="Some labels use characters that no font on this machine has.",
+    effect="The figures show boxes in their place. No number or table is affected.",
+    remedy=(
+        "Install a font for that script, such as Noto, and delete matplotlib's font cache. Or "
+        "give other words for those labels under `report`."
+    ),
+)
+def no_font(labels: list[str]) -> str:
+    return (
+        f"No font on this machine can draw {listing(labels, 4)}, so the figures show boxes there. "
+        "The tables are right. Install a font for that script, such as Noto, and delete "
+        "matplotlib's font cache; or give other words under `report`."
     )

@@ -20,5 +20,5 @@ def bias(text: str) -> Message:
     return Message("other", "warning", text, rank=1, is_bias=True)
 
 
-def note(text: str) -> Message:
-    return Message("other", "note", text)
+def note(text: Problem) -> Message:
+    return Message("other", "note", text) if isinstance(text, str) else text

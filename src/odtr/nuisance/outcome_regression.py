@@ -8,6 +8,7 @@ from odtr.arrays import Array
 from odtr.data.design.cohort import Outline
 from odtr.errors import InputError
 from odtr.learners.super_learner import SuperFit, SuperLearner
+from odtr.messages.fitting import empty_training_set
 from odtr.nuisance.risk_set import Sample
 
 
@@ -26,7 +27,7 @@ def fit_outcome(sample: Sample, target: Array, learner: SuperLearner) -> Outcome
     out_of_fold, fitted = np.zeros((2, sample.cohort.n, sample.options))
     if not rows.any():
         if sample.at_risk.any():  # the checks refuse this beforehand
-            raise InputError(f"a training set has nobody to learn from at {sample.stage.title}.")
+            raise InputError(empty_training_set(sample.stage.title))
         return OutcomeFit(fitted, fitted, (low, high), None)
     x, rest = sample.history(rows, with_treatment=True), sample.history(others, with_treatment=True)
     fit = sample.fit(learner, x, target, rows, sample.treatment_width)

@@ -1,9 +1,10 @@
 """Bind an analysis's regimes and rules to the cohort's stages, and refuse what cannot work."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from odtr.data.design.cohort import Cohort
 from odtr.data.design.roles import common_tailoring
 from odtr.data.design.scope import Scope
 from odtr.diagnostics.violations import beyond_doses
-from odtr.diagnostics.warnings import doubt_remarks
+from odtr.diagnostics.warnings import Doubt, regime_warnings
 from odtr.errors import InputError
 from odtr.inference.scores import NO_CAP, default_cap
+from odtr.messages import regimes as say
+from odtr.messages.estimates import doses_extrapolated
 from odtr.messages.message import Message
-from odtr.messages.phrases import listing
-from odtr.messages.uncoded import Problem, note
+from odtr.messages.methods import in_rule, too_few_for_online
 from odtr.pipeline.entries import assignment
 from odtr.pipeline.methods import needs_ranking, specs
 from odtr.pipeline.missingness import Missingness
@@ -52,10 +54,11 @@ class Binding:
 
 class Binder:
     def __init__(
-        self, analysis: Analysis, cohort: Cohort, source: str, problems: list[Problem]
+        self, analysis: Analysis, cohort: Cohort, source: str, problems: list[Message]
     ) -> None:
         self.analysis, self.cohort, self.source, self.problems = analysis, cohort, source, problems
-        self._absent: list[str] = []  # on the labels that lists name, and the data lack
+        self._absent: list[Any] = []  # on the labels that lists name, and the data lack
+        self._blamed = set[tuple[Message, str, str]]()
         self.missingness = Missingness(analysis, cohort.outline)
         cap = analysis.weight_cap
         self.cap = default_cap(cohort.n) if cap == "auto" else NO_CAP if cap == "none" else cap
@@ -63,24 +66,21 @@ class Binder:
     def bind(self) -> Binding:
         regimes: dict[str, dict[int, Tree]] = {name: {} for name in self.analysis.regimes}
         for name, entries in self.analysis.regimes.items():
-            for t, text in self._by_stage(entries, f"regime '{name}'").items():
-                with self._blame(f"regime '{name}' ({entry_text(text)[:80]})", t):
+            for t, text in self._by_stage(entries, say.in_regime(name)).items():
+                with self._blame(say.in_regime(name, entry_text(text)[:80]), t, text):
                     regimes[name][t] = self._assignment(text, t)
-                    self.missingness.read_by(f"regime '{name}'", columns_in(regimes[name][t]))
+                    self.missingness.read_by(say.in_regime(name), columns_in(regimes[name][t]))
         rules = {name: self._rule(name, rule) for name, rule in self.analysis.learned.items()}
         if "online" in self.analysis.estimators and self.cohort.units.max() < _FEWEST_ONLINE - 1:
-            self.problems.append(
-                f"{self.source}: the online estimator needs at least {_FEWEST_ONLINE} clusters or "
-                "patients, as it scores none of the first folds. Use sdr."
-            )
+            self.problems.append(too_few_for_online(_FEWEST_ONLINE).at(self.source))
         rivals = {
             name: self._rivals(regimes, rules[name]) if _method(rule).has_contest else {}
             for name, rule in self.analysis.learned.items()
         }
-        problems = list[Problem]()
+        problems = list[Message]()
         asked = bind_questions(self.analysis, self.cohort, self.missingness, problems)
-        self.problems += [f"{self.source}: {problem}" for problem in problems]
-        notes = [*self.missingness.remarks(), *map(note, dict.fromkeys(self._absent))]
+        self.problems += [problem.at(self.source) for problem in problems]
+        notes = [*self.missingness.remarks(), *dict.fromkeys(self._absent)]
         foreseen = [] if self.problems else self._foreseen(regimes)
         return Binding(
             regimes, rules, rivals, asked, self.cap, self.missingness.known, notes, foreseen
@@ -92,9 +92,9 @@ class Binder:
             shifts = {
                 t: policy_at(cohort, t, x) for t, x in trees.items() if cohort.stages[t].is_dose
             }
-            if doubt := beyond_doses(cohort, shifts):
-                doubts[name] = [doubt]
-        return doubt_remarks(doubts, cohort.outline, usual=None)
+            if finding := beyond_doses(cohort, shifts):
+                doubts[name] = [Doubt(doses_extrapolated, finding)]
+        return list(regime_warnings(doubts, cohort.outline, usual=None))
 
     def _rivals(
         self, regimes: dict[str, dict[int, Tree]], rule: dict[int, RuleSettings]
@@ -121,63 +121,57 @@ class Binder:
         return replace(scope, absent=self._absent)
 
     @contextmanager
-    def _blame(self, what: str, t: int) -> Iterator[None]:
-        """Record a problem once, though a shared entry repeats it at every stage."""
+    def _blame(self, within: Message, t: int, entry: object) -> Iterator[None]:
+        """Record each problem of an entry once, though a shared one repeats it at every stage."""
         try:
             yield
         except InputError as error:
-            start = f"{self.source}: {what} at "
-            if not any(
-                str(p).startswith(start) and str(p).endswith(str(error)[-40:])
-                for p in self.problems
-            ):
-                self.problems.append(f"{start}{self.cohort.stages[t].title}: {error}")
+            place = say.at_stage(within, self.cohort.stages[t].title)
+            for refusal in error.refusals:
+                if (key := (within, repr(entry), refusal.code)) not in self._blamed:
+                    self._blamed.add(key)
+                    self.problems.append(refusal.at(place).at(self.source))
 
-    def _by_stage(self, entries: list[T], what: str) -> dict[int, T]:
+    def _by_stage(self, entries: list[T], within: Message) -> dict[int, T]:
         treated = self.cohort.treated
         if len(entries) in (1, len(treated)) or self.analysis.horizon and entries[len(treated) :]:
             return dict(zip(treated, entries * len(treated)))
-        self.problems.append(
-            f"{self.source}: {what} has {len(entries)} entries for {len(treated)} treated stages. "
-            "Give one for all, or one for each."
-        )
+        refusal = say.wrong_number_of_entries(within, len(entries), len(treated))
+        self.problems.append(refusal.at(self.source))
         return {}
 
-    def _refuse_rows(self, rows: Array, t: int, problem: str, remedy: str) -> None:
+    def _refuse_rows(self, rows: Array, t: int, problem: Callable[[Message], Message]) -> None:
+        """`problem` makes the refusal from the detail that says which patients."""
         rows = rows & self.cohort.decides(t)
         if rows.any():
             first = int(rows.argmax())
-            who = f"id {self.cohort.ids[first]}, " if self.analysis.id else ""
-            where = f"{who}row {self.cohort.rows[first]} of the data"
-            raise InputError(f"{problem} for {rows.sum():,} patients (first: {where}). {remedy}")
+            first_id = self.cohort.ids[first] if self.analysis.id else None
+            raise InputError(
+                problem(say.some_patients(rows.sum(), first_id, self.cohort.rows[first]))
+            )
 
     def _assignment(self, entry: Entry, t: int) -> Tree:
         tree = assignment(self._scope(t), entry)
         stage = self.cohort.stages[t]
         if len(found := coins(tree)) > COINS or any(map(coins, found.values())):
-            raise InputError(
-                f"it has over {COINS} of chance(), or one inside another. Simplify it."
-            )
-        remedy = "Correct it, or if a value is missing there, say what to do with missing(column)."
-        if not is_certain(tree):
-            remedy += (
-                " A chance must be from 0 to 1, and min() or max() keeps a dose within bounds."
-            )
-        what = "no dose" if stage.is_dose else f"none of the treatments {listing(stage.levels)}"
+            raise InputError(say.too_many_chances(COINS))
+        levels = None if stage.is_dose else stage.levels
         self._refuse_rows(
-            policy_at(self.cohort, t, tree).treatment < 0, t, f"it gives {what}", remedy
+            policy_at(self.cohort, t, tree).treatment < 0,
+            t,
+            lambda patients: say.regime_gives_nothing(patients, levels, not is_certain(tree)),
         )
         return tree
 
     def _rule(self, name: str, rule: Rule) -> dict[int, RuleSettings]:
         analysis = self.analysis
         defaults = (
-            self._by_stage(rule.default, f"`default` of rule '{name}'")
+            self._by_stage(rule.default, say.in_key("default", name))
             if rule.default and not rule.defers
             else {}
         )
         forbid = {
-            label: self._by_stage(entries, f"`forbid` of rule '{name}'")
+            label: self._by_stage(entries, say.in_key("forbid", name))
             for label, entries in rule.forbid.items()
         }
         stages = {}
@@ -186,26 +180,27 @@ class Binder:
             scope = self._scope(t)
             tailoring, default, limits = stage.history, 0, []
             given = analysis.stage(stage.number).tailoring
-            with self._blame("`tailoring`", t):
+            with self._blame(say.in_key("tailoring"), t, given):
                 tailoring = stage.history if given is None else scope.tailoring(given)
                 if rule.shared:
                     tailoring = common_tailoring(
                         self.cohort.outline, t, tailoring, given is not None
                     )
-            with self._blame(f"`default` of rule '{name}'", t):
+            with self._blame(say.in_key("default", name), t, defaults.get(t)):
                 default = scope.level(defaults[t]) if defaults else 0
-            with self._blame(f"`forbid` of rule '{name}'", t):
-                limits = self._limits({k: v[t] for k, v in forbid.items() if v}, t)
+            conditions = {label: texts[t] for label, texts in forbid.items() if texts}
+            with self._blame(say.in_key("forbid", name), t, conditions):
+                limits = self._limits(conditions, t)
                 if rule.budget is not None and any(x["treatment"] == default for x in limits):
-                    raise InputError(
-                        "a budget cannot be kept if the default is forbidden. Drop one."
-                    )
+                    raise InputError(say.budget_with_forbidden_default())
             tailoring = self.missingness.usable(tailoring, named=given is not None)
             read = [x for limit in limits for x in columns_in(limit["when"])]
             self.missingness.read_by(
-                f"rule '{name}'", read + stage.history if rule.min_probability else read
+                in_rule(name), read + stage.history if rule.min_probability else read
             )
-            self.missingness.read_by("`eligible`", columns_in(stage.eligible or ["unknown"]))
+            self.missingness.read_by(
+                say.in_key("eligible"), columns_in(stage.eligible or ["unknown"])
+            )
             if stage.randomised and not self.problems:
                 limits = limits + ruled_out(self.cohort, t, analysis, tailoring)
             stages[t] = RuleSettings(
@@ -246,14 +241,11 @@ class Binder:
                 "text": text,
             }
             holds = self.cohort.variables.evaluate(limit["when"])
-            remedy = "Say what to do with missing(column)."
-            self._refuse_rows(np.isnan(holds), t, f"'{text}' rests on a missing value", remedy)
+            self._refuse_rows(np.isnan(holds), t, partial(say.limit_rests_on_missing, text))
             barred[:, limit["treatment"]] |= holds != 0
             limits.append(limit)
         if limits:
-            self._refuse_rows(
-                barred.min(axis=1), t, "it forbids every treatment", "Leave them one."
-            )
+            self._refuse_rows(barred.min(axis=1), t, say.every_treatment_forbidden)
         return limits
 
 

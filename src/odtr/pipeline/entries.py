@@ -2,7 +2,7 @@
 
 from odtr.data.design.scope import Scope, part_of
 from odtr.errors import InputError
-from odtr.messages.phrases import listing
+from odtr.messages import regimes as say
 from odtr.spec.expressions import Tree, columns_in, rewritten
 from odtr.spec.labels import USUAL, joint_parts, position, yes_level
 
@@ -15,10 +15,7 @@ def assignment(scope: Scope, entry: str | dict[str, str]) -> Tree:
     if stage.is_dose:
         parsed = scope.parse(entry, (["column", USUAL], None))
         if parsed.is_condition or parsed.is_text or USUAL not in columns_in(parsed.tree):
-            raise InputError(
-                "hardly anyone gets one exact dose, so it cannot be estimated. Write a change "
-                'to the usual one, as in "usual() + 1", or give the stage `bins`.'
-            )
+            raise InputError(say.exact_dose())
         return parsed.tree
     return _choice(scope, entry, ["column", USUAL], stage.levels)
 
@@ -30,20 +27,15 @@ def _choice(scope: Scope, text: str, usual: Tree, levels: list[str]) -> Tree:
         parsed = scope.parse(text, (usual, levels))
     except InputError as error:
         if text.replace(" ", "").isalnum():
-            raise InputError(f"{error} The treatments are {listing(levels)}.") from None
+            raise InputError(error.refusals[0].followed_by(say.the_treatments(levels))) from None
         raise
     if not parsed.is_condition:
         if parsed.tree[0] == "label" and position(parsed.tree[1], levels) is None:
-            raise InputError(
-                f"'{parsed.tree[1]}' is not a treatment here. Use one of {listing(levels)}."
-            )
+            raise InputError(say.no_such_treatment(parsed.tree[1], levels))
         return parsed.tree
     yes = yes_level(levels)
     if yes is None:
-        raise InputError(
-            f"a condition alone does not say which of {listing(levels)} to give. Write "
-            f"\"'{levels[-1]}' if condition else '{levels[0]}'\"."
-        )
+        raise InputError(say.condition_without_treatments(levels))
     return ["if", parsed.tree, ["label", levels[yes]], ["label", levels[1 - yes]]]
 
 
@@ -51,8 +43,7 @@ def _joint(scope: Scope, entries: dict[str, str]) -> Tree:
     """A part that is left out stays as usual."""
     stage, tests = scope.stages[scope.t], []
     if strange := [name for name in entries if name not in stage.parts]:
-        remedy = f"Use {listing(stage.parts)}." if stage.parts else "Give the treatment alone."
-        raise InputError(f"'{strange[0]}' is not a part of a joint treatment here. {remedy}")
+        raise InputError(say.no_such_part(strange[0], stage.parts))
     for part in stage.parts:
         chosen = _choice(
             scope, entries.get(part, USUAL), *part_of(USUAL, stage.levels, stage, part)

@@ -5,12 +5,9 @@ sees which are missing then sees the future, unless the gaps were there when it 
 """
 
 from odtr.data.design.cohort import Outline
+from odtr.messages import regimes as say
 from odtr.messages.message import Message
-from odtr.messages.phrases import listing
-from odtr.messages.uncoded import note, warning
 from odtr.spec.model import Analysis
-
-_REMEDY = "If a gap was known at the decision, list its column under `known_gaps`."
 
 
 class Missingness:
@@ -21,7 +18,7 @@ class Missingness:
         self.known = [name for name in incomplete if name in declared]
         self._unknown = set(incomplete) - declared
         self._dropped: dict[str, bool] = {}  # whether the user had named it
-        self._readers: dict[str, set[str]] = {}
+        self._readers: dict[Message, set[str]] = {}
 
     def usable(self, tailoring: list[str], named: bool) -> list[str]:
         for name in self._unknown.intersection(tailoring):
@@ -31,20 +28,16 @@ class Missingness:
     def imputed(self, names: list[str]) -> list[str]:
         return [name for name in names if name in self._unknown]
 
-    def read_by(self, reader: str, names: list[str]) -> None:
+    def read_by(self, reader: Message, names: list[str]) -> None:
         if found := self._unknown.intersection(names):
             self._readers.setdefault(reader, set()).update(found)
 
     def remarks(self) -> list[Message]:
         found = [
-            warning(
-                f"Under imputation, {reader} rests on whether {listing(sorted(names), 4)} is "
-                f"missing, which may depend on the outcome and so bias its value. {_REMEDY}"
-            )
-            for reader, names in self._readers.items()
+            say.decision_on_imputed_gap(x, sorted(names)) for x, names in self._readers.items()
         ]
-        if self._dropped:
-            remark = warning if any(self._dropped.values()) else note
-            names = listing(sorted(self._dropped), 4)
-            found.append(remark(f"No rule tailors on {names}, whose gaps are imputed. {_REMEDY}"))
+        if any(self._dropped.values()):
+            found.append(say.tailoring_variable_imputed(sorted(self._dropped)))
+        elif self._dropped:
+            found.append(say.imputed_not_tailored_on(sorted(self._dropped)))
         return found

@@ -6,8 +6,8 @@ from odtr.data.design.cohort import Cohort
 from odtr.data.design.scope import Scope, history
 from odtr.data.design.stage_alignment import align_stages
 from odtr.errors import InputError
+from odtr.messages import methods as say
 from odtr.messages.message import Message
-from odtr.messages.uncoded import Problem, note
 from odtr.rules.methods.registry import METHODS
 from odtr.spec.derived import expanded, sources
 from odtr.spec.expressions import Tree
@@ -17,7 +17,7 @@ _HAS_WINDOW = re.compile(r"lag\s*\(|,\s*\d+\s*\)")  # as lag(x) and total(x, 6) 
 
 
 def settled(
-    given: Analysis, analysis: Analysis, cohort: Cohort, problems: list[Problem]
+    given: Analysis, analysis: Analysis, cohort: Cohort, problems: list[Message]
 ) -> Analysis:
     """The analysis with `pooled`, `history` and `cross_checks` as they will be used. The cohort's
     histories are cut to that window, as preparing it again would."""
@@ -28,13 +28,13 @@ def settled(
         return analysis
     obstacle = _against_pooling(analysis, cohort)
     if analysis.pooled and obstacle:
-        problems.append(f"the stages cannot be pooled, as {obstacle}. Remove `pooled`.")
+        problems.append(say.cannot_pool(obstacle))
     against_markov = obstacle or _against_markov(analysis)
     if is_main and analysis.pooled is False:
-        problems.append("`estimator: markov` needs pooled models. Remove `pooled: false`.")
+        problems.append(say.markov_needs_pooling())
     if is_named and against_markov:
         key = "estimator" if is_main else "cross_checks"
-        problems.append(f"`markov` cannot be used, as {against_markov}. Remove it from `{key}`.")
+        problems.append(say.cannot_use_markov(key, against_markov))
     pooled = not obstacle and (
         analysis.pooled if analysis.pooled is not None else is_long or is_main
     )
@@ -84,29 +84,30 @@ def computed_covariates(analysis: Analysis, cohort: Cohort) -> dict[str, dict[in
 def pooling_notes(given: Analysis, analysis: Analysis, cohort: Cohort) -> list[Message]:
     if given.pooled is None and not analysis.pooled and cohort.stages[-1].number + 1 > LONG:
         reason = _against_pooling(analysis, cohort)
-        return [note(f"Each stage has its own models, which takes longer, as {reason}.")]
+        return [say.not_pooled(reason)] if reason else []
     return []
 
 
-def _against_pooling(analysis: Analysis, cohort: Cohort) -> str:
+def _against_pooling(analysis: Analysis, cohort: Cohort) -> Message | None:
     if analysis.imputations and cohort.outline.incomplete:
-        return "`imputations` are made stage by stage"
+        return say.imputed_by_stage()
     if any(rule.min_probability for rule in analysis.learned.values()):
-        return "`min_probability` stores each stage's own propensity"
+        return say.propensity_stored_by_stage()
     if "online" in analysis.estimators:
-        return "the online estimator fits each stage apart"
-    return align_stages(cohort.outline).obstacle
+        return say.online_by_stage()
+    obstacle: object = align_stages(cohort.outline).obstacle
+    if obstacle and isinstance(obstacle, str):  # until the alignment gives it a code
+        return Message("other", "detail", obstacle)
+    return obstacle if isinstance(obstacle, Message) else None
 
 
-def _against_markov(analysis: Analysis) -> str:
+def _against_markov(analysis: Analysis) -> Message | None:
     if analysis.outcome:
-        return (
-            "a final `outcome` may depend on all of the past, which no state can be shown to hold"
-        )
+        return say.outcome_has_no_state()
     for name, rule in analysis.learned.items():
         if rule.budget is not None or rule.defers:
-            return f"rule '{name}' has {'`default: usual()`' if rule.defers else 'a `budget`'}"
-    return ""
+            return say.rule_not_markov(name, rule.defers)
+    return None
 
 
 def _cut_histories(cohort: Cohort, window: int | None) -> None:

@@ -5,7 +5,8 @@ import numpy as np
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.scope import Scope
 from odtr.errors import InputError
-from odtr.messages.uncoded import Problem
+from odtr.messages import regimes as say
+from odtr.messages.message import Message
 from odtr.pipeline.missingness import Missingness
 from odtr.results.fitted import Asked, Grouping
 from odtr.results.subgroups import members
@@ -18,7 +19,7 @@ _SMALLEST = 10  # patients in a subgroup
 
 
 def bind_questions(
-    analysis: Analysis, cohort: Cohort, missingness: Missingness, problems: list[Problem]
+    analysis: Analysis, cohort: Cohort, missingness: Missingness, problems: list[Message]
 ) -> Asked:
     scopes = [
         Scope.of(analysis, cohort.stages, t, cohort.outline.levels)
@@ -31,7 +32,7 @@ def bind_questions(
             subgroups[text] = _grouping(text, scopes[0], cohort)
             _refuse_imputed(missingness, columns_in(subgroups[text].tree))
         except InputError as error:
-            problems.append(f"subgroup '{text}': {error}")
+            problems += error.at(say.in_subgroup(text)).refusals
     for text in analysis.modifiers:
         errors = []
         for t, names in modifiers.items():
@@ -42,16 +43,13 @@ def bind_questions(
             except InputError as error:  # an earlier stage may not know it yet
                 errors.append(error)
         if len(errors) == len(modifiers):
-            problems.append(f"modifier '{text}': {errors[-1]}")
+            problems += errors[-1].at(say.in_modifier(text)).refusals
     return Asked(subgroups, modifiers if analysis.modifiers else {})
 
 
 def _refuse_imputed(missingness: Missingness, names: list[str]) -> None:
     if found := missingness.imputed(names):
-        raise InputError(
-            f"'{found[0]}' is imputed, so its true value is not known for everyone. Leave it out, "
-            "or if its gaps were known at the decision, list it under `known_gaps`."
-        )
+        raise InputError(say.grouping_by_imputed(found[0]))
 
 
 def _grouping(text: str, scope: Scope, cohort: Cohort) -> Grouping:
@@ -59,12 +57,8 @@ def _grouping(text: str, scope: Scope, cohort: Cohort) -> Grouping:
     parsed = scope.parse(f"`{text}`" if is_name else text)
     grouping = Grouping(parsed.tree, parsed.is_condition, parsed.levels or [])
     if len(np.unique(cohort.variables.evaluate(parsed.tree))) > _MOST_LEVELS:
-        raise InputError(
-            f'it has over {_MOST_LEVELS} values. Write a condition, as in "{text} >= 65".'
-        )
+        raise InputError(say.subgroup_has_many_values(text, _MOST_LEVELS))
     sizes = [int(rows.sum()) for rows in members(grouping, cohort.variables).values()]
     if sum(size >= _SMALLEST for size in sizes) < 2:
-        raise InputError(
-            f"it does not make two groups of {_SMALLEST} patients. Correct or remove it."
-        )
+        raise InputError(say.subgroup_too_small(_SMALLEST))
     return grouping

@@ -10,6 +10,7 @@ from odtr.access import readers_of
 from odtr.data.records.built import StudyTable
 from odtr.errors import InputError, OdtrWarning
 from odtr.messages import python as say
+from odtr.messages.frame import messages_frame
 from odtr.messages.phrases import counted
 from odtr.report import rule_figures
 from odtr.report.text import result_summary, wrapped
@@ -47,8 +48,10 @@ class Result:
         The rule fitted on everyone. `rules` has each by name, if there are several.
     verdict : str
         Whether the rule is shown to be better.
+    messages : DataFrame
+        code, level, text, fields: each warning and note. docs/messages.md explains the warnings.
     warnings, notes : list of str
-        Reasons to doubt the result, and remarks on what was done.
+        Their text alone: reasons to doubt the result, and remarks on what was done.
 
     Examples
     --------
@@ -93,9 +96,10 @@ class Result:
             results.summary, results.recommendations
         )
         self.rules = {name: LearnedRule.of(rule) for name, rule in results.summary.rules.items()}
-        self.warnings: list[str] = self._findings.remarks("warning")
+        self.messages: pd.DataFrame = messages_frame(results.summary.notes)
+        self.warnings: list[str] = [x.text for x in self._findings.remarks("warning")]
         self.verdict: str = " ".join(x.headline for x in verdicts(self._findings))
-        self.notes: list[str] = self._findings.remarks("note")
+        self.notes: list[str] = [x.text for x in self._findings.remarks("note")]
 
     @property
     def rule(self) -> LearnedRule:
@@ -327,7 +331,7 @@ class Result:
         from odtr.report.fonts import fonts_for  # matplotlib is slow to import
 
         with fonts_for(self._findings) as remarks, plain_labels(ax):
-            for text in remarks:
-                warnings.warn(text, OdtrWarning, stacklevel=3)
+            for remark in remarks:
+                warnings.warn(getattr(remark, "printed", remark), OdtrWarning, stacklevel=3)
             figure = draw(self._findings, *arguments, ax=ax)
         return figure if figure.axes else blank()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from textwrap import fill
 
+from odtr.messages.message import Message
 from odtr.report.rule_text import overrides_sentence, statements
 from odtr.report.verdict import verdicts
 from odtr.results.estimates import display as estimates_display
@@ -19,7 +20,7 @@ def wrapped(label: str, texts: Sequence[str]) -> list[str]:
     ]
 
 
-def result_summary(f: Findings, notes: Sequence[str] = ()) -> str:
+def result_summary(f: Findings, notes: Sequence[Message | str] = ()) -> str:
     lines = [
         f"{f.title}: {f.cohort.n:,} patients",
         *wrapped("", [x for x in [f.wording.notice] if x]),
@@ -42,5 +43,6 @@ def result_summary(f: Findings, notes: Sequence[str] = ()) -> str:
             lines.append("  The report has the other stages.")
         lines += [*wrapped("  ", [x for x in [overrides_sentence(f, name)] if x]), ""]
     table = estimates_display(f)
-    lines += [table.caption, table.text(), "", *wrapped("Warning: ", f.remarks("warning"))]
-    return "\n".join([*lines, *wrapped("Note: ", notes)]).rstrip() + "\n"
+    warnings = [x.printed for x in f.remarks("warning")]
+    lines += [table.caption, table.text(), "", *wrapped("Warning: ", warnings)]
+    return "\n".join([*lines, *wrapped("Note: ", list(map(str, notes)))]).rstrip() + "\n"

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from odtr.estimators.registry import load_estimator
+from odtr.messages.estimates import saved_rule_differs
 from odtr.messages.phrases import joined
 from odtr.results.comparisons import COMPARISONS, Compared
 from odtr.results.contrasts import CONTRASTS, Contrast
@@ -63,12 +64,15 @@ def _verdict(f: Findings, name: str) -> Verdict:
         [*_claims(f, name, found), *_assumption(f, found), *_markov(f, name, found)]
     )
     thin = f.summary.thin.get(name)
-    caution = thin and f"Support in the data is too thin to rely on the next number: {thin}."
+    caution = (
+        f"Support in the data is too thin to rely on the next number: {thin}." if thin else None
+    )
     return Verdict(name, tone, headline, caution, _value(f, name), texts)
 
 
-def _unlike_judged(f: Findings, name: str) -> str:
-    return next((x.unlike_judged for x in f.rows(SAVED_RULES) if x.regime == name), "")
+def _saved_rule_differs(f: Findings, name: str) -> bool:
+    warnings = (x for x in f.summary.notes if x.is_a(saved_rule_differs))
+    return any(name in x.fields["findings"] for x in warnings)
 
 
 def _claims(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
@@ -80,7 +84,8 @@ def _claims(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
     def others(finding: Finding, word: str = "and") -> str:
         return joined([f.regime(x.other) for x in found if x.finding == finding], word)
 
-    if reason := _unlike_judged(f, name):
+    if differs := _saved_rule_differs(f, name):
+        reason = next(x.unlike_judged for x in f.rows(SAVED_RULES) if x.regime == name)
         yield (
             f"No benefit is claimed for {subject}, which is unlike the cross-fitted rules: "
             f"{reason}."
@@ -89,7 +94,7 @@ def _claims(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
     if claims:
         yield f"{capital} {'; it '.join(claims)}."
     if others("unsure"):
-        who = "it" if claims or reason else subject
+        who = "it" if claims or differs else subject
         yield f"The data cannot say whether {who} beats {others('unsure', 'or')}."
     if not found:
         yield f"{capital} has nothing to be compared with."
@@ -129,7 +134,7 @@ def _markov(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
 
 def _value(f: Findings, name: str) -> str:
     row = next(x for x in f.rows(ESTIMATES) if x.regime == name)
-    who = "the folds' rules" if _unlike_judged(f, name) else "it"
+    who = "the folds' rules" if _saved_rule_differs(f, name) else "it"
     text = (
         f"If every patient followed {who}, the {f.measure} would be an estimated "
         f"{f.number(row.estimate)} ({f.level} interval {f.number(row.ci_low)} to "
@@ -195,7 +200,7 @@ def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> _Comp
             f" It looks {finding}, but the risk of the competing event differs the other way, by "
             f"{side * facts.competing:.2g}, and those patients can have no more of this."
         )
-    elif unlike := [f.regime(x) for x in (name, other) if _unlike_judged(f, x)]:
+    elif unlike := [f.regime(x) for x in (name, other) if _saved_rule_differs(f, x)]:
         text += f" It looks {finding}, but that is not {joined(unlike)} as saved."
     elif _is_narrow_win(f, row, winner=name if finding == "better" else other):
         text += (

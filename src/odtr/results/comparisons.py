@@ -8,9 +8,9 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.follow_up import Exit
-from odtr.diagnostics.warnings import Kind
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Estimate, Interval, e_value, paired
+from odtr.messages.estimates import positivity_violated
 from odtr.results.contrasts import CONTRASTS
 from odtr.results.fitted import Fitted
 from odtr.results.table import Table
@@ -58,7 +58,7 @@ def _by_markov(fitted: Fitted, first: str, second: str) -> Interval | None:
     if any(evidence.obstacle(name, "markov") for name in (first, second)):
         return None
     doubts = [x for name in (first, second) for x in fitted.diagnoses[name].doubts]
-    if any(x.kind is Kind.UNSEEN and not x.is_about_advice for x in doubts):
+    if any(x.kind is positivity_violated and not x.is_about_advice for x in doubts):
         return None  # no assumption about the state can supply what was never done
     ours, theirs = (evidence.runs(name, "markov") for name in (first, second))
     return evidence.interval(paired(ours, theirs, Estimate.minus))

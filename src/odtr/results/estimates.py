@@ -6,6 +6,7 @@ from textwrap import fill
 
 import numpy as np
 
+from odtr.messages.estimates import together
 from odtr.results.contrasts import CONTRASTS, Contrast
 from odtr.results.display import Display, filled
 from odtr.results.estimators import Value, values
@@ -34,7 +35,7 @@ def compute(fitted: Fitted) -> Iterator[MainValue]:
     for row in values(fitted.evidence, fitted.evidence.question.estimators[0]):
         numbers = row.estimate, row.std_error, row.ci_low, row.ci_high
         found = fitted.diagnoses[row.regime].doubts
-        doubts = "; ".join(x.text for x in found if not x.is_about_advice)
+        doubts = together([x.finding for x in found if not x.is_about_advice])
         yield MainValue(row.regime, *numbers, row.measure, row.estimator, doubts)
 
 

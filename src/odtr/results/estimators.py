@@ -41,7 +41,7 @@ def values(evidence: Evidence, estimator: str) -> list[CrossCheck]:
         else:
             x = evidence.interval(evidence.runs(name, estimator))
         numbers = x.estimate, x.std_error, x.ci_low, x.ci_high
-        rows.append(CrossCheck(name, *numbers, measure, estimator, obstacle))
+        rows.append(CrossCheck(name, *numbers, measure, estimator, str(obstacle or "")))
     return rows
 
 

@@ -10,6 +10,7 @@ from odtr.access import OWNER, Readers
 from odtr.data.records.built import StudyTable
 from odtr.data.sources.columns import csv_text, typed
 from odtr.files import atomic, write_text
+from odtr.messages.frame import messages_frame
 from odtr.results.findings import Summary
 from odtr.results.recommendations import recommendations_frame
 from odtr.results.registry import file_tables
@@ -17,6 +18,7 @@ from odtr.results.summary import Results
 from odtr.rules.learned_rule import LearnedRule
 
 STAGES = "stages.csv"  # the table that `timeline` built
+MESSAGES = "messages.csv"
 VERSION = "version.txt"  # of the odtr that made the tables
 _BLOCK = 200_000
 
@@ -24,7 +26,7 @@ _BLOCK = 200_000
 def result_files(rules: list[str]) -> list[str]:
     """What `export_results` writes, but for recommendations.csv, which has a row per patient."""
     files = [f"{table.name}.csv" for table in file_tables()]
-    files.append(VERSION)
+    files += [MESSAGES, VERSION]
     if rules:
         files.append("rule.json")
     if len(rules) > 1:
@@ -52,6 +54,7 @@ def export_results(results: Results, folder: Path, readers: Readers = OWNER) -> 
         csv_text(recommendations_frame(results.summary, results.recommendations)),
         readers,
     )
+    write_text(folder / MESSAGES, csv_text(messages_frame(results.summary.notes)))
     write_text(folder / VERSION, f"odtr {__version__}\n")
     rules = {name: LearnedRule.of(rule) for name, rule in results.summary.rules.items()}
     for old in [*folder.glob("rules/*.json"), *folder.glob("rule.json")]:

@@ -27,7 +27,7 @@ class Summary:
     cohort: Outline
     tables: dict[str, list[Json]]  # each table's rows as plain data; `rows` gives them their type
     rules: dict[str, RuleDocument]
-    thin: dict[str, str]  # by regime: why the data can hardly estimate it
+    thin: dict[str, Message]  # by regime: why the data can hardly estimate it
     notes: list[Message]
 
     def rows(self, table: Table[Row]) -> list[Row]:
@@ -108,8 +108,8 @@ class Findings:
             label, f"treatment {label}" if is_number(label) else label
         )
 
-    def remarks(self, level: Literal["warning", "note"]) -> list[str]:
-        return [remark.text for remark in self.summary.notes if remark.level == level]
+    def remarks(self, level: Literal["warning", "note"]) -> list[Message]:
+        return [remark for remark in self.summary.notes if remark.level == level]
 
     def words(self, rule: str) -> Wording:
         document = self.summary.rules[rule]

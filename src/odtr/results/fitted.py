@@ -9,6 +9,7 @@ from odtr.diagnostics.markov import markov_doubts
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.sdr import at_horizons
 from odtr.inference.intervals import Runs
+from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
 from odtr.results.table import Row, Table
 from odtr.rules.fits import Chain, Decisions
@@ -60,7 +61,7 @@ class Fitted:
         }
 
     @cached_property
-    def markov_doubts(self) -> list[str]:
+    def markov_doubts(self) -> list[Message]:
         return markov_doubts(self.evidence, self.states)
 
     @cached_property

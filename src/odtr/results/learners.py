@@ -9,16 +9,14 @@ import numpy as np
 from odtr.data.design.cohort import Outline
 from odtr.estimators.evidence import Evidence
 from odtr.learners.super_learner import FitSummary
+from odtr.messages.fitting import in_models
 from odtr.messages.message import Message
-from odtr.messages.phrases import listing
-from odtr.messages.uncoded import note, warning
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.table import Contents, Part, Table, TablePart
 from odtr.rules.fits import Chain
 
-_REMEDY = "Use other `learners` or, if late stages have few patients, an earlier `horizon`."
 Fits = list[tuple[int, FitSummary]]  # each with its stage
 
 
@@ -72,20 +70,17 @@ def learner_losses(cohort: Outline, fits: Fits) -> list[LearnerLoss]:
 
 def learner_notes(cohort: Outline, fits: Fits) -> list[Message]:
     """The fits' own remarks, each once, with the models and stages that it applies to."""
-    places: dict[tuple[str, str], dict[str, set[int]]] = {}
+    places: dict[Message, dict[str, set[int]]] = {}
     for t, fit in fits:
         for remark in fit.notes:
-            places.setdefault((remark.level, remark.text), defaultdict(set))[fit.role].add(t)
-    notes: list[Message] = []
-    for (level, text), roles in places.items():
-        where = "; ".join(
-            role
-            if role.startswith("pooled")
-            else f"{role} at {listing((cohort.stages[t].title for t in sorted(stages)), 4)}"
-            for role, stages in sorted(roles.items())
-        )
-        said = f"In some folds a model {text}: {where}."
-        notes.append(note(said) if level == "note" else warning(f"{said} {_REMEDY}", 7))
+            places.setdefault(remark, defaultdict(set))[fit.role].add(t)
+    notes = []
+    for remark, roles in places.items():
+        models = {
+            role: [] if role.startswith("pooled") else [cohort.stages[t].title for t in sorted(at)]
+            for role, at in sorted(roles.items())
+        }
+        notes.append(remark.followed_by(in_models(models, remark.level == "warning"), ": "))
     return notes
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from odtr.diagnostics.markov import markov_remarks
-from odtr.diagnostics.warnings import doubt_remarks
+from odtr.diagnostics.warnings import regime_warnings
+from odtr.estimators.registry import load_estimator
+from odtr.messages.estimates import weights_truncated
 from odtr.messages.message import Message
-from odtr.messages.phrases import listing, significant
-from odtr.messages.uncoded import note
 from odtr.results.findings import Summary
 from odtr.results.fitted import Fitted
 from odtr.results.learners import all_fits, learner_notes
@@ -27,15 +27,16 @@ def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Messag
     """`notes` are those of the checks."""
     evidence, cohort = fitted.evidence, fitted.evidence.cohort
     doubts = {name: diagnosis.doubts for name, diagnosis in fitted.diagnoses.items()}
-    thin: dict[str, str] = {}
+    thin: dict[str, Message] = {}
     for name, found in doubts.items():
         for doubt in found:
-            if doubt.kind.value.is_thin_support and not doubt.is_about_advice:
-                thin.setdefault(name, doubt.text)
+            if doubt.is_thin_support:
+                thin.setdefault(name, doubt.finding)
+    is_markov = load_estimator(evidence.question.estimators[0]).marginal
     notes = [
         *cohort.outline.notes,
         *notes,
-        *doubt_remarks(doubts, cohort.outline, evidence.question.usual, rules),
+        *regime_warnings(doubts, cohort.outline, evidence.question.usual, rules, is_markov),
         *markov_remarks(evidence, fitted.markov_doubts),
         *_capped(fitted),
         *learner_notes(cohort.outline, all_fits(evidence, fitted.everyone)),
@@ -52,8 +53,5 @@ def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Messag
 
 def _capped(fitted: Fitted) -> Iterator[Message]:
     weights = [diagnosis.weights for diagnosis in fitted.diagnoses.values()]
-    if capped := [
-        f"{x.capped_patients:,} under '{x.regime}'" for x in weights if x.capped_patients
-    ]:
-        cap = significant(fitted.evidence.cap, 3)
-        yield note(f"Patients whose weight was truncated at {cap}: {listing(capped)}.")
+    if capped := {x.regime: x.capped_patients for x in weights if x.capped_patients}:
+        yield weights_truncated(fitted.evidence.cap, capped)

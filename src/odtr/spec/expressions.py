@@ -11,7 +11,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from odtr.errors import InputError
-from odtr.messages.phrases import listing
+from odtr.messages import expressions as say
+from odtr.messages.message import Message
 from odtr.spec import limits
 from odtr.spec.labels import NUMBER, USUAL, as_code, as_label, is_text, position, tidy
 from odtr.spec.summaries import SUMMARIES
@@ -37,11 +38,6 @@ _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.And: "and", ast.Or: "or",
     ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=",
 }  # fmt: skip
-_GRAMMAR = (
-    "Use columns, numbers, 'labels', + - * /, == != < <= > >=, in [...], and, or, not, "
-    "x if condition else y, missing(x), lag(x), since(x), total(x), average(x), streak(x), min, "
-    "max, abs and log. Put `backticks` around a name with spaces."
-)
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ class Parsed:
     tree: Tree
     is_condition: bool = False
     levels: list[str] | None = None  # the labels it can take, if it is a label or a category
-    absent: tuple[str, ...] = ()  # a sentence on each list of labels that the data partly lack
+    absent: tuple[Any, ...] = ()  # a note on each list of labels that the data partly lack
 
     @property
     def is_text(self) -> bool:
@@ -60,12 +56,12 @@ def parse(text: str, resolve: Resolver, *, any_label: bool = False) -> Parsed:
     """A label that its column never has is refused, unless `any_label` or others of its list are
     there."""
     if len(text) > limits.EXPRESSION_CHARACTERS:
-        raise InputError(f"it is over {limits.EXPRESSION_CHARACTERS:,} characters. Shorten it.")
+        raise InputError(say.expression_too_long(limits.EXPRESSION_CHARACTERS))
     source, leaves = _tokenize(text)
     try:
         body = ast.parse(source, mode="eval").body
     except (SyntaxError, RecursionError, MemoryError):
-        raise InputError(f"it cannot be read. {_GRAMMAR}") from None
+        raise InputError(say.unreadable_expression()) from None
     builder = _Builder(leaves, resolve, any_label)
     return replace(builder.build(body, 0), absent=tuple(builder.absent))
 
@@ -119,16 +115,12 @@ def _tokenize(text: str) -> tuple[str, dict[str, Tree]]:
     while start < len(text):
         token = _TOKEN.match(text, start)
         if token is None:
-            raise InputError(f"it cannot be read at '{text[start : start + 12]}'. {_GRAMMAR}")
+            raise InputError(say.unreadable_expression(text[start : start + 12]))
         start = token.end()
         kind = str(token.lastgroup)
         word = token[kind]
         if kind == "number" and (date := _BARE_DATE.match(text, token.start(kind))):
-            raise InputError(
-                f"{date[0]} would be read as arithmetic. Only `where` takes dates, in quotes, as "
-                "in `where: \"start <= '2024-01-31'\"`. Elsewhere a date counts days from the "
-                "origin. If you mean arithmetic, put spaces around the signs."
-            )
+            raise InputError(say.unquoted_date(date[0]))
         if kind == "symbol" or kind == "name" and word in _KEYWORDS:
             words.append(_SYMBOLS.get(word, word))
             continue
@@ -147,12 +139,12 @@ class _Builder:
     leaves: dict[str, Tree]
     resolve: Resolver
     any_label: bool
-    absent: list[str] = field(default_factory=list)
+    absent: list[Message] = field(default_factory=list)
     shift: int = 0  # within a summary, how many stages back it is looking
 
     def build(self, node: ast.expr, depth: int) -> Parsed:
         if depth > limits.EXPRESSION_DEPTH:
-            raise InputError(f"it nests more than {limits.EXPRESSION_DEPTH} deep. Simplify it.")
+            raise InputError(say.expression_too_deep(limits.EXPRESSION_DEPTH))
 
         def part(child: ast.expr) -> Parsed:
             return self.build(child, depth + 1)
@@ -216,9 +208,7 @@ class _Builder:
                     case ("abs" | "log") as name, [operand]:
                         return Parsed([name, number(operand)])
                     case "usual" | "chance", _ if self.shift:
-                        raise InputError(
-                            "a summary is of what happened. Remove usual() and chance()."
-                        )
+                        raise InputError(say.choice_in_summary())
                     case name, [operand] if name in SUMMARIES:
                         return self._summary(name, operand, limits.STAGES, depth)
                     case ("total" | "average") as name, [operand, ast.Name(id=last)]:
@@ -238,22 +228,18 @@ class _Builder:
                     case "lag", [ast.Name(id=column), ast.Name(id=lag)]:
                         if self.leaves[lag][1].isdecimal():
                             return self._column(column, int(self.leaves[lag][1]))
-        raise InputError(f"it uses something that expressions do not have. {_GRAMMAR}")
+        raise InputError(say.unsupported_expression())
 
     def _summary(self, name: str, operand: ast.expr, stages: int, depth: int) -> Parsed:
         """Its operands are the expression at each earlier stage, the latest first."""
         if self.shift:
-            raise InputError(
-                f"{name}() is inside another summary. Derive it, and list it as a covariate."
-            )
+            raise InputError(say.nested_summary(name))
         earlier = []
         for lag in range(1, stages + 1):
             try:
                 exists = self.resolve(EARLIER, lag)[0]
             except InputError:
-                raise InputError(
-                    f"{name}() is over the stages of a long table or a `timeline`. Remove it here."
-                ) from None
+                raise InputError(say.summary_without_stages(name)) from None
             if exists is None and lag > 1:
                 break
             then = replace(self, shift=lag, absent=self.absent if lag == 1 else []).build(
@@ -269,8 +255,8 @@ class _Builder:
         if len(lacking) == len(options):
             _require_label(column, options[0])
         if lacking:
-            labels = listing(x.tree[1] for x in lacking)
-            self.absent.append(f"'{column.tree[1]}' is never {labels}, which a list names.")
+            labels = [x.tree[1] for x in lacking]
+            self.absent.append(say.labels_never_occur(column.tree[1], labels))
         return ["or", *(_compare("==", column, option) for option in options)]
 
     def _column(self, key: str, lag: int) -> Parsed:
@@ -283,9 +269,7 @@ class _Builder:
 
 def _numeric(operand: Parsed) -> Tree:
     if operand.is_text:
-        raise InputError(
-            f"it uses text ({listing(operand.levels or [])}) as a number. Use == or in."
-        )
+        raise InputError(say.text_as_number(operand.levels or []))
     return operand.tree
 
 
@@ -293,9 +277,7 @@ def _condition(operand: Parsed) -> Tree:
     if not operand.is_condition and any(
         position(x, ["0", "1"]) is None for x in operand.levels or []
     ):
-        raise InputError(
-            f"it uses {listing(operand.levels or [])} as a condition. Compare with ==."
-        )
+        raise InputError(say.levels_as_condition(operand.levels or []))
     return operand.tree
 
 
@@ -306,10 +288,7 @@ def _is_fixed(tree: Tree) -> bool:
 
 def _compare(operator: str, left: Parsed, right: Parsed) -> Tree:
     if _is_fixed(left.tree) and _is_fixed(right.tree):
-        raise InputError(
-            "it compares two fixed values, and so is the same for everyone. If one is a column's "
-            "name, put it in backticks, as in `3004249` > 140."
-        )
+        raise InputError(say.constant_comparison())
     if operator not in ("==", "!="):
         return [operator, _numeric(left), _numeric(right)]
     for column, literal in ((left, right), (right, left)):
@@ -332,8 +311,4 @@ def _lacks(column: Parsed, literal: Parsed) -> bool:
 
 def _require_label(column: Parsed, literal: Parsed) -> None:
     if _lacks(column, literal):
-        holds = listing(column.levels) if column.levels else "numbers"
-        raise InputError(
-            f"column '{column.tree[1]}' is never '{literal.tree[1]}'; it holds {holds}. "
-            "Correct the label."
-        )
+        raise InputError(say.no_such_label(column.tree[1], literal.tree[1], column.levels or None))

@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,16 @@ from odtr.data.sources.spellings import (
     MISSING,
     NEARLY_A_NUMBER,
     THOUSANDS,
-    not_a_number,
+    why_not_a_number,
 )
 from odtr.messages import cells as say
 from odtr.messages.message import Message
-from odtr.messages.uncoded import Problem, as_refusal, warning
+from odtr.messages.uncoded import Problem, as_refusal
 from odtr.spec import labels, limits
 from odtr.spec.model import FileOptions
 
 BINARY_WORDS = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
-CONTINUOUS = (
-    "It looks continuous: give the stage `bins` to make bands of it, or `continuous: true`."
-)
+CONTINUOUS = say.CONTINUOUS
 
 
 # A `where` that leaves bad rows out, or what writes one for a row; None if their cells tell them.
@@ -55,6 +53,7 @@ class Cells:
 
     def __init__(self, sheet: Sheet, options: FileOptions, problems: list[Problem]) -> None:
         self.sheet, self.options, self.problems = sheet, options, problems
+        self.source: str | None = sheet.source  # by which a refusal of cells names the table
         self.n = len(sheet.rows)
         self.everywhere = np.ones(self.n, bool)
         self.held: list[BadCells] | None = None  # if a list, `reject` adds to it
@@ -64,25 +63,39 @@ class Cells:
         return column in self.sheet.columns
 
     def require(self, column: str) -> None:
-        column = column if self.has(column) else self.sheet.wanting.get(column, column)
-        if not self.has(column):
-            self.problems.append(
-                say.no_such_column(column, self.sheet.header).at(self.sheet.source)
-            )
+        if not self.has(column) and not self.has(self.sheet.wanting.get(column)):
+            self.problems.append(self.missing_column(column).at(self.sheet.source))
+
+    def missing_column(self, column: str) -> Message:
+        """If it could not be made, the refusal names the column that it needs."""
+        return say.no_such_column(self.sheet.wanting.get(column, column), self.sheet.header)
 
     def complain(
-        self, column: str, rows: Array, problem: CellProblem | str, remedy: str = ""
+        self,
+        column: str,
+        rows: Array,
+        problem: CellProblem | str,
+        remedy: str = "",
+        *,
+        advice: Message | None = None,
     ) -> None:
-        """Refuse `rows` (positions in the sheet), by the first of them."""
+        """Refuse `rows` (positions in the sheet), by the first of them. `advice` is a detail to end
+        with."""
         if len(rows) and self.has(column):
-            first = int(rows.min())
-            cell = labels.as_label(self.sheet.columns[column].iloc[first])[:40]
             if isinstance(problem, str):  # still free text
-                problem = as_refusal(f"{problem.replace('{cell}', repr(cell))}.")
-            refusal = problem if isinstance(problem, Message) else problem(cell)
+                text = problem.replace("{cell}", repr(self._first_cell(column, rows)))
+                problem = as_refusal(f"{text}.")
+            refusal = self.refusal(column, rows, problem)
             refusal = refusal.followed_by(as_refusal(remedy) if remedy else None)
-            place = say.in_cells(self.sheet.source, column, self.sheet.rows[first], len(rows))
-            self.problems.append(refusal.at(place))
+            self.problems.append(refusal.followed_by(advice))
+
+    def refusal(self, column: str, rows: Array, problem: CellProblem) -> Message:
+        """What `complain` records, for one or more rows of a column that the sheet has."""
+        found = problem if isinstance(problem, Message) else problem(self._first_cell(column, rows))
+        return found.at(say.in_cells(self.source, column, self.sheet.rows[rows.min()], len(rows)))
+
+    def _first_cell(self, column: str, rows: Array) -> str:
+        return labels.as_label(self.sheet.columns[column].iloc[int(rows.min())])[:40]
 
     def reject(
         self,
@@ -121,7 +134,9 @@ class Cells:
             or all(x in answers for x in found)
         )
 
-    def numbers(self, column: str, used: Array, remedy: str = "", words: bool = False) -> Array:
+    def numbers(
+        self, column: str, used: Array, *, words: bool = False, is_covariate: bool = False
+    ) -> Array:
         """With `words`, a column of no and yes is 0 and 1."""
         values = np.full(self.n, np.nan)
         if not self.has(column):
@@ -129,13 +144,8 @@ class Cells:
         held = self.sheet.codes if self.by_codes(column, used) else self.sheet.columns
         series = held[column][used]
         if column in self.sheet.partly_labelled:
-            self.sheet.notes.append(
-                warning(
-                    f"'{column}' is read as numbers, but some have labels: "
-                    f"{self.sheet.partly_labelled.pop(column)}. List codes for a missing value "
-                    "under `file: {missing: [...]}`, or the column under `categorical`."
-                )
-            )
+            labelled: Any = self.sheet.partly_labelled.pop(column)
+            self.sheet.notes.append(say.partly_labelled_numbers(column, labelled))
         if self._is_plain(series):
             values[used] = series.to_numpy(float, na_value=np.nan)
             values[np.isnan(values)] = np.nan  # R's NA is a NaN that warns in arithmetic
@@ -147,7 +157,7 @@ class Cells:
             bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
         if bad.any():
             first = str(self.sheet.columns[column].iloc[int(bad.argmax())]).strip()
-            self.reject(column, np.flatnonzero(bad), *not_a_number(first, remedy))
+            self.reject(column, np.flatnonzero(bad), why_not_a_number(first, is_covariate))
         values[bad] = 0.0
         return values
 
@@ -162,7 +172,7 @@ class Cells:
         if len(names) > 10 * limits.CATEGORY_LEVELS:
             return self._too_many(column, used, names)
         errors = [k for k, name in enumerate(names) if name.casefold() in ERRORS]
-        self.reject(column, np.flatnonzero(np.isin(codes, errors)), *not_a_number(ERRORS[0], ""))
+        self.reject(column, np.flatnonzero(np.isin(codes, errors)), say.spreadsheet_error)
         names = self._codes_apart(column, used, names, as_codes)
         spellings: dict[float, Counter[str]] = {}
         for name, count in zip(names, np.bincount(codes[codes >= 0], minlength=len(names))):
@@ -190,8 +200,7 @@ class Cells:
             with_units = text.str.match("[0-9]").mean() >= 0.9 and text.nunique() > 20
             if len(text) and not numeric and not with_units and not text.str.fullmatch(DATE).any():
                 return self.categories(column, used, as_codes)
-        remedy = " If the column holds categories, list it under `categorical`."
-        return self.numbers(column, used, remedy), None
+        return self.numbers(column, used, is_covariate=True), None
 
     def indicator(self, column: str, used: Array, words: dict[str, float]) -> Array:
         """0 or 1, from any of the usual spellings or from `words`."""
@@ -201,18 +210,14 @@ class Cells:
         meanings = [(BINARY_WORDS | words).get(name.casefold(), -1) for name in names]
         values = np.array([*meanings, np.nan])[codes]
         if values.size and (values == -1).any():
-            remedy = "Use 0 and 1, no and yes, or FALSE and TRUE."
-            if self.by_codes(column, used):
-                remedy = "Its label says neither, and nor does its code. Recode it as 0 and 1."
-            self.reject(column, np.flatnonzero(values == -1), "{cell} is not 0 or 1", remedy)
+            problem = partial(say.not_zero_or_one, is_labelled=self.by_codes(column, used))
+            self.reject(column, np.flatnonzero(values == -1), problem)
         return np.where(values == -1, 0.0, values)
 
     def keys(self, column: str, fold_case: bool = False) -> tuple[Array, Array]:
         """A code for every row, and the sorted names they index: ids, clusters or folds."""
         codes, found = self.distinct(column, self.everywhere, as_written=True)
-        self.complain(
-            column, np.flatnonzero(codes < 0), "it is empty", "Fill it in, or remove the row."
-        )
+        self.complain(column, np.flatnonzero(codes < 0), say.empty_identifier())
         text = pd.Series([name.casefold() for name in found] if fold_case else found, dtype="str")
         index, names = pd.factorize(text, sort=True)
         values = self._parse(pd.Series(names))
@@ -255,20 +260,15 @@ class Cells:
         numbers = sorted({x for x in written if labels.is_number(x)}, key=lambda x: (float(x), x))
         pairs = [(a, b) for a, b in zip(numbers, numbers[1:]) if float(a) == float(b)]
         if pairs and as_codes is None:
-            text = f"In '{column}', {pairs[0][0]} and {pairs[0][1]} are read as two categories."
-            self.sheet.notes.append(warning(f"{text} If they are one, write them alike."))
+            self.sheet.notes.append(say.equal_numbers_as_two_labels(column, *pairs[0]))
         return list(map(labels.as_code, written)) if pairs or as_codes else names
 
     def _too_many(self, column: str, used: Array, names: list[str]) -> tuple[Array, list[str]]:
-        count = len(names)
-        remedy = "Group the labels, make the column numeric, or leave it out."
-        if all(map(labels.is_number, names)):
-            remedy = CONTINUOUS + " For a covariate, take it off `categorical`."
+        are_numbers = all(map(labels.is_number, names))
         self.complain(
             column,
             np.flatnonzero(used)[:1],
-            f"{{cell}} is one of {count:,} labels, over the limit of {limits.CATEGORY_LEVELS}",
-            remedy,
+            lambda cell: say.too_many_labels(cell, len(names), limits.CATEGORY_LEVELS, are_numbers),
         )
         return np.where(used, 0.0, np.nan), ["0"]
 

@@ -19,7 +19,7 @@ from odtr.data.sources.date_text import (
     with_century,
 )
 from odtr.data.sources.zones import in_zone, written_offsets
-from odtr.messages.uncoded import note
+from odtr.messages import cells as say
 from odtr.spec.labels import as_label
 
 SERIAL = 5_000  # a number of days above this may be a date that lost its format
@@ -77,9 +77,7 @@ class TimeReader:
             self.cells.complain(
                 column,
                 np.flatnonzero(self.cells.recorded(column))[:1],
-                "under `day_zero`, {cell} may be a date or an amount",
-                "If it is a date, end the column's name in _date. If not, save the dates as dates, "
-                "and remove `day_zero`.",
+                say.date_or_amount,
             )
 
     def _some_numbers(self, column: str) -> Array:
@@ -138,8 +136,7 @@ class TimeReader:
         if np.nanmax(values, initial=0) > 1e7 and _are_packed(pd.unique(values[values == values])):
             packed = _unpacked(values)
             bad = np.flatnonzero(np.isnan(packed) & ~np.isnan(values))
-            remedy = "Write it like the others, or leave it empty if there is none."
-            cells.reject(column, bad, "{cell} is not a date", remedy)
+            cells.reject(column, bad, lambda cell: say.not_a_date(cell, among_numbers=True))
             return Times(packed, are_dates=True)
         if self._are_serial(column, values):
             zero = np.datetime64(str(cells.options.day_zero), "s").astype(float)
@@ -157,17 +154,15 @@ class TimeReader:
         if partial.any() and (how := self.cells.options.partial_dates):
             found = found.map(lambda x: completed(x, how))
             sheet = self.cells.sheet
-            text = f"In {sheet.source}, {partial.sum():,} dates of '{column}' lack a day or month"
-            sheet.notes.append(note(f"{text}, and take the {how} day that they could be."))
+            sheet.notes.append(
+                say.partial_dates_completed(sheet.source, column, partial.sum(), how)
+            )
         elif partial.any():
-            remedy = "Say which day to take, with `file: {partial_dates: first}`, middle or last."
-            self.cells.reject(column, np.flatnonzero(partial), "{cell} is a partial date", remedy)
+            self.cells.reject(column, np.flatnonzero(partial), say.partial_date)
         if self.cells.options.dates == "ymd":
             found = found.map(with_century)
         elif not self.cells.options.dates and may_start_with_year(found):
-            remedy = "Say which, with `file: {dates: ymd}`, `file: {dates: dmy}` or mdy."
-            problem = "in dates such as {cell}, the year may come first or last"
-            self.cells.complain(column, np.flatnonzero(codes >= 0)[:1], problem, remedy)
+            self.cells.complain(column, np.flatnonzero(codes >= 0)[:1], say.year_first_or_last)
             self._day_first = True  # asked once
         iso = found.str.fullmatch(_ISO).to_numpy()
         seconds = _seconds(pd.to_datetime(found.where(iso), format="ISO8601", errors="coerce"))
@@ -177,9 +172,8 @@ class TimeReader:
             if ((open_ == 1) & (month != day)).any() and self._is_day_first(column, codes):
                 month, day = np.where(open_ == 1, (day, month), (month, day))
             seconds[~iso] = seconds_of(year, month, day) + clock
-        remedy = "Write it like the others, or as 2024-01-31."
         bad = np.flatnonzero(np.append(np.isnan(seconds), False)[codes] & ~partial)
-        self.cells.reject(column, bad, "{cell} is not a date", remedy)
+        self.cells.reject(column, bad, say.not_a_date)
         return seconds
 
     def _is_day_first(self, column: str, codes: Array) -> bool:
@@ -188,9 +182,7 @@ class TimeReader:
             first, second = ((pairs > 12) & (pairs[:, ::-1] <= 12)).sum(axis=0)
             self._day_first = bool(first >= second)
             if first == second:
-                remedy = "Say which, with `file: {dates: dmy}` or `file: {dates: mdy}`."
-                problem = "in dates such as {cell}, day and month cannot be told apart"
-                self.cells.complain(column, np.flatnonzero(codes >= 0)[:1], problem, remedy)
+                self.cells.complain(column, np.flatnonzero(codes >= 0)[:1], say.day_or_month_first)
         return self._day_first
 
     def _pairs(self, column: str) -> list[tuple[int, int]]:

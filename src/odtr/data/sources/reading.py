@@ -6,7 +6,8 @@ from pathlib import Path
 
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
-from odtr.messages.phrases import cause_of, listing
+from odtr.messages import files as say
+from odtr.messages.phrases import cause_of
 from odtr.spec.model import FileOptions
 
 _SUFFIXES = {
@@ -21,10 +22,7 @@ _READERS = {suffix: reader for reader, suffixes in _SUFFIXES.items() for suffix 
 
 def require_file(path: Path) -> None:
     if not path.exists():
-        raise InputError(
-            f"{path}: there is no such file. Check the path; in an analysis file it starts from "
-            "that file's folder."
-        )
+        raise InputError(say.no_such_file(str(path)))
 
 
 def data_files(path: Path) -> list[Path]:
@@ -51,16 +49,13 @@ def read_sheet(path: Path, wanted: Sequence[str] | None, options: FileOptions) -
     require_file(path)
     suffix = ".parquet" if path.is_dir() else _suffix(path)
     if path.is_dir() and not any(path.rglob("*.p[aq]*")):
-        raise InputError(f"{path}: this folder holds no Parquet files. Name the data file itself.")
+        raise InputError(say.folder_without_parquet(str(path)))
     if suffix not in _READERS:
-        raise InputError(f"{path}: unknown file type. Save it as one of {listing(_READERS, 20)}.")
+        raise InputError(say.unknown_file_type(str(path), list(_READERS)))
     reader = import_module(f"odtr.data.sources.readers.{_READERS[suffix]}")
     try:
         return reader.read(path, wanted, options)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own errors for a damaged file
-        cause = cause_of(error, 200)
-        raise InputError(
-            f"{path}: it cannot be read as a {suffix} file ({cause}). Export it again."
-        ) from None
+        raise InputError(say.unreadable_file(str(path), suffix, cause_of(error, 200))) from None

@@ -1,7 +1,11 @@
 """What a cell's text may look like, and what to say of one that is not a number."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
+from odtr.messages import cells as say
+from odtr.messages.message import Message
 from odtr.spec import labels
 
 MISSING = ["", "na", "n/a", "nan", ".", "null", "#n/a", "<na>", "#null!"]
@@ -20,22 +24,13 @@ BAND = (
 ERRORS = ["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!"]  # a spreadsheet's
 
 
-def not_a_number(cell: str, otherwise: str) -> tuple[str, str]:
-    """The problem and its remedy."""
-    correct = "Correct it, or list it under `file: {missing: [...]}`."
+def why_not_a_number(cell: str, is_covariate: bool) -> Callable[[str], Message]:
+    """The refusal for cells like this one. A covariate could be a category instead."""
     if cell.casefold() in ERRORS:
-        return "{cell} is a spreadsheet's error", correct
+        return say.spreadsheet_error
     if re.fullmatch(DATE, cell):
-        return (
-            "{cell} is a date, not a plain number",
-            "Give a number, such as the days since entry; or build stages from dates with "
-            "`timeline`.",
-        )
-    if otherwise and re.fullmatch(BAND, cell):
-        return "{cell} is a band or a bound, not a plain number", f"Write a number.{otherwise}"
-    if re.fullmatch(NEARLY_A_NUMBER, cell):
-        correct = (
-            "Write plain numbers with one kind of decimal mark and no thousands separator or unit. "
-            'If commas are the decimal mark, set `file: {decimal: ","}`.'
-        )
-    return "{cell} is not a plain number", correct + otherwise
+        return say.date_for_number
+    if is_covariate and re.fullmatch(BAND, cell):
+        return say.band_for_number
+    is_nearly_one = bool(re.fullmatch(NEARLY_A_NUMBER, cell))
+    return partial(say.not_a_number, is_nearly_one=is_nearly_one, is_covariate=is_covariate)

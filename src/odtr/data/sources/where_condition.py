@@ -15,8 +15,8 @@ from odtr.data.sources.cells import Cells
 from odtr.data.sources.date_text import DAY
 from odtr.data.sources.dates import TimeReader
 from odtr.errors import InputError
-from odtr.messages.phrases import listing
-from odtr.messages.uncoded import note, warning
+from odtr.messages import where as say
+from odtr.messages.expressions import labels_never_occur, no_such_label, not_a_condition
 from odtr.spec.derived import names_in
 from odtr.spec.evaluation import evaluate
 from odtr.spec.expressions import Tree, as_written, columns_in, parse, rewritten
@@ -29,6 +29,7 @@ _LONG_CODE = r"\d{16,}"  # more digits than a floating-point number keeps
 class RowCondition:
     def __init__(self, cells: Cells, text: str, *, new: bool, optional: bool) -> None:
         self.cells, self.text, self.new, self.optional = cells, text, new, optional
+        cells.source = None  # whoever catches a refusal says which table's `where` it is in
         self.reader = TimeReader(cells)
         self._parts = dict[str, Array]()
         self.absent: dict[str, list[str]] = {}
@@ -53,10 +54,7 @@ class RowCondition:
 
     def holds(self) -> Array:
         if not self._dates and re.search(rf"[<>]=?\s*{_DATE.pattern}", self.text):
-            raise InputError(
-                "it compares with a date, but no column in it holds dates. For dates that became "
-                "numbers, set `file: {day_zero: ...}`."
-            )
+            raise InputError(say.where_has_no_dates())
         if self._dates:  # each quoted date stands in as a column of dates
             dated = _DATE.sub(lambda _: as_written(self._dates[0]), self.text)
             rewritten(parse(dated, self._resolve, any_label=True).tree, self._refuse_bare_number)
@@ -68,14 +66,12 @@ class RowCondition:
         elif parsed.is_condition:
             values = self._values(tree)
         else:
-            raise InputError("it is not a condition. Compare it with something.")
+            raise InputError(not_a_condition())
         if self.cells.problems:
-            raise InputError(
-                str(self.cells.problems[0]).removeprefix(f"{self.cells.sheet.source}, ")
-            )
+            raise InputError(self.cells.problems[0])
+        source = self.cells.sheet.source
         for column, labels in self.absent.items():
-            text = f"In {self.cells.sheet.source}, '{column}' is never {listing(labels)}."
-            self.cells.sheet.notes.append(note(text))
+            self.cells.sheet.notes.append(labels_never_occur(column, labels, source))
         return np.abs(values) > 0
 
     def but_for_limits(self) -> Array:
@@ -94,10 +90,7 @@ class RowCondition:
         for side, other in (tree[1:], tree[:0:-1]):
             is_word = other[0] == "label" and not is_number(other[1])
             if self._gives_date(side) and not (columns_in(other) or is_word):
-                raise InputError(
-                    f"it compares the dates of '{columns_in(side)[0]}' with a number. Write a "
-                    "whole date in quotes, as in '2024-01-31'."
-                )
+                raise InputError(say.where_date_with_number(columns_in(side)[0]))
 
     def _gives_date(self, tree: Tree) -> bool:
         """A date plus some days is a date, and the difference of two dates is not."""
@@ -113,10 +106,9 @@ class RowCondition:
     def _resolve(self, name: str, lag: int) -> tuple[str, None]:
         refuse_choices(name)
         if lag:
-            raise InputError("it looks at one row at a time. Remove lag().")
+            raise InputError(say.where_with_lag())
         if not self.cells.has(name):
-            self.cells.require(name)
-            raise InputError(str(self.cells.problems.pop()).partition(": ")[2])
+            raise InputError(self.cells.missing_column(name))
         return name, None
 
     def _values(self, tree: Tree) -> Array:
@@ -174,10 +166,7 @@ class RowCondition:
             if not rows.any():
                 absent.append(label)
         if must_occur and not (found.any() or self.new) and all(map(is_text, labels)):
-            holds = listing(sorted(spellings[0][1])) or "nothing"
-            raise InputError(
-                f"column '{column}' is never '{labels[0]}'; it holds {holds}. Correct the label."
-            )
+            raise InputError(no_such_label(column, labels[0], sorted(spellings[0][1])))
         if absent and column not in self._dates:
             self.absent.setdefault(column, []).extend(absent)
         return found
@@ -187,10 +176,7 @@ class RowCondition:
         cells, series = self.cells, self.cells.sheet.columns[column][alike]
         if re.fullmatch(_LONG_CODE, code):
             if pd.api.types.is_float_dtype(series) and float(code) >= 2**53 and alike.any():
-                raise InputError(
-                    f"'{column}' was saved as numbers, which lose the last digits of {code}. "
-                    "Export it again as text."
-                )
+                raise InputError(say.where_code_lost_digits(column, code))
         elif pd.api.types.is_numeric_dtype(series):
             return alike
         places, written = pd.factorize(cells.text(series), use_na_sentinel=False)
@@ -198,8 +184,7 @@ class RowCondition:
         others = sorted(set(spellings) - {code})
         if not others or code not in spellings and len(others) == 1 and not is_number(code):
             return alike
-        text = f"In {cells.sheet.source}, `where` tells '{code}' from {listing(others)}."
-        cells.sheet.notes.append(warning(f"{text} If they are one code, list each spelling."))
+        cells.sheet.notes.append(say.where_tells_spellings_apart(cells.sheet.source, code, others))
         rows = alike.copy()
         rows[alike] = np.array([x == code for x in spellings])[places]
         return rows
@@ -220,20 +205,16 @@ class RowCondition:
         else:
             values = cells.numbers(column, cells.everywhere, words=True)
         if empty := int((~cells.recorded(column)).sum()):
-            text = f"In {cells.sheet.source}, {empty:,} cells of '{column}' are empty"
-            cells.sheet.notes.append(note(f"{text}, and meet no limit in `where`."))
+            cells.sheet.notes.append(say.where_empty_cells(cells.sheet.source, column, empty))
         for bad in cells.held:
             values[bad.rows] = np.nan
             first = bad.rows[0]
+            row = cells.sheet.rows[first]
             cell = as_label(cells.sheet.columns[column].iloc[first])[:40]
             if np.isnan(values).all() and not self.new:
-                raise InputError(f"'{column}' holds text, such as '{cell}'. Use == or in.")
+                raise InputError(say.where_limit_on_text(column, cell))
             cells.sheet.notes.append(
-                warning(
-                    f"In {cells.sheet.source}, `where` cannot compare {len(bad.rows):,} cells of "
-                    f"'{column}' (first: row {cells.sheet.rows[first]}, '{cell}'). They count as "
-                    "empty."
-                )
+                say.where_cannot_compare(cells.sheet.source, column, len(bad.rows), row, cell)
             )
         cells.held = None
         return values

@@ -13,8 +13,7 @@ from scipy.special import chdtri, xlogy
 from odtr.arrays import Array, expit, logit
 from odtr.data.design.cohort import Cohort
 from odtr.learners.super_learner import FitSummary, SuperFit, SuperLearner
-from odtr.messages.phrases import listing
-from odtr.messages.uncoded import note
+from odtr.messages.fitting import stages_fitted_apart
 from odtr.nuisance.pooled.sampling import sampled
 
 # The super learner sees a sample of this many rows, or of a few for each patient if that is more.
@@ -96,8 +95,7 @@ class Pool:
         ]
         summary = self._pooled.fit.summary(f"pooled {what.role}")
         if differing:
-            titles = listing((cohort.stages[t].title for t in sorted(differing)), 4)
-            remark = note(f"found that {titles} differed from the rest, and fitted that apart")
+            remark = stages_fitted_apart([cohort.stages[t].title for t in sorted(differing)])
             summary = replace(summary, notes=[*summary.notes, remark])
         self.summaries.append((steps[0], summary))
 

@@ -9,6 +9,7 @@ from odtr.data.design.cohort import Cohort
 from odtr.inference.scores import follower_outcomes, treatment_scores
 from odtr.learners.registry import modules_of
 from odtr.learners.super_learner import unfitted_summary
+from odtr.messages.fitting import too_few_to_tailor
 from odtr.nuisance.outcome_regression import fit_outcome
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
@@ -16,8 +17,6 @@ from odtr.rules.fits import Chain, Decisions, plug_in_target, stage_fits
 from odtr.rules.learning import StageEvidence, learn_stage
 from odtr.rules.methods.base import RuleSettings
 from odtr.rules.methods.registry import module_of
-
-TOO_FEW = "had too few patients or clusters to tailor, so it is a static rule"
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     learned = learn_stage(sample, evidence, refit_plug_in, propensity, learner, rule)
     fits = [(t, fit.summary("blip")) for fit in learned.fits]
     if learned.too_few:
-        fits.append((t, unfitted_summary("blip", TOO_FEW)))
+        fits.append((t, unfitted_summary("blip", too_few_to_tailor())))
     return Decisions.of(cohort, {t: learned.rule}, fits, rule.min_benefit)
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 
 from odtr.learners.super_learner import unfitted_summary
+from odtr.messages.fitting import too_few_to_tailor
 from odtr.pipeline.steps.base import Resources, Size, Step
-from odtr.pipeline.steps.blip import TOO_FEW
 from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
 from odtr.rules.blip_covariates import tailored_blips
 from odtr.rules.choice import Choice
@@ -49,7 +49,7 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     rules = import_module(joint_module_of(first.method)).learn(problem)
     fits = []
     if not joint.enough and any(choice.free.any() for choice in choices):
-        fits.append((start, unfitted_summary("blip", TOO_FEW)))
+        fits.append((start, unfitted_summary("blip", too_few_to_tailor())))
     made = Decisions.of(cohort, dict(zip(settings.rules, rules)), fits, first.min_benefit)
     return replace(made, blips=tailored_blips(cohort, made.rules, training))
 

@@ -7,6 +7,7 @@ from odtr.arrays import Array
 from odtr.learners.base import LearnerSpec
 from odtr.learners.registry import modules_of
 from odtr.learners.super_learner import unfitted_summary
+from odtr.messages.fitting import nobody_at_risk
 from odtr.nuisance.outcome_regression import fit_outcome, repeats_next
 from odtr.nuisance.risk_set import Sample
 from odtr.pipeline.steps.base import Resources, Size, Step
@@ -14,8 +15,6 @@ from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
 from odtr.rules.blip_covariates import with_gains
 from odtr.rules.fits import Chain, Decisions, Outcomes, plug_in_target
 from odtr.storage.codec import Source
-
-_EMPTY = "had nobody at risk, so it predicts nothing"
 
 
 @dataclass(frozen=True)
@@ -59,8 +58,9 @@ def regress(
         result = fit_outcome(
             under(sample, inputs.shift, inputs.blips), target(m), place.learner(settings.library)
         )
-        summaries.append(result.fit.summary(role) if result.fit else unfitted_summary(role, _EMPTY))
-        winners.append(result.fit.learner if result.fit else {"name": "mean"})
+        fit = result.fit
+        summaries.append(fit.summary(role) if fit else unfitted_summary(role, nobody_at_risk()))
+        winners.append(fit.learner if fit else {"name": "mean"})
         out_of_fold.append(result.out_of_fold)
         fitted.append(result.fitted)
     return Outcomes(

@@ -9,12 +9,12 @@ from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
 from odtr.estimators.pooled_regime import PooledRegime
 from odtr.learners.super_learner import unfitted_summary
+from odtr.messages.fitting import too_few_to_tailor
 from odtr.nuisance.pooled.history import History
 from odtr.nuisance.pooled.models import Expected
 from odtr.nuisance.risk_set import Sample
 from odtr.pipeline.steps import joint
 from odtr.pipeline.steps.base import Resources, Size, Step
-from odtr.pipeline.steps.blip import TOO_FEW
 from odtr.pipeline.steps.fitting import pooled_resources
 from odtr.pipeline.steps.pool import PooledModels
 from odtr.regimes.policy import Policy
@@ -82,7 +82,7 @@ def run(settings: Settings, inputs: Inputs) -> PooledRule:
     )
     fits = []
     if not learner.enough and any(choice.free.any() for choice in choices):
-        fits.append((place.stage, unfitted_summary("blip", TOO_FEW)))
+        fits.append((place.stage, unfitted_summary("blip", too_few_to_tailor())))
     made = Decisions.of(cohort, dict(zip(settings.rules, learn(problem))), fits, first.min_benefit)
     return PooledRule(made, [link.q.get() for link in problem.backward.chain])
 

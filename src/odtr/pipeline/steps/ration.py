@@ -13,7 +13,7 @@ from odtr.data.design.cohort import Cohort
 from odtr.inference.intervals import effective_size
 from odtr.inference.scores import NO_CAP
 from odtr.learners.super_learner import FitSummary
-from odtr.messages.uncoded import warning
+from odtr.messages.fitting import budget_may_be_passed
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Split, fit_resources
 from odtr.rules.fits import Decisions, Treatment
@@ -21,10 +21,6 @@ from odtr.rules.methods.registry import kind_modules
 from odtr.storage.codec import Source
 
 _FEWEST = 50  # effective patients to set a threshold by
-_TOO_FEW = (
-    "had too few patients who followed the rule so far, so its budget allows only for the latest "
-    "stages of the rule, and may be passed"
-)
 
 
 @dataclass(frozen=True)
@@ -60,7 +56,8 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
                 rule = rule.rationed(
                     variables, rows, reach, settings.budget, settings.min_benefit, t
                 )
-                fits += [] if whole else [(t, FitSummary("budget", "", {}, [warning(_TOO_FEW)]))]
+                if not whole:
+                    fits.append((t, FitSummary("budget", "", {}, [budget_may_be_passed()])))
             rules[t] = rule
             fits += [fit for fit in treatment.decisions.fits if fit[0] == t]
             advised = rule.advise(variables, decides).spread(decides).treatment

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from odtr.data.sources.sheet import plain
 from odtr.errors import InputError
-from odtr.messages.phrases import listing
+from odtr.messages import files as say
 
 
 class SeveralTables(InputError):
-    def __init__(self, path: Path, names: list[str], likely: str) -> None:
-        self.names = names
-        remedy = f"Choose one, as in `file: {{table: {likely}}}` or, for a command, `--table`."
-        super().__init__(f"{path}: it holds the tables {listing(names)}. {remedy}")
+    @property
+    def names(self) -> list[str]:
+        return list(self.refusals[0].fields["tables"])
 
 
 def choose_table(
@@ -20,10 +19,10 @@ def choose_table(
 ) -> str:
     """The named table, or else the only one that has the most of the wanted columns."""
     if not headers:
-        raise InputError(f"{path}: it holds no table. Save a data frame or a filled sheet in it.")
+        raise InputError(say.no_table_in_file(str(path)))
     keys = {plain(name) for name in wanted or ()}
     matches = {name: len(keys & set(map(plain, header))) for name, header in headers.items()}
     best = [name for name, count in matches.items() if count == max(matches.values())]
     if named in headers or named is None and len(best) == 1:
         return named or best[0]
-    raise SeveralTables(path, list(headers), best[0])
+    raise SeveralTables(say.several_tables(str(path), list(headers), best[0]))

@@ -13,8 +13,8 @@ from odtr.data.sources.readers.choice import choose_table
 from odtr.data.sources.readers.value_labels import apply_labels
 from odtr.data.sources.sheet import Sheet, from_frame, locate
 from odtr.errors import InputError
-from odtr.messages.phrases import listing
-from odtr.messages.uncoded import warning
+from odtr.messages import files as say
+from odtr.messages.message import Message
 from odtr.spec.model import FileOptions
 
 # Classes that change nothing about what a column's values mean.
@@ -52,8 +52,7 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
         if not (problem := _obstacle(column)):
             columns[name] = _series(column, options.zone)
         elif wanted is not None:
-            remedy = f"Convert it in R, as with `d${name} <- as.numeric(d${name})`, and save again."
-            raise InputError(f"{path}, column '{name}': {problem}. {remedy}")
+            raise InputError(say.unreadable_r_column(str(path), name, problem))
     sheet = replace(from_frame(pd.DataFrame(columns), str(path), None), header=header)
     for name, series in columns.items():
         classes = objects[name].attribute("class")
@@ -78,18 +77,17 @@ def _read_text_format(path: Path, wanted: Sequence[str] | None, options: FileOpt
         frames[choose_table(headers, wanted, options.table, path)], str(path), wanted
     )
     if doubts := [text for text in remarks if "tbl" not in text]:
-        remedy = "Its columns may be misread: save the file without `ascii = TRUE`."
-        sheet.notes.append(warning(f"{path.name}: {doubts[0]} {remedy}"))
+        sheet.notes.append(say.r_text_format(path.name, doubts[0]))
     return sheet
 
 
-def _obstacle(column: r.RObject) -> str | None:
+def _obstacle(column: r.RObject) -> Message | None:
     if unknown := [name for name in column.attribute("class") if name not in _PLAIN.split()]:
-        return f"it has R's class {listing(unknown)}, which odtr does not know"
+        return say.r_class_unknown(unknown)
     if np.prod(column.attribute("dim")[1:]) > 1:
-        return "it is a matrix with several columns"
+        return say.r_matrix()
     plain = column.kind in (r.LOGICAL, r.INTEGER, r.REAL, r.STRINGS)
-    return None if plain else "it is a list, and not a plain vector"
+    return None if plain else say.r_list()
 
 
 def _values(column: r.RObject) -> pd.Series:

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from odtr.data.sources.sheet import HEADER_SEARCH_ROWS, Sheet, check_rows, find_header, locate
 from odtr.errors import InputError
-from odtr.messages.uncoded import note
+from odtr.messages import files as say
 from odtr.spec import limits
 from odtr.spec.model import FileOptions
 
@@ -41,17 +41,9 @@ def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Shee
                 _refuse_damaged_utf8(path)
             continue
         if encoding == "cp1252" and not declared:
-            sheet.notes.append(
-                note(
-                    f"{path.name} is not UTF-8, and was read as Windows-1252. If its labels look "
-                    "wrong, name its code page, as in `file: {encoding: cp1250}`."
-                )
-            )
+            sheet.notes.append(say.read_as_windows_1252(path.name))
         return sheet
-    raise InputError(
-        f"{path}: the text is not {declared or 'UTF-8 or Windows-1252'}. Save it as UTF-8, or "
-        "name its encoding, as in `file: {encoding: cp932}`."
-    )
+    raise InputError(say.wrong_encoding(str(path), declared))
 
 
 def _open(path: Path, mode: str = "rb", **options: str) -> IO[Any]:
@@ -78,10 +70,7 @@ def _refuse_damaged_utf8(path: Path) -> None:
     broken = text.count("\ufffd")
     if len(text) - len(text.encode("ascii", "ignore")) > 2 * broken:
         row = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise InputError(
-            f"{path}, row {row}: this row is not UTF-8, though most of the file is. Retype it, or "
-            "name the file's encoding, as in `file: {encoding: gbk}`."
-        )
+        raise InputError(say.row_not_utf8(str(path), row))
 
 
 def _marked_encoding(path: Path) -> str | None:
@@ -121,7 +110,7 @@ def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encod
             header = [""] * _has_row_names(header, head[skipped + 1 :], delimiter) + header
             found = locate(header, wanted, str(path))
             if not any(map(str.strip, header)):
-                raise InputError(f"{path}: it is empty. Export the table again.")
+                raise InputError(say.empty_file(str(path)))
             records = _records(reader, header, skipped, path)
             blocks = {name: [pa.array([], pa.large_string())] for name in found}
             numbers = [np.empty(0, np.int32)]
@@ -132,10 +121,8 @@ def _read(path: Path, wanted: Sequence[str] | None, delimiter: str | None, encod
                     text = pa.array([cells[k] for _, cells in block], pa.large_string())
                     blocks[name].append(pa.concat_arrays([text]))  # a copy has no spare room
         except csv.Error as error:
-            raise InputError(
-                f"{path}, row {skipped + reader.line_num}: {error}. Look for a quotation mark that "
-                "is never closed."
-            ) from None
+            row = skipped + reader.line_num
+            raise InputError(say.unclosed_quote(str(path), row, str(error))) from None
     columns = {name: pd.Series(pa.chunked_array(x), dtype="str") for name, x in blocks.items()}
     return Sheet(str(path), header, columns, np.concatenate(numbers))
 
@@ -169,14 +156,7 @@ def _records(
         if end + skipped > number and any(
             cell.count(reader.dialect.delimiter) >= width for cell in cells
         ):
-            raise InputError(
-                f"{path}, row {number}: a quotation mark opens here and swallows the rows after "
-                "it. Close it or remove it."
-            )
+            raise InputError(say.unclosed_quote(str(path), number))
         if len(cells) < width or any(map(str.strip, cells[len(header) :])):
-            raise InputError(
-                f"{path}, row {number}: it has {len(cells)} cells, but the header has {width}. "
-                "Complete the row, quote any cell that holds the separator, or remove the row if "
-                "it is not a patient's."
-            )
+            raise InputError(say.ragged_row(str(path), number, len(cells), width))
         yield number, cells

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import pandas as pd
 
 from odtr.data.sources.sheet import Sheet
-from odtr.messages.phrases import listing
 from odtr.spec.labels import as_label
 from odtr.spec.model import FileOptions
 
@@ -31,13 +30,9 @@ def apply_labels(
         order = pd.CategoricalDtype(list(dict.fromkeys(named.values())))
         sheet.codes[name], sheet.columns[name] = values, values.map(named).astype(order)
     elif named:
-        sheet.partly_labelled[name] = listing(
-            (
-                f"{as_label(c)} = '{text}' in {(values == c).sum():,} rows"
-                for c, text in named.items()
-            ),
-            4,
-        )
+        sheet.partly_labelled[name] = [  # type: ignore[assignment]
+            (as_label(code), text, int((values == code).sum())) for code, text in named.items()
+        ]
 
 
 def _plain(code: float | str, text: str | None) -> str:

@@ -1,0 +1,93 @@
+"""Expressions that cannot be read. Each is led by the key that holds the expression."""
+
+from odtr.messages.message import note, refusal
+from odtr.messages.phrases import listing
+
+_GRAMMAR = (
+    "Use columns, numbers, 'labels', + - * /, == != < <= > >=, in [...], and, or, not, "
+    "x if condition else y, missing(x), lag(x), since(x), total(x), average(x), streak(x), min, "
+    "max, abs and log. Put `backticks` around a name with spaces."
+)
+
+
+@refusal
+def expression_too_long(limit: int) -> str:
+    return f"it is over {limit:,} characters. Shorten it."
+
+
+@refusal
+def expression_too_deep(limit: int) -> str:
+    return f"it nests more than {limit} deep. Simplify it."
+
+
+@refusal
+def unreadable_expression(near: str | None = None) -> str:
+    where = f" at '{near}'" if near else ""
+    return f"it cannot be read{where}. {_GRAMMAR}"
+
+
+@refusal
+def unsupported_expression() -> str:
+    return f"it uses something that expressions do not have. {_GRAMMAR}"
+
+
+@refusal
+def unquoted_date(date: str) -> str:
+    return (
+        f"{date} would be read as arithmetic. Only `where` takes dates, in quotes, as "
+        "in `where: \"start <= '2024-01-31'\"`. Elsewhere a date counts days from the "
+        "origin. If you mean arithmetic, put spaces around the signs."
+    )
+
+
+@refusal
+def choice_in_summary() -> str:
+    return "a summary is of what happened. Remove usual() and chance()."
+
+
+@refusal
+def nested_summary(function: str) -> str:
+    return f"{function}() is inside another summary. Derive it, and list it as a covariate."
+
+
+@refusal
+def summary_without_stages(function: str) -> str:
+    return f"{function}() is over the stages of a long table or a `timeline`. Remove it here."
+
+
+@refusal
+def text_as_number(levels: list[str]) -> str:
+    return f"it uses text ({listing(levels)}) as a number. Use == or in."
+
+
+@refusal
+def levels_as_condition(levels: list[str]) -> str:
+    return f"it uses {listing(levels)} as a condition. Compare with ==."
+
+
+@refusal
+def not_a_condition() -> str:
+    return "it is not a condition. Compare it with something."
+
+
+@refusal
+def constant_comparison() -> str:
+    return (
+        "it compares two fixed values, and so is the same for everyone. If one is a column's "
+        "name, put it in backticks, as in `3004249` > 140."
+    )
+
+
+@refusal
+def no_such_label(column: str, label: str, levels: list[str] | None) -> str:
+    """A column without `levels` holds numbers."""
+    holds = "numbers" if levels is None else listing(levels) or "nothing"
+    return f"column '{column}' is never '{label}'; it holds {holds}. Correct the label."
+
+
+@note
+def labels_never_occur(column: str, labels: list[str], source: str | None = None) -> str:
+    """`source` is the table, if they are in its `where`."""
+    if source:
+        return f"In {source}, '{column}' is never {listing(labels)}."
+    return f"'{column}' is never {listing(labels)}, which a list names."
