@@ -18,6 +18,7 @@ import yaml
 
 import odtr
 from odtr.messages.catalogue import kinds
+from odtr.report.verdict import verdicts
 from odtr.spec.loading import merged
 from odtr.studies.simulation.designs import DESIGNS
 from odtr.studies.simulation.trial import simulate
@@ -96,6 +97,17 @@ def refuses(code, /, **fields):
     with pytest.raises(odtr.InputError) as caught:
         yield caught
     assert said(caught.value, code, **fields), caught.value.refusals
+
+
+def findings(result, code, regime):
+    """What a warning about regimes found for one of them: by each finding's code, its fields."""
+    found = [x for warning in said(result, code) for x in warning["findings"].get(regime, [])]
+    return {x["code"]: x for x in found}
+
+
+def verdict(result, regime="learned"):
+    """As data: `against` has the claim against each other regime, and `beats` those it beats."""
+    return next(x for x in verdicts(result._findings) if x.name == regime)
 
 
 @cache

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import difference
+from helpers import difference, verdict
 
 import odtr
 
@@ -38,7 +38,7 @@ def test_it_defers_to_clinicians_who_know_more_than_it_may(method):
         informed_clinicians(6000, lambda x: x < 99), {"tailoring": ["x"]}, method=method
     )
     assert result.rule.describe()["1"] == ["Leave it to the clinician for everyone."]
-    assert "gives the same treatments as usual care" in result.verdict
+    assert verdict(result).against["usual"] == "same"
 
 
 def test_it_overrides_only_where_clinicians_do_worse():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers import refuses
 
 from odtr.data.design.cohort import Variables
-from odtr.errors import InputError
 from odtr.spec.expressions import parse
 
 NA = np.nan
@@ -34,18 +34,18 @@ def test_values(text, expected):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "code"),
     [
-        "x ** 2",
-        "x = 1",
-        "x[0]",
-        "open(x)",
-        "`the site` > 1",
-        "`the site` == 'Hull'",
-        "`the site` == 1",
-        "x == 'a'",
+        ("x ** 2", "unreadable-expression"),
+        ("x = 1", "unreadable-expression"),
+        ("x[0]", "unsupported-expression"),
+        ("open(x)", "unsupported-expression"),
+        ("`the site` > 1", "text-as-number"),
+        ("`the site` == 'Hull'", "no-such-label"),
+        ("`the site` == 1", "no-such-label"),
+        ("x == 'a'", "no-such-label"),
     ],
 )
-def test_refused(text):
-    with pytest.raises(InputError):
+def test_refused(text, code):
+    with refuses(code):
         value(text)

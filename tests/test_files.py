@@ -8,7 +8,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import rdata
-from helpers import assert_same, command, light, refusal, save
+from helpers import assert_same, command, light, refusal, refused, said, save
 
 import odtr
 
@@ -96,28 +96,41 @@ def test_other_formats(clean, tmp_path, suffix):
     WRITERS[suffix](d, str(path))
     assert_same(expected, odtr.fit(ANALYSIS | {"data": path}))
     path.write_bytes(b"not a table")
-    assert "cannot be read" in refusal(ANALYSIS | {"data": path})
+    assert said(refused(ANALYSIS | {"data": path}), "unreadable-file", path=str(path))
+
+
+NEARLY = {"column": "age", "is_nearly_one": True}
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "fields"),
+    [
+        (lambda d: text(d.assign(age="1,234")), "not-a-number", NEARLY),
+        (lambda d: text(d.assign(age="2020-01-02")), "date-for-number", {"column": "age"}),
+        (lambda d: text(d.assign(age=d.id.astype(str) + "%")), "not-a-number", NEARLY),
+        (lambda d: text(d) + "91,50\n", "ragged-row", {"row": 92, "cells": 2}),
+        (lambda d: text(d).replace("Oslo", '"Oslo', 1), "unclosed-quote", {}),
+        (lambda d: text(d.assign(age=d.id.map("1\u00a0{:03d}".format))), "not-a-number", NEARLY),
+        (lambda d: text(d.assign(age=d.id.map("{} years".format))), "not-a-number", {}),
+        (lambda d: text(d).replace("Oslo", "Osl\udcf8", 1), "row-not-utf8", {}),
+        (lambda d: "", "empty-file", {}),
+    ],
+)
+def test_ambiguous_or_damaged_files(clean, tmp_path, change, code, fields):
+    (tmp_path / "data.csv").write_text(change(clean[0]), "utf-8", "surrogateescape")
+    assert said(refused(save(tmp_path, ANALYSIS)), code, **fields)
 
 
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        (lambda d: text(d.assign(age="1,234")), "decimal"),
-        (lambda d: text(d.assign(age="2020-01-02")), "not a plain number"),
-        (lambda d: text(d.assign(age=d.id.astype(str) + "%")), "not a plain number"),
-        (lambda d: text(d) + "91,50\n", "row 92: it has 2 cells"),
-        (lambda d: text(d).replace("Oslo", '"Oslo', 1), "quotation mark"),
         (lambda d: text(pd.concat([d, d.age], axis=1)), "both headed 'age'"),
         (lambda d: text(d.head(0)), "no rows"),
         (lambda d: text(d) + "Total,4500,,45,3.2\n", "row of totals"),
         (lambda d: text(d) + "91,50,Oslo,45,3.2\n", "'45' is unlike the other treatments"),
-        (lambda d: text(d.assign(age=d.id.map("1\u00a0{:03d}".format))), "not a plain number"),
-        (lambda d: text(d.assign(age=d.id.map("{} years".format))), "not a plain number"),
-        (lambda d: text(d).replace("Oslo", "Osl\udcf8", 1), "is not UTF-8, though most"),
-        (lambda d: "", "it is empty"),
     ],
 )
-def test_ambiguous_or_damaged_files(clean, tmp_path, change, expected):
+def test_files_that_are_no_table_of_patients(clean, tmp_path, change, expected):
     (tmp_path / "data.csv").write_text(change(clean[0]), "utf-8", "surrogateescape")
     assert expected in refusal(save(tmp_path, ANALYSIS))
 

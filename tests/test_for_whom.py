@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import refusal, row, trial
+from helpers import refusal, refused, row, said, trial
 from scipy import stats
 
 import odtr
@@ -118,13 +118,18 @@ def test_the_restricted_mean_is_the_mean_time_with_events_in_mid_stage():
     ("keys", "message"),
     [
         ({"subgroups": ["x2 > 0"]}, "from the future"),
-        ({"subgroups": ["x1"]}, "Write a condition"),
-        ({"subgroups": ["x1 > 9"]}, "two groups"),
         ({"modifiers": ["x9"]}, "not a column"),
     ],
 )
 def test_refusals(keys, message):
     assert message in refusal(*trial("tailoring", 100, **keys))
+
+
+@pytest.mark.parametrize(
+    ("subgroup", "code"), [("x1", "subgroup-has-many-values"), ("x1 > 9", "subgroup-too-small")]
+)
+def test_a_subgroup_makes_a_few_sizeable_groups(subgroup, code):
+    assert said(refused(*trial("tailoring", 100, subgroups=[subgroup])), code, subgroup=subgroup)
 
 
 def test_a_subgroup_with_nobody_near_a_budgets_threshold_has_an_interval():

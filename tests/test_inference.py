@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import light, row, trial
+from helpers import findings, light, row, said, trial
 from scipy import optimize, stats
 from sklearn.isotonic import isotonic_regression
 
@@ -124,7 +124,7 @@ def test_isotonic_and_e_values():
 
 def test_the_user_is_told_of_a_zero_blip_and_only_then():
     def told(design):
-        return any("estimator: online" in text for text in odtr.fit(*trial(design, 3000)).warnings)
+        return said(odtr.fit(*trial(design, 3000)), "unclear-blip", is_markov=False)
 
     assert told("zero_blip") and not told("linear")
 
@@ -132,8 +132,10 @@ def test_the_user_is_told_of_a_zero_blip_and_only_then():
 def test_an_estimate_outside_the_range_is_kept_and_flagged(study):
     analysis, d = study
     analysis["stages"][0]["probabilities"] = {1: 0.05}
-    found = row(odtr.fit(analysis | {"weight_cap": "none"}, d), "yes")
-    assert found.estimate > 1 and "outside" in found.warning
+    result = odtr.fit(analysis | {"weight_cap": "none"}, d)
+    found = row(result, "yes")
+    assert "outside-outcome-range" in findings(result, "fragile-estimate", "yes")
+    assert found.estimate > 1 and found.warning and found.warning in " ".join(result.warnings)
     capped = odtr.fit(analysis | {"weight_cap": 2}, d)
     assert row(capped, "yes").estimate < 1
     assert capped.weights.set_index("regime").capped_patients["yes"] == d.a.sum()

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, assert_same, command, in_process, result_files, trial
+from helpers import ROOT, assert_same, command, in_process, refuses, result_files, trial
 from matplotlib.figure import Figure
 from pydantic import Field
 from sklearn.linear_model import Ridge
@@ -90,7 +90,7 @@ def test_it_gives_a_dictionarys_numbers_and_keeps_its_own_copy():
     analysis, expected = odtr.Analysis(**given), odtr.fit(given, frame)
     given["stages"].pop()
     assert_same(odtr.fit(analysis, frame), expected)
-    with pytest.raises(odtr.InputError, match="the analysis is a DataFrame"):
+    with refuses("not-an-analysis", kind="DataFrame"):
         odtr.fit(frame)
 
 
@@ -121,7 +121,7 @@ def test_a_file_survives_loading_and_saving_elsewhere(path, tmp_path, monkeypatc
 
 def test_a_data_frame_cannot_be_saved(tmp_path):
     for analysis in (odtr.example(), odtr.Analysis(**SMALL)):
-        with pytest.raises(odtr.InputError, match="to_parquet"):
+        with refuses("unsaveable-table"):
             analysis.save(tmp_path / "a.yaml")
     assert not list(tmp_path.iterdir()) and "data=<500 rows, 8 columns>" in repr(odtr.example())
 
@@ -242,7 +242,7 @@ def test_a_plot_keeps_to_the_axes_that_it_is_given(result, name):
 
 
 def test_an_unknown_rule_is_not_plotted_blank(result):
-    with pytest.raises(odtr.InputError, match="no learned rule 'mine'. Use learned"):
+    with refuses("no-such-rule", rule="mine", rules=["learned"]):
         result.plot_blips("mine")
 
 

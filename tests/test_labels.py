@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyreadstat
 import pytest
-from helpers import assert_same, command, light, refusal
+from helpers import assert_same, command, light, refusal, refused, refuses, said
 
 import odtr
 from odtr.spec import limits
@@ -81,7 +81,8 @@ def test_r_classes_are_read_as_r_means_them(d, tmp_path):
     )  # fmt: skip
     expected = d.assign(x=d.x.mask(d.id == 5), y=d.y.mask(d.id < 9))
     assert_same(fit(path), odtr.fit(ANALYSIS, expected))
-    assert "class Surv" in refusal(ANALYSIS | {"data": str(path), "baseline": ["unused"]})
+    error = refused(ANALYSIS | {"data": str(path), "baseline": ["unused"]})
+    assert said(error, "unreadable-r-column")[0]["reason"]["classes"] == ["Surv"]
 
 
 def test_an_error_cell_is_no_lost_patient(d, tmp_path):
@@ -89,7 +90,8 @@ def test_an_error_cell_is_no_lost_patient(d, tmp_path):
     book = openpyxl.load_workbook(path)
     book.active["D7"] = "#DIV/0!"
     book.save(path)
-    assert "column 'y', row 7: '#DIV/0!'" in refusal(ANALYSIS | {"data": str(path)})
+    error = refused(ANALYSIS | {"data": str(path)})
+    assert said(error, "spreadsheet-error", column="y", row=7, cell="#DIV/0!")
 
 
 def test_doubtful_categories_get_a_remark(d, tmp_path):
@@ -98,7 +100,7 @@ def test_doubtful_categories_get_a_remark(d, tmp_path):
     slip = d.assign(x=np.where(d.id == 4, "Harbuor", np.where(d.x > 1, "Harbour", "Hill")))
     assert "a slip for 'Harbour'" in odtr.check(ANALYSIS, slip)
     pyreadstat.write_sav(d, str(path := tmp_path / "d.sav"), variable_value_labels={"x": {3: "No"}})
-    assert "some have labels" in odtr.check(ANALYSIS | {"data": str(path)})
+    assert said(odtr.check(ANALYSIS | {"data": str(path)}), "partly-labelled-numbers", column="x")
 
 
 WRITERS = {
@@ -127,7 +129,7 @@ def test_advice_flags_strange_values_and_needs_a_whole_rule(d, tmp_path):
     rule = odtr.fit(ANALYSIS | {"rule": {"method": "dr"}}, d).rule
     flags = rule.recommend(pd.DataFrame({"id": [1, 2], "x": [2, -99]})).warning
     assert list(flags) == ["", "x is outside 1 to 3"]
-    with pytest.raises(odtr.InputError, match="'yes' is not a plain number"):
+    with refuses("not-a-number", cell="yes"):
         rule.recommend(pd.DataFrame({"id": [1], "x": ["yes"]}))
     del rule.document["stages"][0]["rule"]["rule"]["models"][0]["slopes"]
     (tmp_path / "rule.json").write_text(json.dumps(rule.document))
@@ -135,16 +137,10 @@ def test_advice_flags_strange_values_and_needs_a_whole_rule(d, tmp_path):
         odtr.load_rule(tmp_path / "rule.json")
 
 
-@pytest.mark.parametrize(
-    ("column", "values", "cause"),
-    [
-        ("x", "2020-01-05", "is a date"),
-        ("x", "40-49", "band"),
-        ("a", np.arange(200) / 7, "continuous"),
-    ],
-)
-def test_messages_name_the_true_cause(d, column, values, cause):
-    assert cause in refusal(ANALYSIS, d.assign(**{column: values}))
+def test_messages_name_the_true_cause(d):
+    assert said(refused(ANALYSIS, d.assign(x="2020-01-05")), "date-for-number", column="x")
+    assert said(refused(ANALYSIS, d.assign(x="40-49")), "band-for-number", column="x")
+    assert "continuous" in refusal(ANALYSIS, d.assign(a=np.arange(200) / 7))
 
 
 def test_init_does_not_take_the_site_for_the_patient(d, tmp_path):

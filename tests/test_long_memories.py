@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_near, light, refusal
+from helpers import assert_near, codes, findings, light, refusal, said, verdict
 from test_long_studies import STAGES, added, long_table, rewarded
 
 import odtr
@@ -110,9 +110,10 @@ def test_a_course_longer_than_anyone_had_is_not_supported_by_marginal_weights():
     analysis = rewarded() | {"regimes": {"never": 0, "always": 1}}
     for keys in ({}, {"estimator": "sdr", "cross_checks": ["markov"]}):
         result = odtr.fit(analysis | keys, table)
-        assert any("0 of" in text and "at month 4" in text for text in result.warnings)
-        verdict = " ".join(result.verdict.split())
-        assert "shown to be better" not in verdict and "set `estimator: markov`" not in verdict
+        groups = findings(result, "positivity-violated", "always")["gives-unsupported"]["groups"]
+        assert any(x["got"] == 0 and x["stage"] == "month 4" for x in groups)
+        assert not verdict(result, "always").beats
+        assert "set `estimator: markov`" not in result.verdict
 
 
 def test_what_the_ineligible_are_given_is_part_of_the_state():
@@ -145,7 +146,7 @@ def test_a_moving_average_as_a_covariate_casts_no_doubt_on_the_state():
     analysis["derive"] = {"recent": "average(lab, 6)"}
     result = odtr.fit(analysis, long_table(**lives(2_000, 1)))
     assert not added(result)
-    assert not any("Markov assumption" in text for text in result.warnings)
+    assert not {"markov-estimate-biased", "markov-cross-check-in-doubt"} & set(codes(result))
 
 
 def test_a_few_events_a_month_do_not_make_a_change_of_treatment_look_good():
@@ -239,4 +240,5 @@ def test_treatment_that_acts_only_much_later_casts_doubt_on_the_state():
 
     analysis = rewarded() | {"regimes": {"early": "month < 7"}}
     result = odtr.fit(analysis, long_table(**remembering(pays, 2_000, months=24)))
-    assert any("total(drug) - total(drug, " in text for text in result.warnings)
+    (bias,) = said(result, "markov-estimate-biased")
+    assert any(x.get("term", "").startswith("total(drug) - total(drug, ") for x in bias["findings"])

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same
+from helpers import assert_same, refuses
 from matplotlib.figure import Figure
 from sklearn.linear_model import Ridge
 
@@ -26,7 +26,7 @@ def test_any_collection_of_columns_is_a_list(make):
 def test_an_iterator_that_was_read_is_not_taken_for_no_columns():
     keys = dict(CLINIC) | {"baseline": iter(["age", "sex"])}
     odtr.check(keys)
-    with pytest.raises(odtr.InputError, match="Give a list"):
+    with refuses("exhausted-iterator"):
         odtr.fit(keys)
 
 
@@ -34,7 +34,7 @@ def test_a_date_is_its_text_and_a_span_does_not_lose_its_unit():
     for day in (datetime.date(2023, 6, 1), np.datetime64("2023-06-01", "ns")):
         timeline = (CLINIC | {"timeline": {"every": 30, "end": ["seen", day]}})["timeline"]
         assert timeline["end"] == ["seen", "2023-06-01"]
-    with pytest.raises(odtr.InputError, match="3 months.*counts days"):
+    with refuses("wrong-kind-of-value", key="timeline > every", given="3 months"):
         CLINIC | {"timeline": {"every": np.timedelta64(3, "M")}}
 
 
@@ -77,7 +77,7 @@ def test_analyses_compare_and_combine_as_dictionaries_do():
     ridges = [CLINIC | {"learners": {"outcome": Ridge(alpha=alpha)}} for alpha in (2, 2, 3)]
     assert ridges[0] == ridges[1] != ridges[2]
     assert ({"seed": 2, "goal": "maximize"} | CLINIC) == CLINIC | {"seed": 2}
-    with pytest.raises(odtr.InputError, match="by its name"):
+    with refuses("unnamed-keys"):
         odtr.Analysis(dict(CLINIC))
 
 
@@ -94,7 +94,7 @@ def test_a_saved_copy_does_not_take_the_results_folder_of_its_original(tmp_path)
 
 
 def test_the_data_before_the_analysis_are_told_the_order():
-    with pytest.raises(odtr.InputError, match="first, and then the data"):
+    with refuses("not-an-analysis"):
         odtr.fit(DATA, CLINIC)
 
 
@@ -107,16 +107,16 @@ def test_a_numbered_treatment_is_renamed_by_its_number_and_a_figure_is_no_axes()
 
 
 @pytest.mark.parametrize(
-    ("keys", "remedy"),
+    ("keys", "code", "key"),
     [
-        ({"weights": DATA["age"]}, "Give a column's name"),
-        ({"folds": object()}, "Give a number"),
-        ({"weight_cap": True}, "no switch"),
-        ({"history": True}, "no switch"),
-        ({"rule": "tree"}, '"method": "tree"'),
-        ({"regimes": {"mine": len}}, "an expression"),
+        ({"weights": DATA["age"]}, "wrong-kind-of-value", "weights"),
+        ({"folds": object()}, "wrong-kind-of-value", "folds"),
+        ({"weight_cap": True}, "switch-for-number", "weight_cap"),
+        ({"history": True}, "switch-for-number", "history"),
+        ({"rule": "tree"}, "wrong-kind-of-value", "rule"),
+        ({"regimes": {"mine": len}}, "regime-not-text", "regimes > mine"),
     ],
 )
-def test_an_object_where_a_name_belongs_is_told_what_to_give(keys, remedy):
-    with pytest.raises(odtr.InputError, match=remedy):
+def test_an_object_where_a_name_belongs_is_told_what_to_give(keys, code, key):
+    with refuses(code, key=key):
         CLINIC | keys

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import difference, trial
+from helpers import difference, findings, said, trial, verdict
 
 import odtr
 from odtr.pipeline.steps import blip
@@ -105,7 +105,8 @@ def test_no_benefit_is_claimed_for_a_rule_that_was_not_judged(monkeypatch):
     result = with_saved_rule(monkeypatch, BlipRule.constant(np.array([0, -1])).export())
     assert difference(result).ci_low > 0  # the folds' rules treat everyone
     assert result.verdict.startswith("No benefit is claimed for the learned rule")
-    assert "shown to be better" not in result.verdict and "same treatments" not in result.verdict
+    assert "rule-unsteady" in findings(result, "saved-rule-differs", "learned")
+    assert not {"better", "same"} & set(verdict(result).against.values())
     saved = result.saved_rules.iloc[0]
     assert saved.agreement == 0 and saved.difference == pytest.approx(-1.2, abs=0.15)
 
@@ -120,7 +121,8 @@ def test_a_rule_that_mostly_agrees_may_still_score_worse(monkeypatch):
     }
     result = with_saved_rule(monkeypatch, {"kind": "blip", "models": [model]})
     assert result.saved_rules.agreement.item() > 0.85
-    assert "scores clearly worse" in result.verdict and "shown to be better" not in result.verdict
+    assert set(findings(result, "saved-rule-differs", "learned")) == {"rule-scores-worse"}
+    assert not verdict(result).beats and result.saved_rules.unlike_judged.item() in result.verdict
 
 
 def test_the_verdict_names_its_assumption_unless_treatment_was_randomised():
@@ -141,22 +143,22 @@ def test_a_shift_beyond_the_doses_seen_is_thin_support():
     frame["y"] = 0.3 * frame.a + rng.normal(size=1000)
     regimes = {"usual": "usual()", "far": "usual() + 3", "inside": "min(usual() + 3, 9.9)"}
     result = one_stage(frame, {"continuous": True}, regimes=regimes)
-    assert "The data cannot say whether regime 'far' beats usual care" in result.verdict
-    assert sum("outside the doses seen" in text for text in result.warnings) == 1
-    assert "doses seen" not in result.estimates.set_index("regime").warning["inside"]
+    assert verdict(result, "far").against["usual"] == "unsure"
+    (warning,) = said(result, "doses-extrapolated")
+    assert list(warning["findings"]) == ["far"]
 
 
 def test_usual_care_is_not_told_to_change_less():
     result = one_stage(unequal_gains(40), regimes={"usual": "usual()"}, rule="none")
-    (warning,) = [text for text in result.warnings if "Too few patients" in text]
+    (warning,) = result.messages.query("code == 'few-followers'").text
     assert "smaller change" not in warning and "more patients" in warning
 
 
 def test_each_cause_is_said_once():
     rules = {"first": {"method": "q"}, "second": {"method": "a"}}
     result = odtr.fit(*trial("no_effect", 300, rules=rules))
-    (unclear,) = [text for text in result.warnings if "unclear which treatment" in text]
-    assert "Rule 'first'" in unclear and "Rule 'second'" in unclear
+    (unclear,) = said(result, "unclear-blip")
+    assert list(unclear["findings"]) == unclear["rules"] == ["first", "second"]
 
 
 def two_treatments(n=3000):
@@ -206,7 +208,7 @@ def test_a_tree_is_learned_as_it_is_applied_and_names_the_best_alternative():
 def test_a_budget_does_not_make_a_plain_effect_unclear_and_its_lottery_needs_ids():
     frame = three_arms({0: 0, 1: 2})
     result = one_stage(frame, rule={"budget": 0.3, "method": "static"})
-    assert not any("unclear" in text for text in result.warnings)
+    assert not said(result, "unclear-blip")
     assert "same answer" not in result._repr_html_()
     with pytest.warns(odtr.OdtrWarning, match="one at a time all draw the same lot"):
         result.rule.recommend(frame[:1])
@@ -290,7 +292,7 @@ def test_stages_that_the_rule_spares_everyone_do_not_veto_the_verdict():
     result = odtr.fit(
         QUICK | keys | {"rule": {"method": "a"}, "regimes": {"usual": "usual()"}}, frame
     )
-    assert result.verdict.startswith("The learned rule is shown to be better than usual care")
+    assert verdict(result).against == {"usual": "better"}
     assert result.rule.describe()["1"][-1] == "But only until treatment has started."
 
 
@@ -339,5 +341,5 @@ def test_a_risk_that_is_lowered_by_a_competing_event_is_no_benefit():
     stages = [{"treatment": "a", "event": "event", "competing": "died"}]
     keys = {"stages": stages, "goal": "minimize", "regimes": {"usual": "usual()"}}
     result = odtr.fit(QUICK | keys, frame)
-    assert difference(result).ci_high < 0 and "shown to be better" not in result.verdict
+    assert difference(result).ci_high < 0 and not verdict(result).beats
     assert "competing event differs the other way" in " ".join(str(result).split())

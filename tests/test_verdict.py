@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, refusal, save, trial
+from helpers import codes, command, findings, refusal, said, save, trial, verdict
 
 import odtr
 from odtr.arrays import between
@@ -15,14 +15,14 @@ from odtr.starter import write_starter
 BEST = "0.2 + 0.8 * x1 - 0.6 * x2 > 0"
 
 
-def said(result):
+def summary(result):
     return " ".join(str(result).split())
 
 
 def test_the_verdict_comes_first_and_keeps_the_users_order():
     rules = {"plain": {"method": "static"}, "fine": {"method": "auto"}}
     regimes = {"best": BEST, "care": "usual()", "always": 1}
-    text = said(odtr.fit(*trial("linear", 3000, rules=rules, regimes=regimes)))
+    text = summary(odtr.fit(*trial("linear", 3000, rules=rules, regimes=regimes)))
     first = (
         "Verdict: Rule 'plain' is shown to be worse than 'fine' and 'best'; it gives the same "
         "treatments as 'always'. The data cannot say whether it beats usual care."
@@ -36,22 +36,24 @@ def test_the_verdict_comes_first_and_keeps_the_users_order():
 def test_uneven_sampling_weights_are_named_and_not_blamed_on_positivity():
     analysis, frame = trial("no_effect", 400, regimes={"usual": "usual()"}, rule="none")
     frame["w"] = np.where(frame.id <= 10, 1000.0, 1.0)  # (10,390)² / 10,000,390 is 10.8
-    text = said(odtr.fit(analysis | {"weights": "w"}, frame))
-    assert "too thin" in text and "the sampling weights alone leave 11 of 400" in text
-    assert "ositivity" not in text
+    result = odtr.fit(analysis | {"weights": "w"}, frame)
+    found = findings(result, "few-followers", "usual")["small-effective-size"]
+    assert (round(found["size_as_sampled"], 1), found["patients"]) == (10.8, 400)
+    assert verdict(result, "usual").caution
+    assert not {"positivity-violated", "rare-treatment"} & set(codes(result))
 
 
 def test_no_effect_gets_no_verdict_and_thin_support_is_said_before_the_number():
-    assert odtr.fit(*trial("no_effect", 500, regimes={"usual": "usual()"})).verdict.startswith(
-        "The data cannot say"
-    )
+    result = odtr.fit(*trial("no_effect", 500, regimes={"usual": "usual()"}))
+    assert verdict(result).against == {"usual": "unsure"}
     result = odtr.fit(
         *trial("help_to_all", 400, regimes={"never": 0, "always": 1}, rule="none", history=0)
     )
-    text = said(result)
-    assert "cannot say" in result.verdict and text.index("too thin") < text.index("an estimated")
-    nudge = result.warnings[0].split("`")[1]
-    assert "Too few patients" in result.warnings[0] and nudge == "1 if chance(0.25) else usual()"
+    text = summary(result)
+    assert verdict(result, "always").against == {"never": "unsure"}
+    assert text.index("too thin") < text.index("an estimated")
+    nudge = said(result, "few-followers")[0]["example"]
+    assert f"`{nudge}`" in result.warnings[0] and nudge == "1 if chance(0.25) else usual()"
     assert not odtr.fit(
         *trial("help_to_all", 400, regimes={"nudge": nudge}, rule="none", history=0)
     ).warnings
@@ -75,12 +77,12 @@ def test_a_rule_of_one_variable_is_a_sentence_that_gives_its_advice():
     sentence = (
         "At every stage: Choose the drug if pressure is above (.*?)\\. Otherwise choose waiting"
     )
-    cut = re.search(sentence, said(result))[1]
+    cut = re.search(sentence, summary(result))[1]
     assert abs(float(cut) - 135) < 2
     assert result.rule.describe()["2"][0] == f"Choose a2 = 1 if bp2 is above {cut}."
     advice = result.rule.recommend(d).query("stage == 2").treatment.to_numpy()
     assert (advice == (d.bp2 > float(cut))).mean() > 0.99
-    assert "At stage 2 read a2 for a1, bp2 for bp1." in said(odtr.fit(analysis, d))
+    assert "At stage 2 read a2 for a1, bp2 for bp1." in summary(odtr.fit(analysis, d))
     assert not result.warnings
 
 
@@ -101,7 +103,7 @@ def complex_rule(tmp_path_factory):
 
 def test_a_complex_rule_has_a_short_form_and_the_page_agrees_with_itself(complex_rule):
     result, folder = complex_rule
-    share = int(said(result).split("agrees with the full rule for ")[1].split("%")[0])
+    share = int(summary(result).split("agrees with the full rule for ")[1].split("%")[0])
     assert 80 < share < 100
     page = (folder / "report.html").read_text()
     assert "`" not in page and "flag: 1</td><td class" not in page and "<td>Time zero</td>" in page
@@ -203,8 +205,8 @@ def test_the_e_value_of_a_weighted_sample_is_the_populations():
     result = odtr.fit(keys | GLMS | {"regimes": {"no": 0, "yes": 1}, "weights": "w"}, sample)
     ratio = np.exp(0.91 * result.contrasts["estimate"][0] / everyone["y"].std())
     expected = ratio + np.sqrt(ratio * (ratio - 1))
-    said = re.search(r"E-value\D*(\d\.\d)", result.verdict)
-    assert float(said[1]) == pytest.approx(expected, abs=0.15)
+    shown = re.search(r"E-value\D*(\d\.\d)", result.verdict)
+    assert float(shown[1]) == pytest.approx(expected, abs=0.15)
 
 
 def test_a_narrow_ratio_shows_its_width():

@@ -82,7 +82,8 @@ def trial_problem(
         if not (is_classifier(estimator) or is_regressor(estimator)):
             raise TypeError(say.not_a_predictor())
     except (ImportError, AttributeError, TypeError, ValueError) as error:
-        return say.learner_not_built(path, str(error))
+        ours = [x for x in error.args if isinstance(x, Message)]
+        return say.learner_not_built(path, ours[0] if ours else str(error))
     if stored and not can_export(estimator):
         return say.learner_not_storable(path)
     if is_classifier(estimator) and not bounded:

@@ -1,9 +1,9 @@
 """Learners that cannot be used."""
 
-from odtr.messages.message import detail, refusal
+from odtr.messages.message import Message, detail, refusal
 from odtr.messages.phrases import listing, suggest
 
-# Each `cause` is another library's message.
+# Each `cause` that is text is another library's message.
 
 
 @refusal
@@ -55,7 +55,7 @@ def bad_learner_parameter(
 
 
 @refusal
-def learner_not_built(learner: str, cause: str) -> str:
+def learner_not_built(learner: str, cause: str | Message) -> str:
     return f"learner '{learner}' cannot be built: {cause}. Check its import path and params."
 
 

@@ -33,6 +33,11 @@ class Verdict:
     caution: str | None  # why its number may not be believed
     value: str
     comparisons: list[str]
+    against: dict[str, Finding]  # what is claimed against each other regime
+
+    @property
+    def beats(self) -> list[str]:
+        return [other for other, finding in self.against.items() if finding == "better"]
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,8 @@ def _verdict(f: Findings, name: str) -> Verdict:
     caution = (
         f"Support in the data is too thin to rely on the next number: {thin}." if thin else None
     )
-    return Verdict(name, tone, headline, caution, _value(f, name), texts)
+    against = {x.other: x.finding for x in found}
+    return Verdict(name, tone, headline, caution, _value(f, name), texts, against)
 
 
 def _saved_rule_differs(f: Findings, name: str) -> bool:

@@ -11,6 +11,8 @@ from odtr.arrays import Json
 from odtr.data.design.cohort import Variables
 from odtr.data.design.encoding import Feature
 from odtr.learners.models import KINDS
+from odtr.messages import damaged_rule as say
+from odtr.messages.message import Message
 from odtr.rules.document import FORMAT_VERSION, RuleDocument, StoredStage
 from odtr.rules.new_patients import recipe_of
 from odtr.rules.stage_rule import StageRule
@@ -39,10 +41,10 @@ _KEYS = {
 
 
 class Damaged(ValueError):
-    pass
+    """Its one argument is the detail that says how."""
 
 
-def _require(holds: object, problem: str) -> None:
+def _require(holds: object, problem: Message) -> None:
     if not holds:
         raise Damaged(problem)
 
@@ -57,27 +59,28 @@ def validated(plain: Json) -> RuleDocument:
         document = _adapter().validate_python(plain)
     except ValidationError as failure:
         error = failure.errors()[0]
-        raise Damaged(f"{' > '.join(map(str, error['loc']))}: {error['msg'].lower()}") from None
-    _require(1 <= document.format_version <= FORMAT_VERSION, "its format_version is unknown")
+        key = " > ".join(map(str, error["loc"]))
+        raise Damaged(say.rule_value_invalid(key, error["msg"])) from None
+    _require(1 <= document.format_version <= FORMAT_VERSION, say.rule_part_wrong("format_version"))
     _has_every_key(document, plain, _LACKING[document.format_version] | {"odtr_version"})
     if document.making is not None:
         try:
             tables = len(recipe_of(document.making).records)
             names = document.making.get("names", [[]] * tables)
             whole = len(TypeAdapter(list[list[str]]).validate_python(names)) == tables
-            _require(whole, "`making` is incomplete")
+            _require(whole, say.rule_part_missing("recipe"))
         except ValidationError:
-            raise Damaged("`making` is incomplete") from None
-    _require(document.rules, "no stage has a rule")
+            raise Damaged(say.rule_part_missing("recipe")) from None
+    _require(document.rules, say.rule_part_missing("rule"))
     known = list(document.baseline)
     for number, stage in enumerate(document.stages):
-        _require(stage.number == number, f"stage {number + 1} is missing")
-        _require(bool(stage.rule) == bool(stage.treatment), f"stage {stage.label} lacks its rule")
+        _require(stage.number == number, say.rule_stage_missing(number + 1))
+        _require(bool(stage.rule) == bool(stage.treatment), say.stage_lacks_rule(stage.label))
         known += map(stage.stage.variable, [*stage.covariates, *stage.chances])
         if stage.rule:
             _check_rule(stage, stage.rule, {name: document.levels.get(name) for name in known})
             known.append(stage.stage.variable(stage.treatment or ""))
-    _require(set(known) <= set(document.levels), "`levels` lacks a variable")
+    _require(set(known) <= set(document.levels), say.rule_part_missing("levels"))
     return document
 
 
@@ -87,7 +90,7 @@ def _has_every_key(value: Any, plain: Any, excused: set[str]) -> None:
             _has_every_key(*pair, excused)
     elif is_dataclass(value):
         for name in (field.name for field in fields(value)):
-            _require(name in plain or name in excused, f"`{name}` is missing")
+            _require(name in plain or name in excused, say.rule_key_missing(name))
             _has_every_key(getattr(value, name), plain.get(name, []), excused)
 
 
@@ -96,26 +99,29 @@ def _check_rule(stage: StoredStage, rule: StageRule, known: dict[str, list[str] 
     limits = rule.constraints
     kind = rule.rule["kind"]
     read = [*rule.variables, *rule.effect_variables, *columns_in(stage.eligible or ["unknown"])]
-    _require(set(read) <= set(known), f"the rule at stage {stage.label} reads an unknown variable")
+    _require(set(read) <= set(known), say.rule_reads_unknown_variable(stage.label))
     treatments = [limits.default, *(limit["treatment"] for limit in limits.limits)]
     _require(
         len(limits.supported) == arms and set(treatments) <= set(range(arms)),
-        "a treatment is missing",
+        say.rule_part_missing("treatment"),
     )
-    _require(rule.sign in (-1, 1) and np.isfinite(rule.threshold), "its sign or threshold is wrong")
+    _require(rule.sign in (-1, 1) and np.isfinite(rule.threshold), say.rule_part_wrong("threshold"))
     counts = {"blip": arms - 1, "pairwise": arms * (arms - 1) // 2, "tree": 0, "regime": 0}
     models = rule.rule.get("models", [])
     _require(
-        len(models) == counts[kind] and rule.rule.get("arms", arms) == arms, "a model is missing"
+        len(models) == counts[kind] and rule.rule.get("arms", arms) == arms,
+        say.rule_part_missing("model"),
     )
     _check_models(rule.features, models)
     if kind == "regime":
-        _require(len(rule.features) == arms and rule.rule["gain"] > 0, "its regime is incomplete")
+        _require(
+            len(rule.features) == arms and rule.rule["gain"] > 0, say.rule_part_missing("regime")
+        )
     if kind == "tree":
         _check_node(rule.rule["root"], len(rule.features), arms)
     if rule.effects:
         fitted = rule.effects["rule"]["models"]
-        _require(len(fitted) == arms - 1, "a model is missing")
+        _require(len(fitted) == arms - 1, say.rule_part_missing("model"))
         _check_models(rule.effects["features"], fitted)
     if limits.propensity:
         _check_models(limits.propensity["features"], limits.propensity["models"])
@@ -124,28 +130,36 @@ def _check_rule(stage: StoredStage, rule: StageRule, known: dict[str, list[str] 
 
 
 def _check_models(features: list[Feature], models: list[Json]) -> None:
-    _require(all(_KEYS[x["kind"]] <= set(x) for x in features), "a feature is incomplete")
+    _require(all(_KEYS[x["kind"]] <= set(x) for x in features), say.rule_part_missing("feature"))
     for model in models:
         lacking = {field.name for field in fields(KINDS[model["kind"]])} - set(model)
-        _require(not lacking, f"a model lacks `{min(lacking, default='')}`")
+        _require(not lacking, say.rule_model_key_missing(min(lacking, default="")))
         _check_models(features, model.get("models", []))
         slopes = model.get("slopes", [])
         numbers = [model.get("intercept", 0)]
-        _require(len(slopes) in (0, len(features)), "a model lacks some of its slopes")
+        _require(len(slopes) in (0, len(features)), say.rule_part_missing("slopes"))
         for items, values in (("terms", "coefficients"), ("models", "weights")):
             _require(
-                len(model.get(items, [])) == len(model.get(values, [])), f"it lacks some {items}"
+                len(model.get(items, [])) == len(model.get(values, [])),
+                say.rule_part_missing(items),
             )
             numbers += model.get(values, [])
         _require(
-            np.isfinite(np.array([*numbers, *slopes], float)).all(), "a coefficient is missing"
+            np.isfinite(np.array([*numbers, *slopes], float)).all(),
+            say.rule_part_missing("coefficient"),
         )
 
 
 def _check_node(node: Json, width: int, arms: int) -> None:
     if "treatment" in node:
-        _require(node["treatment"] in range(arms) and len(node["blips"]) == arms, "a leaf is wrong")
+        _require(
+            node["treatment"] in range(arms) and len(node["blips"]) == arms,
+            say.rule_part_wrong("leaf"),
+        )
         return
-    _require(node["feature"] in range(width) and np.isfinite(node["threshold"]), "a split is wrong")
+    _require(
+        node["feature"] in range(width) and np.isfinite(node["threshold"]),
+        say.rule_part_wrong("split"),
+    )
     for side in ("left", "right"):
         _check_node(node[side], width, arms)
