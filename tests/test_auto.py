@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, difference, light, refusal, row, to_long, trial
+from helpers import assert_same, difference, light, refused, row, said, to_long, trial
 
 import odtr
 from odtr.arrays import expit
@@ -153,9 +153,8 @@ def test_shared_gives_one_rule_for_all_stages(rule):
     assert repr(learned).startswith("At every stage") and repr(learned).count("At ") == 1
     advice = learned.recommend(long).merge(long, left_on=["id", "stage"], right_on=["id", "t"])
     assert (advice.treatment == (advice.x > 0.125)).mean() > 0.8
-    assert "each stage apart" in refusal(
-        analysis | {"rule": {"method": "dr", "shared": True}}, long
-    )
+    error = refused(analysis | {"rule": {"method": "dr", "shared": True}}, long)
+    assert said(error, "method-not-shared", method="dr")
 
 
 def test_no_leaf_is_smaller_than_min_leaf():

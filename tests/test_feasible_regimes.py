@@ -5,7 +5,18 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_near, command, difference, light, refusal, row, save, trial
+from helpers import (
+    assert_near,
+    command,
+    difference,
+    light,
+    refusal,
+    refused,
+    row,
+    said,
+    save,
+    trial,
+)
 
 import odtr
 from odtr.arrays import expit
@@ -146,7 +157,7 @@ def test_a_shift_with_censoring_events_clusters_weights_and_imputation():
     }
     analysis, d = trial(design, 5000, cluster="site", weights="w", subgroups=["x > 0"], **keys)
     d = d.assign(site=d.id % 50, w=1 + d.id % 2)
-    assert "'x' is imputed" in refusal(analysis, d)
+    assert said(refused(analysis, d), "grouping-by-imputed", column="x")
     result = odtr.fit(analysis | {"subgroups": []}, d)
     assert_near(result, "up", true_value(design, lambda t, columns, best: best + 0.5), 0.015)
     assert difference(result, "up").ci_high < 0 < result.restricted_means.difference_low[1]
@@ -183,21 +194,43 @@ def test_a_rule_that_defers_overrides_only_where_the_gain_is_clear(method, tmp_p
     assert none.changes.overrides[0] < 0.1
 
 
+MOVES = {"follows_chance_or_usual": True}
+
+
 @pytest.mark.parametrize(
-    ("design", "keys", "message"),
+    ("design", "keys", "code", "fields"),
     [
-        ("three_doses", {"regimes": {"r": "usual() + 1"}}, "min() or max()"),
-        ("three_doses", {"regimes": {"r": "1 if chance(1.5) else 0"}}, "from 0 to 1"),
-        ("three_doses", {"rule": {"forbid": {1: "chance(0.5)"}}}, "belongs in a regime"),
-        ("three_doses", {"rule": {"default": "usual()", "budget": 0.2}}, "no `budget`"),
-        ("three_doses", {"rule": {"default": "usual()", "method": "tree"}}, "their own gain"),
-        ("three_doses", {"rule": "none"}, "nothing to evaluate"),
-        ("continuous_dose", {"regimes": {"r": 1}}, "usual() + 1"),
-        ("continuous_dose", {"rule": {"method": "dr"}}, "`bins`"),
+        ("three_doses", {"regimes": {"r": "usual() + 1"}}, "regime-gives-nothing", MOVES),
+        (
+            "three_doses",
+            {"regimes": {"r": "1 if chance(1.5) else 0"}},
+            "regime-gives-nothing",
+            MOVES,
+        ),
+        (
+            "three_doses",
+            {"rule": {"default": "usual()", "budget": 0.2}},
+            "usual-default-not-alone",
+            {},
+        ),
+        (
+            "three_doses",
+            {"rule": {"default": "usual()", "method": "tree"}},
+            "method-does-not-rank",
+            {},
+        ),
+        ("three_doses", {"rule": "none"}, "nothing-to-evaluate", {}),
+        ("continuous_dose", {"regimes": {"r": 1}}, "exact-dose", {}),
+        ("continuous_dose", {"rule": {"method": "dr"}}, "dose-with-rule", {}),
     ],
 )
-def test_refusals(design, keys, message):
-    assert message in refusal(*trial(design, 100, **keys))
+def test_refusals(design, keys, code, fields):
+    assert said(refused(*trial(design, 100, **keys)), code, **fields)
+
+
+def test_a_limit_is_not_left_to_chance():
+    rule = {"forbid": {1: "chance(0.5)"}}
+    assert "belongs in a regime" in refusal(*trial("three_doses", 100, rule=rule))
 
 
 @pytest.mark.usefixtures("blank_figures")

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from helpers import assert_same, refusal
+from helpers import assert_same, refused, refuses, said
 from sklearn import config_context
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
@@ -105,7 +105,7 @@ def test_weights_reach_a_nested_pipelines_last_step(routing):
 
 def test_weights_are_never_dropped_in_silence():
     neighbours, y = scaled(KNeighborsRegressor(150)), 1.0 * (RNG.uniform(size=len(X)) < 0.5)
-    assert "takes no sample weights" in refusal(using(neighbours) | {"weights": "age"})
+    assert said(refused(using(neighbours) | {"weights": "age"}), "learner-without-weights")
     weights = 4 - 3 * y  # as of a pooled fit, which keeps every event and a sample of the rest
     for learner in (neighbours, LinearDiscriminantAnalysis()):
         found = fitted(learner, y, weights).model.predict(np.array([[0.0], [1.0]]))
@@ -170,7 +170,7 @@ def test_a_classifier_without_weights_fits_a_fraction():
 def test_no_learner_is_dropped_at_two_stages():
     library = [scaled(PoissonRegressor(alpha=0.01)), scaled(LogisticRegression())]
     result = odtr.fit(using(library, odtr.example(300, events=True), inner_folds=2))
-    assert not any("dropped" in text for text in result.warnings)
+    assert not said(result, "learner-failed")
     first = result.learners.query("stage == 'visit 1' and learner.str.contains('Pipeline')")
     assert first.groupby("model").fits.agg(["nunique", "size"]).eq([1, 2]).all(axis=None)
 
@@ -184,7 +184,7 @@ class Doubled(Ridge):
     "blip", [scaled(Ridge()), Doubled(), GradientBoostingRegressor(init=Ridge())]
 )
 def test_a_rule_takes_only_what_its_file_can_hold(blip):
-    assert "rule.json cannot hold it" in refusal(CLINIC | {"rule": {"learners": blip}})
+    assert said(refused(CLINIC | {"rule": {"learners": blip}}), "learner-not-storable")
 
 
 def test_saving_gives_a_plain_estimators_path(tmp_path):
@@ -195,24 +195,31 @@ def test_saving_gives_a_plain_estimators_path(tmp_path):
     assert read_yaml(path)["learners"]["outcome"] == [expected]
 
 
+def not_plain(parameter):
+    return {"code": "parameter-not-plain", "parameter": parameter}
+
+
 @pytest.mark.parametrize(
     "learner, reason",
     [
-        (scaled(Ridge()), "it is a Pipeline"),
-        (LogisticRegression(class_weight={0: 1, 1: 2}), "its `class_weight` is not plain"),
-        (LogisticRegression(C=np.inf), "its `C` is not plain"),
-        (type("Local", (DummyClassifier,), {})(), "its class is not"),
-        ({"name": "sklearn.ensemble.BaggingRegressor", "params": {"estimator": Ridge()}}, "its `e"),
+        (scaled(Ridge()), {"code": "is-pipeline"}),
+        (LogisticRegression(class_weight={0: 1, 1: 2}), not_plain("class_weight")),
+        (LogisticRegression(C=np.inf), not_plain("C")),
+        (type("Local", (DummyClassifier,), {})(), {"code": "class-not-importable"}),
+        (
+            {"name": "sklearn.ensemble.BaggingRegressor", "params": {"estimator": Ridge()}},
+            not_plain("estimator"),
+        ),
     ],
 )
 def test_what_yaml_cannot_hold_is_refused_with_a_remedy(learner, reason, tmp_path):
-    with pytest.raises(odtr.InputError, match=f"as {reason}.*odtr.fit"):
+    with refuses("unsaveable-learner", reason=reason):
         (using(learner) | {"data": "my.csv"}).save(tmp_path / "a.yaml")
 
 
 def test_a_parameter_that_a_file_would_misread_is_not_saved(tmp_path):
     learner = {"name": "sklearn.linear_model.LogisticRegression", "params": {"C": np.inf}}
-    with pytest.raises(odtr.InputError, match="`learners` has a number that is not finite"):
+    with refuses("unsaveable-number", key="learners"):
         (using(learner) | {"data": "my.csv"}).save(tmp_path / "my.yaml")
     assert not (tmp_path / "my.yaml").exists()
 
@@ -220,22 +227,28 @@ def test_a_parameter_that_a_file_would_misread_is_not_saved(tmp_path):
 def test_unusable_objects_are_refused_before_the_run():
     lock = threading.Lock()
     named = make_column_transformer((StandardScaler(), ["age"]))
-    for learner, words in [
-        (Ridge, "Give an estimator: Ridge()"),
-        (len, "cannot be cloned"),
-        (StandardScaler(), "neither a regressor nor a classifier"),
-        (make_pipeline(named, Ridge()), "without column names"),
-        (make_pipeline(FunctionTransformer(lambda x: lock and x), Ridge()), "cannot be copied"),
+    for learner, code, fields in [
+        (Ridge, "learner-is-class", {"learner": "Ridge"}),
+        (len, "learner-not-cloned", {}),
+        (StandardScaler(), "learner-not-built", {"cause": {"code": "not-a-predictor"}}),
+        (make_pipeline(named, Ridge()), "learner-fails-trial", {"is_object": True}),
+        (
+            make_pipeline(FunctionTransformer(lambda x: lock and x), Ridge()),
+            "learner-not-copied",
+            {},
+        ),
     ]:
-        assert words in refusal(dict(CLINIC, learners={"outcome": [learner]}))
+        assert said(refused(dict(CLINIC, learners={"outcome": [learner]})), code, **fields)
 
 
 def test_the_workflow_takes_no_object_and_no_pickle():
     """A module's `config` is opened as it stands."""
-    with pytest.raises(odtr.InputError, match="cannot be sent to the workflow's jobs"):
+    with refuses("learner-object-in-workflow"):
         Intake.open(dict(using([Ridge()])))
     written = {"name": "glm", "pickled": "x"}
-    assert "unknown key" in refusal(dict(CLINIC, learners={"outcome": [written]}))
+    assert said(
+        refused(dict(CLINIC, learners={"outcome": [written]})), "unknown-key", name="pickled"
+    )
 
 
 def outcome_rows(result):
@@ -269,7 +282,7 @@ def test_a_classifier_that_rebalances_its_classes_is_warned_of():
     y = 1.0 * (np.arange(len(X)) % 10 == 0)
     for class_weight, count in (("balanced", 1), (None, 0)):
         notes = fitted(LogisticRegression(class_weight=class_weight), y).notes
-        assert sum("off even on average" in x.text for x in notes) == count
+        assert sum(x.code == "predictions-off-on-average" for x in notes) == count
 
 
 @pytest.mark.parametrize(
@@ -311,13 +324,13 @@ def test_an_array_of_parameters_is_saved_as_a_list():
 
 
 @pytest.mark.parametrize(
-    ("learners", "remedy"),
+    ("learners", "code"),
     [
-        (Ridge(), "by their model"),
-        ({"outcome": {"mine": Ridge()}}, "without a name"),
-        ({"outcome": [("mine", Ridge())]}, "without a name"),
+        (Ridge(), "learners-not-by-model"),
+        ({"outcome": {"mine": Ridge()}}, "learner-with-name"),
+        ({"outcome": [("mine", Ridge())]}, "learner-with-name"),
     ],
 )
-def test_a_misplaced_learner_is_told_where_to_go(learners, remedy):
-    with pytest.raises(odtr.InputError, match=remedy):
+def test_a_misplaced_learner_is_told_where_to_go(learners, code):
+    with refuses(code):
         CLINIC | {"learners": learners}

@@ -8,14 +8,17 @@ import pytest
 from helpers import (
     assert_near,
     assert_same,
+    codes,
     command,
     fits,
     in_process,
     light,
-    refusal,
+    refused,
     result_files,
     row,
+    said,
     save,
+    verdict,
 )
 
 import odtr
@@ -71,7 +74,7 @@ def test_markov_finds_risks_curves_and_subgroups_more_precisely_than_sdr():
     assert np.average(groups.estimate, weights=groups.patients) == pytest.approx(
         row(result, "never").estimate
     )
-    assert not any("Markov assumption" in text for text in result.warnings)
+    assert not {"markov-estimate-biased", "markov-cross-check-in-doubt"} & set(codes(result))
 
 
 def test_harm_that_adds_up_joins_the_state():
@@ -113,7 +116,8 @@ def test_a_memory_beyond_every_state_is_warned_of():
         rewarded() | {"regimes": {"never": 0, "always": 1}},
         long_table(lab=lab, drug=drug, score=score),
     )
-    assert any("lag(drug, 12) still predicts the reward" in text for text in result.warnings)
+    found = {"code": "past-still-predicts", "term": "lag(drug, 12)", "predicts": "the reward"}
+    assert found in said(result, "markov-estimate-biased")[0]["findings"]
     assert "shown to be" not in result.verdict
 
 
@@ -192,7 +196,8 @@ def test_a_final_outcome_with_a_value_for_the_dead():
         **columns, y=np.where(np.arange(STAGES)[:, None] == STAGES - 1, last, np.nan)
     )
     analysis |= {"regimes": {"never": 0}}
-    assert "a final `outcome` may depend on all of the past" in refusal(analysis, table)
+    reason = {"code": "outcome-has-no-state"}
+    assert said(refused(analysis, table), "cannot-use-markov", reason=reason)
     result = odtr.fit(analysis | {"estimator": "sdr", "cross_checks": []}, table)
     assert_near(result, "never", np.nan_to_num(ideal_last, nan=3).mean(), 0.5)
 
@@ -247,7 +252,7 @@ def test_the_default_rule_is_nearly_the_best_and_its_value_is_covered():
     value, best = truth(design, follow)[-1], truth(design, design.best)[-1]
     assert value - best < 0.01
     assert_near(result, "learned", value, 0.02)
-    assert "shown to be better than usual care" in " ".join(result.verdict.split())
+    assert "usual" in verdict(result).beats
 
 
 def test_long_studies_are_pooled_by_default_and_point_to_markov():
@@ -261,17 +266,22 @@ def test_long_studies_are_pooled_by_default_and_point_to_markov():
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("keys", "reason"),
     [
-        ({"pooled": False}, "needs pooled models"),
-        ({"rule": {"budget": 0.3}}, "has a `budget`"),
-        ({"rule": {"default": "usual()"}}, "`default: usual()`"),
-        ({"rule": {"min_probability": 0.1}}, "`min_probability`"),
-        ({"cross_checks": ["online"]}, "online estimator"),
+        ({"rule": {"budget": 0.3}}, {"code": "rule-not-markov", "defers": False}),
+        ({"rule": {"default": "usual()"}}, {"code": "rule-not-markov", "defers": True}),
+        ({"rule": {"min_probability": 0.1}}, {"code": "propensity-stored-by-stage"}),
+        ({"cross_checks": ["online"]}, {"code": "online-by-stage"}),
     ],
 )
-def test_what_markov_is_not_tested_with_is_refused(keys, words):
-    assert words in refusal(SHORT.analysis | MARKOV | keys, SHORT.lives(1, 200).table)
+def test_what_markov_is_not_tested_with_is_refused(keys, reason):
+    error = refused(SHORT.analysis | MARKOV | keys, SHORT.lives(1, 200).table)
+    assert reason.items() <= said(error, "cannot-use-markov")[0]["reason"].items()
+
+
+def test_markov_needs_pooled_models():
+    error = refused(SHORT.analysis | MARKOV | {"pooled": False}, SHORT.lives(1, 200).table)
+    assert said(error, "markov-needs-pooling")
 
 
 def test_a_curve_counts_the_events_that_follow_a_stages_losses():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import command, refusal, save, to_long, trial
+from helpers import command, refusal, refused, said, save, to_long, trial
 
 import odtr
 from odtr.spec import limits
@@ -35,54 +35,111 @@ def test_check_lists_every_problem_at_once(events, tmp_path):
         assert expected in done.stderr
 
 
+def because(code):
+    return {"cause": {"code": code}}
+
+
+def outcome_learner(name, **params):
+    return {"learners": {"outcome": {"name": name, "params": params}}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "code", "fields"),
+    [
+        ({"goal": "minimise"}, "invalid-value", {"key": "goal", "given": "minimise"}),
+        ({"name": "../up"}, "bad-file-name", {"key": "name"}),
+        ({"outcome": "l1"}, "outcome-and-event", {}),
+        ({"reference": "lerned"}, "unknown-reference", {"reference": "lerned"}),
+        ({"regimes": {"learned": 0}}, "regime-name-taken", {"name": "learned"}),
+        ({"regimes": {"r": [0, 1]}}, "wrong-number-of-entries", {"entries": 2, "stages": 3}),
+        ({"regimes": {"r": 2}}, "no-such-treatment", {"label": "2", "treatments": ["0", "1"]}),
+        ({"regimes": {"r": "l1"}}, "regime-gives-nothing", {"stage": "stage 1"}),
+        ({"regimes": {"r": "__import__('os').getcwd()"}}, "unreadable-expression", {}),
+        ({"regimes": {"r": "l1 + " * 500 + "1"}}, "expression-too-long", {"limit": 2000}),
+        ({"regimes": {"r": "-" * 80 + "l1"}}, "expression-too-deep", {}),
+        (outcome_learner("laso"), "unknown-learner", {"learner": "laso"}),
+        (outcome_learner("os.system"), "learner-not-built", because("not-an-estimator")),
+        (
+            outcome_learner("sklearn.cluster.KMeans"),
+            "learner-not-built",
+            because("not-a-predictor"),
+        ),
+        (outcome_learner("sklearn.svm.SVC"), "learner-without-probabilities", {}),
+        (
+            outcome_learner(TREE, max_depth="None"),
+            "learner-fails-trial",
+            {"has_none_as_text": True},
+        ),
+        (outcome_learner("lasso", penalty=2), "bad-learner-parameter", {"choices": ["min", "1se"]}),
+        ({"learners": {"blip": ["sklearn.svm.SVR"]}}, "learner-not-storable", {}),
+        (
+            {"learners": {"blip": "sklearn.tree.DecisionTreeClassifier"}},
+            "classifier-for-number",
+            {},
+        ),
+        ({"rule": {"method": "owl", "budget": 0.2}}, "method-does-not-rank", {"method": "owl"}),
+        ({"rule": {"method": "tre"}}, "unknown-method", {"method": "tre", "rule": "learned"}),
+        ({"rule": {"budget": 0.2}, "estimator": "online"}, "online-with-budget", {}),
+        ({"rule": {"forbid": {0: "l1 > 0", 1: "l1 > 1"}}}, "every-treatment-forbidden", {}),
+        ({"stages": [{"event": "y1"}] * 201}, "invalid-value", {"key": "stages"}),
+        ({"baseline": [f"x{k}" for k in range(5001)]}, "too-many-columns", {"limit": 5000}),
+    ],
+)
+def test_bad_settings(events, keys, code, fields):
+    analysis, d = events
+    assert said(refused(analysis | keys, d), code, **fields)
+
+
+@pytest.mark.parametrize(
+    ("keys", "hint"),
+    [
+        ({"goal": "minimise"}, "'minimize' or 'maximize'"),
+        ({"reference": "lerned"}, "Did you mean 'learned'"),
+        (outcome_learner("laso"), "Did you mean 'lasso'"),
+        ({"rule": {"method": "tre"}}, "Did you mean 'tree'"),
+    ],
+)
+def test_a_misspelling_is_shown_the_right_word(events, keys, hint):
+    analysis, d = events
+    assert hint in refusal(analysis | keys, d)
+
+
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        ({"goal": "minimise"}, "'minimize' or 'maximize'"),
-        ({"name": "../up"}, "names a file"),
-        ({"outcome": "l1"}, "remove `outcome`"),
-        ({"reference": "lerned"}, "Did you mean 'learned'"),
-        ({"regimes": {"learned": 0}}, "belongs to a learned rule"),
-        ({"regimes": {"r": [0, 1]}}, "2 entries for 3"),
-        ({"regimes": {"r": 2}}, "'2' is not a treatment"),
-        ({"regimes": {"r": "l1"}}, "gives none of the treatments"),
         ({"regimes": {"r": "a1 == 1"}}, "from the future"),
-        ({"regimes": {"r": "__import__('os').getcwd()"}}, "cannot be read"),
-        ({"regimes": {"r": "l1 + " * 500 + "1"}}, "over 2,000 characters"),
-        ({"regimes": {"r": "-" * 80 + "l1"}}, "nests more than"),
-        ({"learners": {"outcome": ["laso"]}}, "Did you mean 'lasso'"),
-        ({"learners": {"outcome": ["os.system"]}}, "not a scikit-learn estimator"),
-        ({"learners": {"blip": ["sklearn.svm.SVR"]}}, "rule.json cannot hold it"),
-        ({"learners": {"blip": [{"name": "lasso", "params": {"penalty": 2}}]}}, "one of min, 1se"),
-        ({"learners": {"outcome": ["sklearn.svm.SVC"]}}, "gives no probabilities"),
-        ({"learners": {"outcome": ["sklearn.cluster.KMeans"]}}, "neither a regressor nor"),
-        ({"learners": {"blip": ["sklearn.tree.DecisionTreeClassifier"]}}, "Use a regressor"),
-        ({"learners": {"outcome": {"name": TREE, "params": {"max_depth": "None"}}}}, "as null"),
-        ({"rule": {"method": "owl", "budget": 0.2}}, "rank patients"),
-        ({"rule": {"method": "tre"}}, "Did you mean 'tree'"),
-        ({"rule": {"budget": 0.2}, "estimator": "online"}, "does not allow for a budget"),
-        ({"rule": {"forbid": {0: "l1 > 0", 1: "l1 > 1"}}}, "forbids every treatment"),
         ({"weights": "l1"}, "not a positive weight"),
         ({"folds": "a1", "cluster": "c1"}, "a cluster spans two folds"),
-        ({"stages": [{"event": "y1"}] * 201}, "at most 200"),
-        ({"baseline": [f"x{k}" for k in range(5001)]}, "more than 5,000 columns"),
     ],
 )
-def test_bad_settings(events, keys, expected):
+def test_settings_that_the_data_rule_out(events, keys, expected):
     analysis, d = events
     assert expected in refusal(analysis | keys, d)
 
 
 @pytest.mark.parametrize(
+    ("column", "value", "code"),
+    [
+        ("l1", "high", "not-a-number"),
+        ("l1", "inf", "not-a-number"),
+        ("y1", 2, "not-zero-or-one"),
+        ("id", None, "empty-identifier"),
+    ],
+)
+def test_unreadable_cells(events, column, value, code):
+    analysis, d = events
+    d = d.astype(object)
+    d.loc[3, column] = value
+    (found,) = said(refused(analysis, d), code, column=column, row=4, count=1)
+    assert value is None or found["cell"] == str(value)
+
+
+@pytest.mark.parametrize(
     ("column", "value", "expected"),
     [
-        ("l1", "high", "row 4: 'high' is not a plain number"),
-        ("l1", "inf", "row 4: 'inf' is not a plain number"),
-        ("y1", 2, "row 4: '2' is not 0 or 1"),
         ("y1", None, "follow-up goes on"),
         ("c1", None, "empty for a patient at risk"),
         ("a1", "maybe", "not among `levels`"),
-        ("id", None, "it is empty"),
     ],
 )
 def test_bad_cells(events, column, value, expected):
@@ -102,13 +159,14 @@ def test_what_cannot_be_estimated(events):
     analysis, d = events
     assert "every patient at risk is censored at stage 3" in refusal(analysis, d.assign(c3=0))
     few = analysis | {"cluster": "site", "estimator": "online"}
-    assert "at least 20 clusters" in refusal(few, d.assign(site=d.id % 3))
+    assert said(refused(few, d.assign(site=d.id % 3)), "too-few-for-online", fewest=20)
 
 
 def test_a_regime_may_not_rest_on_a_missing_value_unless_it_says_how(events):
     analysis, d = events
     d.loc[5, "l1"] = np.nan
-    assert "id 6" in refusal(analysis | {"regimes": {"r": "l1 > 0"}}, d)
+    (found,) = said(refused(analysis | {"regimes": {"r": "l1 > 0"}}, d), "regime-gives-nothing")
+    assert (found["patients"]["first_id"], found["patients"]["count"]) == ("6", 1)
     odtr.check(analysis | {"regimes": {"r": "not missing(l1) and l1 > 0"}}, d)
 
 
@@ -127,22 +185,21 @@ def test_long_tables_with_gaps_or_repeats(events):
 
 def test_limits_on_rows_and_levels(monkeypatch):
     analysis, d = trial("linear", 300)
-    assert "300 labels, over the limit of 200" in refusal(
-        analysis, d.assign(x1="p" + d.id.astype(str))
-    )
+    error = refused(analysis, d.assign(x1="p" + d.id.astype(str)))
+    assert said(error, "too-many-labels", column="x1", labels=300, limit=200)
     monkeypatch.setattr(limits, "ROWS", 299)
     assert "more than 299 rows" in refusal(analysis, d)
 
 
 @pytest.mark.parametrize(
-    ("text", "expected"),
+    ("text", "code", "fields"),
     [
-        ("a: [1\nb: 2", "line 2"),
-        ("seed: 1\nseed: 2", "given twice"),
-        ("", "key: value"),
-        ("a: &x [*x]", "entries"),
+        ("a: [1\nb: 2", "yaml-syntax", {"line": 2}),
+        ("seed: 1\nseed: 2", "repeated-key", {"key": "seed", "line": 2}),
+        ("", "no-keys", {}),
+        ("a: &x [*x]", "analysis-too-long", {}),
     ],
 )
-def test_broken_yaml(tmp_path, text, expected):
+def test_broken_yaml(tmp_path, text, code, fields):
     (tmp_path / "a.yaml").write_text(text)
-    assert expected in refusal(tmp_path / "a.yaml")
+    assert said(refused(tmp_path / "a.yaml"), code, **fields)
