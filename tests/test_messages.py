@@ -16,6 +16,7 @@ from helpers import ROOT, codes, command, refused, said, save, trial, verdict
 import odtr
 from odtr.messages.catalogue import kinds
 from odtr.messages.message import Kind, detail, refusal
+from odtr.studies.simulation.claims import has_claim_of_benefit, names_unsupported_group
 
 
 def test_codes_are_unique():
@@ -138,6 +139,18 @@ def test_other_words_change_no_decision(monkeypatch):
     expected, plain = outcome(), Kind.__call__
     monkeypatch.setattr(Kind, "__call__", scrambled)
     assert outcome() == expected
+
+
+def test_the_simulations_count_claims_and_unsupported_groups_as_they_are_worded():
+    analysis, frame = trial("linear", 1500, regimes={"never": 0}, rule={"extrapolate": True})
+    clear = odtr.fit(analysis, frame)
+    assert has_claim_of_benefit(clear) and "shown to be better" in clear.verdict
+    assert not names_unsupported_group(clear)
+    treatment = analysis["stages"][0]["treatment"]
+    analysis["stages"][0].pop("probabilities", None)
+    withheld = odtr.fit(analysis, frame.assign(**{treatment: frame[treatment] * (frame.x1 < 0.5)}))
+    assert names_unsupported_group(withheld) and "hardly ever got" in " ".join(withheld.warnings)
+    assert has_claim_of_benefit(withheld) == ("shown to be better" in withheld.verdict)
 
 
 def test_the_catalogue_and_errors_load_no_library():

@@ -51,8 +51,9 @@ def where_limit_on_text(column: str, cell: str) -> str:
         "diagnoses are then undercounted."
     ),
     remedy=(
-        "If they are one code, list each spelling, as in `code in ['0420', '420']`. If they "
-        "are different codes, nothing is needed."
+        "If they are one code, list each spelling, as in `code in ['0420', '420']`. All are "
+        "then matched, though the warning remains until the data spell the code in one way. "
+        "If they are different codes, nothing is needed."
     ),
 )
 def where_tells_spellings_apart(source: str, label: str, others: list[str]) -> str:
@@ -78,8 +79,9 @@ def where_empty_cells(source: str, column: str, count: int) -> str:
         "the rest, as results below a detection limit do, that can bias the estimates."
     ),
     remedy=(
-        "Correct the cells, or name them in the condition, as in `value < 10 or value == "
-        "'<5'`. If they do mean missing, list them under `file: {missing: [...]}`."
+        "Correct the cells or, if they mean missing, list them under `file: {missing: "
+        "[...]}`. Or name them in the condition, as in `value < 10 or value == '<5'`, which "
+        "keeps those rows though the warning remains."
     ),
 )
 def where_cannot_compare(source: str, column: str, count: int, row: int, cell: str) -> str:

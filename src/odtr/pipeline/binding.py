@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Binder:
         self, analysis: Analysis, cohort: Cohort, source: str, problems: list[Message]
     ) -> None:
         self.analysis, self.cohort, self.source, self.problems = analysis, cohort, source, problems
-        self._absent: list[Any] = []  # on the labels that lists name, and the data lack
+        self._absent: list[Message] = []  # on the labels that lists name, and the data lack
         self._blamed = set[tuple[Message, str, str]]()
         self.missingness = Missingness(analysis, cohort.outline)
         cap = analysis.weight_cap

@@ -34,7 +34,7 @@ def check(
     """Raise one `InputError` with every problem, beginning with those already `found`."""
     blocking = list(design_problems(given))
     keys = [*blocking, *key_problems(given), *method_problems(given)]
-    problems = found + [f"{source}: {problem}" for problem in keys]
+    problems = found + [problem.at(source) for problem in keys]
     if blocking:
         raise InputError(*problems)
     try:
@@ -48,7 +48,7 @@ def check(
     if not problems:
         refusals = list[Problem]()
         analysis = settled(given, analysis, cohort, refusals)
-        problems += [f"{source}: {x}" for x in refusals]
+        problems += [x.at(source) for x in refusals]
     binding = Binder(analysis, cohort, source, problems).bind()
     if problems:
         raise InputError(*problems)

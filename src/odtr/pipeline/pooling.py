@@ -95,10 +95,7 @@ def _against_pooling(analysis: Analysis, cohort: Cohort) -> Message | None:
         return say.propensity_stored_by_stage()
     if "online" in analysis.estimators:
         return say.online_by_stage()
-    obstacle: object = align_stages(cohort.outline).obstacle
-    if obstacle and isinstance(obstacle, str):  # until the alignment gives it a code
-        return Message("other", "detail", obstacle)
-    return obstacle if isinstance(obstacle, Message) else None
+    return align_stages(cohort.outline).obstacle
 
 
 def _against_markov(analysis: Analysis) -> Message | None:

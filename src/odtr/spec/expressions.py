@@ -45,7 +45,7 @@ class Parsed:
     tree: Tree
     is_condition: bool = False
     levels: list[str] | None = None  # the labels it can take, if it is a label or a category
-    absent: tuple[Any, ...] = ()  # a note on each list of labels that the data partly lack
+    absent: tuple[Message, ...] = ()  # a note on each list of labels that the data partly lack
 
     @property
     def is_text(self) -> bool:

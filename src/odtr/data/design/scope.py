@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from odtr.data.design.cohort import Stage
 from odtr.errors import InputError
+from odtr.messages.message import Message
 from odtr.messages.phrases import listing, suggest
 from odtr.spec.derived import expanded
 from odtr.spec.expressions import CHANCE, EARLIER, Parsed, Tree, parse, rewritten
@@ -41,7 +42,7 @@ class Scope:
     outcome: str | None
     derive: Mapping[str, str]  # the derived columns that have no role, and so are written out
     time: str | None
-    absent: list[str] = field(default_factory=list)  # on lists of labels that the data partly lack
+    absent: list[Message] = field(default_factory=list)  # on listed labels that the data lack
 
     @classmethod
     def of(

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from odtr.data.design.cohort import Outline, Stage
 from odtr.data.design.roles import Roles
+from odtr.messages import methods as say
+from odtr.messages.message import Message
 
 
 @dataclass(frozen=True)
@@ -12,7 +14,7 @@ class Alignment:
     # By the name that a covariate goes by at all stages: its variable at each stage that has it.
     covariates: dict[str, dict[int, str]]
     levels: list[str]  # the treatments that any stage offers
-    obstacle: str  # why the stages do not line up, as a phrase; empty if they do
+    obstacle: Message | None  # why the stages cannot be aligned, if they cannot
 
 
 def align_stages(outline: Outline) -> Alignment:
@@ -37,16 +39,16 @@ def align_stages(outline: Outline) -> Alignment:
     treated = [stage for stage in stages if stage.treatment]
     widest = max(treated, key=lambda stage: len(stage.levels))
     other = next((x for x in treated if not set(x.levels) <= set(widest.levels)), None)
-    obstacle = ""
+    obstacle = None
     if any(stage.is_dose for stage in treated):
-        obstacle = "the treatment is a continuous dose"
+        obstacle = say.treatment_is_dose()
     elif other:
-        obstacle = f"{other.title} and {widest.title} offer different treatments"
+        obstacle = say.stages_differ_in_treatments(other.title, widest.title)
     elif len(measured) > 1:
         first, second, *_ = measured.values()
-        obstacle = f"{first.title} and {second.title} have different covariates"
+        obstacle = say.stages_differ_in_covariates(first.title, second.title)
     elif any(
         len({str(outline.levels[x]) for x in own.values()}) > 1 for own in covariates.values()
     ):
-        obstacle = "a covariate has other categories at some stages"
+        obstacle = say.stages_differ_in_categories()
     return Alignment(stages, covariates, widest.levels, obstacle)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -144,7 +144,7 @@ class Cells:
         held = self.sheet.codes if self.by_codes(column, used) else self.sheet.columns
         series = held[column][used]
         if column in self.sheet.partly_labelled:
-            labelled: Any = self.sheet.partly_labelled.pop(column)
+            labelled = self.sheet.partly_labelled.pop(column)
             self.sheet.notes.append(say.partly_labelled_numbers(column, labelled))
         if self._is_plain(series):
             values[used] = series.to_numpy(float, na_value=np.nan)

@@ -39,7 +39,8 @@ class Sheet:
     rows: Array  # the number by which a user would find each row
     codes: dict[str, pd.Series] = field(default_factory=dict)  # the numbers behind value labels
     notes: list[Message] = field(default_factory=list)
-    partly_labelled: dict[str, str] = field(default_factory=dict)  # the labels in use, in words
+    # By column, each labelled code that is in use, its label and its number of rows.
+    partly_labelled: dict[str, list[tuple[str, str, int]]] = field(default_factory=dict)
     wanting: dict[str, str] = field(default_factory=dict)  # why a column was not made: one it needs
     screened: int = 0  # the patients before `cohort` chose among them, if it did
     places: Array | None = None  # of the rows among all, if these are some

@@ -14,6 +14,7 @@ import numpy as np
 
 import odtr
 from odtr.arrays import derive_seed, expit
+from odtr.studies.simulation.claims import has_claim_of_benefit, names_unsupported_group
 from odtr.studies.simulation.trial import Trial, simulate
 
 _GLM = [{"name": "glm", "params": {"interactions": "none"}}]
@@ -60,7 +61,7 @@ def claims_benefit(seed: int) -> bool:
     keys = {"regimes": {"usual": "usual()"}, "folds": 3, "risk_curves": False, "cross_checks": []}
     learners = {"propensity": ["lasso"], "outcome": ["lasso"], "inner_folds": 3}
     analysis = trial.analysis | keys | {"learners": learners, "seed": seed}
-    return "shown to be better" in odtr.fit(analysis, trial.frame).verdict
+    return has_claim_of_benefit(odtr.fit(analysis, trial.frame))
 
 
 def names_a_group(seed: int, stages: int) -> bool:
@@ -73,7 +74,7 @@ def names_a_group(seed: int, stages: int) -> bool:
     result = odtr.fit(trial.analysis | keys | {"seed": seed}, trial.frame)
     rules = [stage["rule"] for stage in result.rule.document["stages"]]
     has_exception = any(rule["constraints"]["unsupported"] for rule in rules)
-    return has_exception or any("hardly ever got" in text for text in result.warnings)
+    return has_exception or names_unsupported_group(result)
 
 
 def main() -> None:

@@ -25,6 +25,7 @@ from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute
 from odtr.spec.model import Analysis
 from odtr.storage.codec import sources_in
+from odtr.studies.simulation.claims import has_claim_of_benefit
 from odtr.studies.simulation.trial import Policy, Trial, simulate
 from odtr.studies.simulation.truths import rule_policy
 
@@ -139,7 +140,7 @@ def analysed(study: SmallStudy, seed: int, keys: Json) -> tuple[Harm, bool]:
     harm = harm_of(study, rule_policy(chain, checked.cohort), derive_seed(seed, "population"))
     if harm.loss <= harm.large:
         return harm, False
-    return harm, "shown to be better" in odtr.fit(analysis, trial.frame).verdict
+    return harm, has_claim_of_benefit(odtr.fit(analysis, trial.frame))
 
 
 def main() -> None:

@@ -30,7 +30,7 @@ def apply_labels(
         order = pd.CategoricalDtype(list(dict.fromkeys(named.values())))
         sheet.codes[name], sheet.columns[name] = values, values.map(named).astype(order)
     elif named:
-        sheet.partly_labelled[name] = [  # type: ignore[assignment]
+        sheet.partly_labelled[name] = [
             (as_label(code), text, int((values == code).sum())) for code, text in named.items()
         ]
 
