@@ -42,8 +42,9 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 
+# The files that are made from the code: the schema, the typed keys and docs/messages.md.
 schema: setup
-	$(BIN)/python -m odtr.schema > workflow/schemas/config.schema.json
+	$(BIN)/python -m odtr.generate
 
 # The `slurm` and `cluster` profiles on one node. It needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: .venv/.dev

@@ -5,6 +5,8 @@ include: "workflow/Snakefile"
 
 
 rule default:  # an included file cannot set the default target
-    default_target: True
     input:
         FINAL,
+
+
+session.leave_default_target_to_user()

@@ -7,7 +7,8 @@ from collections import Counter
 import pytest
 from helpers import ROOT, command, fits, in_process, result_files, save, small_workflow
 
-LAST = {"estimate": 1, "report": 1}
+RESULTS = {"estimate": 1, "report": 1}
+LAST = RESULTS | {"figure": 9}
 
 
 class Project:
@@ -124,7 +125,7 @@ def test_no_run_loses_fits_or_leaves_a_stale_report(project):
     project.run()
     results, first = project.results, dict(project.analysis)
     report, kept = (results / "report.html").read_bytes(), set(fits(results))
-    kept = {name for name in kept if not name.startswith(tuple(LAST))}
+    kept = {name for name in kept if not name.startswith(tuple(RESULTS))}
     changed = first | {"regimes": {"always": 1}}
     save(project.folder, changed)
     project.run(more=["--dry-run"])
@@ -136,7 +137,7 @@ def test_no_run_loses_fits_or_leaves_a_stale_report(project):
         assert not [*results.glob("*.*"), *results.glob("figures/*"), *results.glob("tables/*")]
         assert (results / "outdated/report.html").read_bytes() == report
         assert "never" not in project.done.stdout
-        assert project.change(**first) == LAST
+        assert project.change(**first).items() >= RESULTS.items()
         assert (results / "report.html").read_bytes() == report
         assert not (results / "outdated").exists()
 

@@ -155,9 +155,10 @@ def test_a_worker_that_starts_large_still_takes_jobs(tmp_path, monkeypatch):
     (tmp_path / "main.py").write_text(
         "import subprocess, sys\n"
         "from odtr.runs import launch, workers\n"
-        "workers.start(['heavy'])\n"
+        "workers.start(launch.FITS, ['heavy'])\n"
         "for _ in range(3):\n"
-        "    subprocess.run([sys.executable, launch.__file__, 'job.py'], timeout=60, check=True)\n"
+        "    words = [sys.executable, launch.__file__, launch.FITS, 'job.py']\n"
+        "    subprocess.run(words, timeout=60, check=True)\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     said = command("python", "main.py", cwd=tmp_path).stdout.split()

@@ -59,6 +59,7 @@ def test_as_a_module_with_a_dictionary(tmp_path):
 
 
 @pytest.mark.needs("rsync")
+@pytest.mark.usefixtures("blank_figures")
 def test_no_shared_data_folder_and_every_result_declared(tmp_path):
     """Each submission gets an empty scratch folder, and the data are gone once they are read."""
     work, store = tmp_path / "work", tmp_path / "store"

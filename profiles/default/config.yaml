@@ -17,10 +17,11 @@ __variables__:
     # odtr locks the results folder itself, with a lock that does not outlive a killed run.
     nolock: true
     logger: [odtr]
-    # The jobs are short and alike; weighing them all would take longer than they do.
+    # The jobs are short, and weighing them all would take longer than they do. odtr offers the
+    # scheduler the sixteen that begin the longest chains.
     scheduler: greedy
     scheduler-subsample: 16
-    max-jobs-per-timespan: 1000/1s
+    max-jobs-per-timespan: 1000/1s  # in effect no limit; the cluster profiles set their own
     group-components: {data: 1000}  # the fixed regimes are one submission
 ?for key, value in unless_set_by_user(dict(defaults, resources=caps)).items():
   ?key: ?value

@@ -8,6 +8,7 @@ cluster-generic-submit-cmd: >-
 cluster-generic-status-cmd: ?SCHEDULERS["pbs"].status_command
 cluster-generic-cancel-cmd: qdel
 jobs: 50
+max-jobs-per-timespan: 20/10s  # to spare the scheduler that everyone shares
 cores: 2  # the most that one submission asks for
 retries: 2
 latency-wait: 60

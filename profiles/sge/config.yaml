@@ -8,6 +8,7 @@ cluster-generic-submit-cmd: >-
 cluster-generic-status-cmd: ?SCHEDULERS["sge"].status_command
 cluster-generic-cancel-cmd: ?SCHEDULERS["sge"].cancel
 jobs: 50
+max-jobs-per-timespan: 20/10s  # to spare the scheduler that everyone shares
 cores: 1
 retries: 2
 latency-wait: 60

@@ -4,6 +4,7 @@ __definitions__:
   - from odtr.runs.schedulers import slurm_status_command
 executor: slurm
 jobs: 50
+max-jobs-per-timespan: 20/10s  # to spare the scheduler that everyone shares
 cores: 2  # the most that one submission asks for
 retries: 2
 latency-wait: 60

@@ -160,6 +160,7 @@ def _run(options: argparse.Namespace) -> None:
 def _clean(options: argparse.Namespace) -> None:
     from odtr.files import locate
     from odtr.intake import read_file
+    from odtr.messages.runs import nothing_to_clean
     from odtr.runs.folder import clean
     from odtr.runs.plan import Plan
     from odtr.runs.planning import make_plan
@@ -172,7 +173,7 @@ def _clean(options: argparse.Namespace) -> None:
     elif options.analysis:
         folders = list(filter(Path.is_dir, [path, "results" / path]))[:1]
         if not folders:
-            raise InputError(f"{path}: there is no such analysis file or results folder.")
+            raise InputError(nothing_to_clean(str(path)))
     cached = [folder for folder in folders if (folder / "work").is_dir()]
     for folder in cached:
         count, size = clean(folder, plan, everything=options.all)

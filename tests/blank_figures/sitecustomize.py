@@ -1,4 +1,4 @@
-"""On the path under the `blank_figures` fixture: the report's job lays no ink on its figures."""
+"""On the path under the `blank_figures` fixture: the workflow lays no ink on its figures."""
 
 import os
 import sys
@@ -12,7 +12,7 @@ def savefig(figure, target, **options):
         target.write(b"blank")
 
 
-if sys.orig_argv[1:] and sys.orig_argv[1].endswith("write_report.py"):
+if any(word.endswith(("draw_figure.py", "odtr.report.page")) for word in sys.orig_argv):
     from matplotlib.figure import Figure
 
     Figure.savefig = savefig

@@ -1,4 +1,5 @@
 # The first three run where Snakemake does, so no other machine needs to see the user's files.
+# Checking the data has usually made their outputs already, and they then only take those over.
 harmonize = session.jobs("harmonize")
 
 
@@ -11,6 +12,7 @@ rule harmonize_study:
         table=harmonize.output,
     log:
         harmonize.log,
+    priority: harmonize.priority
     localrule: True
     threads: 1
     resources:
@@ -33,6 +35,7 @@ rule harmonize_records:
         table=stages.output,
     log:
         stages.log,
+    priority: stages.priority
     localrule: True
     threads: 1
     resources:
@@ -57,6 +60,7 @@ rule prepare_cohort:
         table=prepare.output,
     log:
         prepare.log,
+    priority: prepare.priority
     localrule: True
     threads: 1
     resources:
@@ -79,6 +83,7 @@ rule assign_regime:
         table=assign.output,
     log:
         assign.log,
+    priority: assign.priority
     group:
         assign.group
     threads: 1
@@ -102,6 +107,7 @@ rule impute_covariates:
         table=impute.output,
     log:
         impute.log,
+    priority: impute.priority
     group:
         impute.group
     threads: 1

@@ -14,6 +14,7 @@ rule fit_sdr:
         table=sdr.output,
     log:
         sdr.log,
+    priority: sdr.priority
     group:
         sdr.group
     threads: 1
@@ -40,6 +41,7 @@ rule fit_curve:
         table=curve.output,
     log:
         curve.log,
+    priority: curve.priority
     group:
         curve.group
     threads: 1
@@ -66,6 +68,7 @@ rule fit_shift:
         table=shift.output,
     log:
         shift.log,
+    priority: shift.priority
     group:
         shift.group
     threads: 1

@@ -11,6 +11,7 @@ rule fit_propensity:
         table=propensity.output,
     log:
         propensity.log,
+    priority: propensity.priority
     group:
         propensity.group
     threads: 1
@@ -38,6 +39,7 @@ rule fit_outcome:
         table=outcome.output,
     log:
         outcome.log,
+    priority: outcome.priority
     group:
         outcome.group
     threads: 1
@@ -63,6 +65,7 @@ rule fit_blip:
         table=blip.output,
     log:
         blip.log,
+    priority: blip.priority
     group:
         blip.group
     threads: 1
@@ -88,6 +91,7 @@ rule draft_rule:
         table=draft.output,
     log:
         draft.log,
+    priority: draft.priority
     group:
         draft.group
     threads: 1
@@ -113,6 +117,7 @@ rule share_rule:
         table=joint.output,
     log:
         joint.log,
+    priority: joint.priority
     group:
         joint.group
     threads: 1
@@ -137,6 +142,7 @@ rule ration_rule:
         table=ration.output,
     log:
         ration.log,
+    priority: ration.priority
     group:
         ration.group
     threads: 1
@@ -162,6 +168,7 @@ rule defer_rule:
         table=defer.output,
     log:
         defer.log,
+    priority: defer.priority
     group:
         defer.group
     threads: 1
@@ -188,6 +195,7 @@ rule check_overrides:
         table=override.output,
     log:
         override.log,
+    priority: override.priority
     group:
         override.group
     threads: 1

@@ -10,6 +10,7 @@ rule fit_pooled:
         table=pool.output,
     log:
         pool.log,
+    priority: pool.priority
     group:
         pool.group
     threads: 1
@@ -34,6 +35,7 @@ rule learn_pooled_rule:
         table=pooled_rule.output,
     log:
         pooled_rule.log,
+    priority: pooled_rule.priority
     group:
         pooled_rule.group
     threads: 1
@@ -59,6 +61,7 @@ rule fit_pooled_value:
         table=pooled_value.output,
     log:
         pooled_value.log,
+    priority: pooled_value.priority
     group:
         pooled_value.group
     threads: 1

@@ -16,6 +16,7 @@ rule estimate_values:
         private=estimate.results("recommendations.csv"),
     log:
         estimate.log,
+    priority: estimate.priority
     group:
         estimate.group
     threads: 1
@@ -27,15 +28,41 @@ rule estimate_values:
         estimate.command("estimate_values", results="private")
 
 
+figure = session.jobs("figure")
+
+
+rule draw_figure:
+    """Draw one figure of the report, unless its numbers are those of an earlier drawing.
+    Reads: report."""
+    input:
+        results=figure.input("results"),
+        study=figure.input("study"),
+    output:
+        table=figure.output,
+    log:
+        figure.log,
+    priority: figure.priority
+    group:
+        figure.group
+    threads: 1
+    resources:
+        **figure.resources,
+    params:
+        request=figure.request,
+    shell:
+        figure.command("draw_figure")
+
+
 reporting = session.jobs("report")
 
 
 rule write_report:
-    """Write the report, its figures and its tables.
+    """Write the report, and the files of its figures and tables.
     Reads: every key."""
     input:
         results=reporting.input("results"),
         study=reporting.input("study"),
+        figures=reporting.input("figures"),
         stamp=stamp(reporting),
     output:
         table=reporting.output,
@@ -46,6 +73,7 @@ rule write_report:
         private=reporting.results("stages.csv"),
     log:
         reporting.log,
+    priority: reporting.priority
     group:
         reporting.group
     threads: 1

@@ -10,6 +10,7 @@ rule simulate_batch:
         table=simulate.output,
     log:
         simulate.log,
+    priority: simulate.priority
     threads: 1
     resources:
         **simulate.resources,
@@ -34,6 +35,7 @@ rule summarize_simulation:
         figures=summarize.results("figures/*"),
     log:
         summarize.log,
+    priority: summarize.priority
     threads: 1
     resources:
         **summarize.resources,

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-import matplotlib
-from matplotlib import font_manager
-
-from odtr.messages.phrases import listing
+from odtr.messages.message import Message
+from odtr.messages.python import no_font
 from odtr.results.findings import Findings
 
 _USUAL = "DejaVu Sans"  # it comes with matplotlib
@@ -21,9 +19,27 @@ def _labels(f: Findings) -> list[str]:
 
 
 @contextmanager
-def fonts_for(f: Findings) -> Iterator[list[str]]:
-    """Figures that are made and saved within it use them. It gives a note, if one is needed."""
-    labels = _labels(f)
+def fonts_for(f: Findings) -> Iterator[list[Message]]:
+    """Figures that are made and saved within it use them. It gives a warning, if one is needed."""
+    import matplotlib
+
+    with matplotlib.rc_context({"font.family": font_families(f)}):
+        yield font_warnings(f)
+
+
+def font_families(f: Findings) -> list[str]:
+    return _search(_labels(f))[0]
+
+
+def font_warnings(f: Findings) -> list[Message]:
+    lost = _search(_labels(f))[1]
+    return [no_font(lost)] if lost else []
+
+
+def _search(labels: list[str]) -> tuple[list[str], list[str]]:
+    """The families that draw them, and the labels that none can."""
+    from matplotlib import font_manager
+
     families = [_USUAL]
     wanting = {x for label in labels for x in label if not x.isascii() and x.isprintable()}
     fonts = sorted(
@@ -40,10 +56,4 @@ def fonts_for(f: Findings) -> Iterator[list[str]]:
                 wanting = wanting - drawn
                 families = [*families, font.name]
     lost = [label for label in labels if wanting.intersection(label)]
-    text = (
-        f"No font on this machine can draw {listing(lost, 4)}, so the figures show boxes there. "
-        "The tables are right. Install a font for that script, such as Noto, and delete "
-        "matplotlib's font cache; or give other words under `report`."
-    )
-    with matplotlib.rc_context({"font.family": list(dict.fromkeys(families))}):
-        yield [text] if lost else []
+    return list(dict.fromkeys(families)), lost

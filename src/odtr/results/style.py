@@ -1,10 +1,12 @@
 """What every figure shares: colour-blind-safe colours, plain text, and its files."""
 
+import base64
 import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -12,7 +14,7 @@ import numpy as np
 
 from odtr.errors import InputError
 from odtr.files import atomic
-from odtr.messages.phrases import counted
+from odtr.messages import python
 
 # matplotlib is slow to import, and a fit needs none of it.
 if TYPE_CHECKING:
@@ -93,14 +95,11 @@ def _each(ax: Ax) -> list[Any]:
 def given_panels(ax: Ax, count: int) -> tuple[Figure, list[Any]]:
     axes = _each(ax)
     if not count:
-        raise InputError("This plot has nothing to show for this analysis.")
+        raise InputError(python.nothing_to_plot())
     if not all(hasattr(axis, "plot") for axis in axes):
-        raise InputError("`ax` is no Axes. Give what `figure, ax = plt.subplots()` calls `ax`.")
+        raise InputError(python.not_axes())
     if len(axes) != count:
-        raise InputError(
-            f"This plot has {counted(count, 'panel')}, and `ax` has {len(axes)}. Give one Axes for "
-            f"each, as `plt.subplots(1, {count})` makes, or leave `ax` out."
-        )
+        raise InputError(python.wrong_number_of_axes(count, len(axes)))
     return axes[0].figure.figure, axes  # the whole figure, if they are in a subfigure
 
 
@@ -163,12 +162,27 @@ def label_axes(figure: Figure, x: str, y: str = "", ax: Ax = None) -> None:
         figure.supylabel(y, fontsize=10)
 
 
-def save(figure: Figure, stem: Path) -> bytes:
-    """Write the PDF and PNG, and return the PNG."""
-    png = as_png(figure)
+@dataclass(frozen=True)
+class Picture:
+    """A figure's two files, in base 64."""
+
+    png: str
+    pdf: str
+
+    def save(self, stem: Path) -> None:
+        for suffix, content in (("png", self.png), ("pdf", self.pdf)):
+            with atomic(stem.with_name(f"{stem.name}.{suffix}")) as scratch:
+                scratch.write_bytes(base64.b64decode(content))
+
+
+def picture_of(figure: Figure) -> Picture:
+    png, pdf = as_png(figure), io.BytesIO()
     figure.set_layout_engine("none")
-    with styled(), atomic(stem.with_name(f"{stem.name}.pdf")) as scratch:
-        figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
-    with atomic(stem.with_name(f"{stem.name}.png")) as scratch:
-        scratch.write_bytes(png)
-    return png
+    with styled():
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Picture(base64.b64encode(png).decode(), base64.b64encode(pdf.getvalue()).decode())
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """Write the PDF and the PNG."""
+    picture_of(figure).save(stem)

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from typing import Any
 
-from odtr.runs import launch
-from odtr.runs.plan import Plan, PlannedJob
+from odtr.runs import launch, workers
+from odtr.runs.plan import Plan, PlannedJob, prepared_folder
 from odtr.runs.sources import script
 
 Wildcards = Any  # Snakemake's
+_MADE_BY_CHECKING = ("harmonize", "stages", "prepare")
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,7 @@ class Jobs:
 
     @property
     def log(self) -> str:
-        name = self.step if self.step in self.plan.results else self._pattern
-        return f"{self.plan.folder}/logs/{name}.log"
+        return self.plan.log(self._pattern)
 
     def results(self, *patterns: str, but: str = "") -> list[str]:
         """The result files that match, in the plan's order."""
@@ -44,6 +44,10 @@ class Jobs:
     @property
     def group(self) -> Callable[[Wildcards], str | None]:
         return lambda wildcards: self._job(wildcards).group
+
+    @property
+    def priority(self) -> Callable[[Wildcards], int]:
+        return lambda wildcards: self._job(wildcards).priority
 
     @property
     def resources(self) -> dict[str, Callable[..., int] | int]:
@@ -64,13 +68,17 @@ class Jobs:
     def command(self, rule: str, results: str = "") -> str:
         """The shell command that runs a rule's script, as `job` expects it to be called. `results`
         names the output beside which it writes result files."""
-        warm = ["-I", "-S", launch.__file__] if self.step in self.plan.warm else []
-        words = shlex.join([sys.executable, *warm, str(script(rule))])
-        call = words.replace("{", "{{").replace("}", "}}") + " {output.table:q} {log:q}"
-        beside = f" {{output.{results}:q}}" if results else ""
-        # Ctrl-C would crash a Python that is still starting. The launcher heeds it from then on.
-        call = f"(trap '' INT; exec {call}{beside})" if warm else call + beside
-        return f"printf '%s\\0' {{params.request:q}} {{input:q}} | {call}"
+        files = " {output.table:q} {log:q}" + (f" {{output.{results}:q}}" if results else "")
+        pool = workers.pool_of(self.plan, self.step)
+        launcher = ["-I", "-S", launch.__file__, pool] if pool else []
+        call = _python(*launcher, str(script(rule))) + files
+        call = _deaf_while_starting(call) if pool else call
+        call = f"printf '%s\\0' {{params.request:q}} {{input:q}} | {call}"
+        if self.step in _MADE_BY_CHECKING:
+            prepared = str(prepared_folder(self.plan.folder))
+            hand_over = _python("-P", "-m", "odtr.runs.hand_over", prepared) + files
+            return f"{_deaf_while_starting(hand_over)} || {call}"
+        return call
 
     @property
     def _pattern(self) -> str:
@@ -79,3 +87,13 @@ class Jobs:
 
     def _job(self, wildcards: Wildcards) -> PlannedJob:
         return self.plan.jobs[self._pattern.format(**wildcards)]
+
+
+def _python(*arguments: str) -> str:
+    """A command in which Snakemake will find nothing to fill in."""
+    return shlex.join([sys.executable, *arguments]).replace("{", "{{").replace("}", "}}")
+
+
+def _deaf_while_starting(call: str) -> str:
+    """Ctrl-C would crash a Python that is still starting. The program heeds it from then on."""
+    return f"(trap '' INT; exec {call})"

@@ -2,7 +2,7 @@
 
 import errno
 import fcntl
-import json
+import os
 import shutil
 import sys
 from functools import cache
@@ -11,11 +11,13 @@ from typing import IO
 
 from odtr.access import Readers
 from odtr.errors import InputError
-from odtr.files import write_text
-from odtr.runs.plan import Plan
+from odtr.messages import runs
+from odtr.runs import last_run
+from odtr.runs.last_run import LastRun
+from odtr.runs.plan import CACHE, Plan, prepared_folder
+from odtr.runs.repair import say
 
 OUTDATED = "outdated"
-_LAST_RUN = Path("work", "last_run.json")  # the names of its jobs
 _PATIENT_TABLES = ("recommendations.csv", "stages.csv")
 _SHOWN = ("figures/*", "tables/*")  # these may be an earlier analysis's, under other names
 _OTHER_RESULTS = {
@@ -33,16 +35,17 @@ def lock(folder: Path) -> IO[str]:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
-            remedy = "Wait for it to end, or stop it."
-            raise InputError(f"another run is writing to {folder}. {remedy}") from None
+            raise InputError(runs.results_in_use(str(folder))) from None
         remedy = f"Start no other run on {folder}."
         print(f"odtr: this file system has no locks. {remedy}", file=sys.stderr)
     return file
 
 
-def claim(plan: Plan) -> None:
+def claim(plan: Plan, plan_file: Path) -> None:
     """Record the plan as the folder's, and move results of other settings out of its way."""
     folder = Path(plan.folder)
+    if LastRun.load(folder) is None and any(folder.glob("work/*/*/*.parquet")):
+        _say_record_is_remade(folder)
     for step, names in plan.results.items():
         if plan.is_published(step):
             continue
@@ -53,7 +56,12 @@ def claim(plan: Plan) -> None:
             aside = folder / OUTDATED / path.relative_to(folder)
             aside.parent.mkdir(parents=True, exist_ok=True)
             path.replace(aside)
-    write_text(folder / _LAST_RUN, json.dumps(list(plan.jobs)))
+    LastRun(list(plan.jobs), str(plan_file)).save(folder)
+
+
+def _say_record_is_remade(folder: Path) -> None:
+    record = folder / last_run.FILE
+    say(runs.cache_made_again(str(record), is_missing=not record.exists()))
 
 
 def restrict_patient_files(plan: Plan) -> None:
@@ -88,7 +96,11 @@ def _warn_once(text: str) -> None:
 
 
 def tidy(plan: Plan) -> None:
-    """Delete what a killed write left, and old results once new ones have taken their place."""
+    """Delete what a killed write left, second copies of the data, and old results once new ones
+    have taken their place."""
+    for output in map(Path, map(plan.output, plan.jobs)):
+        if output.parent.name == "data" and output.is_file():
+            (prepared_folder(plan.folder) / output.name).unlink(missing_ok=True)
     for path in Path(plan.folder).rglob(".*.partial"):
         path.unlink(missing_ok=True)
     if all(map(plan.is_published, plan.results)):
@@ -98,15 +110,7 @@ def tidy(plan: Plan) -> None:
 def clean(folder: Path, plan: Plan | None, *, everything: bool) -> tuple[int, int]:
     """Delete the fits that neither the last run nor `plan` uses. Returns their number and bytes."""
     with lock(folder):
-        kept = set(plan.jobs if plan else [])
-        if (folder / _LAST_RUN).is_file():
-            kept.update(json.loads((folder / _LAST_RUN).read_bytes()))
-        elif not (plan or everything):
-            raise InputError(
-                f"{folder}: it does not say which fits are in use. Name its analysis file, or add "
-                "--all."
-            )
-        kept = set() if everything else kept
+        kept = set() if everything else _jobs_in_use(folder, plan)
         unused = [
             path
             for part in ("work", "logs")
@@ -117,4 +121,25 @@ def clean(folder: Path, plan: Plan | None, *, everything: bool) -> tuple[int, in
         for path in unused:
             path.unlink()
         shutil.rmtree(folder / "work" / "plans", ignore_errors=True)  # the first release's
+        shutil.rmtree(prepared_folder(folder), ignore_errors=True)
         return sum(path.suffix == ".parquet" for path in unused), freed
+
+
+def _jobs_in_use(folder: Path, plan: Plan | None) -> set[str]:
+    last = LastRun.load(folder) or _recovered_record(folder)
+    if not (last or plan):
+        raise InputError(runs.fits_in_use_unknown(str(folder), str(folder / last_run.FILE)))
+    return {*(last.jobs if last else []), *(plan.jobs if plan else [])}
+
+
+def _recovered_record(folder: Path) -> LastRun | None:
+    """The last run is the one whose results are in the folder, if its plan is still kept."""
+    for path in sorted(CACHE.glob("*.json"), key=os.path.getmtime, reverse=True):
+        plan = Plan.load_if_whole(path)
+        is_this_folders = plan and Path(plan.folder).resolve() == folder.resolve()
+        if plan and is_this_folders and plan.is_published(next(iter(plan.results))):
+            _say_record_is_remade(folder)
+            record = LastRun(list(plan.jobs), str(path))
+            record.save(folder)
+            return record
+    return None

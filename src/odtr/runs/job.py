@@ -18,13 +18,14 @@ from typing import Any, Generic
 from odtr.access import Readers, readers_of
 from odtr.errors import InputError
 from odtr.files import DataFile, checksum
+from odtr.messages import runs
 from odtr.pipeline.steps.base import Inputs, Output, Settings, Step
 from odtr.runs.imports import arrays_only
-from odtr.runs.sources import Sources
+from odtr.runs.job_log import DONE, FAILED, STARTED
+from odtr.runs.sources import current_digest
 from odtr.storage.codec import PART, Decoder, Source, decode, encode
-from odtr.storage.table import OutputFile, StoredOutput, write_output
+from odtr.storage.table import DamagedFile, OutputFile, StoredOutput, write_output
 
-STARTED, DONE, FAILED = "Making", "Done in", "Failed:"  # how lines of the log begin
 _MOST_OPEN = 150  # files; macOS allows a process 256
 
 
@@ -46,6 +47,14 @@ class Job(Generic[Settings, Inputs, Output]):
             self._step.inputs, self._request["inputs"]
         )
 
+    def earlier_outputs(self) -> Iterator[Output]:
+        """What the same code made in this job's place, under other settings."""
+        label = self._output.name.partition(".")[0]
+        for path in self._output.parent.glob(f"{label}.*.parquet"):
+            with suppress(DamagedFile, OSError):
+                if (file := OutputFile(path)).code == self._request["code"]:
+                    yield StoredOutput(label, file, self._step.output).get()
+
     def readers(self, folder: Path) -> Readers:
         """Who may read what this job writes there about patients: those who may read its inputs."""
         return readers_of(self._files, folder)
@@ -57,15 +66,15 @@ class Job(Generic[Settings, Inputs, Output]):
         return Path(sys.argv[3]).parent
 
     def write(self, output: Output) -> None:
-        again = "changed during the run. Run the same command again."
-        if Sources().digest(self._step, self.settings) != self._request["code"]:
-            raise InputError(f"the code of {self._step.rule} {again}")
+        code = self._request["code"]
+        if current_digest(self._step, self.settings) != code:
+            raise InputError(runs.code_changed_during_run(self._step.rule))
         for file in self._data:
             if checksum(file.path) != file.name:
-                raise InputError(f"{file.path} {again}")
+                raise InputError(runs.data_changed_during_run(str(file.path)))
         for fit in getattr(output, "fits", []):
             print(json.dumps(encode(fit)))
-        write_output(self._output, output, self.readers(self._output.parent))
+        write_output(self._output, output, self.readers(self._output.parent), code)
 
     def _source(self, name: str, kind: type[Any]) -> Source[Any]:
         if kind is Path:  # a user's file goes by its checksum, so that renaming it reruns nothing
@@ -97,13 +106,17 @@ def job(step: Step[Settings, Inputs, Output]) -> Iterator[Job[Settings, Inputs, 
         this = Job(step, output, request, files)
         with arrays_only() if step.needs_only_arrays(this.settings) else nullcontext():
             yield this
-        print(f"{DONE} {time.process_time() - start:.2f} CPU seconds.", flush=True)
+        print(f"{DONE} {time.process_time() - start:.3f} CPU seconds.", flush=True)
     except KeyboardInterrupt:
         sys.exit(130)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
         if isinstance(error, InputError):
             cause = " ".join(str(error).split())
+        elif isinstance(error, DamagedFile):
+            with suppress(OSError):
+                error.path.unlink()
+            cause = runs.cache_damaged_during_run(str(error.path)).text
         elif isinstance(error, OSError):
             cause = f"{error.filename or log}: {error.strerror}"
         with suppress(OSError):

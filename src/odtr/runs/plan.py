@@ -18,6 +18,7 @@ class PlannedJob:
     group: str | None  # its submission to a cluster
     mem_mb: int
     runtime: int
+    priority: int  # the longer the chain of jobs that waits for it, the higher
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,24 @@ class Plan:
     def load(cls, path: Path) -> "Plan":
         return decode(cls, json.loads(path.read_bytes()))
 
+    @classmethod
+    def load_if_whole(cls, path: Path) -> "Plan | None":
+        """None if the file is missing or damaged, or another release's."""
+        try:
+            return cls.load(path)
+        except (FileNotFoundError, ValueError, TypeError, AttributeError):
+            return None
+
     def save(self, path: Path) -> None:
         write_text(path, json.dumps(encode(self)), self.readers)
 
     def output(self, name: str) -> str:
         return output_of(self.folder, name)
+
+    def log(self, name: str) -> str:
+        """A step with result files has one log, whatever its settings."""
+        step = name.partition("/")[0]
+        return f"{self.folder}/logs/{step if step in self.results else name}.log"
 
     def only(self, step: str) -> str:
         """The name of a step's one job."""
@@ -48,6 +62,11 @@ class Plan:
     def is_published(self, step: str) -> bool:
         """Whether a step's result files, if they are there, come from these settings."""
         return Path(self.output(self.only(step))).is_file()
+
+
+def prepared_folder(folder: str | Path) -> Path:
+    """Where the stages and the cohort of a results folder wait, from checking until their jobs."""
+    return CACHE / "prepared" / Path(folder).name
 
 
 def output_of(folder: str, name: str) -> str:

@@ -1,6 +1,8 @@
 """Check an analysis or a simulation study, and turn it into a plan."""
 
 import json
+import shutil
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -8,26 +10,35 @@ from typing import Any
 from odtr import __version__
 from odtr.access import readers_of
 from odtr.arrays import Json
+from odtr.data.records.built import StudyTable
 from odtr.errors import InputError
 from odtr.files import DataFile, checksum, digest
 from odtr.intake import Intake
-from odtr.learners.registry import modules_of
-from odtr.messages.uncoded import Problem
+from odtr.learners.registry import load, module_of, modules_of
+from odtr.messages import runs
+from odtr.messages.message import Message
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.methods import libraries
-from odtr.pipeline.steps import prepare, report, stages
+from odtr.pipeline.steps import figure, prepare, report, stages
 from odtr.pipeline.steps.base import Inputs, Nothing, Output, Settings, Size, Step
 from odtr.pipeline.task import Task, Tasks, in_order
 from odtr.report.contents import part_files
+from odtr.report.drawings import Drawing, figure_parts
 from odtr.results.export import STAGES, result_files
-from odtr.results.provenance import provenance
+from odtr.results.findings import Findings
+from odtr.results.provenance import Provenance, provenance
 from odtr.results.table import Contents
 from odtr.runs import submissions
 from odtr.runs.folder import restrict
-from odtr.runs.plan import CACHE, Plan, PlannedJob, output_of
+from odtr.runs.imports import arrays_only
+from odtr.runs.last_run import LastRun
+from odtr.runs.plan import CACHE, Plan, PlannedJob, output_of, prepared_folder
+from odtr.runs.repair import say
 from odtr.runs.sources import Sources
 from odtr.spec.loading import validate
-from odtr.storage.codec import encode, sources_in
+from odtr.storage.codec import Source, encode, sources_in
+from odtr.storage.table import write_output
+from odtr.storage.wholeness import is_whole
 from odtr.studies.ctn0094 import step as harmonize
 from odtr.studies.ctn0094.tables import SHA256
 from odtr.studies.simulation import replicates, summarize
@@ -50,14 +61,14 @@ class _CachedTasks(Tasks):
         return digest([self.sources.digest(step, settings), self.versions])
 
 
-def make_plan(raw: Json, file: Path | None) -> Path:
+def make_plan(raw: Json, file: Path | None, *, has_own_process: bool = False) -> Path:
     """Plan the keys of an analysis or a study, and return where the plan is."""
     if "experiments" in raw:
         return _plan_study(raw, file)
-    return _plan_analysis(Intake.open(raw, file))
+    return _plan_analysis(Intake.open(raw, file), has_own_process)
 
 
-def _plan_analysis(intake: Intake) -> Path:
+def _plan_analysis(intake: Intake, has_own_process: bool) -> Path:
     analysis = intake.analysis
     tasks = _CachedTasks()
     folder = f"results/{analysis.name}"
@@ -83,16 +94,20 @@ def _plan_analysis(intake: Intake) -> Path:
     learners = [name for library, *_ in libraries(analysis) for name in modules_of(library)]
     code = tasks.sources.everything(learners)
     path = CACHE / f"{digest([encode(about), files, code, tasks.versions, encode(readers)])}.json"
-    if path.is_file():  # these very settings, data and code have passed the checks
+    if _is_kept(path, folder):  # these very settings, data and code have passed the checks
         return path
-    graph = Graph(intake.check(), prepare.Inputs(list(data), study), tasks)
-    last = tasks.add(
-        report.STEP, "results", "report", about, report.Inputs(graph.estimate(), study)
-    )
+    if has_own_process:
+        _load_lightgbm_alone(learners)
+    checked = intake.check()
+    graph = Graph(checked, prepare.Inputs(list(data), study), tasks)
+    made: dict[Task[Any], object] = {graph.cohort: checked.cohort}
+    if study:
+        made[study] = StudyTable.of(*intake.study) if intake.recipe else checked.built
+    _keep_for_jobs(made, folder, intake)
     rules = list(analysis.learned)
-    shown = part_files(
-        Contents(rules, graph.has_curves, bool(analysis.subgroups), bool(graph.states()))
-    )
+    contents = Contents(rules, graph.has_curves, bool(analysis.subgroups), bool(graph.states()))
+    last = _report(tasks, figure.Inputs(graph.estimate(), study), contents, about)
+    shown = part_files(contents)
     if analysis.timeline:
         shown.append(STAGES)
     results = {
@@ -104,8 +119,47 @@ def _plan_analysis(intake: Intake) -> Path:
     return path
 
 
+def _is_kept(path: Path, folder: str) -> bool:
+    if Plan.load_if_whole(path):
+        return True
+    last_run = LastRun.load(Path(folder))
+    if path.exists() or (last_run and last_run.plan == str(path)):
+        say(runs.cache_made_again(str(path), is_missing=not path.exists()))
+    return False
+
+
+def _load_lightgbm_alone(learners: list[str]) -> None:
+    """The checks load each learner, and this one would bring a second's worth of scikit-learn."""
+    if module_of("lightgbm") in learners and all(x.startswith("odtr.") for x in learners):
+        with arrays_only(), suppress(InputError):  # which the checks will report
+            load("lightgbm")
+
+
+def _keep_for_jobs(made: dict[Task[Any], object], folder: str, intake: Intake) -> None:
+    """Store what the checks made, for `hand_over`. Nothing goes to the results before a run."""
+    for file in (file for group in intake.files for file in group):
+        if checksum(file.path) != file.name:
+            raise InputError(runs.data_changed_during_run(str(file.path)))
+    place = prepared_folder(folder)
+    shutil.rmtree(place, ignore_errors=True)
+    for task, output in made.items():
+        if not is_whole(final := Path(output_of(folder, task.name))):
+            write_output(place / final.name, output, readers_of(intake.data_files, place))
+
+
+def _report(
+    tasks: Tasks, inputs: figure.Inputs, contents: Contents, about: Provenance
+) -> Task[Findings]:
+    figures: dict[str, Source[Drawing]] = {}
+    for name in figure_parts(contents):
+        settings = figure.Settings.of(name, contents, about)
+        figures[name] = tasks.add(figure.STEP, "results", name, settings, inputs)
+    everything = report.Inputs(inputs.results, inputs.study, figures)
+    return tasks.add(report.STEP, "results", "report", about, everything)
+
+
 def _plan_study(raw: Json, file: Path | None) -> Path:
-    problems = list[Problem]()
+    problems = list[Message]()
     tasks = _CachedTasks()
     source = str(file or "the study")
     study = validate(Study, raw, source, problems)
@@ -115,7 +169,7 @@ def _plan_study(raw: Json, file: Path | None) -> Path:
             try:
                 replicates.checked_replicate(load_design(batch.design, own), batch, 0)
             except InputError as error:
-                problems += [f"{source}, experiment '{name}', {x}" for x in error.problems]
+                problems += error.at(f"{source}, experiment '{name}'", ", ").refusals
         label = f"{batch.design}-n{batch.n}-from{batch.first + 1}"
         inputs = replicates.Inputs(DataFile(own, checksum(own)) if own else None)
         batches.experiments[name].append(tasks.add(replicates.STEP, name, label, batch, inputs))
@@ -128,7 +182,8 @@ def _plan_study(raw: Json, file: Path | None) -> Path:
     folder = f"results/{study.name}"
     jobs, warm = _jobs(last, folder, Size(), tasks.sources)
     plan = Plan(folder, None, jobs, {"summarize": files}, warm)
-    plan.save(path := CACHE / f"{digest(encode(plan))}.json")
+    if not _is_kept(path := CACHE / f"{digest(encode(plan))}.json", folder):
+        plan.save(path)
     return path
 
 
@@ -138,7 +193,8 @@ def _jobs(
     tasks = in_order([last])
     resources = {task: task.step.resources(task.settings, size) for task in tasks}
     groups = submissions.groups(tasks)
-    runtimes = submissions.runtimes({task: x.minutes for task, x in resources.items()}, groups)
+    minutes = {task: x.minutes for task, x in resources.items()}
+    runtimes, priorities = submissions.runtimes(minutes, groups), submissions.priorities(minutes)
 
     def files(inputs: object) -> list[str]:
         found = (
@@ -158,6 +214,7 @@ def _jobs(
             group=groups[task],
             mem_mb=resources[task].mem_mb,
             runtime=runtimes[task],
+            priority=priorities[task],
         )
         if step.arrays_only:
             modules = [step.run.__module__, *(step.loads(task.settings) if step.loads else [])]

@@ -13,10 +13,10 @@ from snakemake.exceptions import WorkflowError
 
 from odtr.arrays import Json
 from odtr.errors import InputError
-from odtr.runs import cluster, folder, launch, workers
+from odtr.runs import cluster, folder, launch, repair, snakemake_internals, workers
 from odtr.runs.configuration import find_plan
 from odtr.runs.directives import Jobs
-from odtr.runs.job import DONE, FAILED
+from odtr.runs.job_log import DONE, FAILED
 from odtr.runs.plan import CACHE, Plan
 from odtr.runs.progress import PREFIX, Listener, LogHandler, after_pending_messages
 
@@ -25,9 +25,12 @@ _KILLED = "was stopped from outside: cancelled, or out of memory, time or disk."
 
 class Session(Listener):
     def __init__(self, workflow: Any, config: Json) -> None:
-        os.environ.pop(launch.ADDRESS, None)  # a cluster's job must stay within its allocation
+        for pool in (launch.FITS, launch.RESULTS):
+            os.environ.pop(pool, None)  # a cluster's job must stay within its allocation
         os.environ.pop(cluster.NOTES, None)
         self._workflow = workflow
+        self._users_default_target = snakemake_internals.default_target(workflow)
+        snakemake_internals.improve_scheduler()
         with _without_traceback():
             self._number, self._path = find_plan(workflow, config)
             self.plan = Plan.load(self._path)
@@ -63,17 +66,31 @@ class Session(Listener):
                 os.utime(stamp, (1, 1))
         return str(stamp.resolve())
 
+    def outputs_to_remake(self, first_output: str) -> list[str]:
+        """Those that were damaged or lost. `first_output` is that of the first step with result
+        files, as its rule has it: after any `prefix` of a module."""
+        if not self._is_main or self._workflow.storage_settings.default_storage_provider:
+            return []
+        unprefixed = self.plan.output(self.plan.only(next(iter(self.plan.results))))
+        with _without_traceback():
+            return repair.outputs_to_remake(self.plan, first_output.removesuffix(unprefixed))
+
+    def leave_default_target_to_user(self) -> None:
+        """As a module, odtr's `all` is the default only in a workflow with no rule of its own."""
+        if not self._users_default_target:
+            snakemake_internals.give_way_to_later_rules(self._workflow)
+
     def start(self) -> None:
         with _without_traceback():
             self._lock = folder.lock(Path(self.plan.folder))
-            folder.claim(self.plan)
+            folder.claim(self.plan, self._path)
             Path(self.plan.folder, "logs").mkdir(exist_ok=True)
             folder.restrict_patient_files(self.plan)
             if self._workflow.non_local_exec:
                 self._submissions.watch(CACHE)
         # A cluster's jobs are not told of workers: on a node, anyone could take their address.
-        if not self._workflow.non_local_exec and launch.ADDRESS not in os.environ:
-            workers.start([name for modules in self.plan.warm.values() for name in modules])
+        if not self._workflow.non_local_exec:
+            workers.start_pools(self.plan)
         with suppress(ValueError):  # which a thread other than the main one gets
             if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signal.signal(signal.SIGINT, self._interrupt)
@@ -91,7 +108,7 @@ class Session(Listener):
 
     def idle(self) -> None:
         with suppress(InputError, OSError), folder.lock(Path(self.plan.folder)):
-            folder.claim(self.plan)
+            folder.claim(self.plan, self._path)
         self._show_results()
 
     def vanished(self) -> None:

@@ -10,19 +10,31 @@ import sys
 from typing import Any
 
 # A default also gives way to this other option, which it would undo.
-_RIVALS = {"max-jobs-per-timespan": "max-jobs-per-second", "ignore-incomplete": "rerun-incomplete"}
+_RIVALS = {"ignore-incomplete": "rerun-incomplete"}
 
 
 def unless_set_by_user(defaults: dict[str, Any]) -> dict[str, Any]:
     """The defaults that still apply. Of a mapping, such as `resources`, both sides' entries do."""
     theirs = users_settings(sys.argv[1:])
-    kept = {}
+    kept: dict[str, Any] = {}
     for key, value in defaults.items():
         if isinstance(value, dict):
             kept[key] = _entries(value, theirs.get(key, []))
         elif key not in theirs and _RIVALS.get(key) not in theirs:
             kept[key] = value
+    if per_second := _older_limit(sys.argv[1:], theirs):
+        kept["max-jobs-per-timespan"] = f"{per_second}/1s"
     return kept
+
+
+def _older_limit(arguments: list[str], theirs: dict[str, Any]) -> str | None:
+    """Any `max-jobs-per-second`. Snakemake accepts that option, but lets the default of
+    `max-jobs-per-timespan` override it."""
+    finder = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    finder.add_argument("--max-jobs-per-second")
+    if given := finder.parse_known_args(arguments)[0].max_jobs_per_second:
+        return given
+    return None if "max-jobs-per-timespan" in theirs else theirs.get("max-jobs-per-second")
 
 
 def users_settings(arguments: list[str]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The source files that a step's result depends on."""
 
+import os
 import re
 from functools import cache
 from importlib.util import find_spec
@@ -21,7 +22,7 @@ class Sources:
     def digest(self, step: Step[Settings, Inputs, Output], settings: Settings) -> str:
         """Of the step's script, and all that it imports or loads. So a learner or method counts
         only for the jobs that name it."""
-        return self._digest(step.rule, *(step.loads(settings) if step.loads else []))
+        return self._digest(*_starting_points(step, settings))
 
     def everything(self, modules: list[str]) -> str:
         """Of the whole package, and of some modules from outside it."""
@@ -29,14 +30,40 @@ class Sources:
         paths += [path for name in modules for path in _paths(name)]
         return digest([self._checksum(path) for path in sorted(paths)])
 
-    def _digest_of(self, rule: str, *loaded: str) -> str:
+    def files(self, rule: str, *loaded: str) -> set[Path]:
         found = set()
         pending = [script(rule), *(path for name in loaded for path in _paths(name))]
         while pending:
             if (path := pending.pop()) not in found:
                 found.add(path)
                 pending += self._imports(path)
-        return digest(sorted(map(self._checksum, found)))
+        return found
+
+    def _digest_of(self, rule: str, *loaded: str) -> str:
+        return digest(sorted(map(self._checksum, self.files(rule, *loaded))))
+
+
+# A warm worker's digests, each with the files that it covers and the state that they were in.
+_known: dict[tuple[str, ...], tuple[str, list[str], list[object]]] = {}
+
+
+def current_digest(step: Step[Settings, Inputs, Output], settings: Settings) -> str:
+    """`Sources.digest` as of now. The files are read again only if one has been touched."""
+    key = _starting_points(step, settings)
+    if key not in _known or _states(_known[key][1]) != _known[key][2]:
+        sources = Sources()
+        paths = list(map(str, sources.files(*key)))
+        states = _states(paths)
+        _known[key] = sources.digest(step, settings), paths, states
+    return _known[key][0]
+
+
+def _states(paths: list[str]) -> list[object]:
+    return [(found.st_ctime_ns, found.st_size) for found in map(os.stat, paths)]
+
+
+def _starting_points(step: Step[Settings, Inputs, Output], settings: Settings) -> tuple[str, ...]:
+    return step.rule, *(step.loads(settings) if step.loads else [])
 
 
 def script(rule: str) -> Path:

@@ -1,4 +1,4 @@
-"""Which jobs go to a cluster together, and for how long."""
+"""Which jobs go first, which go to a cluster together, and for how long."""
 
 import math
 from collections import Counter, defaultdict
@@ -11,6 +11,18 @@ from odtr.pipeline.task import Task
 _STEPS = 20_000_000
 _LARGEST = 100  # jobs; each one lengthens the submit command
 _START_UP = 2  # minutes, which no submission asks less than
+
+
+def priorities(minutes: dict[Task[Any], float]) -> dict[Task[Any], int]:
+    """The longest chain that each task begins, in tenths of a second. A run can end no sooner
+    than that after the task starts. The tasks come each after those that it needs."""
+    chain: dict[Task[Any], float] = {}
+    after: dict[Task[Any], float] = defaultdict(float)
+    for task in reversed(minutes):
+        chain[task] = minutes[task] + after[task]
+        for need in task.needs:
+            after[need] = max(after[need], chain[task])
+    return {task: round(600 * length) for task, length in chain.items()}
 
 
 def groups(tasks: list[Task[Any]]) -> dict[Task[Any], str | None]:

@@ -1,5 +1,9 @@
 """Warm workers. Importing the libraries takes longer than most fits, so one process imports them
-and forks a worker for each core. `launch` hands a worker its job."""
+and forks a worker for each core. `launch` hands a worker its job.
+
+There are two such pools. That of the fits needs few libraries, and is soon ready. That of the
+results loads pandas and matplotlib while the fits run.
+"""
 
 import atexit
 import gc
@@ -10,7 +14,6 @@ import resource
 import runpy
 import signal
 import socket
-import subprocess
 import sys
 import tempfile
 import threading
@@ -20,37 +23,54 @@ from importlib import import_module
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
-from odtr.arrays import ONE_THREAD
 from odtr.machine import usable_cores
 from odtr.runs.imports import arrays_only
-from odtr.runs.launch import ADDRESS
+from odtr.runs.launch import FITS, RESULTS
+from odtr.runs.plan import Plan
+from odtr.runs.processes import start_python
 
 _GROWTH_KB = 300_000  # a worker that has grown by more makes way for a new one
 # Keeps freed arrays of up to 32 MB for the next fit, in place of asking the system for them again.
 _MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
-def start(modules: list[str]) -> None:
+_RESULT_STEPS = ("estimate", "figure", "report")
+_RESULT_MODULES = (
+    "odtr.pipeline.steps.estimate odtr.pipeline.steps.report odtr.results.export odtr.report.page "
+    "odtr.results.notebook_figure matplotlib.backends.backend_agg matplotlib.backends.backend_pdf "
+    "fontTools.subset PIL.PngImagePlugin"
+)
+
+
+def pool_of(plan: Plan, step: str) -> str | None:
+    return FITS if step in plan.warm else RESULTS if step in _RESULT_STEPS else None
+
+
+def start_pools(plan: Plan) -> None:
+    start(FITS, [name for modules in plan.warm.values() for name in modules])
+    if "report" in plan.results:
+        start(RESULTS, _RESULT_MODULES.split())
+
+
+def start(pool: str, modules: list[str]) -> None:
     """Serve this process's jobs until it ends. Where that cannot be done, they start cold."""
+    if pool in os.environ:  # the workflow is loaded twice, as two modules
+        return
     if not modules or sys.platform != "linux":  # macOS's own libraries do not survive a fork
         return
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         folder = tempfile.TemporaryDirectory(prefix="odtr-")  # which only this user can enter
         listener.bind(address := os.path.join(folder.name, "workers"))
         listener.listen(1024)
-        server = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *modules],
-            stdin=subprocess.PIPE,
-            pass_fds=[listener.fileno()],
-            env=os.environ | ONE_THREAD | _MALLOC,
-        )
-        os.environ[ADDRESS] = address
+        numbers = map(str, [listener.fileno(), usable_cores()])
+        arguments = ["-m", __name__, *numbers, *modules]
+        server = start_python(arguments, _MALLOC, pass_fds=[listener.fileno()])
+        os.environ[pool] = address
         atexit.register(folder.cleanup)
         atexit.register(server.communicate)
 
 
-def _serve(descriptor: int, modules: list[str]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a job ends with its launcher
+def _serve(descriptor: int, cores: int, modules: list[str]) -> None:
     only_ours = all(name.startswith("odtr.") for name in modules)
     with arrays_only() if only_ours else nullcontext():
         for name in ["odtr.runs.job", *modules]:
@@ -59,7 +79,6 @@ def _serve(descriptor: int, modules: list[str]) -> None:
     gc.freeze()  # or each worker's collector would copy every page
     listener = socket.socket(fileno=descriptor)
     parent = sys.stdin.fileno()
-    cores = usable_cores()
     forking = multiprocessing.get_context("fork")
     workers = list[BaseProcess]()
     while True:
@@ -68,7 +87,12 @@ def _serve(descriptor: int, modules: list[str]) -> None:
             workers.append(forking.Process(target=_work, args=[listener], daemon=True))
             workers[-1].start()
         if parent in wait([parent, *(worker.sentinel for worker in workers)]):
-            return  # which ends the workers too
+            break
+    for worker in workers:
+        worker.terminate()
+    for worker in workers:
+        worker.join()
+    os._exit(0)  # the run would otherwise wait while Python takes its libraries apart
 
 
 def _work(listener: socket.socket) -> None:
@@ -84,7 +108,7 @@ def _work(listener: socket.socket) -> None:
                 os.close(descriptor)
             sys.argv, folder, environment = marshal.load(request)
             os.chdir(folder)
-            os.environ.update(environment)
+            os.environb.update(environment)
             watch = threading.Thread(target=_end_with_launcher, args=[connection, done])
             watch.start()
             status = _run(sys.argv[0])
@@ -118,4 +142,4 @@ def _end_with_launcher(connection: socket.socket, done: threading.Event) -> None
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]), sys.argv[2:])
+    _serve(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3:])

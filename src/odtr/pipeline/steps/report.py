@@ -2,24 +2,21 @@
 
 from dataclasses import dataclass
 
-from odtr.data.records.built import StudyTable
+from odtr.pipeline.steps import figure
 from odtr.pipeline.steps.base import Resources, Size, Step
+from odtr.report.drawings import Drawing
 from odtr.results.findings import Findings
 from odtr.results.provenance import Provenance
-from odtr.results.summary import Results
 from odtr.storage.codec import Source
 
 
 @dataclass(frozen=True)
-class Inputs:
-    results: Source[Results]
-    study: Source[StudyTable] | None
+class Inputs(figure.Inputs):
+    figures: dict[str, Source[Drawing]]  # by name
 
 
 def run(about: Provenance, inputs: Inputs) -> Findings:
-    return Findings(
-        inputs.results.get().summary, about, inputs.study.get().account if inputs.study else None
-    )
+    return inputs.findings(about)
 
 
 def resources(about: Provenance, size: Size) -> Resources:

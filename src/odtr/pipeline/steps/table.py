@@ -26,6 +26,7 @@ MODULES = [
     "odtr.pipeline.steps.pooled_rule",
     "odtr.pipeline.steps.pooled_value",
     "odtr.pipeline.steps.estimate",
+    "odtr.pipeline.steps.figure",
     "odtr.pipeline.steps.report",
     "odtr.studies.simulation.replicates",
     "odtr.studies.simulation.summarize",

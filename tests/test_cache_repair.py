@@ -1,0 +1,100 @@
+"""A cache is never the user's problem, and what it holds is not worked out again."""
+
+import os
+
+import pytest
+from helpers import command, fits, result_files, small_workflow
+
+import odtr
+from odtr.report import drawings
+from odtr.report.contents import contents_of
+
+RUN = ("odtr", "run", "small.yaml", "--cores", "2")
+
+
+def halve(path):
+    os.truncate(path, path.stat().st_size // 2)
+
+
+@pytest.fixture
+def finished(tmp_path, blank_figures):
+    small_workflow(tmp_path)
+    assert "made again" not in command(*RUN, cwd=tmp_path).stderr
+    return tmp_path / "results" / "small"
+
+
+@pytest.mark.oldest
+def test_damaged_and_lost_files_are_named_and_made_again(tmp_path, finished):
+    expected, made = result_files(finished), fits(finished)
+
+    def one(pattern):
+        return sorted(finished.glob(f"work/{pattern}/*.parquet"))[0]
+
+    truncated, empty, lost = one("outcome/fold1"), one("assign/data"), one("sdr/fold2")
+    plan, record = next(tmp_path.glob(".snakemake/odtr/*.json")), finished / "work/last_run.json"
+    for path in (truncated, plan, record):
+        halve(path)
+    empty.write_bytes(b"")
+    lost.unlink()
+    said = command(*RUN, cwd=tmp_path).stderr
+    for path in (truncated, empty, lost, plan, record):
+        assert said.count(path.name) == 1, said
+    assert said.count("made again") == 5 and "Traceback" not in said
+    assert result_files(finished) == expected and set(fits(finished)) == set(made)
+    untouched = {name: time for name, time in made.items() if name.startswith("propensity")}
+    assert untouched.items() <= fits(finished).items()
+
+    plan.unlink()
+    record.write_text("")
+    out = command("odtr", "clean", cwd=tmp_path, check=False)
+    assert out.returncode == 1 and "last_run.json" in out.stderr and "Traceback" not in out.stderr
+    command("odtr", "clean", "small.yaml", cwd=tmp_path)
+    record.unlink()
+    assert "last_run.json is missing" in command("odtr", "clean", cwd=tmp_path).stderr
+    assert set(fits(finished)) == set(made) and record.is_file()
+    next(tmp_path.glob(".snakemake/odtr/*.json")).unlink()
+    assert command(*RUN, cwd=tmp_path).stderr.count(f"{plan.name} is missing") == 1
+
+
+@pytest.mark.slow
+def test_a_file_that_is_damaged_within_is_found_by_the_job_that_reads_it(tmp_path, finished):
+    expected = result_files(finished)
+    fit = next(finished.glob("work/propensity/fold1/*.parquet"))
+    content = bytearray(fit.read_bytes())
+    content[100:200] = bytes(100)
+    fit.write_bytes(content)
+    (finished / "estimates.csv").unlink()
+    failed = command(*RUN, cwd=tmp_path, check=False)
+    assert failed.returncode == 1 and fit.name in failed.stderr and not fit.exists()
+    command(*RUN, cwd=tmp_path)
+    assert result_files(finished) == expected
+
+
+def test_the_data_are_read_once_and_a_new_title_runs_only_the_report(tmp_path, finished):
+    assert "checking the data had made it" in next(finished.glob("logs/prepare/*/*")).read_text()
+    assert not list(tmp_path.glob(".snakemake/odtr/**/*.parquet"))
+    before = fits(finished)
+    command(*RUN, "--config", "report={title: Another}", cwd=tmp_path)
+    ran = {name for name, time in fits(finished).items() if before.get(name) != time}
+    assert [name.partition("/")[0] for name in ran] == ["report"]
+    assert "Another" in (finished / "report.html").read_text()
+
+
+def test_only_a_figure_whose_numbers_changed_is_drawn_again(tmp_path, blank_figures):
+    analysis, frame = small_workflow(tmp_path)
+
+    def drawn(earlier, **keys):
+        f = odtr.fit(analysis | keys, frame)._findings
+        parts = drawings.figure_parts(contents_of(f))
+        return {name: drawings.draw(f, x, earlier.get(name, [])) for name, x in parts.items()}
+
+    first = drawn({})
+
+    def redrawn(**keys):
+        again = drawn({name: [x] for name, x in first.items()}, **keys)
+        return {name for name in first if again[name] is not first[name]}
+
+    assert redrawn(report={"title": "Another"}) == set()
+    assert redrawn(report={"outcome": "the score"}) == {"estimates"}
+    assert redrawn(regimes={"never": 0, "always": 1}) == {"estimates", "cap"}
+    assert redrawn(seed=2) == set(first)
