@@ -1,12 +1,10 @@
-"""The BUP-NX analysis in the library and the workflow, and what speed costs in accuracy."""
+"""The BUP-NX analysis in the library, and what speed costs in accuracy."""
 
-import os
 import sys
-import tempfile
 from collections import defaultdict
 
 import numpy as np
-from measure import child, cpu_seconds, in_r, own_and_total
+from measure import child, cpu_seconds, in_r
 
 import odtr
 from odtr.data.design.cohort import Cohort
@@ -14,7 +12,6 @@ from odtr.files import locate
 from odtr.intake import Intake, read_file
 from odtr.learners.super_learner import SuperLearner
 from odtr.nuisance.risk_set import Sample
-from odtr.studies.ctn0094.tables import find_tables
 
 # The same learners without the short cuts: twice the inner folds, the whole lasso path, dense
 # knots, and LightGBM's own defaults.
@@ -56,17 +53,11 @@ def unit() -> None:
 
 
 def speed() -> None:
-    """The workflow's CPU against that of `odtr.fit`. Each starts in a new process."""
+    """`odtr.fit` on every core, against one. Each starts in a new process."""
     _cohort()
-    with tempfile.TemporaryDirectory() as folder:
-        place = {"cwd": folder, "env": os.environ | {"CTN0094_DIR": str(find_tables())}}
-        fit = [sys.executable, "-W", "ignore", "-c", "import odtr; odtr.fit('bupnx', jobs=%d)"]
-        (seconds, wall, _), shared = (child([*fit[:-1], fit[-1] % k], **place) for k in (1, -1))
-        print(f"odtr.fit: {seconds:.0f} s; on every core, {shared[1] / wall:.2f}x its clock time")
-        command = [sys.executable, "-m", "odtr.cli", "run", "bupnx", "--cores", "16"]
-        own, total = own_and_total(command, **place)
-        print(f"workflow: {total / seconds:.2f}x; Snakemake's own process: {own / seconds:.2f}x")
-        print(f"second run: {child(command, **place)[0] / seconds:.2f}x")
+    fit = "import odtr; odtr.fit('bupnx', jobs=%d)"
+    alone, shared = (child([sys.executable, "-W", "ignore", "-c", fit % k])[1] for k in (1, -1))
+    print(f"odtr.fit: {alone:.0f} s; on every core, {shared / alone:.2f}x its clock time")
 
 
 def accuracy() -> None:

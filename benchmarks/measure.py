@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -41,14 +42,32 @@ def child(command: list[str], **options: Any) -> tuple[float, float, float]:
     return seconds, time.perf_counter() - start, mb
 
 
-def own_and_total(command: list[str], **options: Any) -> tuple[float, float]:
-    """CPU seconds of a command's own process, and with every process that it waited for."""
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, **options) as process:
-        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
-        times = psutil.Process(process.pid).cpu_times()
-    if process.returncode:
-        raise RuntimeError(f"{' '.join(command)} failed")
-    return times.user + times.system, sum(times[:4])
+@dataclass(frozen=True)
+class Usage:
+    wall: float
+    cpu: float  # with every process that it waited for
+    own_cpu: float
+    threads: int  # the most at one time
+    mb: float  # the most that its own process held
+
+
+def watched(command: list[str], **options: Any) -> Usage:
+    """Its threads and memory are looked at ten times a second."""
+    start, threads, memory = time.perf_counter(), 0, 0
+    with (
+        tempfile.TemporaryFile("w+") as said,
+        subprocess.Popen(command, stdout=said, stderr=said, **options) as started,
+    ):
+        process = psutil.Process(started.pid)
+        while not os.waitid(os.P_PID, started.pid, os.WEXITED | os.WNOWAIT | os.WNOHANG):
+            threads = max(threads, process.num_threads())
+            memory = max(memory, process.memory_info().rss)
+            time.sleep(0.1)
+        wall, times = time.perf_counter() - start, process.cpu_times()
+        if started.wait():
+            said.seek(0)
+            raise RuntimeError(f"{' '.join(command)} failed:\n{said.read()}")
+    return Usage(wall, sum(times[:4]), times.user + times.system, threads, memory / 1e6)
 
 
 def in_r(fit: str, answer: str, repeats: int, **arrays: Array) -> tuple[float, Array]:

@@ -7,6 +7,8 @@ from importlib import import_module
 from threadpoolctl import threadpool_limits
 
 PARTS = {
+    "cores": ("cores", "bupnx"),
+    "ten-minutes": ("cores", "ten_minutes"),
     "speed": ("bupnx", "speed"),
     "unit": ("bupnx", "unit"),
     "submitting": ("submitting", "main"),
