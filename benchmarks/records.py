@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
-from measure import child
+from measure import child, watched
 
 _ANALYSIS = """
 data: patients.{kind}
@@ -68,3 +68,18 @@ def main() -> None:
                 f"{checking:.0f} MB"
             )
         print(f"ten times the records: {times[1] / times[0]:.1f}x the time")
+
+
+def login_node() -> None:
+    """What a run holds where it is started, for a million patients and their first fits."""
+    run = [sys.executable, "-m", "odtr.cli", "run", "big.yaml"]
+    quick = ["--config", "folds=2", "learners={propensity: mean, outcome: mean}"]
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        write(1_000_000, "parquet")
+        first = child([*run, "--dry-run", *quick])
+        print(f"checking: {first[0]:.0f} s and {first[2]:.0f} MB, in a process that then ends")
+        own = watched([*run, "--until", "fit_propensity", *quick]).mb
+        print(f"Snakemake's own process, at most: {own:.0f} MB")
+        for change in ("report={title: Another}", "regimes={never: 0}"):
+            seconds, _, mb = child([*run, "--dry-run", *quick, change])
+            print(f"checking again with {change}: {seconds / first[0]:.2f}x the time, {mb:.0f} MB")

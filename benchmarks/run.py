@@ -21,6 +21,7 @@ PARTS = {
     "forecast": ("short", "forecast"),
     "long-forecast": ("long", "forecast"),
     "records": ("records", "main"),
+    "login-node": ("records", "login_node"),
 }
 # These need the packages of envs/requirements-benchmark.txt, and run only if they are named.
 AGAINST_OTHERS = {
