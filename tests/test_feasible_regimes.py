@@ -137,8 +137,8 @@ def test_the_density_ratio_is_the_true_one_and_a_shift_past_the_doses_is_warned_
     ratio = evidence.stitch(link.propensities.ratio[0] for link in evidence.links("r", 0))
     exact = np.where(d.x1 > 0, np.exp(0.5 * (d.a1 - 0.7 * d.x1) - 0.125), 1)
     assert np.abs(ratio - exact).mean() < 0.03 and (ratio[d.x1 <= 0] == 1).all()
-    text = odtr.check(analysis, d)
-    assert "Regime 'far': it takes" in text and "Regime 'r'" not in text
+    (warning,) = said(odtr.check(analysis, d), "doses-extrapolated")
+    assert "far" in warning["findings"] and "r" not in warning["findings"]
 
 
 def test_a_shift_with_censoring_events_clusters_weights_and_imputation():

@@ -237,7 +237,7 @@ def test_a_plot_keeps_to_the_axes_that_it_is_given(result, name):
     assert all(x.has_data() and x.get_xlabel() for x in axes) and not spare.has_data()
     assert [x.get_xlim() for x in axes] == [x.get_xlim() for x in own]
     assert not figure.legends and not figure.texts
-    with pytest.raises(odtr.InputError, match=f"has {len(own)} panel"):
+    with refuses("wrong-number-of-axes", panels=len(own)):
         plot(ax=[*axes, spare])
 
 

@@ -118,7 +118,7 @@ def test_a_memory_beyond_every_state_is_warned_of():
     )
     found = {"code": "past-still-predicts", "term": "lag(drug, 12)", "predicts": "the reward"}
     assert found in said(result, "markov-estimate-biased")[0]["findings"]
-    assert "shown to be" not in result.verdict
+    assert not {"better", "worse"} & set(verdict(result, "always").against.values())
 
 
 def rewarded(**stage):

@@ -102,7 +102,7 @@ def test_a_numbered_treatment_is_renamed_by_its_number_and_a_figure_is_no_axes()
     data = DATA.assign(drug1=1 * (DATA["drug1"] == "yes"), drug2=1 * (DATA["drug2"] == "yes"))
     result = odtr.fit(CLINIC, data)
     assert "the drug" in result.rule.describe({1: "the drug"})["visit 1"][0]
-    with pytest.raises(odtr.InputError, match="is no Axes"):
+    with refuses("not-axes"):
         result.plot_estimates(ax=Figure())
 
 

@@ -132,7 +132,7 @@ def test_a_static_rule_is_not_said_to_tailor_and_an_undrawable_label_gets_a_note
     )
     page = odtr.fit(analysis, d).write(tmp_path).read_text()
     assert "does not tailor" in page and "Tailoring beats" not in page
-    assert "No font on this machine" in page and "No font" in (tmp_path / "summary.txt").read_text()
+    assert "[no-font]" in page and "[no-font]" in (tmp_path / "summary.txt").read_text()
 
 
 def test_the_command_shows_its_options_and_check_takes_changes(tmp_path):

@@ -332,6 +332,6 @@ class Result:
 
         with fonts_for(self._findings) as remarks, plain_labels(ax):
             for remark in remarks:
-                warnings.warn(getattr(remark, "printed", remark), OdtrWarning, stacklevel=3)
+                warnings.warn(remark.printed, OdtrWarning, stacklevel=3)
             figure = draw(self._findings, *arguments, ax=ax)
         return figure if figure.axes else blank()

@@ -20,7 +20,7 @@ def wrapped(label: str, texts: Sequence[str]) -> list[str]:
     ]
 
 
-def result_summary(f: Findings, notes: Sequence[Message | str] = ()) -> str:
+def result_summary(f: Findings, notes: Sequence[Message] = ()) -> str:
     lines = [
         f"{f.title}: {f.cohort.n:,} patients",
         *wrapped("", [x for x in [f.wording.notice] if x]),
@@ -45,4 +45,4 @@ def result_summary(f: Findings, notes: Sequence[Message | str] = ()) -> str:
     table = estimates_display(f)
     warnings = [x.printed for x in f.remarks("warning")]
     lines += [table.caption, table.text(), "", *wrapped("Warning: ", warnings)]
-    return "\n".join([*lines, *wrapped("Note: ", list(map(str, notes)))]).rstrip() + "\n"
+    return "\n".join([*lines, *wrapped("Note: ", [x.printed for x in notes])]).rstrip() + "\n"
