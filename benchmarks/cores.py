@@ -67,7 +67,7 @@ def bupnx() -> None:
         _sixteen_slots(study, library)
 
 
-def ten_minutes(patients: int = 8_000) -> None:
+def ten_minutes(patients: int = 12_000) -> None:
     """Four stages and 30 covariates, with three regimes and the default rule and learners."""
     with tempfile.TemporaryDirectory() as folder:
         trial = simulate(design, patients, 1)

@@ -155,7 +155,7 @@ def test_a_worker_that_starts_large_still_takes_jobs(tmp_path, monkeypatch):
     (tmp_path / "main.py").write_text(
         "import subprocess, sys\n"
         "from odtr.runs import launch, workers\n"
-        "workers.start(launch.FITS, ['heavy'])\n"
+        "workers.start(launch.FITS, ['heavy'], 1)\n"
         "for _ in range(3):\n"
         "    words = [sys.executable, launch.__file__, launch.FITS, 'job.py']\n"
         "    subprocess.run(words, timeout=60, check=True)\n"

@@ -20,6 +20,7 @@ class Jobs:
     plan: Plan
     step: str
     refused: Callable[[], bool]  # whether the cluster has refused a submission
+    on_request: Callable[[str], None]  # is told the step when Snakemake readies one of its jobs
 
     def input(self, field: str) -> Callable[[Wildcards], list[str]]:
         return lambda wildcards: self._job(wildcards).inputs[field]
@@ -39,7 +40,11 @@ class Jobs:
 
     @property
     def request(self) -> Callable[[Wildcards], str]:
-        return lambda wildcards: self._job(wildcards).request
+        def request(wildcards: Wildcards) -> str:
+            self.on_request(self.step)
+            return self._job(wildcards).request
+
+        return request
 
     @property
     def group(self) -> Callable[[Wildcards], str | None]:

@@ -13,6 +13,7 @@ from snakemake.exceptions import WorkflowError
 
 from odtr.arrays import Json
 from odtr.errors import InputError
+from odtr.machine import usable_cores
 from odtr.runs import cluster, folder, launch, repair, snakemake_internals, workers
 from odtr.runs.configuration import find_plan
 from odtr.runs.directives import Jobs
@@ -48,7 +49,17 @@ class Session(Listener):
             LogHandler.current.listener = self
 
     def jobs(self, step: str) -> Jobs:
-        return Jobs(self.plan, step, self._submissions.any_refused)
+        return Jobs(self.plan, step, self._submissions.any_refused, self._warm_up_node)
+
+    def _warm_up_node(self, step: str) -> None:
+        """A submission to a cluster has workers of its own. Snakemake calls no `onstart` there."""
+        if not self._is_main and not self._workflow.non_local_exec:
+            self._start_workers(step)
+
+    def _start_workers(self, step: str) -> None:
+        if pool := workers.pool_of(self.plan, step):
+            asked = self._workflow.resource_settings.cores
+            workers.start_pool(pool, self.plan, min(usable_cores(), asked or usable_cores()))
 
     def settings_stamp(self, step: str) -> str:
         """A file that is newer than a step's result files whenever they are not of these settings.
@@ -88,9 +99,10 @@ class Session(Listener):
             folder.restrict_patient_files(self.plan)
             if self._workflow.non_local_exec:
                 self._submissions.watch(CACHE)
-        # A cluster's jobs are not told of workers: on a node, anyone could take their address.
+        # A cluster's jobs get no word of these workers: on a node, anyone could take the address.
         if not self._workflow.non_local_exec:
-            workers.start_pools(self.plan)
+            for step in [*self.plan.warm, *self.plan.results]:
+                self._start_workers(step)
         with suppress(ValueError):  # which a thread other than the main one gets
             if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signal.signal(signal.SIGINT, self._interrupt)

@@ -23,7 +23,6 @@ from importlib import import_module
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
-from odtr.machine import usable_cores
 from odtr.runs.imports import arrays_only
 from odtr.runs.launch import FITS, RESULTS
 from odtr.runs.plan import Plan
@@ -46,23 +45,22 @@ def pool_of(plan: Plan, step: str) -> str | None:
     return FITS if step in plan.warm else RESULTS if step in _RESULT_STEPS else None
 
 
-def start_pools(plan: Plan) -> None:
-    start(FITS, [name for modules in plan.warm.values() for name in modules])
-    if "report" in plan.results:
-        start(RESULTS, _RESULT_MODULES.split())
+def start_pool(pool: str, plan: Plan, cores: int) -> None:
+    fitting = [name for modules in plan.warm.values() for name in modules]
+    start(pool, fitting if pool == FITS else _RESULT_MODULES.split(), cores)
 
 
-def start(pool: str, modules: list[str]) -> None:
+def start(pool: str, modules: list[str], cores: int) -> None:
     """Serve this process's jobs until it ends. Where that cannot be done, they start cold."""
-    if pool in os.environ:  # the workflow is loaded twice, as two modules
+    if pool in os.environ or not modules:  # it runs already, or has nothing to do
         return
-    if not modules or sys.platform != "linux":  # macOS's own libraries do not survive a fork
+    if sys.platform != "linux":  # macOS's own libraries do not survive a fork
         return
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         folder = tempfile.TemporaryDirectory(prefix="odtr-")  # which only this user can enter
         listener.bind(address := os.path.join(folder.name, "workers"))
         listener.listen(1024)
-        numbers = map(str, [listener.fileno(), usable_cores()])
+        numbers = map(str, [listener.fileno(), cores])
         arguments = ["-m", __name__, *numbers, *modules]
         server = start_python(arguments, _MALLOC, pass_fds=[listener.fileno()])
         os.environ[pool] = address
