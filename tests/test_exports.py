@@ -13,7 +13,8 @@ from lives.generator import Design, study
 from lives.layouts import dated
 
 import odtr
-from odtr.data.records.building import Building
+from odtr.data.history.log import Log
+from odtr.data.preparation import build_stages
 from odtr.intake import Intake
 
 DESIGNS = crossing.covering_designs()[::4]
@@ -22,7 +23,7 @@ EPISODES = Design("competing", ("dropout",), "episodes")
 
 def built(analysis, frame=None):
     intake = Intake.open(analysis, frame=frame)
-    return Building(intake.analysis, intake.read(), []).table()
+    return build_stages(intake.analysis, intake.read(), Log())
 
 
 def assert_same_stages(first, second):

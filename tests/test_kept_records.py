@@ -11,7 +11,9 @@ import pytest
 from helpers import light, refusal
 
 import odtr
-from odtr.data.records.building import Building
+from odtr.data.history.log import Log
+from odtr.data.history.model import Ending
+from odtr.data.preparation import build_stages, checked_staging, read_histories
 from odtr.intake import Intake
 from odtr.pipeline.steps import stages
 from odtr.starter.writing import write_starter
@@ -30,18 +32,23 @@ def keys(line=None, stage=None, **more):
 
 def build(main, line=None, stage=None, **more):
     intake = Intake.open(keys(line, stage, **more), frame=main)
-    return Building(intake.analysis, intake.read(), [])
+    return build_stages(intake.analysis, intake.read(), Log())
 
 
 def column(name, *given, **more):
     """By patient."""
-    frame = build(*given, **more).table().frame.astype({"id": int, name: float})
+    frame = build(*given, **more).frame.astype({"id": int, name: float})
     return frame.groupby("id")[name].agg(list).to_dict()
 
 
 def ends(*given, **more):
-    found = build(*given, **more)
-    return list(zip(found.endings.time[found.included], found.endings.event[found.included]))
+    """When each analysed patient's time at risk ends, and whether by the event."""
+    intake, log = Intake.open(keys(*given[1:], **more), frame=given[0]), Log()
+    build(*given, **more)  # which refuses what it must
+    histories = read_histories(intake.analysis, intake.read(), log)
+    staging = checked_staging(intake.analysis, histories, log)
+    follow_up, included = staging.values.follow_up, staging.included
+    return list(zip(follow_up.end[included], follow_up.ending[included] == Ending.EVENT))
 
 
 def refused(*given, **more):
@@ -51,7 +58,7 @@ def refused(*given, **more):
 
 
 def said(*given, **more):
-    return " ".join(x.text for x in build(*given, **more).table().account.notes)
+    return " ".join(x.text for x in build(*given, **more).account.notes)
 
 
 def many(frame, times=30):
@@ -72,8 +79,8 @@ def test_a_shared_name_is_refused_in_either_order_until_it_is_qualified(key):
         )
     records = [{"data": other}, {"data": one, "as": "other"}]
     assert "other.x" in refused(PATIENTS, records=records, **naming("x"))
-    found = build(PATIENTS, records=records, **naming("other.x")).table().frame
-    alone = build(PATIENTS, records=[{"data": one}], **naming("x")).table().frame
+    found = build(PATIENTS, records=records, **naming("other.x")).frame
+    alone = build(PATIENTS, records=[{"data": one}], **naming("x")).frame
     pd.testing.assert_frame_equal(found.rename(columns={"other.x": "x"}), alone)
 
 
@@ -277,7 +284,7 @@ def test_time_zero_from_records():
     codes = T({"id": [1, 1, 2, 3, 4], "on": days, "code": ["mi", "mi", "mi", "flu", "mi"]})
     line, records = {"origin": "mi", "event": "mi"}, [{"data": codes, "time": "on", "name": "code"}]
     assert ends(main, line, records=records) == [(20, True), (90, False)]
-    assert [x for _, x in build(main, line, records=records).table().account.flow] == [4, 3, 2]
+    assert [x for _, x in build(main, line, records=records).account.flow] == [4, 3, 2]
 
 
 @pytest.mark.parametrize("event", ["died", "died_on", "not missing(died_on)"])
@@ -365,7 +372,7 @@ def test_the_workflow_builds_the_same_stages_and_sees_each_new_key(tmp_path):
 
     settings, intake = step(closed="2024-04-01")
     found = stages.run(settings, stages.Inputs(intake.files)).frame
-    pd.testing.assert_frame_equal(found, Building(intake.analysis, intake.read(), []).table().frame)
+    pd.testing.assert_frame_equal(found, build_stages(intake.analysis, intake.read(), Log()).frame)
     assert found.event.sum() == 1
     changed = settings, step()[0], step(where="id > 1")[0], step(own="ok == 'Y'")[0]
     assert len({json.dumps(encode(x)) for x in changed}) == 4

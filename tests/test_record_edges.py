@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from test_kept_records import DATED, PATIENTS, column, ends, keys, many, rds, refused, said
 
-from odtr.data.records.building import Building
+from odtr.data.history.log import Log
+from odtr.data.history.records.histories import open_from_records
 from odtr.intake import Intake
 from odtr.starter.writing import write_starter
 
@@ -193,7 +194,9 @@ def test_new_patients_rows_outside_a_study_period_draw_a_warning():
         labs = T({"id": [1, 2], "taken": taken, "test": test, "sbp": 120})
         entry = {"data": labs, "time": "taken", "where": "test == 'bp' and taken < '2024-02-01'"}
         intake = Intake.open(keys(FROM_ENTRY, baseline=["sbp"], records=[entry]), frame=DATED)
-        notes = Building(intake.analysis, intake.read(), [], new=True).table().account.notes
+        log = Log()
+        open_from_records(intake.analysis, intake.read(), log, None, None)
+        notes = log.notes
         return " ".join(x.text for x in notes if x.level == "warning")
 
     assert "1 rows of records table 1 (first: row 2)" in warned(["2024-01-01", "2024-03-01"], "bp")

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from odtr.analysis import Analysis, with_learners
 from odtr.checkup import Checkup, checkup
-from odtr.data.records.built import Account, StudyTable
+from odtr.data.design.study_table import Account, StudyTable
 from odtr.data.sources.sheet import as_sheet
 from odtr.errors import InputError, OdtrWarning
 from odtr.example_study import example

@@ -2,14 +2,15 @@
 
 import pandas as pd
 
+from odtr.data.checks.patient import Record, records_of
 from odtr.data.design.cohort import Cohort
-from odtr.data.records.building import Building
-from odtr.data.records.patient import Record, records_of
+from odtr.data.history.log import Log
+from odtr.data.preparation import checked_staging, read_histories
 from odtr.errors import InputError
 from odtr.intake import Intake
 from odtr.machine import usable_cores
 from odtr.messages.frame import messages_frame
-from odtr.messages.phrases import listing
+from odtr.messages.starting import no_such_patient
 from odtr.pipeline.checking import Checked
 from odtr.pipeline.duration import cpu_seconds, in_words
 from odtr.pipeline.graph import Graph
@@ -130,11 +131,13 @@ def _whole_cohort(intake: Intake, checked: Checked) -> str:
 
 
 def _records(intake: Intake, cohort: Cohort, name: str) -> list[Record]:
-    sheets = intake.read() if intake.analysis.timeline else []
-    building = Building(intake.analysis, sheets, []) if intake.analysis.timeline else None
-    ids = list(building.tables.ids if building else cohort.ids)
+    """Under `timeline`, also for a patient who is not in the cohort."""
+    analysis, log = intake.analysis, Log()
+    sheets = intake.read() if analysis.timeline else []
+    histories = read_histories(analysis, sheets, log) if sheets else None
+    ids = list(histories.ids if histories else cohort.ids)
     if name not in ids:
-        raise InputError(
-            f"there is no patient '{name}' in the cohort. Its ids are {listing(ids, 5)}."
-        )
-    return records_of(building, ids.index(name), sheets) if building else []
+        raise InputError(no_such_patient(name, ids[:5], len(ids)))
+    if not histories:
+        return []
+    return records_of(checked_staging(analysis, histories, log), ids.index(name), sheets)

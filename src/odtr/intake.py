@@ -10,14 +10,15 @@ from typing import Any
 import pandas as pd
 
 from odtr.arrays import Json
-from odtr.data.records.tables import keys_of, wanted
+from odtr.data.history.records.keys import keys_of, wanted
 from odtr.data.sources.reading import read_sheet, require_file
 from odtr.data.sources.sheet import Sheet, as_sheet
 from odtr.data.sources.sidecar_files import sidecar_files
 from odtr.errors import InputError
 from odtr.files import DataFile, checksum, digest
-from odtr.messages.uncoded import Problem
-from odtr.pipeline.checking import Checked, check
+from odtr.messages import starting as say
+from odtr.messages.message import Message
+from odtr.pipeline.checking import Checked, Prepared, check
 from odtr.spec.loading import merged, read_yaml, validate
 from odtr.spec.model import Analysis
 from odtr.studies.ctn0094 import study as ctn0094
@@ -33,7 +34,7 @@ def read_file(path: Path, changes: Json | None = None) -> Json:
     if _OPEN in repr(raw):
         lines = enumerate(path.read_text(errors="replace").splitlines(), 1)
         found = [
-            f"{path}, line {k}: replace {_OPEN} in `{x.partition(' #')[0].strip()}`"
+            say.choice_left_open(str(path), k, x.partition(" #")[0].strip())
             for k, x in lines
             if search(rf"^[^#]*[:[,] *{_OPEN} *(?:$|[]}},#])", x)
         ]
@@ -46,7 +47,7 @@ def read_file(path: Path, changes: Json | None = None) -> Json:
 class Intake:
     analysis: Analysis
     source: str
-    problems: list[Problem]
+    problems: list[Message]
     tables: list[Path | pd.DataFrame]  # the main one, and then the records'
     recipe: ctn0094.Recipe | None = None  # for a built-in study, which has no tables
 
@@ -55,14 +56,12 @@ class Intake:
         cls, raw: Json, file: Path | None = None, frame: pd.DataFrame | None = None
     ) -> "Intake":
         source = str(file or "the analysis")
-        problems = list[Problem]()
+        problems = list[Message]()
         raw, frames = without_frames(raw)
         frame = frames.get(0) if frame is None else frame
         analysis = validate(Analysis, raw, source, problems)
         if frame is None and (analysis.data is None) == (analysis.study is None):
-            raise InputError(
-                *problems, f"{source}: name the data file under `data`, or a `study`, but not both."
-            )
+            raise InputError(*problems, say.data_or_study().at(source))
         if frame is None and analysis.study is not None:
             analysis, recipe = ctn0094.resolve(analysis, source, problems)
             return cls(analysis, source, problems, [], recipe)
@@ -120,15 +119,16 @@ class Intake:
         analysis = self.analysis
         table = self.tables[k] if self.tables else self.study[0]
         keys = keys_of(analysis)[k]
-        columns = wanted(analysis, keys) if analysis.timeline else analysis.columns()
+        columns = wanted(analysis, keys)
         if not isinstance(table, Path):
             return as_sheet(table, f"records table {k}" if k else "the data", columns)
         sheet = read_sheet(table, columns, keys.file or analysis.file)
         sheet.source = table.name if analysis.timeline else sheet.source  # the report shows it
         return sheet
 
-    def check(self) -> Checked:
-        return check(self.analysis, self.read, self.source, self.problems)
+    def check(self, prepared: Prepared | None = None) -> Checked:
+        """With what was `prepared` from the same data and keys, it reads no file."""
+        return check(self.analysis, self.read, self.source, self.problems, prepared)
 
 
 def is_frame(table: object) -> bool:

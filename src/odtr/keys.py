@@ -59,6 +59,11 @@ class Timeline(TypedDict, total=False):
     competing: str
     started: str
     untreated: Label
+    rows: Literal["visits", "start_stop"] | float
+    last_day: Literal["included", "excluded"]
+    results_cover: Literal["before", "after"]
+    first_reward: Literal["baseline", "reward"]
+    empty_reward: Literal["unknown", "skip"]
 
 
 Records = TypedDict("Records", {
@@ -169,6 +174,7 @@ class AnalysisKeywords:
         early_end: Literal["finished", "dropout"] | None = None,
         late_entry: Literal["exclude", "weight"] | None = None,
         no_reward: Literal["zero", "unknown"] | None = None,
+        recorded: Mapping[str, Literal["per_patient", "per_row"]] | None = None,
         regimes: Mapping[str, Regime] | None = None,
         reference: str | None = None,
         rule: Rule | Literal["none"] | None = None,
@@ -240,6 +246,8 @@ class AnalysisKeywords:
             Whether patients who came under observation after time zero are left out, or weighted.
         no_reward : Literal["zero", "unknown"]
             What the reward is in a stage that has no record of one.
+        recorded : Mapping[str, Literal["per_patient", "per_row"]]
+            Whether a column of the visits holds one value for each patient, or one for each row.
         regimes : Mapping[str, Regime]
             Fixed regimes to compare with, by name: a treatment, an expression, or one for each
             stage.

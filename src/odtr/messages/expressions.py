@@ -91,3 +91,8 @@ def labels_never_occur(column: str, labels: list[str], source: str | None = None
     if source:
         return f"In {source}, '{column}' is never {listing(labels)}."
     return f"'{column}' is never {listing(labels)}, which a list names."
+
+
+@refusal
+def choice_outside_regime(name: str) -> str:
+    return f"{name} belongs in a regime. Remove it here."

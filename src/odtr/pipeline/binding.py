@@ -145,7 +145,7 @@ class Binder:
         rows = rows & self.cohort.decides(t)
         if rows.any():
             first = int(rows.argmax())
-            first_id = self.cohort.ids[first] if self.analysis.id else None
+            first_id = self.cohort.ids[first] if self.cohort.outline.id_column else None
             raise InputError(
                 problem(say.some_patients(rows.sum(), first_id, self.cohort.rows[first]))
             )

@@ -127,7 +127,8 @@ class Graph:
         given, built = self.checked.given, self.checked.built
         edges = built.account.edges if built else stage_edges(self.outline)
         recipe = recipe_keys(given, edges, built.account.names if built else [])
-        reading = Reading(analysis.id, analysis.time, given.file.missing, recipe)
+        names = self.outline.id_column, self.outline.stages[0].time_column
+        reading = Reading(*names, given.file.missing, recipe)
         return self.tasks.add(
             estimate.STEP,
             "results",

@@ -3,7 +3,7 @@
 import re
 
 from odtr.data.design.cohort import Cohort
-from odtr.data.design.scope import Scope, history
+from odtr.data.design.scope import Scope
 from odtr.data.design.stage_alignment import align_stages
 from odtr.errors import InputError
 from odtr.messages import methods as say
@@ -16,11 +16,8 @@ from odtr.spec.model import LONG, POOLED_WINDOW, Analysis
 _HAS_WINDOW = re.compile(r"lag\s*\(|,\s*\d+\s*\)")  # as lag(x) and total(x, 6) have
 
 
-def settled(
-    given: Analysis, analysis: Analysis, cohort: Cohort, problems: list[Message]
-) -> Analysis:
-    """The analysis with `pooled`, `history` and `cross_checks` as they will be used. The cohort's
-    histories are cut to that window, as preparing it again would."""
+def settled(analysis: Analysis, cohort: Cohort, problems: list[Message]) -> Analysis:
+    """The analysis with `pooled`, `history` and `cross_checks` as they will be used."""
     is_long = cohort.stages[-1].number + 1 > LONG
     is_main = analysis.estimator == "markov"
     is_named = "markov" in analysis.estimators
@@ -41,15 +38,18 @@ def settled(
     checks = list(analysis.cross_checks)
     if is_main:
         checks = ["sdr", *checks]
-    elif is_long and pooled and not against_markov and "cross_checks" not in given.model_fields_set:
+    elif (
+        is_long
+        and pooled
+        and not against_markov
+        and "cross_checks" not in analysis.model_fields_set
+    ):
         checks.append("markov")
     window = analysis.history
     # Regressions by stage do not see the state, so they need the history that it summarises.
     by_stage = any(not METHODS[rule.method].has_contest for rule in analysis.learned.values())
     if window is None and pooled and not (analysis.outcome or by_stage):
         window = POOLED_WINDOW
-    if window != analysis.history:
-        _cut_histories(cohort, window)
     return analysis.model_copy(update={"pooled": pooled, "history": window, "cross_checks": checks})
 
 
@@ -64,7 +64,8 @@ def computed_covariates(analysis: Analysis, cohort: Cohort) -> dict[str, dict[in
     listed = analysis.listed()
     derive = analysis.derive
     found = dict[str, dict[int, Tree]]()
-    for name in listed:
+    # A `timeline`'s derived covariates are taken as measured.
+    for name in [] if analysis.timeline else listed:
         if name not in derive or not {*sources([name], derive)} <= {*listed, *derive}:
             continue
         try:
@@ -105,9 +106,3 @@ def _against_markov(analysis: Analysis) -> Message | None:
         if rule.budget is not None or rule.defers:
             return say.rule_not_markov(name, rule.defers)
     return None
-
-
-def _cut_histories(cohort: Cohort, window: int | None) -> None:
-    for t, stage in enumerate(cohort.stages):
-        recent = history(cohort.outline.baseline, cohort.stages, t, window)
-        stage.history = recent + (stage.since_decision if stage.is_dropout else [])

@@ -4,10 +4,9 @@ from math import isfinite
 
 import numpy as np
 
-from odtr.data.design.cohort import Cohort, Stage
-from odtr.data.follow_up import Exit
-from odtr.data.records.built import Account
-from odtr.data.records.patient import Record
+from odtr.data.checks.patient import Record
+from odtr.data.design.cohort import Cohort, Exit, Stage
+from odtr.data.design.study_table import Account
 from odtr.messages.message import Message
 from odtr.messages.phrases import listing
 from odtr.report.text import wrapped

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
+from odtr.data.checks.patient import Record
 from odtr.data.design.cohort import Cohort
-from odtr.data.records.built import Account
-from odtr.data.records.patient import Record
+from odtr.data.design.study_table import Account
 from odtr.data.sources.columns import typed
 from odtr.results.follow_up import flow, selection_steps, under_observation
 from odtr.spec.model import Analysis

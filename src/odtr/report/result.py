@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from odtr.access import readers_of
-from odtr.data.records.built import StudyTable
+from odtr.data.design.study_table import StudyTable
 from odtr.errors import InputError, OdtrWarning
 from odtr.messages import python as say
 from odtr.messages.frame import messages_frame

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.follow_up import Exit
+from odtr.data.design.cohort import Exit
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Estimate, Interval, e_value, paired
 from odtr.messages.estimates import positivity_violated

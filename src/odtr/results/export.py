@@ -7,7 +7,7 @@ import pandas as pd
 
 from odtr import __version__
 from odtr.access import OWNER, Readers
-from odtr.data.records.built import StudyTable
+from odtr.data.design.study_table import StudyTable
 from odtr.data.sources.columns import csv_text, typed
 from odtr.files import atomic, write_text
 from odtr.messages.frame import messages_frame

@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol
 
 from odtr.arrays import Json
 from odtr.data.design.cohort import Outline
-from odtr.data.records.built import Account
+from odtr.data.design.study_table import Account
 from odtr.estimators.evidence import Question
 from odtr.messages.message import Message
 from odtr.results.provenance import Provenance

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.data.design.cohort import Cohort, Outline
-from odtr.data.records.built import Account
+from odtr.data.design.study_table import Account
 from odtr.messages.phrases import significant
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings

@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 
 from odtr.arrays import Json
-from odtr.data.sources.cells import Cells
+from odtr.data.history.log import Log
+from odtr.data.preparation import all_problems
 from odtr.errors import InputError, OdtrWarning
 from odtr.files import write_text
-from odtr.messages.uncoded import Problem
+from odtr.messages import advice as say
 from odtr.rules.document import FORMAT_VERSION, RuleDocument
-from odtr.rules.new_patients import Table, prepared_sheet, sheet_of
+from odtr.rules.new_patients import Table, open_stages, reading_keys
 from odtr.rules.recommend import Recommender
 from odtr.rules.validation import Damaged, validated
 from odtr.rules.wording.description import Wording
@@ -48,17 +49,12 @@ class LearnedRule:
         self._stored = stored = validated(document)
         self._stages = [x.stage for x in stored.stages]
         self._rules = stored.rules
-        self._columns = [stored.id, stored.time, *stored.baseline]
-        for s in self._stages:
-            self._columns += [
-                *s.covariates,
-                *s.chances,
-                s.treatment,
-                s.observed,
-                s.censored,
-                s.competing,
-                s.event,
-            ]
+
+    def __getstate__(self) -> Json:
+        return {"document": self.document}
+
+    def __setstate__(self, state: Json) -> None:
+        LearnedRule.__init__(self, state["document"])
 
     @classmethod
     def of(cls, document: RuleDocument) -> "LearnedRule":
@@ -70,21 +66,18 @@ class LearnedRule:
         try:
             document = json.loads(Path(path).read_bytes(), parse_float=_number)
             if document["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: its format_version is {document['format_version']}, and this odtr "
-                    f"reads up to {FORMAT_VERSION}. Upgrade odtr."
-                )
+                version = document["format_version"]
+                raise InputError(say.rule_too_new(str(path), version, FORMAT_VERSION))
             rule = cls(document)
             rule.describe()
             return rule
         except InputError:
             raise
         except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Give the path of a rule.json.") from None
+            raise InputError(say.rule_not_opened(str(path), error.strerror)) from None
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            cause = f" ({error})" if isinstance(error, Damaged) else ""
-            remedy = "Use the file that a run wrote."
-            raise InputError(f"{path}: this is not a whole rule.json{cause}. {remedy}") from None
+            damage = error.args[0] if isinstance(error, Damaged) else None
+            raise InputError(say.rule_damaged(str(path), damage)) from None
 
     def save(self, path: str | Path) -> None:
         """Write the rule as plain data, for `odtr.load_rule` and `odtr recommend`.
@@ -178,26 +171,21 @@ class LearnedRule:
         >>> rule.recommend(new)["treatment"].tolist()
         ['yes', 'no']
         """
-        problems = list[Problem]()
-        recipe = self._stored.making
-        given = {"missing": self._stored.missing} | file
-        options = validate(FileOptions, given, "the file options", problems)
+        log, document = Log(), self._stored
+        given = {"missing": document.missing} | file
+        keys = reading_keys(
+            document, validate(FileOptions, given, "the file options", log.problems)
+        )
         records = records if isinstance(records, list | tuple) else [records]
-        if (records or at is not None) and "timeline" not in (recipe or {}):
-            raise InputError("this rule has no `timeline`. Give it one table, and no `at`.")
-        if recipe:
+        if (records or at is not None) and not keys.timeline:
+            raise InputError(say.rule_has_no_timeline())
+        with all_problems(log):
             moment = None if at is None else str(at)
-            tables = [patients, *records]
-            sheet, options = prepared_sheet(self._stored, tables, options, moment, problems)
-        else:
-            sheet = sheet_of(patients, list(dict.fromkeys(filter(None, self._columns))), options)
-        recommender = Recommender(self._stored, Cells(sheet, options, problems))
-        advice = recommender.advice()
-        if problems:
-            raise InputError(*problems)
-        notes = [x.text for x in sheet.notes if x.level == "warning" or not recipe]
-        for remark in dict.fromkeys([*notes, *recommender.remarks]):
-            warnings.warn(remark, OdtrWarning, stacklevel=2)
+            staging = open_stages(document, keys, [patients, *records], moment, log)
+            advice = Recommender(document, staging, log).advice()
+        log.stop_if_refused()
+        for remark in dict.fromkeys(x for x in log.notes if x.level == "warning"):
+            warnings.warn(remark.printed, OdtrWarning, stacklevel=2)
         return advice
 
 

@@ -1,4 +1,5 @@
-"""Make new patients' columns from their raw records, as the training data's were made."""
+"""New patients' histories, which are still open, and their stages. Both are made as the study's
+were."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,29 +7,43 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from odtr.arrays import Json
-from odtr.data.records.building import Building
-from odtr.data.records.tables import keys_of, wanted
-from odtr.data.shaping import needs_shaping, shaped
+from odtr.arrays import Array, Json
+from odtr.data.checks.accounting import fates, records_left_out
+from odtr.data.design.staging import Staging
+from odtr.data.history.column import Column
+from odtr.data.history.kinds import ReadColumn
+from odtr.data.history.log import Log
+from odtr.data.history.records.histories import open_from_records
+from odtr.data.history.records.keys import keys_of, wanted
+from odtr.data.history.staged_tables import open_from_table
+from odtr.data.preparation import checked_staging
+from odtr.data.sources.cells import Cells
 from odtr.data.sources.reading import read_sheet
 from odtr.data.sources.sheet import Sheet, as_sheet
 from odtr.errors import InputError
-from odtr.messages.phrases import listing
-from odtr.messages.uncoded import Problem
-from odtr.rules.document import RuleDocument
+from odtr.messages import advice as say
+from odtr.rules.document import RuleDocument, StoredStage
+from odtr.spec.derived import measured
 from odtr.spec.expressions import rewritten
-from odtr.spec.model import Analysis, FileOptions
+from odtr.spec.labels import as_code
+from odtr.spec.model import Analysis, FileOptions, StageSpec
 from odtr.spec.summaries import SUMMARIES, has_summary
 
 Table: TypeAlias = pd.DataFrame | str | Path
-_KEYS = "id time derive cohort baseline categorical stages timeline records goal where"
+_KEYS = (
+    "id time derive cohort baseline categorical stages timeline records goal where no_reward "
+    "recorded"
+)
 _DATE_KEYS = {"dates", "partial_dates", "zone", "day_zero"}
 
 
 def recipe_keys(given: Analysis, edges: list[float], names: list[list[str]]) -> Json | None:
-    """The keys that rule.json keeps under `making`. The stages are fixed as they were built, and
-    so are the `names` that each table of records gave, which new patients may have none of."""
-    if not (given.timeline or needs_shaping(given)):
+    """The keys that rule.json keeps under `making`, unless the rule reads a table's columns as they
+    stand. The stages are fixed as they were built, and so are the `names` that each table of
+    records gave, which new patients may have none of."""
+    is_plain = all(len(x.parts) < 2 and not (x.bins or x.reward) for x in given.stages)
+    is_derived = any(name in given.derive or measured(name) for name in given.columns())
+    if is_plain and not (is_derived or given.timeline or given.cohort or given.where):
         return None
     keys = given.model_dump(mode="json", include=set(_KEYS.split()), exclude_defaults=True)
     if given.timeline:
@@ -40,23 +55,42 @@ def recipe_keys(given: Analysis, edges: list[float], names: list[list[str]]) -> 
     return keys | {"file": given.file.model_dump(include=_DATE_KEYS, exclude_defaults=True)}
 
 
-def recipe_of(stored: Json | None) -> Analysis:
-    return Analysis.model_validate({key: x for key, x in (stored or {}).items() if key != "names"})
+def recipe_of(making: Json | None) -> Analysis:
+    return Analysis.model_validate({key: x for key, x in (making or {}).items() if key != "names"})
 
 
-def sheet_of(
-    table: Table, columns: list[str], options: FileOptions, name: str = "the data"
-) -> Sheet:
-    if isinstance(table, str | Path):
-        return read_sheet(Path(table), columns, options)
-    return as_sheet(table, name, columns)
+def reading_keys(document: RuleDocument, options: FileOptions) -> Analysis:
+    """How to read new patients' tables, which were saved with these `options`."""
+    if document.making:
+        keys = recipe_of(document.making)
+    else:
+        stages = [_keys_of_stage(x, document) for x in document.stages]
+        given = {"id": document.id, "time": document.time, "baseline": document.baseline}
+        stages = stages[:1] if document.time else stages
+        keys = Analysis.model_validate(given | {"stages": stages, "goal": document.goal})
+    dates = {key: getattr(options, key) or getattr(keys.file, key) for key in _DATE_KEYS}
+    keys.file = options.model_copy(update=dates)
+    for entry in keys.records:  # how a file was saved may differ from one export to the next
+        entry.file = entry.file and FileOptions(
+            **entry.file.model_dump(include={"missing", "table", *_DATE_KEYS})
+        )
+    return keys
 
 
-def measured_covariates(document: RuleDocument) -> list[list[str]]:
-    """Each stage's covariates, without those that odtr makes from earlier stages."""
-    if document.making is None or document.time:
-        return [stage.covariates for stage in document.stages]
-    return [stage.covariates for stage in recipe_of(document.making).stages]
+def _keys_of_stage(stage: StoredStage, document: RuleDocument) -> StageSpec:
+    treated = [x for x in document.stages if x.treatment]
+    decision = treated[0] if document.time else stage
+    return StageSpec(
+        covariates=stage.covariates,
+        treatment=decision.treatment,
+        probabilities={name: name for name in decision.chances},
+        decisions=[float(x.time or x.number) for x in treated],
+        carry=stage.carry,
+        observed=stage.observed,
+        censored=stage.censored,
+        competing=stage.competing,
+        event=stage.event,
+    )
 
 
 def summarises_history(document: RuleDocument) -> bool:
@@ -68,38 +102,58 @@ def summarises_history(document: RuleDocument) -> bool:
     return any(map(has_summary, derived)) or plain != trees
 
 
-def prepared_sheet(
-    document: RuleDocument,
-    tables: Sequence[Table],
-    options: FileOptions,
-    at: str | None,
-    problems: list[Problem],
-) -> tuple[Sheet, FileOptions]:
-    """With the options that the new sheet is to be read by."""
-    analysis = recipe_of(document.making)
-    stored = {key: getattr(options, key) or getattr(analysis.file, key) for key in _DATE_KEYS}
-    analysis.file = options = options.model_copy(update=stored)
-    if len(tables) != 1 + len(analysis.records):
-        names = listing(["the main table", *(x.data for x in analysis.records)], 20)
-        raise InputError(
-            f"the rule was learned from {names}. Give a table like each, in that order."
-        )
-    if not analysis.timeline:
-        sheet = sheet_of(tables[0], analysis.columns(), options)
-        return shaped(analysis, sheet, problems, new=True), options
-    for entry in analysis.records:  # how a file was saved may differ from one export to the next
-        entry.file = entry.file and FileOptions(
-            **entry.file.model_dump(include={"missing", "table", *_DATE_KEYS})
-        )
+def columns_of(document: RuleDocument) -> dict[str, str]:
+    """The column of each of a rule's variables."""
+    found = {name: name for name in document.baseline}
+    for stage in (x.stage for x in document.stages):
+        names = filter(None, [*stage.covariates, *stage.chances, stage.treatment])
+        found |= {stage.variable(name): name for name in names}
+    return found
+
+
+def binary_columns(document: RuleDocument) -> set[str]:
+    features = [x for rule in document.rules.values() for x in rule.features if x.get("binary")]
+    columns = columns_of(document)
+    by_range = {name for name, limits in document.ranges.items() if limits == (0, 1)}
+    return {columns[x["variable"]] for x in features} | by_range
+
+
+def as_in_training(document: RuleDocument) -> ReadColumn:
+    binary = binary_columns(document)
+    levels_of = {x: document.levels[name] for name, x in reversed(columns_of(document).items())}
+
+    def read(cells: Cells, column: str, used: Array) -> Column:
+        if column not in levels_of:  # a part of a joint treatment, or one that the rule lacks
+            return Column(*cells.variable(column, used, categorical=True, as_codes=False))
+        if (levels := levels_of[column]) is None:
+            return Column(cells.numbers(column, used, words=column in binary))
+        quoted = any(as_code(level.strip("'")) == level != level.strip("'") for level in levels)
+        return Column(*cells.variable(column, used, categorical=True, as_codes=quoted))
+
+    return read
+
+
+def open_stages(
+    document: RuleDocument, keys: Analysis, tables: Sequence[Table], at: str | None, log: Log
+) -> Staging:
+    if len(tables) != 1 + len(keys.records):
+        raise InputError(say.wrong_number_of_tables([x.data for x in keys.records]))
     sheets = [
-        sheet_of(table, wanted(analysis, keys), keys.file or options, keys.data or "the data")
-        for table, keys in zip(tables, keys_of(analysis))
+        _sheet(table, wanted(keys, own), own.file or keys.file, own.data or "the data")
+        for table, own in zip(tables, keys_of(keys))
     ]
-    learned = (document.making or {}).get("names")
-    building = Building(analysis, sheets, problems, new=True, at=at, names=learned)
-    sheet = building.table().sheet()
-    sheet.wanting = building.sheet.wanting
-    sheet = shaped(building.analysis, sheet, problems, new=True)
-    for theirs, ours in ((document.id, building.id), (document.time, building.time)):
-        sheet.columns[str(theirs)] = sheet.columns[ours]
-    return sheet, FileOptions()
+    if keys.timeline:
+        histories = open_from_records(keys, sheets, log, at, (document.making or {}).get("names"))
+    else:
+        times = [x.time for x in document.stages]
+        histories = open_from_table(keys, sheets[0], log, times, as_in_training(document))
+    staging = checked_staging(keys, histories, log)
+    for table in histories.tables:
+        log.extend(records_left_out(table, fates(staging, table)))
+    return staging
+
+
+def _sheet(table: Table, columns: list[str], options: FileOptions, name: str) -> Sheet:
+    if isinstance(table, str | Path):
+        return read_sheet(Path(table), columns, options)
+    return as_sheet(table, name, columns)

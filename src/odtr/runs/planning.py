@@ -10,7 +10,7 @@ from typing import Any
 from odtr import __version__
 from odtr.access import readers_of
 from odtr.arrays import Json
-from odtr.data.records.built import StudyTable
+from odtr.data.design.study_table import StudyTable
 from odtr.errors import InputError
 from odtr.files import DataFile, checksum, digest
 from odtr.intake import Intake

@@ -66,6 +66,11 @@ def parse(text: str, resolve: Resolver, *, any_label: bool = False) -> Parsed:
     return replace(builder.build(body, 0), absent=tuple(builder.absent))
 
 
+def refuse_choices(name: str) -> None:
+    if name in (USUAL, CHANCE):
+        raise InputError(say.choice_outside_regime(name))
+
+
 def as_written(column: str) -> str:
     """A column's name as an expression must have it."""
     return (

@@ -232,6 +232,16 @@ class Timeline(Section):
     competing: Text | None = None
     started: Text | None = None
     untreated: Label | None = None
+    rows: Literal["visits", "start_stop"] | Span | None = None
+    last_day: Literal["included", "excluded"] | None = None
+    results_cover: Literal["before", "after"] | None = None
+    first_reward: Literal["baseline", "reward"] | None = None
+    empty_reward: Literal["unknown", "skip"] | None = None
+
+    @property
+    def start(self) -> float:
+        """Of the first stage."""
+        return self.every[0] if isinstance(self.every, list) else 0.0
 
     @property
     def ends(self) -> list[str]:
@@ -335,6 +345,8 @@ class Analysis(Section):
     """Whether patients who came under observation after time zero are left out, or weighted."""
     no_reward: Literal["zero", "unknown"] | None = None
     """What the reward is in a stage that has no record of one."""
+    recorded: dict[Text, Literal["per_patient", "per_row"]] = {}
+    """Whether a column of the visits holds one value for each patient, or one for each row."""
     goal: Literal["minimize", "maximize"]
     """Whether a low or a high outcome is good."""
     regimes: dict[Text, Regime] = {}
@@ -412,17 +424,31 @@ class Analysis(Section):
         """What the outcome is multiplied by, so that larger is better."""
         return 1 if self.goal == "maximize" else -1
 
+    @property
+    def repeats_stage(self) -> bool:
+        """Whether one stage is declared, and repeated at every time."""
+        return bool(self.time or self.timeline)
+
+    @property
+    def reward(self) -> str | None:
+        """The column of the first stage that has one."""
+        return next((x.reward for x in self.stages if x.reward), None)
+
+    @property
+    def sampling_columns(self) -> list[str]:
+        """Those of the weights, the clusters and the folds."""
+        return [x for x in (self.weights, self.cluster, self.folds) if isinstance(x, str)]
+
     def stage(self, number: int) -> StageSpec:
         """A stage's keys. A long table has one entry for all its stages."""
-        return self.stages[0 if self.time or self.timeline else number]
+        return self.stages[0 if self.repeats_stage else number]
 
     def listed(self) -> list[str]:
         """Every column that has a role, derived or not."""
         names = [self.id, self.time, *self.baseline]
         for stage in self.stages:
             names += [*stage.covariates, *stage.parts, *stage.results, *stage.chances]
-        names += [self.outcome, self.weights, self.cluster]
-        names.append(self.folds if isinstance(self.folds, str) else None)
+        names += [self.outcome, *self.sampling_columns]
         return [name for name in dict.fromkeys(names) if name]
 
     def columns(self) -> list[str]:

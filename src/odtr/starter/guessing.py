@@ -8,10 +8,10 @@ from functools import cache
 import numpy as np
 
 from odtr.arrays import Array
+from odtr.data.history.statuses import is_named_censored
 from odtr.data.sources.cells import BINARY_WORDS, Cells
 from odtr.data.sources.date_text import DAY
 from odtr.data.sources.dates import TimeReader
-from odtr.data.statuses import censoring_doubt
 from odtr.messages.phrases import joined
 from odtr.spec import limits
 from odtr.spec.expressions import as_written
@@ -202,7 +202,7 @@ class Guessing:
             made.remarks["event"] = f"{joined(statuses, 'or')}; another may be `competing`"
         elif name.upper() == "CNSR":
             return f"{name} == 0"
-        elif censoring_doubt(name, ""):
+        elif is_named_censored(name):
             made.remarks["event"] = f'"{name} == 0" if 1 = censored, or else "{name} == 1"'
         elif all(x.casefold() in BINARY_WORDS for x in values):
             return name

@@ -13,6 +13,7 @@ from odtr.data.sources.reading import data_files, read_sheet
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.files import HOME, write_text
+from odtr.messages import starting as say
 from odtr.messages.phrases import listing
 from odtr.spec.loading import validate
 from odtr.spec.model import LONG, FileOptions
@@ -77,9 +78,7 @@ def write_starter(
     place = given[0].resolve() if given[0].name in ("", "..") else given[0]
     output = output or place.with_name(f"{_stem(place)}.yaml")
     if output.exists():
-        raise InputError(
-            f"{output} exists already, and was left as it is. Name another with --output."
-        )
+        raise InputError(say.starter_exists(str(output)))
     options = {name: dict(file or {}) for name in paths}
     tables = {}
     for name, path in paths.items():
@@ -137,7 +136,7 @@ def _by_name(paths: list[Path]) -> dict[str, Path]:
     found: dict[str, Path] = {}
     for path in paths:
         if (other := found.setdefault(_stem(path), path)) != path:
-            raise InputError(f"{other} and {path} have one name. List the files, with only one.")
+            raise InputError(say.files_share_name(str(other), str(path)))
     return found
 
 

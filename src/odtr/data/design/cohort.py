@@ -3,23 +3,35 @@
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, Literal
 
 import numpy as np
 
 from odtr.arrays import Array
+from odtr.data.history.column import identities
+from odtr.data.history.stage_name import StageName
 from odtr.messages.message import Message
 from odtr.spec.evaluation import evaluate
-from odtr.spec.labels import identity
+
+
+class Exit(IntEnum):
+    """How a patient leaves their last stage, in the order in which these can happen within it."""
+
+    LOST = 0  # during the stage, so that nothing which followed its treatment is known
+    EVENT = 1
+    COMPETING = 2
+    NO_REWARD = 3  # came through the stage, but its reward was not recorded
+    DROPOUT = 4  # came through it, and left before the next
+    NO_OUTCOME = 5  # finished, but the outcome was not recorded
+    FINISHED = 6
 
 
 @dataclass
-class Stage:
+class Stage(StageName):
     """One step of follow-up. Its columns go by the names they have in the user's file."""
 
-    label: str
-    number: int  # which of the user's stages this is, from 0
-    time: str | None = None  # in a long table, the time of its rows
+    time_column: str | None = None
     covariates: list[str] = field(default_factory=list)
     treatment: str | None = None
     observed: str | None = None
@@ -33,7 +45,6 @@ class Stage:
     censored: str | None = None  # the opposite of `observed`
     carry: float | None = None  # how long a covariate's last value stays current
     chances: list[str] = field(default_factory=list)  # columns of probabilities that may be 0
-    unit: str = "stage"  # what a label that is a number counts, such as "day"
     parts: list[str] = field(default_factory=list)  # the columns of a joint treatment
     bins: list[float] = field(default_factory=list)  # the lowest dose of each level
     is_dose: bool = False  # the treatment is a number, and has no levels
@@ -47,14 +58,6 @@ class Stage:
     since_decision: list[str] = field(default_factory=list)
     has_later_events: bool = False  # it is a later step, and some of its stage's events fall in it
 
-    def variable(self, column: str) -> str:
-        return column if self.time is None else f"{column}[{self.time}]"
-
-    @property
-    def title(self) -> str:
-        """The label as it reads in a sentence."""
-        return self.label if self.label[0].isalpha() else f"{self.unit} {self.label}"
-
     @property
     def measured(self) -> list[str]:
         """The user's own covariates."""
@@ -64,12 +67,6 @@ class Stage:
     def arms(self) -> int:
         """A stage without a treatment has one arm that everyone is in."""
         return max(len(self.levels), 1)
-
-
-def identities(values: Array, levels: list[str] | None) -> Array:
-    if levels is None:
-        return values
-    return np.array([*map(identity, levels), np.nan])[np.nan_to_num(values, nan=-1).astype(int)]
 
 
 @dataclass(frozen=True)
@@ -141,6 +138,7 @@ class Outline:
     notes: list[Message]
     screened: int  # the patients before `cohort` chose among them
     end: float | None = None  # when a long table's last stage ends, if it has a later time
+    id_column: str | None = None
 
     @property
     def treated(self) -> list[int]:
@@ -160,7 +158,7 @@ class Outline:
 
 @dataclass(frozen=True)
 class Cohort:
-    """What `preparation.prepare` makes."""
+    """What `assembly.assemble` makes."""
 
     outline: Outline
     columns: Mapping[str, Array]
@@ -233,12 +231,12 @@ class Cohort:
         return self.columns[key] if key in self.columns else self.at_risk(t)
 
     def exit(self, patient: int) -> tuple[int, int]:
-        """The number of a patient's last stage, and their `follow_up.Exit` from it."""
+        """The number of a patient's last stage, and their `Exit` from it."""
         return int(self.columns["last"][patient]), int(self.columns["exit"][patient])
 
     @property
     def exits(self) -> Array:
-        """Each patient's `follow_up.Exit`."""
+        """Each patient's `Exit`."""
         return self.columns["exit"]
 
     def accrued(self, t: int) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from odtr.data.design.cohort import Outline, Stage
 from odtr.errors import InputError
-from odtr.messages.phrases import listing
+from odtr.messages import covariates as say
 
 BASELINE = -1  # in place of a lag
 
@@ -71,18 +71,12 @@ def common_tailoring(outline: Outline, t: int, names: list[str], named: bool) ->
     roles = Roles(outline)
     stages = outline.stages
     if stages[t].levels != (first := stages[outline.treated[0]]).levels:
-        raise InputError(
-            f"`shared` needs the same treatments at every stage, but {first.title} has "
-            f"{listing(first.levels)}. List them all under `levels`, or remove `shared`."
-        )
+        raise InputError(say.shared_rule_treatments_differ(first.title, first.levels))
     everywhere = set.intersection(
         *({roles.of(name, s) for name in stages[s].history} for s in outline.treated)
     )
     current = [name for name in names if roles.of(name, t).lag == 0]
     odd = [name for name in current if roles.of(name, t) not in everywhere]
     if odd and (named or odd == current):
-        raise InputError(
-            f"`shared` needs the same variables at every stage, but some have none like "
-            f"{listing(odd)}. Name them alike, as bp1 and bp2, or remove `shared`."
-        )
+        raise InputError(say.shared_rule_variables_differ(odd))
     return names if named else [name for name in names if roles.of(name, t) in everywhere]

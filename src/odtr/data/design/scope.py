@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from odtr.data.design.cohort import Stage
+from odtr.data.design.cohort import Cohort, Stage
 from odtr.errors import InputError
+from odtr.messages import covariates as say
+from odtr.messages.expressions import not_a_condition
 from odtr.messages.message import Message
-from odtr.messages.phrases import listing, suggest
+from odtr.messages.regimes import no_such_treatment
 from odtr.spec.derived import expanded
-from odtr.spec.expressions import CHANCE, EARLIER, Parsed, Tree, parse, rewritten
+from odtr.spec.expressions import CHANCE, EARLIER, Parsed, Tree, parse, refuse_choices, rewritten
 from odtr.spec.labels import USUAL, is_number, joint_parts, position
 from odtr.spec.model import Analysis
 from odtr.spec.summaries import SUMMARIES
@@ -26,9 +28,17 @@ def history(baseline: list[str], stages: list[Stage], t: int, window: int | None
     return names
 
 
-def refuse_choices(name: str) -> None:
-    if name in (USUAL, CHANCE):
-        raise InputError(f"{name} belongs in a regime. Remove it here.")
+def with_window(cohort: Cohort, window: int | None) -> Cohort:
+    """The cohort as it would have been prepared with this `history`."""
+    stages = [
+        replace(
+            stage,
+            history=history(cohort.outline.baseline, cohort.stages, t, window)
+            + (stage.since_decision if stage.is_dropout else []),
+        )
+        for t, stage in enumerate(cohort.stages)
+    ]
+    return Cohort(replace(cohort.outline, stages=stages), cohort.columns)
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ class Scope:
     outcome: str | None
     derive: Mapping[str, str]  # the derived columns that have no role, and so are written out
     time: str | None
-    absent: list[Message] = field(default_factory=list)  # on listed labels that the data lack
+    absent: list[Message] = field(default_factory=list)  # on labels that the data lack
 
     @classmethod
     def of(
@@ -50,7 +60,8 @@ class Scope:
     ) -> "Scope":
         listed = analysis.listed()
         derive = {name: text for name, text in analysis.derive.items() if name not in listed}
-        return cls(analysis.baseline, stages, t, levels, analysis.outcome, derive, analysis.time)
+        time = stages[t].time_column
+        return cls(analysis.baseline, stages, t, levels, analysis.outcome, derive, time)
 
     def parse(self, text: str, usual: tuple[Tree, list[str] | None] | None = None) -> Parsed:
         """`usual` is what usual() stands for, and its levels. Without it nothing is left to
@@ -74,10 +85,7 @@ class Scope:
             if lag in summarised and column in (*self.baseline, self.time):
                 return (None, None) if column == self.time else self.resolve(column)
             if lag in summarised and column == stage.reward:
-                raise InputError(
-                    f"'{column}' is the reward. Make its summary under `derive`, list that as a "
-                    "covariate, and use it here."
-                )
+                raise InputError(say.summary_of_reward(column))
             if lag in summarised and column not in (
                 *stage.covariates,
                 *stage.parts,
@@ -87,11 +95,7 @@ class Scope:
             owner = next((x for x in self.stages if column in x.parts), None)
             name, levels = self.resolve(str(owner.treatment) if owner else column, lag)
             if name is None and lag in summarised and lag <= stage.number:
-                raise InputError(
-                    f"'{column}' was not decided at every earlier stage, so what to count is "
-                    "unclear. Make the summary under `derive`, which counts every row, and list "
-                    "it as a covariate."
-                )
+                raise InputError(say.summary_of_skipped_decisions(column))
             if owner and name:
                 key = f"{column}/{lag}"
                 written[key], levels = part_of(name, levels or [], owner, column)
@@ -116,7 +120,7 @@ class Scope:
                 return None, self.levels[stage.variable(column)]
             name = earlier.variable(column)
         elif lag:
-            raise InputError(f"lag({column}) needs a column of a long table's stage. Remove lag().")
+            raise InputError(say.lag_of_fixed_column(column))
         if name in known:
             return name, self.levels[name]
         listed = [
@@ -124,15 +128,11 @@ class Scope:
             for s in self.stages
         ]
         if column == self.outcome or any(column in columns for columns in listed):
-            remedy = "Use only baseline columns, covariates so far and earlier treatments."
-            raise InputError(f"'{column}' is from the future, or is an outcome. {remedy}")
+            raise InputError(say.column_from_future(column))
         if column in self.derive:
-            raise InputError(f"'{column}' is derived, but has no role. List it as a covariate too.")
-        hint = suggest(column, [*self.baseline, *stage.covariates, *known])
-        raise InputError(
-            f"'{column}' is not a column of the analysis."
-            + (hint or " List it under `baseline` or `covariates`, or if it is a label, quote it.")
-        )
+            raise InputError(say.derived_without_role(column))
+        options = [*self.baseline, *stage.covariates, *known]
+        raise InputError(say.column_not_in_analysis(column, options))
 
     def tailoring(self, entries: list[str]) -> list[str]:
         """V_t: each entry is a column or, in a long table, lag(column)."""
@@ -143,13 +143,13 @@ class Scope:
             elif (tree := parse(entry, self.resolve).tree)[0] == "column":
                 names.append(tree[1])
             elif tree[0] != "unknown":
-                raise InputError(f"'{entry}' is not a column. Give a column, or lag(column).")
+                raise InputError(say.tailoring_is_no_column(entry))
         return [name for name in dict.fromkeys(names) if name]
 
     def condition(self, text: str) -> Tree:
         parsed = self.parse(text)
         if parsed.is_text:
-            raise InputError("it is not a condition. Compare it with something.")
+            raise InputError(not_a_condition())
         return self._on_exact_doses(parsed.tree)
 
     def _on_exact_doses(self, condition: Tree) -> Tree:
@@ -179,7 +179,7 @@ class Scope:
         levels = self.stages[self.t].levels
         index = position(label, levels)
         if index is None:
-            raise InputError(f"'{label}' is not a treatment here. Use one of {listing(levels)}.")
+            raise InputError(no_such_treatment(label, levels))
         return index
 
 

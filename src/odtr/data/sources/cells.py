@@ -23,12 +23,10 @@ from odtr.data.sources.spellings import (
 )
 from odtr.messages import cells as say
 from odtr.messages.message import Message
-from odtr.messages.uncoded import Problem, as_refusal
 from odtr.spec import labels, limits
 from odtr.spec.model import FileOptions
 
 BINARY_WORDS = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
-CONTINUOUS = say.CONTINUOUS
 
 
 # A `where` that leaves bad rows out, or what writes one for a row; None if their cells tell them.
@@ -40,8 +38,7 @@ CellProblem = Message | Callable[[str], Message]
 class BadCells(NamedTuple):
     column: str
     rows: Array
-    problem: CellProblem | str
-    remedy: str
+    problem: CellProblem
     keep: Keep
 
 
@@ -51,7 +48,7 @@ class Cells:
     Rows outside the mask are NaN. What is wrong joins `problems`, and reading goes on.
     """
 
-    def __init__(self, sheet: Sheet, options: FileOptions, problems: list[Problem]) -> None:
+    def __init__(self, sheet: Sheet, options: FileOptions, problems: list[Message]) -> None:
         self.sheet, self.options, self.problems = sheet, options, problems
         self.source: str | None = sheet.source  # by which a refusal of cells names the table
         self.n = len(sheet.rows)
@@ -63,31 +60,22 @@ class Cells:
         return column in self.sheet.columns
 
     def require(self, column: str) -> None:
-        if not self.has(column) and not self.has(self.sheet.wanting.get(column)):
+        if not self.has(column):
             self.problems.append(self.missing_column(column).at(self.sheet.source))
 
     def missing_column(self, column: str) -> Message:
-        """If it could not be made, the refusal names the column that it needs."""
-        return say.no_such_column(self.sheet.wanting.get(column, column), self.sheet.header)
+        return say.no_such_column(column, self.sheet.header)
 
     def complain(
-        self,
-        column: str,
-        rows: Array,
-        problem: CellProblem | str,
-        remedy: str = "",
-        *,
-        advice: Message | None = None,
+        self, column: str, rows: Array, problem: CellProblem, *, advice: Message | None = None
     ) -> None:
         """Refuse `rows` (positions in the sheet), by the first of them. `advice` is a detail to end
         with."""
-        if len(rows) and self.has(column):
-            if isinstance(problem, str):  # still free text
-                text = problem.replace("{cell}", repr(self._first_cell(column, rows)))
-                problem = as_refusal(f"{text}.")
-            refusal = self.refusal(column, rows, problem)
-            refusal = refusal.followed_by(as_refusal(remedy) if remedy else None)
-            self.problems.append(refusal.followed_by(advice))
+        self.problems += [x.followed_by(advice) for x in self.refusals(column, rows, problem)]
+
+    def refusals(self, column: str, rows: Array, problem: CellProblem) -> list[Message]:
+        """None without rows, or if the sheet lacks the column, which is refused elsewhere."""
+        return [self.refusal(column, rows, problem)] if len(rows) and self.has(column) else []
 
     def refusal(self, column: str, rows: Array, problem: CellProblem) -> Message:
         """What `complain` records, for one or more rows of a column that the sheet has."""
@@ -101,15 +89,14 @@ class Cells:
         self,
         column: str,
         rows: Array,
-        problem: CellProblem | str,
-        remedy: str = "",
+        problem: CellProblem,
         keep: Keep = None,
     ) -> None:
         """Complain of single cells, or hold that back until it is known which rows are used."""
         if self.held is None:
-            self.complain(column, rows, problem, remedy)
+            self.complain(column, rows, problem)
         elif len(rows):
-            self.held.append(BadCells(column, rows, problem, remedy, keep))
+            self.held.append(BadCells(column, rows, problem, keep))
 
     def recorded(self, column: str | None) -> Array:
         if column is None or not self.has(column):

@@ -9,26 +9,12 @@ import pyarrow as pa
 
 from odtr.arrays import Array
 from odtr.errors import InputError
+from odtr.messages import layouts as say
 from odtr.messages.message import Message
 from odtr.spec import limits
 from odtr.spec.labels import tidy
 
 HEADER_SEARCH_ROWS = 50
-
-
-@dataclass
-class Timing:
-    """The columns in which a table built from records says what happened within its stages."""
-
-    share: str | None = None  # how much of the stage the patient was followed for
-    interrupted: str | None = None  # whether a gap in their enrolment ended that
-    latest: list[str] = field(default_factory=list)  # covariates at its start, if read earlier
-    interim: dict[str, float] = field(default_factory=dict)  # the reward by this share of it
-    is_inferred: bool = False  # odtr itself made the column of events or of losses
-
-    @property
-    def columns(self) -> list[str | None]:
-        return [self.share, self.interrupted, *self.latest, *self.interim]
 
 
 @dataclass
@@ -41,10 +27,7 @@ class Sheet:
     notes: list[Message] = field(default_factory=list)
     # By column, each labelled code that is in use, its label and its number of rows.
     partly_labelled: dict[str, list[tuple[str, str, int]]] = field(default_factory=dict)
-    wanting: dict[str, str] = field(default_factory=dict)  # why a column was not made: one it needs
-    screened: int = 0  # the patients before `cohort` chose among them, if it did
     places: Array | None = None  # of the rows among all, if these are some
-    timing: Timing = field(default_factory=Timing)
     units: dict[str, str] = field(default_factory=dict)  # of the times whose file gives one
     unzoned: set[str] = field(default_factory=set)  # date-times in UTC, made in an unknown zone
 
@@ -106,15 +89,12 @@ def as_sheet(data: object, source: str, wanted: Sequence[str] | None) -> Sheet:
         return from_frame(data, source, wanted)
     if hasattr(data, "__arrow_c_stream__"):
         return from_arrow(pa.table(data), source, wanted)
-    raise InputError(
-        "`data` must be a pandas DataFrame, a polars one or an Arrow table. Name a file under the "
-        "analysis's `data` key."
-    )
+    raise InputError(say.not_a_table())
 
 
 def check_rows(count: int, source: str) -> None:
     if count > limits.ROWS:
-        raise InputError(f"{source}: more than {limits.ROWS:,} rows. Analyse a sample.")
+        raise InputError(say.too_many_rows(source, limits.ROWS))
 
 
 def plain(name: str) -> str:
@@ -135,10 +115,7 @@ def locate(header: Sequence[str], wanted: Sequence[str] | None, source: str) -> 
             k for k in alike if names[k] not in exact
         ]
         if len(matches) > 1:
-            raise InputError(
-                f"{source}: columns {matches[0] + 1} and {matches[1] + 1} are both headed "
-                f"'{name}'. Rename or remove one."
-            )
+            raise InputError(say.repeated_header(source, matches[0] + 1, matches[1] + 1, name))
         if matches:
             found[name] = matches[0]
     return found

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.design.scope import refuse_choices
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.date_text import DAY
 from odtr.data.sources.dates import TimeReader
@@ -19,7 +18,7 @@ from odtr.messages import where as say
 from odtr.messages.expressions import labels_never_occur, no_such_label, not_a_condition
 from odtr.spec.derived import names_in
 from odtr.spec.evaluation import evaluate
-from odtr.spec.expressions import Tree, as_written, columns_in, parse, rewritten
+from odtr.spec.expressions import Tree, as_written, columns_in, parse, refuse_choices, rewritten
 from odtr.spec.labels import as_label, identity, is_number, is_text
 
 _DATE = re.compile(r"""(['"])(\d{4}-\d\d-\d\d)\1""")
@@ -27,8 +26,8 @@ _LONG_CODE = r"\d{16,}"  # more digits than a floating-point number keeps
 
 
 class RowCondition:
-    def __init__(self, cells: Cells, text: str, *, new: bool, optional: bool) -> None:
-        self.cells, self.text, self.new, self.optional = cells, text, new, optional
+    def __init__(self, cells: Cells, text: str, *, any_label: bool, optional: bool) -> None:
+        self.cells, self.text, self.any_label, self.optional = cells, text, any_label, optional
         cells.source = None  # whoever catches a refusal says which table's `where` it is in
         self.reader = TimeReader(cells)
         self._parts = dict[str, Array]()
@@ -165,7 +164,7 @@ class RowCondition:
             found |= rows
             if not rows.any():
                 absent.append(label)
-        if must_occur and not (found.any() or self.new) and all(map(is_text, labels)):
+        if must_occur and not (found.any() or self.any_label) and all(map(is_text, labels)):
             raise InputError(no_such_label(column, labels[0], sorted(spellings[0][1])))
         if absent and column not in self._dates:
             self.absent.setdefault(column, []).extend(absent)
@@ -211,7 +210,7 @@ class RowCondition:
             first = bad.rows[0]
             row = cells.sheet.rows[first]
             cell = as_label(cells.sheet.columns[column].iloc[first])[:40]
-            if np.isnan(values).all() and not self.new:
+            if np.isnan(values).all() and not self.any_label:
                 raise InputError(say.where_limit_on_text(column, cell))
             cells.sheet.notes.append(
                 say.where_cannot_compare(cells.sheet.source, column, len(bad.rows), row, cell)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.design.cohort import Cohort
-from odtr.data.follow_up import Exit
+from odtr.data.design.cohort import Cohort, Exit
 
 
 @dataclass(frozen=True)

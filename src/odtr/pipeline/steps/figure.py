@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from odtr.data.records.built import StudyTable
+from odtr.data.design.study_table import StudyTable
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.report.drawings import Drawing, draw, figure_parts
 from odtr.results.findings import Findings

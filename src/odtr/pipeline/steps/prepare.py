@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from odtr.data.design.cohort import Cohort
-from odtr.data.preparation import prepare
-from odtr.data.records.built import StudyTable
+from odtr.data.design.study_table import StudyTable
+from odtr.data.history.log import Log
+from odtr.data.preparation import build_stages, prepare
 from odtr.data.sources.reading import read_sheet
-from odtr.errors import InputError
-from odtr.messages.uncoded import Problem
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.spec.model import Analysis
 from odtr.storage.codec import Source
@@ -28,16 +27,17 @@ class Inputs:
 
 
 def run(settings: Settings, inputs: Inputs) -> Cohort:
-    analysis = settings.analysis
-    problems = list[Problem]()
+    analysis, log = settings.analysis, Log()
     if inputs.data:
         sheet = read_sheet(inputs.data[0].get(), analysis.columns(), analysis.file)
+        built = build_stages(analysis, [sheet], log)
     else:
         assert inputs.study
-        sheet = inputs.study.get().sheet()
-    cohort = prepare(analysis, sheet, problems)
-    if problems:
-        raise InputError(*problems)
+        built = inputs.study.get()
+        if built.columns:  # a built-in study's long table
+            built = build_stages(analysis, [built.sheet()], log)
+    cohort = prepare(analysis, built, log)
+    log.stop_if_refused()
     return cohort
 
 

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from odtr.data.preparation import preparation_settings
-from odtr.data.records.building import Building
-from odtr.data.records.built import StudyTable
-from odtr.data.records.tables import keys_of, named, wanted
+from odtr.data.design.study_table import StudyTable
+from odtr.data.history.log import Log
+from odtr.data.history.records.keys import keys_of, wanted
+from odtr.data.preparation import build_stages, staging_settings
 from odtr.data.sources.reading import read_sheet
 from odtr.pipeline.steps.base import Resources, Size, Step
-from odtr.spec.derived import sources
 from odtr.spec.model import Analysis
 from odtr.storage.codec import Source
 
@@ -23,19 +22,8 @@ class Settings:
     @classmethod
     def of(cls, analysis: Analysis, paths: list[Path]) -> "Settings":
         """What only the later steps read is left out, so that changing it builds nothing."""
-        folds = analysis.folds if isinstance(analysis.folds, str) else 2
-        later = {"history": None, "folds": folds, "repeats": 1, "seed": 1, "imputations": None}
-        read = sources(named(analysis), analysis.derive, *analysis.subgroups)
-        read = sources(read, analysis.derive, *(x.eligible for x in analysis.stages))
-        own = {
-            "derive": {name: text for name, text in analysis.derive.items() if name in read},
-            "subgroups": analysis.subgroups,  # they say who is alike, for the times of reading
-            "timeline": analysis.timeline,
-            "records": [x.model_copy(update={"data": ""}) for x in analysis.records],
-        }
         size = sum(x.stat().st_size for path in paths for x in [path, *path.rglob("*")])
-        kept = preparation_settings(analysis).model_copy(update=later | own)
-        return cls(kept, [path.name for path in paths], size // 1_000_000)
+        return cls(staging_settings(analysis), [path.name for path in paths], size // 1_000_000)
 
 
 @dataclass(frozen=True)
@@ -50,7 +38,7 @@ def run(settings: Settings, inputs: Inputs) -> StudyTable:
             read_sheet(files[0].get(), wanted(analysis, keys), keys.file or analysis.file)
         )
         sheets[-1].source = name
-    return Building(analysis, sheets, []).table()
+    return build_stages(analysis, sheets, Log())
 
 
 def resources(settings: Settings, size: Size) -> Resources:

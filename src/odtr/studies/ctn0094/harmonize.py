@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from odtr.arrays import Array
-from odtr.data.records.building import Building
+from odtr.data.history.log import Log
+from odtr.data.preparation import build_stages
 from odtr.data.sources.sheet import from_frame
 from odtr.spec.model import Analysis
 from odtr.studies.ctn0094.baseline import baseline_covariates
@@ -73,7 +74,7 @@ def _stages(who: pd.Index, weeks: Array, weekly: dict[str, Array], end: Array) -
     stage = {"covariates": ["last_dose", "use"], "treatment": "increase"}
     keys = {"id": "who", "time": "week", "timeline": line, "stages": stage, "goal": "minimize"}
     sheet = from_frame(pd.DataFrame(visits), "the trial's weeks", None)
-    frame = Building(Analysis.model_validate(keys), [sheet], []).table().frame
+    frame = build_stages(Analysis.model_validate(keys), [sheet], Log()).frame
     frame = frame.rename(columns={"event": "relapse"})[["who", "week", *weekly, "relapse"]]
     return frame.astype(dict.fromkeys(frame.columns.drop("last_dose"), int))
 

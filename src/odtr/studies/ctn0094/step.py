@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from odtr.data.records.built import StudyTable
+from odtr.data.design.study_table import StudyTable
 from odtr.pipeline.steps.base import Step
 from odtr.pipeline.steps.prepare import resources
 from odtr.storage.codec import Source

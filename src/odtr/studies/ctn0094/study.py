@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from odtr.messages.uncoded import Problem
+from odtr.messages.message import Message
 from odtr.spec.loading import validate
 from odtr.spec.model import Analysis
 from odtr.studies.ctn0094.settings import Settings
@@ -31,7 +31,7 @@ class Recipe:
     tables: dict[str, Path]  # empty for the synthetic trial
 
 
-def resolve(analysis: Analysis, source: str, problems: list[Problem]) -> tuple[Analysis, Recipe]:
+def resolve(analysis: Analysis, source: str, problems: list[Message]) -> tuple[Analysis, Recipe]:
     """The analysis as it applies to the data at hand, and what `build` needs to make them."""
     settings = validate(Settings, analysis.study or {}, f"{source}, under `study`", problems)
     folder = find_tables()

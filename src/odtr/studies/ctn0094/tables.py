@@ -8,6 +8,7 @@ from pathlib import Path
 
 from odtr.errors import InputError
 from odtr.files import atomic, checksum
+from odtr.messages import starting as say
 
 FOLDER = Path("resources/ctn0094")
 ADDRESS = (
@@ -37,15 +38,12 @@ def find_tables() -> Path | None:
     if not named and not any(folder.glob("*.rda")):
         return None
     where = f"CTN0094_DIR is {named}, which" if named else str(folder)
-    remedy = (
-        "Run `make data` or `odtr data`, or set CTN0094_DIR to a folder with all twelve tables."
-    )
     if not folder.is_dir():
-        raise InputError(f"{where} is not a folder. {remedy}")
+        raise InputError(say.study_folder_missing(where))
     if wrong := [
         f"{table}.rda" for table, sha in SHA256.items() if not _is_whole(folder, table, sha)
     ]:
-        raise InputError(f"{where} lacks a true copy of {', '.join(wrong)}. {remedy}")
+        raise InputError(say.study_tables_wrong(where, wrong))
     return folder.resolve()
 
 
@@ -67,13 +65,8 @@ def download(folder: Path = FOLDER, address: str = ADDRESS, sums: dict[str, str]
                     if reply.length:  # the bytes that were promised and never came
                         raise http.client.IncompleteRead(b"", reply.length)
                 if checksum(scratch) != sha:
-                    raise InputError(f"{url} does not have the expected SHA-256. Try again later.")
+                    raise InputError(say.download_differs(url))
         except http.client.HTTPException:
-            raise InputError(
-                f"{url} was cut short, and was not kept. Run the same command again."
-            ) from None
+            raise InputError(say.download_cut_short(url)) from None
         except OSError as error:
-            raise InputError(
-                f"{url} could not be fetched ({error.strerror}). Check the network, or copy the "
-                "tables from another machine and set CTN0094_DIR to their folder."
-            ) from None
+            raise InputError(say.download_failed(url, error.strerror)) from None

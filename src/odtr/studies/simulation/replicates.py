@@ -16,7 +16,7 @@ from odtr.diagnostics.zero_blip import unclear_stages
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.online import rule_shares
 from odtr.estimators.sdr import at_horizons
-from odtr.messages.uncoded import Problem
+from odtr.messages.message import Message
 from odtr.pipeline.checking import Checked, check
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute
@@ -49,7 +49,7 @@ def checked_replicate(design: Design, batch: Batch, number: int) -> Checked:
     seed = derive_seed(batch.seed, batch.design, batch.n, number)
     trial = simulate(design, batch.n, seed)
     source = f"design '{batch.design}'"
-    problems: list[Problem] = []
+    problems: list[Message] = []
     raw = merged(trial.analysis | {"seed": seed, "risk_curves": False}, batch.analysis)
     analysis = validate(Analysis, raw, source, problems)
     return check(analysis, lambda: [from_frame(trial.frame, source, None)], source, problems)

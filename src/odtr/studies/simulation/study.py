@@ -11,7 +11,7 @@ from pydantic import Field
 
 from odtr.arrays import Json
 from odtr.errors import InputError
-from odtr.messages.phrases import listing, suggest
+from odtr.messages import starting as say
 from odtr.spec.loading import merged
 from odtr.spec.model import FileName, Section, Texts
 from odtr.studies.simulation.designs import DESIGNS
@@ -63,10 +63,7 @@ def _locate(design: str, folder: Path) -> tuple[str, Path | None]:
         return design, None
     file, _, function = design.rpartition(":")
     if not (folder / file).is_file():
-        raise InputError(
-            f"there is no design '{design}'.{suggest(design, DESIGNS)} Use one of "
-            f"{listing(DESIGNS, 20)}, or name your own as file.py:function."
-        )
+        raise InputError(say.no_such_design(design, list(DESIGNS)))
     return function, (folder / file).resolve()
 
 
@@ -75,5 +72,5 @@ def load_design(name: str, file: Path | None) -> Design:
         return DESIGNS[name]
     found = run_path(str(file))
     if not callable(found.get(name)):
-        raise InputError(f"{file}: it has no function '{name}'. Check the name.")
+        raise InputError(say.no_such_function(str(file), name))
     return found[name]

@@ -1,0 +1,121 @@
+"""Whether the stages suit the histories: what happens inside them, and who is missed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from odtr.data.design.cohort import Exit
+from odtr.data.design.finishing import Finished
+from odtr.data.design.reading_times import MANY_CHANGE, changed_before_start
+from odtr.data.design.staging import Staging
+from odtr.data.history.model import Ending
+from odtr.messages import outcomes, time_at_risk, treatments
+from odtr.messages.message import Message
+
+_FEW = 20  # patients
+_MANY_LOST = 0.25  # of a stage's patients
+_NEARLY_ALL = 0.75  # of one treatment's, so that its risk late in the stage is not seen
+_MANY_LATE, _FEW_CUT_OFF = 0.05, 0.02  # of all patients
+
+
+def unseen_time(staging: Staging, _: Finished) -> Iterator[Message]:
+    at_risk = staging.values.at_risk
+    late, gaps = at_risk.is_late.sum(), (at_risk.follow_up.ending == Ending.GAP).sum()
+    if late and at_risk.is_weighted:
+        yield time_at_risk.entry_after_end(late)
+    elif late:
+        yield time_at_risk.late_entrants_left_out(late, len(at_risk.is_late))
+    if gaps:
+        yield time_at_risk.censored_at_gap(gaps)
+    if at_risk.is_weighted:
+        yield time_at_risk.events_weighted(staging.values.analysis.late_entry is None)
+
+
+def late_first_visits(staging: Staging, _: Finished) -> Iterator[Message]:
+    """They may be late entry that the analysis does not declare."""
+    grid, main = staging.grid, staging.values.histories.tables[0]
+    if main.is_timed and not staging.values.follow_up.shows_time_at_risk:
+        late = (main.smallest(main.time) > grid.edges[1]) & grid.analysed
+        if grid.are_over(_MANY_LATE, late):
+            yield time_at_risk.late_first_visits(late.sum(), str(main.keys.time))
+
+
+def losses_inside(staging: Staging, finished: Finished) -> Iterator[Message]:
+    grid, losses = staging.grid, finished.losses
+    included = staging.included[grid.patient]
+    lost = losses.is_lost & losses.has_begun & included
+    if staging.values.analysis.outcome or not lost.any():
+        return
+    if late := (losses.comes_through & included).sum():
+        yield time_at_risk.lost_late_in_stage(lost.sum(), late)
+    count = int(losses.kinds.max()) + 1
+    by_kind = grid.stage.astype(np.int32) * count + losses.kinds
+    for groups, width, many in ((grid.stage, 1, _MANY_LOST), (by_kind, count, 2 * _MANY_LOST)):
+        at_risk = np.bincount(groups, included)
+        shares = np.where(at_risk >= _FEW, np.bincount(groups, lost), 0) / np.maximum(at_risk, 1)
+        if (share := shares.max()) > many:
+            start = grid.edges[shares.argmax() // width]
+            if width > 1 and share > _NEARLY_ALL:
+                yield time_at_risk.arm_lost_within_stage(share, start)
+            else:
+                yield time_at_risk.many_lost_within_stage(share, start, groups is by_kind)
+            return
+
+
+def changes_inside(staging: Staging, _: Finished) -> Iterator[Message]:
+    """Many patients' treatment may change between the starts of two stages. For one that is
+    decided once, only the time before the first stage matters."""
+    grid, values = staging.grid, staging.values
+    inside = np.zeros(len(grid.patient), bool)
+    for changes in (series.changes() for series in values.switches):
+        rows = grid.rows_of(changes.patient, changes.time, from_start=True)
+        is_over = changes.time >= values.follow_up.end[changes.patient]
+        inside[rows[~np.isin(changes.time, grid.edges) & ~is_over & (rows >= 0)]] = True
+    counted = grid.analysed[grid.patient]
+    at_risk, changers = (np.bincount(grid.stage, x) for x in (counted, inside & counted))
+    shares = np.where(at_risk >= _FEW, changers / np.maximum(at_risk, 1), 0)
+    if shares.max() > MANY_CHANGE and values.stage.decisions != "first":
+        yield treatments.changes_inside_stage(shares.max(), grid.edges[shares.argmax()])
+    early = changed_before_start(grid, values.switches)[grid.analysed]
+    if len(early) >= _FEW and early.mean() > MANY_CHANGE:
+        yield treatments.changes_before_first_stage(early.mean())
+
+
+def rewards_cut_off(staging: Staging, _: Finished) -> Iterator[Message]:
+    """A count happens at its row's stop, but an amount such as time in health builds up before."""
+    grid, horizon = staging.grid, staging.grid.edges[-1]
+    for amounts in (x for terms in staging.values.histories.rewards.values() for x in terms):
+        series = amounts.series
+        cut_off = (series.time < horizon) & (amounts.counts_at > horizon) & ~np.isnan(series.value)
+        cut_off &= grid.analysed[series.patient]
+        if cut_off.sum() > _FEW_CUT_OFF * grid.analysed.sum() and (series.value[cut_off] % 1).any():
+            yield outcomes.rewards_cut_off(cut_off.sum(), horizon, amounts.name)
+
+
+def rewards_after_dropout(staging: Staging, finished: Finished) -> Iterator[Message]:
+    table = finished.table
+    is_sum = table.rewards and table.stages[0].time and not table.outcome_column
+    if is_sum and (finished.exits.exit == Exit.DROPOUT).any():
+        yield outcomes.rewards_estimated_after_dropout()
+
+
+def deaths_after_horizon(staging: Staging, finished: Finished) -> Iterator[Message]:
+    """The outcome may be missing because patients died before it, though after the horizon."""
+    exit, follow_up = finished.exits.exit, staging.values.follow_up
+    came_through = (finished.exits.last == finished.table.stages[-1].number) & np.isin(
+        exit, (Exit.FINISHED, Exit.NO_OUTCOME)
+    )
+    dies = (follow_up.ending == Ending.COMPETING)[staging.included]
+    dead, alive = (exit[came_through & x] == Exit.NO_OUTCOME for x in (dies, ~dies))
+    if len(dead) >= 5 and len(alive) and dead.mean() > 0.9 and alive.mean() < 0.5:
+        yield outcomes.outcome_after_later_deaths(finished.table.source)
+
+
+def outcome_coding(staging: Staging, finished: Finished) -> Iterator[Message]:
+    """Whoever reads 1 = dead and 2 = alive as numbers must know which way `goal` points."""
+    table, notes = finished.table, staging.values.log.notes
+    column = table.columns.get(table.outcome_column or "")
+    if not column or column.levels or any(x.is_a(outcomes.outcome_as_two_codes) for x in notes):
+        return
+    if np.unique(column.values[~np.isnan(column.values)]).tolist() == [1, 2]:
+        yield outcomes.outcome_is_one_or_two(str(table.outcome_column))

@@ -1,0 +1,108 @@
+"""Which stages there are, and which of them each patient reaches."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.data.history.log import Log
+from odtr.data.history.model import Ending, FollowUp
+from odtr.data.history.records.keys import stage_edges
+from odtr.data.history.series import Moments
+from odtr.messages import timeline as say
+from odtr.spec.model import Analysis
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A row for each patient and stage: by patient, and then by stage."""
+
+    edges: Array  # each stage's start, then the last one's end
+    counts: Array  # of each patient's stages; those who reach none get one row too
+    # The patients who will be analysed, as far as can be told before there are stages. Any count
+    # that decides how records are read, or gives a warning, is of them alone.
+    analysed: Array
+
+    @cached_property
+    def patient(self) -> Array:
+        return np.repeat(np.arange(len(self.counts), dtype=np.int32), self.counts)
+
+    @cached_property
+    def first(self) -> Array:
+        """Each patient's first row."""
+        return np.cumsum(self.counts) - self.counts
+
+    @property
+    def last(self) -> Array:
+        return self.first + self.counts - 1
+
+    @cached_property
+    def stage(self) -> Array:
+        return (np.arange(len(self.patient)) - self.first[self.patient]).astype(np.int16)
+
+    @cached_property
+    def starts(self) -> Moments:
+        return Moments(self.patient, self.edges[self.stage])
+
+    @property
+    def ends(self) -> Array:
+        return self.edges[self.stage + 1]
+
+    @property
+    def earlier(self) -> Array:
+        """When the stage before began. The first is taken to follow one of its own length."""
+        return np.append(2 * self.edges[0] - self.edges[1], self.edges)[self.stage]
+
+    def by_row(self, values: Array) -> Array:
+        """Values that are given for each patient, or for each row already."""
+        return values if len(values) == len(self.patient) else values[self.patient]
+
+    def share(self, time: Array, rows: Array) -> Array:
+        """How much of each of these rows' stages has passed at each time."""
+        stage = self.stage[rows]
+        return ((time - self.edges[stage]) / np.diff(self.edges)[stage]).round(6)
+
+    def share_followed(self, follow_up: FollowUp, rows: Array) -> Array:
+        """How much of each of these rows' stages the patient was followed for."""
+        share = self.share(follow_up.end[self.patient[rows]], rows)
+        return np.clip(np.nan_to_num(share, nan=1), 0, 1)
+
+    def has_had(self, follow_up: FollowUp, *endings: Ending) -> Array:
+        """The rows by whose end their patient's follow-up has ended in one of these ways."""
+        time = np.where(
+            np.isnan(follow_up.end), np.nextafter(follow_up.marked_at, np.inf), follow_up.end
+        )
+        time[~np.isin(follow_up.ending, endings)] = np.nan
+        return time[self.patient] <= self.ends
+
+    def are_over(self, share: float, patients: Array) -> bool:
+        """Whether these patients are more than that share of those analysed."""
+        return bool((patients & self.analysed).sum() > share * self.analysed.sum())
+
+    def rows_of(self, patient: Array, time: Array, from_start: bool) -> Array:
+        """The row of the stage that holds each time, or -1. One at an edge is in the stage that
+        it ends or, `from_start`, in the stage that it begins."""
+        stage = np.searchsorted(self.edges, time, "right" if from_start else "left") - 1
+        return np.where(
+            (stage >= 0) & (stage < self.counts[patient]), self.first[patient] + stage, -1
+        )
+
+
+def timeline_edges(analysis: Analysis, follow_up: FollowUp, in_cohort: Array, log: Log) -> Array:
+    """No stage runs past the longest follow-up: all its survivors would be lost in it."""
+    assert analysis.timeline
+    latest = follow_up.end if follow_up.names_end else follow_up.last_record + 1e-6
+    edges = stage_edges(analysis, np.nanmax(latest[in_cohort], initial=0))
+    longest = float(np.nanmax(follow_up.end[in_cohort], initial=-np.inf))
+    if edges[0] < longest < edges[-1] - 1e-6:
+        shorter = np.append(edges[edges < longest], longest)
+        survivors = (follow_up.end > shorter[-2]) & ~follow_up.has_event & in_cohort
+        if not analysis.timeline.horizon:
+            edges = shorter
+        elif survivors.any() and not analysis.outcome:
+            log.add(say.horizon_past_follow_up(longest, edges[-1]))
+            edges = shorter
+    if analysis.horizon and edges[-1] > float(analysis.horizon):
+        log.add(say.horizon_is_stage_start(edges[-1], analysis.horizon))
+    return edges

@@ -1,0 +1,242 @@
+"""From histories to the stage table: who is in it, and what each patient had at each stage."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.data.design.at_origin import at_origin
+from odtr.data.design.declared import declared_stages
+from odtr.data.design.grid import Grid, timeline_edges
+from odtr.data.design.rewards import RewardSums
+from odtr.data.design.stage_table import Reward, StageTable
+from odtr.data.design.time_at_risk import time_at_risk
+from odtr.data.design.values import Values
+from odtr.data.history.column import Column
+from odtr.data.history.derived import Deriver
+from odtr.data.history.log import Log
+from odtr.data.history.model import Ending, PatientHistories
+from odtr.data.sources.sheet import check_rows
+from odtr.spec.derived import measured, sources
+from odtr.spec.model import Analysis
+
+
+@dataclass(frozen=True)
+class Staging:
+    """The stages of every patient in the histories, whether they are included or not."""
+
+    values: Values
+    table: StageTable
+    chosen: Array  # they meet the conditions of the study
+    included: Array  # and they are still followed when the first stage starts
+    flow: list[tuple[str, int]]
+
+    @property
+    def grid(self) -> Grid:
+        return self.values.grid
+
+
+def stage_histories(analysis: Analysis, histories: PatientHistories, log: Log) -> Staging:
+    in_cohort = np.ones(histories.n, bool)
+    is_open = histories.follow_up.present is not None
+    if analysis.cohort and not (histories.is_chosen or is_open):
+        in_cohort = at_origin(analysis.cohort, analysis, histories) != 0
+    at_risk = time_at_risk(analysis, histories, in_cohort, log)
+    edges = histories.edges
+    if edges is None:
+        edges = timeline_edges(analysis, at_risk.follow_up, in_cohort, log)
+    counts = np.searchsorted(edges[:-1], np.nan_to_num(at_risk.follow_up.reach, nan=-np.inf))
+    if analysis.timeline:
+        check_rows(int(counts.sum()), "the stages that `timeline` builds")
+    reached = (counts > 0) | (edges[0] == 0)
+    on_time = histories.has_begun & ~at_risk.is_late
+    grid = Grid(edges, np.maximum(counts, 1), in_cohort & on_time & reached & histories.has_origin)
+
+    values = Values(analysis, histories, at_risk, grid, log)
+    reader = _ColumnReader(values)
+    table = reader.table()
+
+    flow = list(histories.flow)
+    if (histories.has_begun & at_risk.is_late).any():
+        step = "At risk" if at_risk.is_weighted else f"Entered by {edges[0]:g}"
+        flow.append((step, int(on_time.sum())))
+    chosen = on_time.copy()
+    if is_open and not histories.is_chosen:
+        reader.deriver().warn_outside_cohort(grid.first[on_time], log)
+    elif not histories.is_chosen:
+        chosen[on_time] = reader.deriver().study_cohort(grid.first[on_time], log)
+        flow.append((f"With {analysis.cohort}", int(chosen.sum())))
+    if not reached[chosen].all():
+        flow.append((f"Still followed at {edges[0]:g}", int((chosen & reached).sum())))
+    return Staging(values, table, chosen, chosen & reached, flow)
+
+
+def free_name(name: str, taken: set[str]) -> str:
+    """For a column that odtr makes. It is then taken too."""
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
+
+
+class _ColumnReader:
+    """Fills in the table's columns, in the order in which stages.csv shows them."""
+
+    def __init__(self, values: Values) -> None:
+        self.values, self.grid, self.log = values, values.grid, values.log
+        self.analysis, self.histories = analysis, histories = values.analysis, values.histories
+        self.columns: dict[str, Column] = {}
+        self._at_start: dict[str, Column] = {}
+        self._taken = set(analysis.columns()) - {analysis.id, analysis.time}
+        self._id_column, self._time_column = analysis.id, histories.time_column
+        if self._time_column:
+            self._id_column = free_name(analysis.id or "id", self._taken)
+            self._time_column = free_name(self._time_column, self._taken)
+        listed = [x for stage in analysis.stages for x in (*stage.covariates, *stage.chances)]
+        self._varying = values.inputs(listed)
+        rows = histories.rows
+        self._table = StageTable(
+            histories.ids,
+            self.grid.counts,
+            [],
+            self.columns,
+            histories.tables[0].source,
+            rows.value if rows.is_fixed else rows.at(self.grid.starts),
+            self._id_column,
+            at_start=self._at_start,
+        )
+
+    def table(self) -> StageTable:
+        analysis, values = self.analysis, self.values
+        for name in values.treatments:
+            self.columns[name] = values.treatment(name)
+        self._add_covariates()
+        cohort = None if self.histories.is_chosen else analysis.cohort
+        for name in self._new(values.inputs(analysis.baseline, cohort)):
+            self.columns[name] = values.baseline(name)
+        made = self._add_statuses()
+        for name in self._new(values.inputs(analysis.sampling_columns)):
+            self.columns[name] = values.constant(name)
+        finals = self._add_outcome_inputs()
+        interim = self._add_rewards()
+        outcome = self._add_derived(finals)
+
+        rewards = []
+        if (reward := analysis.reward) and reward in self.columns:
+            cells = self._table.cells({reward: self.columns[reward]}, self.log)
+            rewards = [
+                *interim,
+                Reward(reward, 1.0, cells.numbers(reward, cells.everywhere, words=True)),
+            ]
+        treatments = values.treatments.values()
+        is_once = bool(self._time_column and treatments) and all(x.is_fixed for x in treatments)
+        starts = self.grid.edges[:-1].tolist()
+        return replace(
+            self._table,
+            stages=declared_stages(
+                analysis, starts, self._time_column, made, is_chosen_once=is_once
+            ),
+            outcome_column=outcome,
+            weight_column=analysis.weights,
+            rewards=rewards,
+        )
+
+    def _new(self, names: list[str]) -> list[str]:
+        return [x for x in dict.fromkeys(names) if x not in self.columns]
+
+    def _add_covariates(self) -> None:
+        analysis, held = self.analysis, self.histories.variables
+        to_make = [x for x in analysis.listed() if x not in held]
+        names = sources(to_make, analysis.derive, analysis.cohort)
+        aged = [x for name in names if (x := measured(name)) in held]
+        for name in self._new([*self._varying, *aged]):
+            found = self.values.covariate(name, since=name in aged)
+            self.columns[name] = found.read
+            if found.age is not None:
+                self.columns[f"since({name})"] = Column(found.age)
+            if found.at_start:
+                self._at_start[free_name(f"latest {name}", self._taken)] = found.at_start
+
+    def _add_statuses(self) -> dict[str, str]:
+        """These columns only show how follow-up ended. It returns those that odtr made, by key."""
+        keys, line, grid = self.analysis.stages[0], self.analysis.timeline, self.grid
+        follow_up = self.values.follow_up
+        for name in self.histories.statuses:
+            self.columns[name] = self.values.status(name, usual=float(name == keys.observed))
+        flags = {}
+        if line and line.event:
+            flags["event"] = grid.has_had(follow_up, Ending.EVENT)
+        if line and line.competing:
+            flags["competing"] = grid.has_had(follow_up, Ending.COMPETING)
+        if not (self.analysis.outcome or keys.observed or keys.censored):
+            stage = np.searchsorted(grid.edges[:-1], np.nan_to_num(follow_up.end), "left") - 1
+            share = grid.share_followed(follow_up, grid.first + np.clip(stage, 0, grid.counts - 1))
+            if follow_up.names_end or (share % 1 > 0).any():
+                flags["observed"] = np.ones(len(grid.patient))  # until the exits are known
+        made = {key: free_name(key, self._taken) for key in flags}
+        self.columns |= {made[key]: Column(x.astype(np.int8)) for key, x in flags.items()}
+        return made
+
+    def _add_outcome_inputs(self) -> dict[str, Column]:
+        """It returns the final values of any covariates, which need columns of their own."""
+        finals = {}
+        for name in reversed([x for x in self.histories.outcomes if x in self._varying]):
+            finals[name] = self.columns[f"final {name}"] = self.values.outcome(name)
+        for name in self._new(list(self.histories.outcomes)):
+            self.columns[name] = self.values.outcome(name)
+        return finals
+
+    def _add_rewards(self) -> list[Reward]:
+        """It returns their parts by each time of loss."""
+        sums = RewardSums(
+            self.analysis, self.grid, self.values.follow_up, self.values.used, self.log
+        )
+        parts = []
+        for name, terms in self.histories.rewards.items():
+            if name == self.analysis.reward or name not in self.columns:
+                total, interim = sums.of(terms)
+                self.columns[name] = Column(total)
+                for share, values in interim.items():
+                    label = free_name(f"{name} by {share:.0%} of the stage", self._taken)
+                    parts.append(Reward(label, share, values))
+        return parts
+
+    def _add_derived(self, finals: dict[str, Column]) -> str | None:
+        """It returns the name of the outcome's column."""
+        analysis, outcome = self.analysis, self.analysis.outcome
+        is_covariate = outcome in finals or outcome in analysis.stages[0].covariates
+        final_name = f"final {outcome}" if is_covariate else outcome
+        names = self._new([x for x in analysis.listed() if x in analysis.derive])
+        deriver = self.deriver(names)
+        for name in (x for x in names if deriver.can_make([x])):
+            if name != outcome or is_covariate:
+                self.columns[name] = deriver.derived(name)
+            if name == outcome and self.histories.outcomes:
+                baseline = {x: deriver.column(x) for x in analysis.baseline if x in analysis.derive}
+                at_end = self.deriver([name], finals | baseline)
+                self.columns[str(final_name)] = at_end.column(name)
+        return final_name
+
+    def deriver(
+        self, names: list[str] | None = None, instead: dict[str, Column] | None = None
+    ) -> Deriver:
+        """For these columns or else for `cohort`, with some columns `instead` of the table's."""
+        analysis, grid, histories = self.analysis, self.grid, self.histories
+        columns = self.columns | (instead or {})
+        given = {*histories.variables, *histories.rewards, *histories.outcomes, *(instead or {})}
+        derive = {x: text for x, text in analysis.derive.items() if x not in given}
+        read = sources(names or [], derive, analysis.cohort if names is None else None)
+        inputs = {
+            x: Column(grid.by_row(columns[x].values), columns[x].levels)
+            for x in read
+            if x in columns and x not in derive
+        }
+        previous = np.where(grid.stage > 0, np.arange(len(grid.stage)) - 1, -1) if inputs else None
+        return Deriver(
+            analysis,
+            self._table.cells(inputs, self.log, by_row=bool(read)),
+            previous,
+            any_label=histories.follow_up.present is not None,
+            given=given,
+            measured_again=self._varying,
+        )

@@ -1,0 +1,311 @@
+"""Each variable's value at each stage, from its series."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.data.design.at_origin import strata
+from odtr.data.design.grid import Grid
+from odtr.data.design.reading_times import (
+    MANY_CHANGE,
+    at_own_visits,
+    changed_before_start,
+    latest_times,
+    matched_times,
+)
+from odtr.data.design.study_table import Freshness
+from odtr.data.design.time_at_risk import TimeAtRisk
+from odtr.data.design.treatment_columns import bands
+from odtr.data.history.column import Column, looked_up
+from odtr.data.history.log import Log
+from odtr.data.history.model import Ending, PatientHistories
+from odtr.data.history.series import ALWAYS, Formula, Moments, Series
+from odtr.data.history.table import places
+from odtr.messages import covariates as say
+from odtr.messages import outcomes as say_outcome
+from odtr.messages.readings import to_settle
+from odtr.spec.derived import raw
+from odtr.spec.model import Analysis
+
+_FEW_EARLY = 0.02  # the share of final values that may come from early in the last stage
+
+
+class Covariate(NamedTuple):
+    read: Column  # the last value up to the time of reading
+    age: Array | None = None  # how old that is when the stage starts, if it was asked for
+    at_start: Column | None = None  # the last value by the stage's start, if some are newer
+
+
+class Values:
+    """A column has a value for each row of the grid or, if it is fixed, for each patient."""
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        histories: PatientHistories,
+        at_risk: TimeAtRisk,
+        grid: Grid,
+        log: Log,
+    ) -> None:
+        self.analysis, self.histories, self.grid, self.log = analysis, histories, grid, log
+        self.at_risk, self.follow_up = at_risk, at_risk.follow_up
+        self.stage = analysis.stages[0]
+        # Which records were read, counting through all tables; and a last place for those of none.
+        self.used = np.zeros(sum(x.cells.n for x in histories.tables) + 1, bool)
+        self._measured = 0  # covariates; then in each row, how many are carried forward or missing
+        self._carried, self._missing = np.zeros((2, len(grid.patient)), np.int16)
+        parts = [x for stage in analysis.stages for x in stage.parts]
+        self.treatments = {
+            name: self._from_start(histories.variables[name].settled(), grid.starts)
+            for name in self.inputs(parts)
+        }
+
+    def inputs(self, names: list[str], text: str | None = None) -> list[str]:
+        """The histories' variables that these columns are, or are derived from."""
+        held, derive = self.histories.variables, self.analysis.derive
+        derived = [x for x in names if x in held and x not in raw([x], derive)]
+        others = raw([x for x in names if x not in derived], derive, text)
+        return [x for x in (*derived, *others) if x in held]
+
+    def treatment(self, name: str) -> Column:
+        """The one in force when each stage starts."""
+        series = self.treatments[name]
+        if series.is_fixed:
+            return self._own(series)
+        index = self.grid.starts.latest(series)
+        self.used[series.record[index[self._decides & (index >= 0)]]] = True
+        return Column(looked_up(series.value, index), series.levels)
+
+    def covariate(self, name: str, *, since: bool) -> Covariate:
+        recorded, grid = self.histories.variables[name], self.grid
+        if recorded.is_fixed and not (since or recorded.is_date):
+            return Covariate(self._own(recorded))
+        series, cutoff = self._settled(recorded, name), self._cutoffs_of(name)
+        if not since:  # its age needs the times at which it was recorded
+            series = self._from_start(series, cutoff)
+        index = cutoff.latest(series)
+        if cutoff is not grid.starts:
+            index[grid.first] = self._first_values(series, cutoff)
+        values, when = looked_up(series.value, index), looked_up(series.time, index)
+        if isinstance(self.stage.carry, float) and not series.lasting:
+            values[cutoff.time - when > self.stage.carry * (1 + 1e-9)] = np.nan
+        if series.is_date:
+            values[values > cutoff.time] = np.nan  # it has not happened yet
+        self._mark(recorded, series.record[index[~np.isnan(values)]])
+        if not series.lasting:
+            repeated = np.append(False, index[1:] == index[:-1]) & (grid.stage > 0)
+            self._measured += 1
+            self._carried += repeated & ~np.isnan(values)
+            self._missing += np.isnan(values)
+        age = at_start = None
+        if since:
+            age = np.where(when > ALWAYS, np.maximum(grid.starts.time, cutoff.time) - when, np.nan)
+        if (cutoff.time < grid.starts.time).any() and not series.is_date:
+            newest = grid.starts.latest(series)
+            if (is_newer := newest != index).any():
+                self._mark(recorded, series.record[newest[is_newer]])
+                at_start = Column(np.where(is_newer, series.value[newest], values), series.levels)
+        return Covariate(Column(values, series.levels), age, at_start)
+
+    def baseline(self, name: str) -> Column:
+        """The first stage's value."""
+        recorded = self.histories.variables[name]
+        if recorded.is_fixed and not recorded.is_date:
+            return self._own(recorded)
+        cutoff = self._cutoffs_of(name)
+        series = self._from_start(self._settled(recorded, name), cutoff)
+        index = self._first_values(series, cutoff, unchanging_counts=True)
+        values = looked_up(series.value, index)
+        if series.is_date:
+            values[values > cutoff.time[self.grid.first]] = np.nan
+        self._mark(recorded, series.record[index[index >= 0]])
+        return Column(values, series.levels)
+
+    def constant(self, name: str) -> Column:
+        """A weight, cluster or fold."""
+        series = self.histories.variables[name]
+        for table, rows in places(self.histories.tables, series.changes().record):
+            self.log.extend(table.cells.refusals(name, rows, say.changes_within_patient()))
+        return self._own(series)
+
+    def status(self, name: str, usual: float) -> Column:
+        """Whether any of a stage's visits has it. `usual` is its value in a stage without one."""
+        series, grid, follow_up = self.histories.statuses[name], self.grid, self.follow_up
+        rows = grid.rows_of(series.patient, series.time, from_start=True)
+        # Within the stage in which follow-up ends, the rows after that say nothing.
+        end = follow_up.end[series.patient]
+        last = grid.rows_of(series.patient, end, from_start=False)
+        after = (series.time >= end) & (rows == last) & (series.time > grid.starts.time[last])
+        rows[after & (follow_up.has_event | (follow_up.ending == Ending.GAP))[series.patient]] = -1
+        found = np.full(len(grid.patient) + 1, usual)
+        found[rows] = np.nan
+        (np.fmin if usual else np.fmax).at(found, rows, series.value)
+        self.used[series.record[rows >= 0]] = True
+        return Column(found[:-1])
+
+    def outcome(self, name: str) -> Column:
+        """The patient's own, or else the last one measured in the last stage."""
+        recorded, grid = self.histories.outcomes[name], self.grid
+        series = self._settled(recorded, name)
+        if series.is_fixed or series.is_own:
+            self.used[recorded.record] = True
+            return self._own(series)
+        start, end = grid.edges[-2:]
+        rows = np.flatnonzero(grid.stage == len(grid.edges) - 2)
+        until = np.fmin(end, self.follow_up.end[grid.patient[rows]])
+        index = Moments(grid.patient[rows], until).latest(series)
+        when, analysed = looked_up(series.time, index), grid.analysed[grid.patient[rows]]
+        if series.lasting:  # a state at the end is unknown for those who left before it
+            counts = (index >= 0) & (until >= end)
+        else:
+            counts = when >= start if self._is_on_last_row(name, when[analysed]) else when > start
+        values = np.full(len(grid.patient), np.nan)
+        values[rows[counts]] = series.value[index[counts]]
+        self._mark(recorded, series.record[index[counts]])
+        self.log.add(say_outcome.outcome_is_last_value(name, start, end))
+
+        late, known = end - (end - start) / 4, counts & analysed
+        left_early = known & (until < late)
+        if not series.lasting and (when[known] >= late).sum() > known.sum() / 3:
+            left_early = known & (when < late)  # or they missed the final visit
+        if left_early.sum() > _FEW_EARLY * known.sum():
+            self.log.add(say_outcome.outcome_from_earlier_visit(left_early.sum(), name, end))
+        return Column(values, series.levels)
+
+    def _is_on_last_row(self, name: str, when: Array) -> bool:
+        """Whether a value at the last stage's start is for the time after it, as in an ordinary
+        long table. `when` has the time of each patient's latest."""
+        analysis, start = self.analysis, self.grid.edges[-2]
+        if name in raw([*analysis.baseline, *self.stage.covariates], analysis.derive):
+            return False
+        if analysis.timeline and analysis.timeline.results_cover:
+            return analysis.timeline.results_cover == "after"
+        if (when > start).any() and (count := (when == start).sum()):
+            doubt = say_outcome.outcome_at_stage_start(count, name, start)
+            self.log.add(doubt.followed_by(to_settle("results_cover", "before", "after")))
+        return not (when > start).any()
+
+    def freshness(self, rows: Array) -> list[Freshness]:
+        """Of the covariates' values in these rows, by stage."""
+        stage, count = self.grid.stage[rows], len(self.grid.edges) - 1
+        carried, missing = (
+            np.bincount(stage, x[rows], count).astype(int) for x in (self._carried, self._missing)
+        )
+        fresh = self._measured * np.bincount(stage, minlength=count) - carried - missing
+        return [Freshness(*x) for x in zip(fresh.tolist(), carried.tolist(), missing.tolist())]
+
+    @cached_property
+    def switches(self) -> list[Series]:
+        """Series that change when a treatment does. What a late entrant is first seen to take is
+        no change."""
+        found = [x for part in self.stage.parts for x in self._choices(part)]
+        late = self.at_risk.is_late
+        return [x.taken(~late[x.patient]) for x in found] if late.any() else found
+
+    @property
+    def measurements(self) -> dict[str, Series]:
+        """The covariates that are measured again and again."""
+        found = {x: self.histories.variables[x] for x in self.inputs(self.stage.covariates)}
+        return {name: series for name, series in found.items() if not series.lasting}
+
+    def _own(self, series: Series) -> Column:
+        self.used[series.record] = True
+        return Column(series.by_patient(self.histories.n), series.levels)
+
+    def _mark(self, recorded: Series, records: Array) -> None:
+        """Count these records as used, and those that were averaged with them."""
+        others, into = recorded.merged()
+        self.used[records] = True
+        self.used[others[np.isin(into, records, kind="table")]] = True
+
+    def _first_values(
+        self, series: Series, cutoff: Moments, *, unchanging_counts: bool = False
+    ) -> Array:
+        """The index of each patient's value for the first stage.
+
+        Someone with none by the time of reading takes the last by the stage's start, if that can
+        be no effect of treatment: it never changes, or they are one of the many whose treatment
+        did not, and who need not lose it for the sake of a few.
+        """
+        grid, patients = self.grid, self.grid.patient[self.grid.first]
+        index = Moments(patients, cutoff.time[grid.first]).latest(series)
+        if cutoff is grid.starts or (index >= 0).all():
+            return index
+        early = changed_before_start(grid, self.switches)
+        spared = ~early & (not grid.are_over(MANY_CHANGE, early))
+        if unchanging_counts and not len(series.changes().time):
+            spared[:] = True
+        at_start = Moments(patients, grid.starts.time[grid.first]).latest(series)
+        erased = (index < 0) & ~spared & (at_start >= 0) & grid.analysed
+        if count := (erased & early).sum():
+            many = grid.are_over(MANY_CHANGE, erased)
+            self.log.add((say.many_measured_too_late if many else say.measured_too_late)(count))
+        return np.where((index < 0) & spared, at_start, index)
+
+    def _from_start(self, series: Series, read: Moments) -> Series:
+        """A patient's own value holds before their first visit too."""
+        if series.lasting or not (self.at_risk.is_weighted or series.is_own):
+            return series
+        first = Moments(read.patient[self.grid.first], read.time[self.grid.first])
+        if (first.latest(series) >= 0).all():
+            return series
+        return replace(series, time=np.full(len(series.time), ALWAYS))
+
+    def _settled(self, series: Series, name: str) -> Series:
+        conflicts = series.conflicts
+        if found := next(places(self.histories.tables, conflicts), None):
+            table, rows = found
+            place = table.source, table.row_number(rows)
+            self.log.add(say.two_values_at_once(name, len(conflicts), *place, bool(series.levels)))
+        return series.settled()
+
+    @cached_property
+    def _decides(self) -> Array:
+        starts = enumerate(self.grid.edges[:-1])
+        return np.array([self.stage.decides(k, start) for k, start in starts])[self.grid.stage]
+
+    @cached_property
+    def _cutoffs(self) -> Moments:
+        """The time up to which each row's covariates are read."""
+        grid = self.grid
+        if (present := self.follow_up.present) is not None:
+            started = self.switches if self.stage.decisions == "until_started" else []
+            return latest_times(grid, present, started)
+        found, match = matched_times(
+            grid,
+            self.switches,
+            self._decides,
+            self.histories.ids,
+            lambda: strata(self.analysis, self.histories),
+            is_dose=self.stage.is_dose,
+        )
+        if found is grid.starts:
+            return found
+        visits = self.measurements.values()
+        return at_own_visits(grid, found, match, self.switches, visits, self.log)
+
+    def _cutoffs_of(self, name: str) -> Moments:
+        """Who is in the cohort, or a subgroup, is decided by the first stage's start."""
+        analysis, cutoffs, starts = self.analysis, self._cutoffs, self.grid.starts
+        texts = filter(None, [analysis.cohort, *analysis.subgroups])
+        if cutoffs is starts or not any(name in (x, *raw([], analysis.derive, x)) for x in texts):
+            return cutoffs
+        is_early = (self.grid.stage == 0) & (cutoffs.time < starts.time)
+        return Moments(starts.patient, np.where(is_early, starts.time, cutoffs.time))
+
+    def _choices(self, part: str) -> list[Series]:
+        found = [self.treatments[name] for name in self.inputs([part])]
+        derive = self.analysis.derive
+        if part not in self.treatments and (
+            formula := Formula.of(f"`{part}`", derive, self.treatments.get)
+        ):
+            points = Series.pooled([replace(x, levels=None) for x in found])
+            moments = Moments(points.patient, points.time)
+            values = formula.values(lambda x: x.at(moments), len(points.time))
+            found = [replace(points, value=values).taken(~np.isnan(values))]
+        if bins := self.stage.bins:
+            found = [replace(series, value=bands(series.value, bins)) for series in found]
+        return found

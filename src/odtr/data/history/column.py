@@ -1,0 +1,26 @@
+"""A variable's values as floats: numbers, or indices into its levels. NaN is missing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.spec.labels import identity
+
+
+@dataclass(frozen=True)
+class Column:
+    values: Array
+    levels: list[str] | None = None
+
+
+def identities(values: Array, levels: list[str] | None) -> Array:
+    """With each category as the number by which expressions compare labels."""
+    if levels is None:
+        return values
+    return np.array([*map(identity, levels), np.nan])[np.nan_to_num(values, nan=-1).astype(int)]
+
+
+def looked_up(values: Array, index: Array) -> Array:
+    """`values[index]`, with NaN where the index is -1."""
+    return np.append(values, np.nan)[index]

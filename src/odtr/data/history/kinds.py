@@ -1,0 +1,26 @@
+"""Whether a column is read as numbers or as categories."""
+
+from collections.abc import Callable
+
+from odtr.arrays import Array
+from odtr.data.history.column import Column
+from odtr.data.sources.cells import Cells
+from odtr.spec.model import Analysis
+
+# Reads the cells of a column in the rows of a mask. A saved rule has one of its own, which reads
+# each column as it was read in training.
+ReadColumn = Callable[[Cells, str, Array], Column]
+
+
+def by_role(analysis: Analysis) -> ReadColumn:
+    is_dose = {x: stage.is_dose for stage in analysis.stages for x in (*stage.parts, stage.column)}
+    categorical = {*analysis.categorical, analysis.cluster}
+
+    def read(cells: Cells, column: str, used: Array) -> Column:
+        if is_dose.get(column):
+            return Column(cells.numbers(column, used))
+        if column in is_dose:
+            return Column(*cells.variable(column, used, categorical=True, as_codes=False))
+        return Column(*cells.variable(column, used, column in categorical))
+
+    return read

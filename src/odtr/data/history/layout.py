@@ -1,0 +1,148 @@
+"""Find each patient's row at each stage of a wide or a long table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.data.history.stage_name import StageName, stage_name
+from odtr.data.sources.cells import Cells
+from odtr.errors import InputError
+from odtr.messages import layouts as say
+from odtr.spec import limits
+from odtr.spec.labels import as_label
+from odtr.spec.model import Analysis
+
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
+
+
+@dataclass(frozen=True)
+class Layout:
+    ids: Array
+    patient: Array  # for each row of the sheet, its index in `ids`
+    stages: list[StageName]
+    rows: list[Array]  # for each stage, each patient's row of the sheet, or -1
+    beyond: float | None = None  # the table's first time after the horizon
+
+    @property
+    def n(self) -> int:
+        return len(self.ids)
+
+    @property
+    def is_long(self) -> bool:
+        return self.stages[0].time is not None
+
+    @property
+    def starts(self) -> Array:
+        return np.array([float(x.time or x.number) for x in self.stages])
+
+    @cached_property
+    def first_rows(self) -> Array:
+        return _first_of(self.rows)
+
+    @cached_property
+    def last_rows(self) -> Array:
+        return _first_of(self.rows[::-1])
+
+    def previous(self) -> Array | None:
+        """For each row of a long table, the same patient's row a stage earlier, or -1."""
+        if not self.is_long:
+            return None
+        earlier = np.full(len(self.patient), -1)
+        for before, now in zip(self.rows, self.rows[1:]):
+            earlier[now[now >= 0]] = before[now >= 0]
+        return earlier
+
+    def mask(self, rows: Array) -> Array:
+        """These rows, but for any -1, as a mask of the sheet."""
+        used = np.zeros(len(self.patient), bool)
+        used[rows[rows >= 0]] = True
+        return used
+
+
+def wide_layout(analysis: Analysis, cells: Cells, count: int) -> Layout:
+    """Of the analysis's first `count` stages."""
+    patient, ids = patients_of(cells, analysis.id)
+    cells.complain(analysis.id or "", _repeats(patient), say.duplicate_patient)
+    if len(ids) < cells.n:  # already refused; go on, to find the other problems
+        patient = np.arange(cells.n)
+        ids = patient.astype(str)
+    stages = [stage_name(x.label, k, None, None) for k, x in enumerate(analysis.stages[:count])]
+    return Layout(ids, patient, stages, [np.argsort(patient)] * count)
+
+
+def wide_stage_count(analysis: Analysis) -> int:
+    """A wide table's `horizon` is a stage's label, or its number."""
+    stages, horizon = analysis.stages, analysis.horizon
+    if not horizon:
+        return len(stages)
+    numbers = [str(k + 1) for k in range(len(stages))]
+    labels = [x.label or number for x, number in zip(stages, numbers)]
+    found = {names.index(horizon) for names in (labels, numbers) if horizon in names}
+    if len(found) > 1:
+        raise InputError(say.ambiguous_horizon(horizon))
+    if not found or (last := found.pop()) < len(stages) - 1 and not stages[last].event:
+        raise InputError(say.horizon_without_event([x for x, y in zip(labels, stages) if y.event]))
+    return last + 1
+
+
+def long_layout(
+    analysis: Analysis, cells: Cells, horizon: float = np.inf, times: Array | None = None
+) -> Layout:
+    """The stages are these `times`, or else the table's own distinct times up to the `horizon`."""
+    time, id_column = analysis.time or "", analysis.id or ""
+    patient, ids = patients_of(cells, id_column)
+    before = len(cells.problems)
+    values = cells.numbers(time, cells.everywhere)
+    cells.complain(time, np.flatnonzero(np.isnan(values)), say.empty_time())
+    if not (cells.has(time) and cells.has(id_column) and len(ids)) or cells.problems[before:]:
+        raise InputError(*cells.problems)
+    within = values <= horizon
+    times = np.unique(values[within]) if times is None else times
+    if not len(times):
+        raise InputError(say.horizon_before_data(time, as_label(float(values.min()))))
+    if len(times) > limits.STAGES:
+        raise InputError(say.too_many_times(cells.sheet.source, time, len(times), limits.STAGES))
+    names = [as_label(float(x)) for x in times]
+    is_stage = np.isin(values, times)
+    strange = np.flatnonzero(within & ~is_stage)
+    cells.complain(time, strange, lambda cell: say.time_is_no_stage(cell, names))
+    stage = np.minimum(np.searchsorted(times, values), len(times) - 1)
+    twice = _repeats(np.where((patient >= 0) & is_stage, patient * len(times) + stage, -1))
+    cells.complain(id_column, twice, say.duplicate_visit)
+    rows = np.full((len(times), len(ids)), -1)
+    placed = within & (patient >= 0)
+    rows[stage[placed], patient[placed]] = np.flatnonzero(placed)
+    late = (rows.max(axis=0) < 0)[patient] & (patient >= 0)
+    cells.complain(time, np.flatnonzero(late), say.no_row_before_horizon())
+    stages = [stage_name(analysis.stages[0].label, k, x, time) for k, x in enumerate(names)]
+    beyond = None if within.all() else float(values[~within].min())
+    return Layout(ids, patient, stages, list(rows), beyond)
+
+
+def patients_of(cells: Cells, id_column: str | None) -> tuple[Array, Array]:
+    """Each row's patient, and the ids that this indexes. Without ids, they are row numbers."""
+    if not cells.n:
+        raise InputError(say.no_rows_of_data(cells.sheet.source))
+    if not (id_column and cells.has(id_column)):
+        patient = np.arange(cells.n)
+        places = patient if cells.sheet.places is None else cells.sheet.places
+        return patient, (places + 1).astype(str).astype(object)
+    patient, ids = cells.keys(id_column)
+    totals = [k for k, name in enumerate(ids) if name.casefold().rstrip(":") in _TOTALS]
+    cells.complain(id_column, np.flatnonzero(np.isin(patient, totals)), say.row_of_totals)
+    return patient, ids
+
+
+def _first_of(rows: list[Array]) -> Array:
+    first = rows[0]
+    for later in rows[1:]:
+        first = np.where(first < 0, later, first)
+    return first
+
+
+def _repeats(keys: Array) -> Array:
+    again = keys >= 0
+    again[np.unique(keys, return_index=True)[1]] = False
+    return np.flatnonzero(again)

@@ -1,0 +1,1 @@
+"""Histories from dated records, as docs/records.md describes them. Start at `histories.py`."""

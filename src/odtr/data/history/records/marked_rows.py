@@ -1,0 +1,131 @@
+"""The first of a patient's visits or periods whose own columns say that follow-up ended."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.data.history.column import looked_up
+from odtr.data.history.model import Ending
+from odtr.data.history.records.tables import Tables
+from odtr.data.history.series import Series
+from odtr.data.history.statuses import (
+    Statuses,
+    is_named_censored,
+    refuse_final_status,
+    refuse_undone_events,
+)
+from odtr.data.history.table import Table
+from odtr.messages import statuses as say
+from odtr.spec.model import StageSpec
+
+
+@dataclass(frozen=True)
+class MarkedRows:
+    table: Table
+    status: Statuses  # of all its rows, by patient and time
+    # For each patient:
+    row: Array  # the row that ends their follow-up, or -1
+    ending: Array
+    is_marked_lost: Array  # by `observed` or `censored`, with the event's cell filled
+
+    @classmethod
+    def so_far(cls, stage: StageSpec, tables: Tables) -> "MarkedRows":
+        status = _read(stage, tables)
+        counts = tables.main.time[status.rows] >= tables.line.start
+        return cls._first(tables.main, status, status.taken(counts), Ending.STOPPED)
+
+    @classmethod
+    def whole(
+        cls, stage: StageSpec, tables: Tables, end: Array, names_end: bool, has_times: bool
+    ) -> "MarkedRows":
+        """It `has_times` if the rows have stops, or the analysis names an end."""
+        main, log = tables.main, tables.log
+        for column in filter(None, (stage.event, stage.competing, stage.observed, stage.censored)):
+            main.cells.require(column)
+            main.timing_columns.add(column)
+        for name in filter(is_named_censored, (stage.event, stage.competing)):
+            log.add(say.event_named_censored(str(name), None))
+        every = _read(stage, tables)
+        status = every.taken(~(main.time[every.rows] > end[main.patient[every.rows]]))
+        _refuse_final_status(stage, main, every, names_end)
+        if not has_times:
+            status = status.taken(_say_something(status, tables))
+        found = cls._first(main, every, status, Ending.LOST)
+
+        time, patient = main.time[status.rows], main.patient[status.rows]
+        is_later = time > looked_up(main.time, found.row)[patient]
+        goes_on = time < main.largest(main.time)[patient]
+        at_risk = status.taken(~is_later)
+        if at_risk.is_reversed((goes_on | status.has_event)[~is_later]):
+            at_risk.refuse_reversed()
+            return found
+        last_known = np.full(tables.n, -np.inf)
+        np.maximum.at(last_known, patient, np.where(np.isnan(status.event), -np.inf, time))
+        log.extend(at_risk.question(None, (time < last_known[patient])[~is_later]))
+        if not names_end:
+            after_event = status.rows[is_later & (found.ending == Ending.EVENT)[patient]]
+            refuse_undone_events(main.cells, stage.event, np.isin(range(main.cells.n), after_event))
+        if not has_times:
+            log.extend(at_risk.rewards_of_lost())
+            log.extend(map(say.lost_yet_alive, filter(None, [at_risk.lost_alive()])))
+        if not names_end or stage.event:
+            log.extend(at_risk.lost_without_event())
+        return found
+
+    @classmethod
+    def _first(
+        cls, table: Table, every: Statuses, status: Statuses, if_empty: Ending
+    ) -> "MarkedRows":
+        endings = status.endings(if_empty)
+        marks = np.flatnonzero(endings != Ending.STOPPED)[::-1]  # so that the first one stays
+        patient = table.patient[status.rows[marks]]
+        row = np.full(table.patients, -1)
+        ending = np.full(table.patients, Ending.STOPPED, np.int8)
+        is_marked_lost = np.zeros(table.patients, bool)
+        row[patient], ending[patient] = status.rows[marks], endings[marks]
+        is_marked_lost[patient] = (status.observed[marks] == 0) & ~np.isnan(status.event[marks])
+        return cls(table, every, row, ending, is_marked_lost)
+
+    def columns(self, stops: Array | None) -> dict[str, Series]:
+        """Each column's values. The event of a start–stop row is dated just before its stop."""
+        status, keys, rows = self.status, self.status.keys, self.status.rows
+        start = self.table.time[rows]
+        stop = start if stops is None else np.nextafter(stops[rows], -np.inf)
+        # With an event, such a row's stop says when the patient was lost.
+        observed = np.ones(len(rows)) if stops is not None and keys.event else status.observed
+        found = {
+            keys.event: (stop, status.event),
+            keys.competing: (stop, status.competing),
+            keys.observed: (start, observed),
+            keys.censored: (start, 1 - observed),
+        }
+        return {
+            name: Series(self.table.patient[rows], *found[name], rows, None)
+            for name in found
+            if name and self.table.cells.has(name)
+        }
+
+
+def _read(stage: StageSpec, tables: Tables) -> Statuses:
+    main = tables.main
+    rows = np.flatnonzero((main.patient >= 0) & ~np.isnan(main.time))
+    return Statuses.read(main.cells, stage, rows[np.lexsort((main.time[rows], main.patient[rows]))])
+
+
+def _say_something(status: Statuses, tables: Tables) -> Array:
+    """Of visits, which are placed only by their stage: not one before the first stage, nor one
+    with an empty cell where another of that stage has it filled."""
+    line, time = tables.line, tables.main.time[status.rows]
+    starts = line.every if isinstance(line.every, list) else None
+    stage = np.searchsorted(starts, time, "right") if starts else (time / line.every).round(9) // 1
+    patient = tables.main.patient[status.rows]
+    group = np.cumsum(np.append(0, (np.diff(patient) != 0) | (np.diff(stage) != 0)))
+    is_empty = status.lacks_event | status.lacks_marker
+    return (time >= line.start) & ~(is_empty & (np.bincount(group, ~is_empty) > 0)[group])
+
+
+def _refuse_final_status(stage: StageSpec, main: Table, every: Statuses, names_end: bool) -> None:
+    first = np.full(main.patients, -1)
+    first[main.patient[every.rows[::-1]]] = every.rows[::-1]
+    refuse_final_status(main.cells, stage, main.patient, first, main.cells.everywhere, names_end)

@@ -1,0 +1,279 @@
+"""Histories from a table that already has stages: a wide one, or a long one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.data.history import where
+from odtr.data.history.column import Column, looked_up
+from odtr.data.history.derived import Deriver
+from odtr.data.history.kinds import ReadColumn, by_role
+from odtr.data.history.layout import Layout, long_layout, wide_layout, wide_stage_count
+from odtr.data.history.log import Log
+from odtr.data.history.model import Amounts, Ending, PatientHistories
+from odtr.data.history.series import Series
+from odtr.data.history.statuses import plain_flags, refuse_final_status
+from odtr.data.history.table import Table
+from odtr.data.history.table_follow_up import (
+    Progress,
+    StagedTable,
+    progress_so_far,
+    whole_progress,
+    with_empty_cells,
+    without_row,
+)
+from odtr.data.history.table_outcome import read_outcome
+from odtr.data.sources.cells import Cells
+from odtr.data.sources.sheet import Sheet
+from odtr.errors import InputError
+from odtr.messages import cohort as say
+from odtr.messages.cells import no_such_column
+from odtr.messages.covariates import baseline_changes
+from odtr.spec import limits
+from odtr.spec.derived import measured, raw
+from odtr.spec.model import Analysis, Records
+
+
+def from_wide(analysis: Analysis, sheet: Sheet, log: Log) -> PatientHistories:
+    """A row for each patient, in which each stage has its own columns."""
+    lay_out = partial(wide_layout, analysis, count=wide_stage_count(analysis))
+    table, screened = _study_table(analysis, sheet, log, lay_out, lay_out)
+    return _study_histories(table, whole_progress(table, with_empty_cells), screened)
+
+
+def from_long(analysis: Analysis, sheet: Sheet, log: Log) -> PatientHistories:
+    """A row for each patient and time. Each distinct time is a stage."""
+    lay_out = partial(long_layout, analysis, horizon=float(analysis.horizon or inf))
+    # Derived columns look back from the rows after the horizon too, unless those are too many.
+    times = sheet.columns.get(analysis.time or "")
+    too_many = times is not None and times.nunique() > limits.STAGES
+    lay_out_all = lay_out if too_many else partial(long_layout, analysis)
+    table, screened = _study_table(analysis, sheet, log, lay_out_all, lay_out)
+    cells, layout, keys = table.cells, table.layout, analysis.stages[0]
+    is_visit = cells.recorded(keys.parts[0])
+    refuse_final_status(cells, keys, layout.patient, layout.first_rows, is_visit, False)
+    for column in filter(partial(_varies, table), analysis.baseline):
+        log.add(baseline_changes(column))
+    return _with_later_deaths(
+        _study_histories(table, whole_progress(table, without_row), screened), table
+    )
+
+
+def open_from_table(
+    analysis: Analysis, sheet: Sheet, log: Log, times: list[str | None], read: ReadColumn
+) -> PatientHistories:
+    """Of patients to advise, at a rule's stages. Their table needs only the columns so far."""
+    cells = log.cells(sheet, analysis.file)
+    cells = _selected(cells, where.advice_main_rows(analysis, cells, log), log)
+    if analysis.time:
+        cells.require(analysis.id or "")
+        cells.require(analysis.time)
+        layout = long_layout(analysis, cells, times=np.array(times, float))
+    else:
+        layout = wide_layout(analysis, cells, len(times))
+    deriver = _add_derived(analysis, cells, layout, any_label=True)
+    deriver.warn_outside_cohort(layout.first_rows, log)
+    table = StagedTable(analysis, cells, layout, log)
+    histories = _histories(table, progress_so_far(table), read, layout.n)
+    between_visits = np.full(
+        layout.n, np.nan
+    )  # nothing is recorded, so each stage is read as it is
+    return replace(histories, follow_up=replace(histories.follow_up, present=between_visits))
+
+
+def _study_table(
+    analysis: Analysis,
+    sheet: Sheet,
+    log: Log,
+    lay_out_all: Callable[[Cells], Layout],
+    lay_out: Callable[[Cells], Layout],
+) -> tuple[StagedTable, int]:
+    """The rows of the cohort, with the derived columns; and how many patients the file has.
+
+    A table's derived columns come first, since one of them may be its event. Its cohort comes
+    next, since the cells of other patients may hold anything.
+    """
+    cells = log.cells(sheet, analysis.file)
+    kept = where.study_main_rows(analysis, cells, log)
+    left_out = len(where.ids_without(analysis, cells, kept))
+    cells = _selected(cells, kept, log)
+    for name in raw(analysis.listed(), analysis.derive, analysis.cohort):
+        cells.require(name)
+    if analysis.cohort or any(x in analysis.derive or measured(x) for x in analysis.listed()):
+        log.stop_if_refused()
+        for name in (x for x in analysis.listed() if x in analysis.derive and cells.has(x)):
+            raise InputError(say.derived_name_taken(sheet.source).at(say.in_derive(name)))
+        layout = lay_out_all(cells)
+        deriver = _add_derived(analysis, cells, layout, any_label=False)
+        meets = deriver.study_cohort(layout.first_rows, log)
+        left_out += int((~meets).sum())
+        cells = _selected(cells, meets[layout.patient], log)
+    layout = lay_out(cells)
+    return StagedTable(analysis, cells, layout, log), layout.n + left_out
+
+
+def _selected(cells: Cells, rows: Array, log: Log) -> Cells:
+    """A copy, to which columns can be added."""
+    sheet = cells.sheet if rows.all() else cells.sheet.selected(rows)
+    sheet = replace(sheet, columns=dict(sheet.columns), codes=dict(sheet.codes))
+    return log.cells(sheet, cells.options)
+
+
+def _add_derived(analysis: Analysis, cells: Cells, layout: Layout, *, any_label: bool) -> Deriver:
+    for name in analysis.columns():
+        if (column := measured(name)) and cells.has(column) and not cells.has(name):
+            if not layout.is_long:
+                raise InputError(say.lag_needs_long_table())
+            cells.sheet.put(name, _time_since(cells.recorded(column), layout), None)
+    carry = analysis.stages[0].carry if layout.is_long else 0.0
+    carry = inf if carry == "all" else carry or 0.0
+    deriver = Deriver(analysis, cells, layout.previous(), any_label=any_label, carry=carry)
+    for name in analysis.listed():
+        if name in analysis.derive and deriver.can_make([name]):
+            made = deriver.derived(name)
+            cells.sheet.put(name, made.values, made.levels)
+    return deriver
+
+
+def _time_since(recorded: Array, layout: Layout) -> Array:
+    last, since = np.full(layout.n, np.nan), np.full(len(recorded), np.nan)
+    for time, rows in zip(layout.starts, layout.rows):
+        last[(rows >= 0) & recorded[rows]] = time
+        since[rows[rows >= 0]] = time - last[rows >= 0]
+    return since
+
+
+def _varies(table: StagedTable, column: str) -> bool:
+    """Whether any filled row differs from its patient's first."""
+    layout = table.layout
+    codes, names = table.cells.distinct(column, table.cells.everywhere)
+    folded = np.unique([name.casefold() for name in names], return_inverse=True)[1]
+    codes = np.append(folded, -1)[codes]
+    return bool(((codes >= 0) & (codes != codes[layout.first_rows][layout.patient])).any())
+
+
+def _study_histories(table: StagedTable, progress: Progress, screened: int) -> PatientHistories:
+    """With what only a study has: the final outcome, and any weights, clusters and folds."""
+    analysis, cells = table.analysis, table.cells
+    outcomes = {}
+    if analysis.outcome and cells.has(analysis.outcome):
+        values, says_censored = read_outcome(table, progress, analysis.outcome)
+        outcomes[analysis.outcome] = Series.fixed(Column(values))
+        progress.ending[says_censored] = Ending.DROPPED_OUT
+    histories = _histories(table, progress, by_role(analysis), screened)
+    variables = dict(_sampling_series(table)) | histories.variables
+    return replace(histories, outcomes=outcomes, variables=variables)
+
+
+def _sampling_series(table: StagedTable) -> Iterator[tuple[str, Series]]:
+    analysis, cells, patient = table.analysis, table.cells, table.layout.patient
+    for name in filter(cells.has, analysis.sampling_columns):
+        levels = None
+        if name == analysis.weights:
+            values = cells.numbers(name, patient >= 0)
+        else:
+            codes, names = cells.distinct(name, patient >= 0, as_written=True)
+            folded, index = np.unique([x.casefold() for x in names], return_inverse=True)
+            values, levels = looked_up(index, codes), folded.tolist()
+        rows = np.flatnonzero(~np.isnan(values))
+        yield name, Series.of(patient[rows], rows * 1.0, values[rows], rows, levels)
+
+
+def _with_later_deaths(histories: PatientHistories, table: StagedTable) -> PatientHistories:
+    """The rows after the horizon may hold a death that came before the outcome."""
+    column, layout, follow_up = (
+        table.analysis.stages[0].competing,
+        table.layout,
+        histories.follow_up,
+    )
+    if not (column and layout.beyond is not None and table.analysis.outcome):
+        return histories
+    dies = np.isin(np.arange(layout.n), layout.patient[plain_flags(table.cells, column) == 1])
+    dies &= np.isnan(follow_up.marked_at) & (follow_up.last_record == layout.starts[-1])
+    later = replace(
+        follow_up,
+        ending=np.where(dies, np.int8(Ending.COMPETING), follow_up.ending),
+        marked_at=np.where(dies, layout.beyond, follow_up.marked_at),
+    )
+    return replace(histories, follow_up=later)
+
+
+def _histories(
+    table: StagedTable, progress: Progress, read: ReadColumn, screened: int
+) -> PatientHistories:
+    analysis, cells, layout = table.analysis, table.cells, table.layout
+    starts, sheet = layout.starts, cells.sheet
+    # Each patient's stages, up to their last, and the row of each.
+    patient, stage = np.nonzero(np.arange(len(starts)) <= progress.last[:, None])
+    row = np.stack(layout.rows)[stage, patient]
+    visits = Series(patient.astype(np.int32), starts[stage], looked_up(sheet.rows, row), row, None)
+
+    main = Table(cells, Records(data="", id=analysis.id), layout.patient, layout.n)
+    named = raw(analysis.listed(), analysis.derive)
+    return PatientHistories(
+        ids=layout.ids,
+        follow_up=progress.follow_up(),
+        variables=dict(_variables(table, progress, visits, stage, read)),
+        rewards=_rewards(analysis, progress, visits, stage),
+        outcomes={},
+        statuses={},
+        flow=[(f"In {sheet.source}", screened)],
+        has_begun=progress.last >= 0,
+        has_origin=np.ones(layout.n, bool),
+        is_chosen=True,
+        time_column=analysis.time,
+        edges=np.append(starts, layout.beyond or starts[-1] + 1),
+        beyond=layout.beyond,
+        tables=[main],
+        rows=visits,
+        absent={
+            x: no_such_column(x, sheet.header).at(sheet.source) for x in named if not cells.has(x)
+        },
+    )
+
+
+def _variables(
+    table: StagedTable, progress: Progress, visits: Series, stage: Array, read: ReadColumn
+) -> Iterator[tuple[str, Series]]:
+    """Only the cells of patients who reach a stage are read."""
+    analysis, cells, layout = table.analysis, table.cells, table.layout
+    doses = {keys.parts[0] for keys in analysis.stages if keys.bins}
+    uses: dict[str, list[int]] = {}  # the stages that have each column
+    for number, start in enumerate(layout.starts):
+        keys = analysis.stage(number)
+        decision = [*keys.chances, *keys.parts] if keys.decides(number, start) else []
+        for name in (*keys.covariates, *decision):
+            uses.setdefault(name, []).append(number)
+
+    def typed(name: str, rows: Array) -> Column:
+        used = layout.mask(rows)
+        found = Column(cells.numbers(name, used)) if name in doses else read(cells, name, used)
+        return Column(looked_up(found.values, rows), found.levels)
+
+    for name in filter(cells.has, analysis.baseline):
+        yield name, Series.fixed(typed(name, layout.first_rows), layout.first_rows)
+    for name in (x for x in uses if cells.has(x) and x not in analysis.baseline):
+        if not layout.is_long:
+            rows = np.where(progress.last >= uses[name][0], layout.rows[0], -1)
+            yield name, Series.fixed(typed(name, rows), rows)
+            continue
+        column = typed(name, np.where(np.isin(stage, uses[name]), visits.record, -1))
+        series = replace(visits, value=column.values, levels=column.levels)
+        # An empty cell is a record with no value, unless the value before it is to be carried.
+        is_carried = analysis.stages[0].carry and name in analysis.stages[0].covariates
+        yield name, series.taken(~np.isnan(series.value)) if is_carried else series
+
+
+def _rewards(
+    analysis: Analysis, progress: Progress, visits: Series, stage: Array
+) -> dict[str, list[Amounts]]:
+    """Each stage's is one record at its start, which is for the time that follows."""
+    if not (name := analysis.reward):
+        return {}
+    series = replace(visits, value=np.stack(progress.rewards)[stage, visits.patient])
+    every = np.ones(len(stage), bool)
+    return {name: [Amounts(name, series, series.time, every, ~every, ~every)]}

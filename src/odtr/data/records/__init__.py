@@ -1,1 +1,0 @@
-"""From dated records to a row for each patient and stage. docs/records.md describes it."""

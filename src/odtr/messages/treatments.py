@@ -1,0 +1,162 @@
+"""Treatments, and who faces each decision."""
+
+from odtr.messages.cells import CONTINUOUS
+from odtr.messages.message import detail, note, refusal, warning
+from odtr.messages.phrases import listing, suggest
+
+
+@detail
+def in_stage(keys_of_stage: str) -> str:
+    return f"at {keys_of_stage}"
+
+
+@detail
+def in_probabilities(keys_of_stage: str) -> str:
+    return f"`probabilities` at {keys_of_stage}"
+
+
+@refusal
+def no_decision_left(stages: list[str]) -> str:
+    return (
+        "`decisions` and `horizon` must leave a treatment, at times that the data have: "
+        f"{listing(stages)}."
+    )
+
+
+@refusal
+def treatment_missing() -> str:
+    return (
+        "the treatment is missing for a patient at risk. Fill it in, mark the patient as lost at "
+        "the stage before (`observed`), or say who faces this decision (`eligible`)."
+    )
+
+
+@refusal
+def no_first_treatment() -> str:
+    return (
+        "no treatment is recorded by the time the first stage starts. Fill it in; or under "
+        "`timeline` name each patient's `origin`, or say with `untreated` what they got before "
+        "their first record."
+    )
+
+
+@refusal
+def treatment_not_in_levels(cell: str, levels: list[str]) -> str:
+    return f"{cell!r} is not among `levels` ({listing(levels)}). Correct it, or add it."
+
+
+@refusal
+def stray_treatment(cell: str) -> str:
+    return (
+        f"{cell!r} is unlike the other treatments. Correct it, or if it is a treatment, list them "
+        "all under the stage's `levels`."
+    )
+
+
+@refusal
+def too_many_treatments(cell: str, count: int, limit: int, are_numbers: bool) -> str:
+    return (
+        f"{cell!r} is one of {count} treatments, over the limit of {limit}. "
+        f"{CONTINUOUS if are_numbers else 'Group them.'}"
+    )
+
+
+@refusal
+def dose_below_bins(cell: str) -> str:
+    return f"{cell!r} is below the first of `bins`. Correct it, or start `bins` lower."
+
+
+@refusal
+def untreated_level_unclear(levels: list[str]) -> str:
+    return (
+        f"`decisions: until_started` must know which of {listing(levels)} is no treatment. List "
+        "them under the stage's `levels`, with that one first."
+    )
+
+
+@refusal
+def eligibility_unknown(condition: str | None) -> str:
+    return (
+        f"`eligible` ({condition}) rests on a missing value. Fill the value in, or say what to do "
+        "with missing(column)."
+    )
+
+
+@refusal
+def probability_of_no_treatment(label: str, levels: list[str]) -> str:
+    hint = suggest(label, levels) or f" Use {listing(levels)}."
+    return f"'{label}' is not a treatment.{hint}"
+
+
+@refusal
+def too_few_probabilities(levels: list[str]) -> str:
+    return f"it needs all, or all but one, of {listing(levels)}. Add the rest."
+
+
+@refusal
+def impossible_probabilities(source: str, row: int, found: list[float]) -> str:
+    return (
+        f"in {source}, row {row}, they are {listing(found)}. They must sum to 1, and be above 0 "
+        "for the treatment received."
+    )
+
+
+@note
+def one_treatment_given(stage: str, level: str) -> str:
+    return (
+        f"Everyone at {stage} got treatment {level}, so its propensity model is a constant and "
+        "there is nothing to learn."
+    )
+
+
+@note
+def treatment_never_changes(is_repeated: bool) -> str:
+    remedy = "set `decisions: first`" if is_repeated else "remove the later stages' `treatment`"
+    return f"Nobody's treatment ever changes. If it is chosen once, {remedy}."
+
+
+@note
+def treatment_never_returns(level: str) -> str:
+    return (
+        f"Patients leave treatment {level}, but never return to it. If the only decision is when "
+        "to start, set `decisions: until_started`."
+    )
+
+
+@warning(
+    meaning=(
+        "A stage's treatment is the one in force at its start, and many patients change theirs "
+        "before it ends."
+    ),
+    effect=(
+        "Some time on one treatment is counted under the other. That blurs a real effect, and can "
+        "leave confounding."
+    ),
+    remedy=(
+        "Shorten `every`, or list the times of the decisions under it. If prescriptions run out "
+        "just before their refills, lengthen `gap`."
+    ),
+)
+def changes_inside_stage(share: float, start: float) -> str:
+    return (
+        f"{share:.0%} of patients change treatment inside the stage that starts at {start:g}. A "
+        "change counts only from the next stage, which blurs a real effect and can leave "
+        "confounding. Shorten `every`, or list the times of the decisions under it. If episodes "
+        "run out just before a refill, lengthen `gap`."
+    )
+
+
+@warning(
+    meaning="For many patients the first decision was made before time zero.",
+    effect=(
+        "The first stage's covariates are older than they need be, and events between the "
+        "decision and time zero are missed."
+    ),
+    remedy="Put the `origin` at the decision.",
+)
+def changes_before_first_stage(share: float) -> str:
+    return (
+        f"{share:.0%} of patients change treatment shortly before the first stage. What was "
+        "measured since may be its effect, so covariates are read that much earlier for the "
+        "others too. Put the `origin` at the decision."
+    )
