@@ -135,9 +135,9 @@ def test_omop_gives_the_stages_of_a_plain_loop(public):
     table_ = built(analysis)
     found = table_.frame.astype({"person_id": int}).set_index(["person_id", "day"])
     # Where treatment changed between stages, covariates are read earlier for the decision.
-    columns, sheet = ["antibiotic", "event"], table_.sheet().columns
+    columns, stages = ["antibiotic", "event"], table_.stages
     for name in ("3004249", "3025315"):
-        found[f"last {name}"] = sheet.get(f"latest {name}", sheet[name]).to_numpy()
+        found[f"last {name}"] = stages.at_start.get(f"latest {name}", stages.columns[name]).values
         columns.append(f"last {name}")
     assert list(found.index) == list(expected) and len(expected) > 100
     np.testing.assert_allclose(found[columns].astype(float), np.array([*expected.values()], float))
