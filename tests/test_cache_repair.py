@@ -1,13 +1,16 @@
 """A cache is never the user's problem, and what it holds is not worked out again."""
 
 import os
+from pathlib import Path
 
 import pytest
-from helpers import command, fits, result_files, small_workflow
+from helpers import ROOT, command, fits, result_files, small_workflow
 
 import odtr
+from odtr.intake import Intake, read_file
 from odtr.report import drawings
 from odtr.report.contents import contents_of
+from odtr.runs.planning import make_plan
 
 RUN = ("odtr", "run", "small.yaml", "--cores", "2")
 
@@ -78,6 +81,30 @@ def test_the_data_are_read_once_and_a_new_title_runs_only_the_report(tmp_path, f
     ran = {name for name, time in fits(finished).items() if before.get(name) != time}
     assert [name.partition("/")[0] for name in ran] == ["report"]
     assert "Another" in (finished / "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["records", "pooled", "bins"])
+def test_a_change_that_leaves_the_data_alone_does_not_read_them_again(tmp_path, monkeypatch, name):
+    """It gives the plan, and the tables, that reading them would."""
+    path = ROOT / "tests/fixtures/release_3" / f"{name}.yaml"
+    changes = [{"report": {"title": "Another"}}, {"regimes": {"none": 0}}, {"history": 1}]
+    changes += {"records": [{"seed": 2}], "pooled": [{"pooled": False}], "bins": []}[name]
+
+    def planned(change):
+        plan = make_plan(read_file(path, change), path).read_bytes()
+        return plan, {x.name: x.read_bytes() for x in Path().glob(".snakemake/**/*.parquet")}
+
+    afresh = []
+    for k, change in enumerate(changes):
+        (tmp_path / str(k)).mkdir()
+        monkeypatch.chdir(tmp_path / str(k))
+        afresh.append(planned(change))
+    monkeypatch.chdir(tmp_path)
+    planned({})
+    monkeypatch.setattr(Intake, "read", lambda _: pytest.fail("the data were read again"))
+    assert [planned(change) for change in changes] == afresh
+    with pytest.raises(odtr.InputError):
+        planned({"regimes": {"wrong": "no_such_column > 1"}})
 
 
 def test_only_a_figure_whose_numbers_changed_is_drawn_again(tmp_path, blank_figures):

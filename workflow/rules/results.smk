@@ -36,7 +36,7 @@ rule draw_figure:
     Reads: report."""
     input:
         results=figure.input("results"),
-        study=figure.input("study"),
+        account=figure.input("account"),
     output:
         table=figure.output,
     log:

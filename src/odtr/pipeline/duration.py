@@ -30,7 +30,7 @@ _MATRIX = (0.004, 0, 0.2)  # building it, and predicting from it
 # Likewise for each stage, besides the learners; and what a pooled fit costs over a plain one.
 _POOLED = {"pool": (0.005, 4, 0.4), "pooled_rule": (0.02, 8, 0.8), "pooled_value": (0.003, 1, 0.2)}
 _SAMPLED = 1.5
-_JOB, _START = 0.12, 12.0  # the workflow's own
+_JOB, _START = 0.03, 12.0  # the workflow's own
 
 
 def cpu_seconds(tasks: list[Task[Any]], size: Size) -> float:

@@ -1,7 +1,6 @@
 """Check an analysis or a simulation study, and turn it into a plan."""
 
 import json
-import shutil
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -27,18 +26,19 @@ from odtr.report.drawings import Drawing, figure_parts
 from odtr.results.export import STAGES, result_files
 from odtr.results.findings import Findings
 from odtr.results.provenance import Provenance, provenance
+from odtr.results.summary import Results
 from odtr.results.table import Contents
 from odtr.runs import submissions
+from odtr.runs.checked_data import CheckedData
 from odtr.runs.folder import restrict
 from odtr.runs.imports import arrays_only
 from odtr.runs.last_run import LastRun
-from odtr.runs.plan import CACHE, Plan, PlannedJob, output_of, prepared_folder
+from odtr.runs.plan import CACHE, Plan, PlannedJob, output_of
 from odtr.runs.repair import say
 from odtr.runs.sources import Sources
+from odtr.spec.consistency import design_problems
 from odtr.spec.loading import validate
-from odtr.storage.codec import Source, encode, sources_in
-from odtr.storage.table import write_output
-from odtr.storage.wholeness import is_whole
+from odtr.storage.codec import Part, Source, encode, sources_in
 from odtr.studies.ctn0094 import step as harmonize
 from odtr.studies.ctn0094.tables import SHA256
 from odtr.studies.simulation import replicates, summarize
@@ -77,7 +77,8 @@ def _plan_analysis(intake: Intake, has_own_process: bool) -> Path:
         # Plans, and Snakemake's logs and records, hold messages that may quote the data.
         CACHE.mkdir(parents=True, exist_ok=True)
         restrict([CACHE.parent], readers_of(intake.data_files, CACHE.parent))
-    if intake.problems or not all(path.exists() for path in intake.paths):
+    is_unsound = intake.problems or any(design_problems(analysis))
+    if is_unsound or not all(path.exists() for path in intake.paths):
         intake.check()  # raises them, together with any in the data
     about = provenance(analysis, intake.fingerprint)
     study = None
@@ -88,8 +89,8 @@ def _plan_analysis(intake: Intake, has_own_process: bool) -> Path:
         study = tasks.add(stages.STEP, "data", "stages", settings, records)
     if recipe := intake.recipe:
         tables = {name: DataFile(path, SHA256[name]) for name, path in recipe.tables.items()}
-        inputs = harmonize.Inputs(dict(tables))
-        study = tasks.add(harmonize.STEP, "data", "study", recipe.settings, inputs)
+        raw = harmonize.Inputs(dict(tables))
+        study = tasks.add(harmonize.STEP, "data", "study", recipe.settings, raw)
     files = [str(x.path) for x in sources_in([data, study and study.inputs])]
     learners = [name for library, *_ in libraries(analysis) for name in modules_of(library)]
     code = tasks.sources.everything(learners)
@@ -98,15 +99,14 @@ def _plan_analysis(intake: Intake, has_own_process: bool) -> Path:
         return path
     if has_own_process:
         _load_lightgbm_alone(learners)
-    checked = intake.check()
-    graph = Graph(checked, prepare.Inputs(list(data), study), tasks)
-    made: dict[Task[Any], object] = {graph.cohort: checked.cohort}
-    if study:
-        made[study] = StudyTable.of(*intake.study) if intake.recipe else checked.built
-    _keep_for_jobs(made, folder, intake)
+    inputs = prepare.Inputs(list(data), study)
+    kept = CheckedData(intake, tasks, inputs, study, folder)
+    checked = kept.check()
+    graph = Graph(checked, inputs, tasks)
+    kept.keep(checked, graph.cohort)
     rules = list(analysis.learned)
     contents = Contents(rules, graph.has_curves, bool(analysis.subgroups), bool(graph.states()))
-    last = _report(tasks, figure.Inputs(graph.estimate(), study), contents, about)
+    last = _report(tasks, graph.estimate(), study, contents, about)
     shown = part_files(contents)
     if analysis.timeline:
         shown.append(STAGES)
@@ -135,27 +135,21 @@ def _load_lightgbm_alone(learners: list[str]) -> None:
             load("lightgbm")
 
 
-def _keep_for_jobs(made: dict[Task[Any], object], folder: str, intake: Intake) -> None:
-    """Store what the checks made, for `hand_over`. Nothing goes to the results before a run."""
-    for file in (file for group in intake.files for file in group):
-        if checksum(file.path) != file.name:
-            raise InputError(runs.data_changed_during_run(str(file.path)))
-    place = prepared_folder(folder)
-    shutil.rmtree(place, ignore_errors=True)
-    for task, output in made.items():
-        if not is_whole(final := Path(output_of(folder, task.name))):
-            write_output(place / final.name, output, readers_of(intake.data_files, place))
-
-
 def _report(
-    tasks: Tasks, inputs: figure.Inputs, contents: Contents, about: Provenance
+    tasks: Tasks,
+    results: Task[Results],
+    study: Task[StudyTable] | None,
+    contents: Contents,
+    about: Provenance,
 ) -> Task[Findings]:
+    shown = figure.Inputs(results, Part(study, "account") if study else None)
     figures: dict[str, Source[Drawing]] = {}
     for name in figure_parts(contents):
         settings = figure.Settings.of(name, contents, about)
-        figures[name] = tasks.add(figure.STEP, "results", name, settings, inputs)
-    everything = report.Inputs(inputs.results, inputs.study, figures)
-    return tasks.add(report.STEP, "results", "report", about, everything)
+        figures[name] = tasks.add(figure.STEP, "results", name, settings, shown)
+    return tasks.add(
+        report.STEP, "results", "report", about, report.Inputs(results, study, figures)
+    )
 
 
 def _plan_study(raw: Json, file: Path | None) -> Path:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from odtr.data.design.study_table import StudyTable
+from odtr.data.design.study_table import Account
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.report.drawings import Drawing, draw, figure_parts
 from odtr.results.findings import Findings
@@ -30,16 +30,13 @@ class Settings:
 @dataclass(frozen=True)
 class Inputs:
     results: Source[Results]
-    study: Source[StudyTable] | None
-
-    def findings(self, about: Provenance) -> Findings:
-        account = self.study.get().account if self.study else None
-        return Findings(self.results.get().summary, about, account)
+    account: Source[Account] | None
 
 
 def run(settings: Settings, inputs: Inputs, earlier: Iterable[Drawing] = ()) -> Drawing:
-    part = figure_parts(settings.contents)[settings.name]
-    return draw(inputs.findings(settings.about), part, earlier)
+    account = inputs.account.get() if inputs.account else None
+    findings = Findings(inputs.results.get().summary, settings.about, account)
+    return draw(findings, figure_parts(settings.contents)[settings.name], earlier)
 
 
 def resources(settings: Settings, size: Size) -> Resources:

@@ -2,21 +2,25 @@
 
 from dataclasses import dataclass
 
-from odtr.pipeline.steps import figure
+from odtr.data.design.study_table import StudyTable
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.report.drawings import Drawing
 from odtr.results.findings import Findings
 from odtr.results.provenance import Provenance
+from odtr.results.summary import Results
 from odtr.storage.codec import Source
 
 
 @dataclass(frozen=True)
-class Inputs(figure.Inputs):
+class Inputs:
+    results: Source[Results]
+    study: Source[StudyTable] | None
     figures: dict[str, Source[Drawing]]  # by name
 
 
 def run(about: Provenance, inputs: Inputs) -> Findings:
-    return inputs.findings(about)
+    account = inputs.study.get().account if inputs.study else None
+    return Findings(inputs.results.get().summary, about, account)
 
 
 def resources(about: Provenance, size: Size) -> Resources:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from odtr.messages.message import Message
 from odtr.spec.loading import validate
-from odtr.spec.model import Analysis
+from odtr.spec.model import Analysis, FileOptions
 from odtr.studies.ctn0094.settings import Settings
 from odtr.studies.ctn0094.tables import find_tables
 
@@ -48,9 +48,12 @@ def resolve(analysis: Analysis, source: str, problems: list[Message]) -> tuple[A
 
 
 def build(recipe: Recipe) -> tuple[pd.DataFrame, list[tuple[str, int]]]:
-    from odtr.data.sources.readers.r import read_frames
+    from odtr.data.sources.readers import r
     from odtr.studies.ctn0094.harmonize import harmonize
     from odtr.studies.ctn0094.synthetic import synthetic_tables
 
-    tables = {name: read_frames(path)[name] for name, path in recipe.tables.items()}
+    tables = {
+        name: pd.DataFrame(r.read(path, None, FileOptions()).columns)
+        for name, path in recipe.tables.items()
+    }
     return harmonize(tables or synthetic_tables(), recipe.settings)
