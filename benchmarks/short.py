@@ -119,10 +119,10 @@ def _measure(name: str, folds: int, seed: int) -> dict[str, float]:
                 if not stage.is_dropout:
                     q = link.q.get().out_of_fold[0][:, arm if stage.treatment else 0]
                     errors["risk"] += list((q - study.risk(stage.number, arm))[rows] ** 2)
-                if stage.treatment and not stage.randomised:
+                if stage.treatment and not stage.decision.randomised:
                     given = pick(link.propensities.probability[0], cohort.treatment(t))
                     errors["treatment"] += list((1 - given)[rows] ** 2)
-                if stage.censoring:
+                if stage.leaving.censoring:
                     stay = link.propensities.stay[0]
                     errors["staying"] += list((cohort.observed(t) - stay)[rows] ** 2)
     return {"CPU": seconds} | {key: float(np.mean(x)) for key, x in errors.items()}

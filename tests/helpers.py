@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from copy import deepcopy
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ import yaml
 
 import odtr
 from odtr.messages.catalogue import kinds
+from odtr.messages.frame import messages_frame
 from odtr.report.verdict import verdicts
 from odtr.spec.loading import merged
 from odtr.studies.simulation.designs import DESIGNS
@@ -74,6 +76,11 @@ def refused(analysis, frame=None):
     with pytest.raises(odtr.InputError) as caught:
         odtr.check(analysis, frame)
     return caught.value
+
+
+def listed(messages):
+    """Messages that come with no check or result, for `said` and `codes`."""
+    return SimpleNamespace(messages=messages_frame(messages))
 
 
 def codes(found, level=None):

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import assert_near, assert_same, difference, light, refusal, row
+from helpers import (
+    assert_near,
+    assert_same,
+    difference,
+    light,
+    refused,
+    row,
+    said,
+)
 from lives import drift
 from scipy.special import expit
 from starts_within_stages import differences
@@ -126,7 +134,7 @@ def test_some_finish_early_and_others_lack_the_outcome(rng, missing):
         analysis["stages"]["censored"] = "lost"
         settled = odtr.fit(analysis, d)
         assert_same(settled, result, ["estimates"])
-        assert not any("rows stop early" in x for x in settled.warnings)
+        assert not said(settled, "early-end-guessed")
 
 
 def test_the_exact_earlier_dose_stays_in_the_history(rng):
@@ -184,7 +192,7 @@ def test_a_status_noted_at_even_visits_keeps_its_time_with_a_warning(rng):
     line = {"every": 1, "end": "month", "event": "died"}
     result = odtr.fit(keys(time="month", timeline=line, stages=ONCE, regimes=USUAL), d)
     assert row(result, "usual").estimate == pytest.approx(d.died.sum() / 500)
-    assert result.stages.month.max() == 2 and any("evenly spaced" in x for x in result.warnings)
+    assert result.stages.month.max() == 2 and said(result, "rows-taken-for-visits")
 
 
 def test_merged_periods_with_dropout(rng):
@@ -223,7 +231,7 @@ def test_time_unseen_is_not_time_at_risk(rng, unseen, share):
         analysis = on_spells(entry="start") | {"time": None}
     result = odtr.fit(analysis, d)
     assert_near(result, "usual", 1 - np.exp(-730 / 500), 0.02)
-    assert any("weighted" in x for x in result.warnings) == (share == 1)
+    assert bool(said(result, "events-weighted")) == (share == 1)
 
 
 def test_weights_for_unseen_events_give_the_product_limit_estimate(rng):
@@ -245,10 +253,10 @@ def test_weights_for_unseen_events_give_the_product_limit_estimate(rng):
 
 def test_time_that_nobody_was_seen_in_is_refused_and_the_remedy_works(rng):
     d = spells(rng, 2000, entry=rng.integers(100, 200, 2000))
-    assert "hardly anyone" in refusal(on_spells(), d)
+    assert said(refused(on_spells(), d), "nobody-under-observation")
     changing = on_spells() | {"stages": ONCE | {"reward": "died"}}
     changing["timeline"] = {"every": 365, "end": "stop"}
-    assert "every patient enters after" in refusal(changing, d)
+    assert said(refused(changing, d), "everyone-enters-late")
     result = odtr.fit(on_spells(origin="start", horizon=365), d)
     assert_near(result, "usual", 1 - np.exp(-365 / 500), 0.02)
 
@@ -270,14 +278,17 @@ def test_a_stages_own_event_beside_an_end(rng, rows):
         d["month"] += (d.month % 3 > 0) * rng.uniform(0, 0.4, len(d))
     analysis = keys(time="month", timeline=line, stages=ONCE | {"event": "died"}, regimes=USUAL)
     assert row(odtr.fit(analysis, d), "usual").estimate == pytest.approx(expected)
-    assert "final status" in refusal(analysis, d.assign(died=d.groupby("id").died.transform("max")))
+    assert said(
+        refused(analysis, d.assign(died=d.groupby("id").died.transform("max"))),
+        "final-status-in-stage",
+    )
 
 
 def test_skipped_rows_with_a_final_outcome_are_questioned_and_the_remedy_works(rng):
     d = periods(rng, 200, 8, (0, 0)).query("month != 4 or id >= 50")
     analysis = keys(time="month", timeline={"every": 2}, stages={"treatment": "a"}, outcome="y")
     result = odtr.fit(analysis, d.assign(y=d.id))
-    assert any("50 patients skip some" in x for x in result.warnings) and len(result.stages) == 800
+    assert said(result, "periods-skipped", count=50) and len(result.stages) == 800
     analysis["timeline"]["entry"] = "month"
     assert len(odtr.fit(analysis, d.assign(y=d.id)).stages) == 700
 
@@ -286,7 +297,7 @@ def test_rows_that_include_their_last_day_have_no_gap(rng):
     d = spells(rng, 500, entry=1, away=100, back=101)
     result = odtr.fit(on_spells(), d)
     assert row(result, "usual").estimate == pytest.approx(d.died.sum() / d.id.nunique(), abs=0.005)
-    assert not any("gap" in x for x in result.warnings)
+    assert not said(result, "censored-at-gap")
 
 
 @pytest.mark.parametrize(("horizon", "longest"), [(None, 365), (None, 440), (450, 365)])
@@ -297,7 +308,7 @@ def test_a_trial_that_closes_early_in_a_stage(rng, horizon, longest):
     line = {"every": 90, "horizon": horizon, "end": "end", "event": "died"}
     result = odtr.fit(keys(timeline=line, stages={"treatment": "a"}, regimes=USUAL), d)
     assert row(result, "usual").estimate == pytest.approx(d.died.mean())
-    assert any("Nobody is followed beyond 365" in x for x in result.warnings) == bool(horizon)
+    assert bool(said(result, "horizon-past-follow-up", longest=365)) == bool(horizon)
 
 
 @pytest.mark.parametrize("days", [[0], [0, 45]])
@@ -313,7 +324,7 @@ def test_a_baseline_value_is_kept_when_the_drug_began_before_the_origin(rng, day
     )
     result = odtr.fit(analysis, pd.concat(d.assign(day=x) for x in days))
     assert list(result.stages.age) == list(d.age)
-    assert any("shortly before the first stage" in x for x in result.warnings)
+    assert said(result, "changes-before-first-stage")
 
 
 def test_a_few_who_began_before_the_origin_cost_the_others_no_lab(rng):
@@ -333,7 +344,7 @@ def test_a_cohort_chosen_by_its_treatment_is_refused(rng, cohort):
     d = table(300, a=rng.integers(0, 3, 300), x=rng.normal(size=300), y=rng.normal(size=300))
     analysis = keys(stages=[{"treatment": "a"}], baseline=["x"], outcome="y")
     analysis["derive"] = {"given": "a == 1"}
-    assert "first treatment" in refusal(analysis | {"cohort": cohort}, d)
+    assert said(refused(analysis | {"cohort": cohort}, d), "cohort-rests-on-treatment")
     assert_same(
         odtr.fit(analysis | {"cohort": "a < 2 and x > -1"}, d),
         odtr.fit(analysis, d.query("a < 2 and x > -1")),
@@ -365,7 +376,7 @@ def test_an_event_on_the_day_of_death_is_the_event():
     )
     result = odtr.fit(analysis, d)
     assert row(result, "usual").estimate == pytest.approx(0.2)
-    assert any("5 patients have the event and the competing event" in x for x in result.notes)
+    assert said(result, "events-tied", count=5)
     wide = keys(stages=[{"treatment": "a", "event": "ill", "competing": "died"}], regimes=USUAL)
     assert row(odtr.fit(wide, d), "usual").estimate == pytest.approx(0.2)
 

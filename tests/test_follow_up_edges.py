@@ -3,7 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_near, assert_same, difference, light, refusal, row
+from helpers import (
+    assert_near,
+    assert_same,
+    difference,
+    light,
+    refused,
+    row,
+    said,
+)
 
 import odtr
 
@@ -44,7 +52,7 @@ def test_a_cost_on_the_day_of_the_origin_counts_but_a_baseline_score_does_not():
         analysis = keys(timeline=YEAR, records=records, stages={"treatment": "a", "reward": "x"})
         result = odtr.fit(analysis, people)
         assert row(result, "always").estimate == pytest.approx(truth, abs=0.3)
-        assert any("the day that the first stage starts" in text for text in result.warnings)
+        assert said(result, "rewards-on-first-day")
 
 
 @pytest.mark.parametrize("text", ["pain < 5", "pain * days", "2 * pain - days / 3", "pain + 1"])
@@ -79,8 +87,8 @@ def test_visits_that_count_what_happened_since_the_last():
 
 def test_a_reward_without_a_time_is_refused(rng):
     analysis = keys(timeline=YEAR, stages={"treatment": "a", "reward": "cost"})
-    assert "Make it the `outcome`" in refusal(
-        analysis, patients(100, end=360, cost=rng.random(100))
+    assert said(
+        refused(analysis, patients(100, end=360, cost=rng.random(100))), "reward-without-time"
     )
 
 
@@ -137,7 +145,7 @@ def late_entrants(rng, n):
 def test_those_who_enter_after_the_horizon_were_never_at_risk(rng):
     analysis, frame = late_entrants(rng, 6000)
     assert f"{(frame.entry < 2).sum():,} patients, event outcome" in odtr.check(analysis, frame)
-    assert "analyse each group by itself" in refusal(analysis | {"subgroups": ["x"]}, frame)
+    assert said(refused(analysis | {"subgroups": ["x"]}, frame), "weights-are-for-whole-cohort")
 
 
 def test_an_event_recorded_in_a_gap_is_not_counted_twice(rng):
@@ -161,9 +169,15 @@ def test_one_patients_gap_does_not_hide_everyones_late_entry():
     gap = pd.DataFrame({"id": 400, "a": 0, "start": [0, 2], "stop": [1, 4], "dead": 0})
     line = {"every": 1, "horizon": 4, "end": "stop", "event": "dead"}
     analysis = keys(time="start", timeline=line, stages=ONCE)
-    assert "100 of 401 patients enter after" in odtr.check(analysis, pd.concat([frame, gap]))
-    assert "has no end" in refusal(
-        analysis, pd.concat([frame, gap, gap.assign(id=401, stop=[1, None])])
+    assert said(
+        odtr.check(analysis, pd.concat([frame, gap])),
+        "late-entrants-left-out",
+        count=100,
+        total=401,
+    )
+    assert said(
+        refused(analysis, pd.concat([frame, gap, gap.assign(id=401, stop=[1, None])])),
+        "row-without-stop",
     )
 
 
@@ -217,7 +231,7 @@ def test_a_horizon_before_the_outcome_cannot_ignore_later_deaths(timeline, rng):
     frame["y"] = np.where(frame.groupby("id").died.transform("max"), np.nan, frame.id % 7)
     analysis = keys(time="month", outcome="y", if_competing=0, stages=ONCE | {"competing": "died"})
     analysis |= {"timeline": timeline} if timeline else {"horizon": 1}
-    assert "competing event after the `horizon`" in refusal(analysis, frame)
+    assert said(refused(analysis, frame), "outcome-after-later-deaths")
 
 
 def test_advice_uses_the_latest_row_when_the_rows_own_time_is_the_end(rng):
@@ -238,7 +252,7 @@ def test_the_cohort_is_decided_at_the_origin_though_some_started_before_it(rng):
     line = {"every": 90, "horizon": 90, "end": "end", "started": "start"}
     analysis = keys(timeline=line, outcome="y", cohort="stroke == 0", stages={"treatment": "drug"})
     analysis["records"] = [{"data": strokes, "time": "day", "name": "what"}]
-    assert "1,600 of 2,000 patients meet" in odtr.check(analysis, people)
+    assert said(odtr.check(analysis, people), "patients-meet-cohort", count=1600, total=2000)
 
 
 def test_a_state_is_unknown_for_those_who_left_before_the_end(rng):
@@ -262,7 +276,7 @@ def test_dropout_on_values_from_inside_a_stage_stops_the_verdict(informative, ev
         keys(time="month", timeline={"every": every}, stages=stages, history=0), frame
     )
     is_missed = informative and every > 1
-    assert any("Patients drop out according to" in text for text in result.warnings) == is_missed
+    assert bool(said(result, "dropout-on-later-values")) == is_missed
     assert ("shown to be better" in result.verdict) != is_missed
 
 
@@ -308,11 +322,7 @@ def test_an_arm_that_nobody_is_followed_on_to_the_end_stops_the_verdict(rng):
     people = people.assign(end=np.minimum(death, closing), dead=(death <= closing) * 1)
     line = {"every": 365, "horizon": 730, "end": "end", "event": "dead"}
     result = odtr.fit(keys(timeline=line, stages={"treatment": "a"}), people)
-    assert "shown to be" not in result.verdict and "one treatment's" in " ".join(result.warnings)
-
-
-def warned(result, words):
-    return any(words in text for text in result.warnings)
+    assert "shown to be" not in result.verdict and said(result, "arm-lost-within-stage")
 
 
 def test_the_word_censored_tells_dropouts_from_those_who_finished(rng):
@@ -333,15 +343,15 @@ def test_readings_that_the_data_leave_open_are_warned_of(rng):
     frame["y"] = np.where(frame.seen > frame.died, frame.x, np.nan)
     stage = {"treatment": "a", "observed": "seen", "competing": "died"}
     result = odtr.fit(keys(outcome="y", if_competing=0, stages=[stage]), frame)
-    assert warned(result, "If they are known to have survived it")
+    assert said(result, "lost-yet-alive")
     rows = months(400, 3).assign(y=lambda d: np.where(d.id % 5, d.id % 7, np.nan))
     result = odtr.fit(keys(time="month", horizon=1, outcome="y", stages=ONCE), rows)
-    assert warned(result, "which comes after the `horizon`")
+    assert said(result, "outcome-after-horizon")
     stages = [{"label": 1, "treatment": "a", "event": "died"}] + [
         {"label": label, "event": f"e{label}"} for label in (3, 6)
     ]
     wide = frame.assign(e3=frame.died, e6=frame.died)
-    assert "one stage's label and another's number" in refusal(keys(stages=stages, horizon=3), wide)
+    assert said(refused(keys(stages=stages, horizon=3), wide), "ambiguous-horizon")
 
 
 def test_a_missed_final_visit_is_not_filled_in_silence(rng):
@@ -352,7 +362,8 @@ def test_a_missed_final_visit_is_not_filled_in_silence(rng):
     analysis = keys(timeline=YEAR | {"every": 180}, outcome="weight", stages={"treatment": "a"})
     result = odtr.fit(analysis | {"records": [{"data": visits, "time": "day"}]}, people)
     assert (
-        warned(result, "150 patients have no 'weight' from near") and "shown" not in result.verdict
+        said(result, "outcome-from-earlier-visit", count=150, column="weight")
+        and "shown" not in result.verdict
     )
 
 
@@ -389,7 +400,7 @@ def test_a_loss_beside_an_ascertained_event_is_warned_of_and_both_remedies_work(
     keys = {"id": "id", "time": "t", "goal": "minimize", "regimes": {"usual": "usual()"}}
     keys |= {"rule": "none", "folds": 2, "learners": {"propensity": "glm", "outcome": "glm"}}
     marked = keys | {"stages": stage | {"censored": "c"}}
-    assert sum("leave 'c' out" in x for x in odtr.check(marked, data).warnings) == 1
+    assert len(said(odtr.check(marked, data), "lost-without-event", marker="c")) == 1
     assert not odtr.check(marked, data.assign(y=data["y"].mask(data["c"] == 1))).warnings
     risk = odtr.fit(keys | {"stages": stage}, data).estimates["estimate"][0]
     assert risk == pytest.approx(1 - 0.9**3, abs=0.012)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from lives.generator import Design, study
+from lives.generator import PERIOD, STAGE, Design, study
 from lives.layouts import LAYOUTS
 
 import odtr
@@ -40,7 +40,11 @@ def test_proposals_agree_with_the_generators_own_keys(design, layout, tmp_path):
     line, truth = found.get("timeline", {}), right.get("timeline", {})
     if layout in ("start_stop", "dated"):
         assert {"origin", "end", "event", "started"} & set(truth) <= set(line)
-    for key in set(line) - {"every", "horizon"}:
+    rows = {"start_stop": "start_stop", "person_period": PERIOD, "long": STAGE}.get(layout)
+    assert line.get("rows") in ((rows,) if layout == "start_stop" else (rows, None))
+    if "rows" in line or layout == "dated":
+        assert ("late_entry" in found) == bool({"late", "gap"} & set(design.unseen))
+    for key in set(line) - {"every", "horizon", "rows", "last_day"}:
         is_open = key == "event" and design.outcome == "competing" and line[key] == "CHOOSE"
         both_ends = key == "end" and line[key] == ["lapsed", "left"]
         assert line[key] == truth.get(key) or is_open or both_ends, key
@@ -102,3 +106,20 @@ def test_a_standard_needs_only_its_clinical_choices(folder, choices, words, publ
     path.write_text(text + "rule: none\n")
     assert len(yaml.safe_load(text)["records"]) == len(list((public / folder).iterdir())) - 1
     assert words in odtr.check(path)
+
+
+@pytest.mark.parametrize("some_lack_it", [True, False])
+def test_it_asks_about_an_early_end_only_if_that_matters(some_lack_it, tmp_path):
+    rows = [(k, t, k % 2, k / 7) for k in range(40) for t in range(1 + k % 3)]
+    table = pd.DataFrame(rows, columns=["id", "visit", "a", "y"])
+    table.loc[(table.id % 12 == 0) & some_lack_it, "y"] = np.nan
+    assert proposed(tmp_path, main=table).get("early_end") == ("CHOOSE" if some_lack_it else None)
+
+
+def test_it_proposes_that_rows_include_their_last_day(tmp_path):
+    rows = [(k, t, t + 29, k % 2, int(t == 60 and k < 9)) for k in range(40) for t in (0, 30, 60)]
+    found = proposed(
+        tmp_path, main=pd.DataFrame(rows, columns=["id", "start", "stop", "a", "died"])
+    )
+    assert (found["timeline"]["rows"], found["timeline"]["last_day"]) == ("start_stop", "included")
+    assert "late_entry" not in found

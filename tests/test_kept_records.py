@@ -1,4 +1,4 @@
-"""Ways of keeping records that were misread or refused, each with its right value."""
+"""Ways of keeping records that were misread or not_built, each with its right value."""
 
 import json
 import re
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from helpers import light, refusal
+from helpers import light, listed, refused, said
 
 import odtr
 from odtr.data.history.log import Log
@@ -51,14 +51,14 @@ def ends(*given, **more):
     return list(zip(follow_up.end[included], follow_up.ending[included] == Ending.EVENT))
 
 
-def refused(*given, **more):
+def not_built(*given, **more):
     with pytest.raises(odtr.InputError) as caught:
         build(*given, **more)
-    return str(caught.value)
+    return caught.value
 
 
-def said(*given, **more):
-    return " ".join(x.text for x in build(*given, **more).account.notes)
+def remarked(*given, **more):
+    return listed(build(*given, **more).account.notes)
 
 
 def many(frame, times=30):
@@ -74,11 +74,15 @@ def test_a_shared_name_is_refused_in_either_order_until_it_is_qualified(key):
         return {"baseline": [name]} if key == "baseline" else {"line": {key: name}}
 
     for tables in ([one, other], [other, one]):
-        assert "`as: other`" in refused(
-            PATIENTS, records=[{"data": x} for x in tables], **naming("x")
+        assert said(
+            not_built(PATIENTS, records=[{"data": x} for x in tables], **naming("x")),
+            "column-in-rival-tables",
+            alias=None,
         )
     records = [{"data": other}, {"data": one, "as": "other"}]
-    assert "other.x" in refused(PATIENTS, records=records, **naming("x"))
+    assert said(
+        not_built(PATIENTS, records=records, **naming("x")), "column-in-rival-tables", column="x"
+    )
     found = build(PATIENTS, records=records, **naming("other.x")).frame
     alone = build(PATIENTS, records=[{"data": one}], **naming("x")).frame
     pd.testing.assert_frame_equal(found.rename(columns={"other.x": "x"}), alone)
@@ -130,7 +134,7 @@ def test_r_times_without_a_zone_ask_for_it(tmp_path):
     midnight = DAYS * 86_400 - np.array([3600, 7200])
     entry, end = (midnight, {"class": ["POSIXct"]}), (DAYS + 30, {"class": ["Date"]})
     path, line = rds(tmp_path / "d.rds", **PLAIN, entry=entry, end=end), {"origin": "entry"}
-    assert "file: {zone: Europe/Berlin}" in refused(None, line, data=path)
+    assert said(not_built(None, line, data=path), "time-without-zone")
     assert ends(None, line, data=path, file={"zone": "Europe/Berlin"}) == [(30, True)] * 2
 
 
@@ -139,7 +143,9 @@ def test_a_difftime_has_its_own_unit(unit, length, tmp_path):
     end = [length] * 2, {"class": ["difftime"], "units": [unit]}
     path = rds(tmp_path / "d.rds", **PLAIN, entry=(DAYS, {"class": ["Date"]}), end=end)
     assert ends(None, {"origin": "entry"}, data=path) == [(28, True)] * 2
-    assert (f"is in {unit}" in said(None, data=path)) == (unit != "days")
+    assert bool(said(remarked(None, data=path), "times-in-other-unit", unit=unit)) == (
+        unit != "days"
+    )
 
 
 @pytest.mark.parametrize(
@@ -161,16 +167,16 @@ def test_a_date_in_a_format_of_the_users_own(suffix, written, scale, tmp_path):
 )
 def test_dates_that_became_numbers(first, zero, cause):
     d, line = DATED.assign(end=first + np.array([0, 10, 20])), {"origin": "entry"}
-    for text in (refused(d, line), refused(d)):
-        assert "cannot be meant" in text and cause in text and zero in text
-    assert "cannot be meant" in refused(d.assign(end=first), line)
-    assert "decades" in said(d.assign(end=[30, first, 50]), line)
+    for text in (not_built(d, line), not_built(d)):
+        assert said(text, "time-cannot-be-meant") and cause in str(text) and zero in str(text)
+    assert said(not_built(d.assign(end=first), line), "time-cannot-be-meant")
+    assert said(remarked(d.assign(end=[30, first, 50]), line), "decades-from-origin")
     assert [x for x, _ in ends(d, line, file={"day_zero": zero})] == [30, 40, 50]
 
 
 def test_a_two_digit_year_may_come_first():
     d, line = DATED.assign(end=["24-01-31", "24-02-10", "24-02-20"]), {"origin": "entry"}
-    assert "dates: ymd" in refused(d, line)
+    assert said(not_built(d, line), "year-first-or-last")
     assert [x for x, _ in ends(d, line, file={"dates": "ymd"})] == [30, 40, 50]
 
 
@@ -179,13 +185,13 @@ def test_a_two_digit_year_may_come_first():
 )
 def test_partial_dates(how, days):
     d, line = DATED.assign(end=["2024-02", "2024", "2024-01-11"]), {"origin": "entry"}
-    assert "partial_dates" in refused(d, line)
+    assert said(not_built(d, line), "partial-date")
     assert [x for x, _ in ends(d, line, file={"partial_dates": how})] == [*days, 10]
 
 
 def test_dates_that_are_all_partial_and_an_episode_that_ends_in_its_own_month():
     line, first = {"origin": "entry"}, {"partial_dates": "first"}
-    assert "partial_dates" in refused(DATED.assign(end="2024-03"), line)
+    assert said(not_built(DATED.assign(end="2024-03"), line), "partial-date")
     assert ends(DATED.assign(end=2025), line, file=first)[0] == (366, False)
     fills = T({"id": [1], "start": "2024-01-31", "stop": "2024-01"})
     records = [{"data": fills, "time": "start", "through": "stop", "column": "drug"}]
@@ -200,11 +206,11 @@ def test_a_table_of_deaths_may_be_empty():
 
 def test_an_event_whose_name_says_censored_is_questioned():
     d = PATIENTS.assign(CNSR=1 - PATIENTS.died, cens=PATIENTS.died)
-    assert '"CNSR == 0"' in refused(d, {"event": "CNSR"})
-    assert "says censored" in said(d, {"event": "cens"})
-    assert "says censored" not in said(d, {"event": "CNSR == 0"})
+    assert said(not_built(d, {"event": "CNSR"}), "adam-censoring-flag", column="CNSR")
+    assert said(remarked(d, {"event": "cens"}), "event-named-censored")
+    assert not said(remarked(d, {"event": "CNSR == 0"}), "event-named-censored")
     wide = light(id="id", goal="minimize", stages={"treatment": "a", "event": "CNSR"})
-    assert "says censored" in " ".join(odtr.check(wide, many(d)).split())
+    assert said(" ".join(odtr.check(wide, many(d)).split()), "event-named-censored")
 
 
 @pytest.mark.parametrize("key", ["until", "through"])
@@ -257,25 +263,25 @@ def test_where_on_a_plain_table_and_its_refusals():
     d = many(PATIENTS).assign(set=["in", "in", "out"] * 30)
     analysis = light(id="id", goal="minimize", stages={"treatment": "a", "event": "died"})
     assert " 60 patients" in odtr.check(analysis | {"where": "set == 'in'"}, d)
-    assert "never 'inn'" in refusal(analysis | {"where": "set == 'inn'"}, d)
-    assert "from the future" in refusal(analysis | {"where": "died == 0"}, d)
-    assert "from the future" in refused(d.assign(end=d.id), where="end > 100")
+    assert said(refused(analysis | {"where": "set == 'inn'"}, d), "no-such-label")
+    assert said(refused(analysis | {"where": "died == 0"}, d), "where-uses-future")
+    assert said(not_built(d.assign(end=d.id), where="end > 100"), "where-uses-future")
     text = odtr.check(analysis | {"cohort": "set in ['in', 'late']"}, d)
     assert " 60 patients" in text and "never late" in text
 
 
 def test_where_takes_dates_that_became_numbers():
     d, where = PATIENTS.assign(seen=[45_322, 45_323, 45_400]), "seen > '2024-01-31'"
-    assert "day_zero" in refused(d, where=where)
+    assert said(not_built(d, where=where), "where-has-no-dates")
     assert list(column("a", d, where=where, file={"day_zero": "1899-12-30"})) == [2, 3]
 
 
 def test_records_after_a_first_event_are_no_fault():
     def remarks(day):
         records = [{"data": T({"id": 1, "on": [10, day]}), "time": "on", "column": "rash"}]
-        return said(PATIENTS, {"event": "rash"}, records=records)
+        return remarked(PATIENTS, {"event": "rash"}, records=records)
 
-    assert "Check the dates" in remarks(95) and "Check the dates" not in remarks(50)
+    assert said(remarks(95), "records-after-end") and not said(remarks(50), "records-after-end")
 
 
 def test_time_zero_from_records():
@@ -307,8 +313,8 @@ def test_the_first_of_recurrent_events():
 def test_an_event_column_of_days_and_one_of_codes():
     d = PATIENTS.assign(stroke_day=[None, 35, 12], status=[0, 1, 2], filled_day=[0, 35, 12])
     assert ends(d, {"event": "stroke_day"}) == [(90, False), (35, True), (12, True)]
-    assert "status == 2" in refused(d, {"event": "status"})
-    assert "leave it empty" in refused(d, {"event": "filled_day"})
+    assert said(not_built(d, {"event": "status"}), "event-column-has-codes", example="2")
+    assert said(not_built(d, {"event": "filled_day"}), "event-column-unclear")
 
 
 FILLS = {"id": [1, 2], "what": "drug", "start": 0, "stop": 90, "dose": 5}
@@ -354,7 +360,7 @@ def test_a_bad_reading_that_a_later_one_replaces_blocks_nothing():
 
 def test_a_patient_whose_end_is_faulty_can_be_left_out():
     d = PATIENTS.assign(end=[90, -3, 60])
-    where = json.loads(re.search(r"`where: (\".*\")`", refused(d))[1])
+    where = json.loads(re.search(r"`where: (\".*\")`", str(not_built(d)))[1])
     assert ends(d, where=where) == [(90, False), (60, False)]
 
 
@@ -383,7 +389,9 @@ def test_stays_share_their_persons_records():
     records = [{"data": T({"person": [8, 7, 9], "age": [80, 70, 90]}), "match": "person"}]
     found = column("age", stays, baseline=["age"], records=records)
     assert [x[0] for x in found.values()] == [70, 70, 80]
-    assert "cluster: person" in said(stays, baseline=["age"], records=records)
+    assert said(
+        remarked(stays, baseline=["age"], records=records), "stays-not-clustered", column="person"
+    )
 
 
 @pytest.mark.parametrize("more", [{}, {"timeline": {"every": 1}}, {"cohort": "id >= 0"}], ids=str)
@@ -398,7 +406,7 @@ def test_horizon_applies_before_the_limit_on_stages(more):
 
 def test_a_status_that_could_belong_to_either_end_is_asked_about():
     main, line = PATIENTS.assign(dosed=40), {"end": ["end", "dosed"]}
-    assert "not missing(end)" in refused(main, line)
+    assert said(not_built(main, line), "status-time-unclear")
     assert ends(main, line | {"event": "died and not missing(end)"}) == [(40, False)] * 3
 
 
@@ -439,14 +447,14 @@ def test_stays_cannot_share_an_origin():
     table = T({"person": [7, 8], "day": 5})
     records = [{"data": table, "time": "day", "match": "person", "column": "vent"}]
     main = PATIENTS.assign(person=[7, 7, 8])
-    assert "time zero of the first" in refused(main, {"origin": "vent"}, records=records)
+    assert said(not_built(main, {"origin": "vent"}, records=records), "origin-shared-by-stays")
 
 
 def test_bare_dates_are_no_arithmetic():
     line = {"origin": "entry"}
     for text in ("entry >= 2018-10-10", "entry >= 2019", "20180601 < entry"):
-        assert "in quotes" in refused(DATED, line, where=text)
-    assert "in quotes" in refused(DATED, line, cohort="entry >= 2018-10-10")
+        assert said(not_built(DATED, line, where=text), "unquoted-date")
+    assert said(not_built(DATED, line, cohort="entry >= 2018-10-10"), "unquoted-date")
     assert len(ends(DATED, line, where="entry >= '2018-10-10' and end - entry > 30")) == 3
     assert ends(DATED, line | {"end": ["end", 20240131]}) == [(30, False)] * 3
 
@@ -479,7 +487,9 @@ def test_names_that_are_codes_keep_their_case():
     table = T({"id": [1, 2], "day": 5, "code": ["H33z.", "H33Z."]})
     records = [{"data": table, "time": "day", "name": "code"}]
     assert ends(PATIENTS, {"event": "H33z."}, records=records)[:2] == [(5, True), (90, False)]
-    assert "names records" in refused(PATIENTS, {"end": ["end", "H33z."]}, records=records)
+    assert said(
+        not_built(PATIENTS, {"end": ["end", "H33z."]}, records=records), "name-is-no-column"
+    )
 
 
 def test_survivors_need_no_row_in_a_table_of_deaths():
@@ -491,6 +501,6 @@ def test_survivors_need_no_row_in_a_table_of_deaths():
 def test_a_diagnosis_on_all_of_a_patients_rows_is_asked_about():
     table = T({"id": [1, 1, 2, 2, 3], "day": [5, 9, 7, 8, 8], "dx": [*["MI"] * 4, "flu"]})
     records = {"data": table, "time": "day"}
-    assert "final status" in refused(PATIENTS, {"event": "dx == 'MI'"}, records=[records])
+    assert said(not_built(PATIENTS, {"event": "dx == 'MI'"}, records=[records]), "status-or-event")
     records |= {"where": "dx == 'MI'", "column": "mi"}
     assert ends(PATIENTS, {"event": "mi"}, records=[records]) == [(5, True), (7, True), (90, False)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_near, assert_same, light, refusal
+from helpers import assert_near, assert_same, light, refused, said
 
 import odtr
 
@@ -28,20 +28,20 @@ def test_a_patient_level_outcome_counts_wherever_the_rows_stop():
     d = d.assign(y=d.y + d["last"])
     result = odtr.fit(FINAL, d)
     assert_near(result, "never", 1, 0.1)
-    assert any("one value for each patient" in text for text in result.notes)
+    assert said(result, "finish-early")
 
 
 def test_an_interim_measurement_is_no_final_outcome():
     d = panel(3000).query("t <= last")
     result = odtr.fit(FINAL, d.assign(y=d.y + d.t))
     assert_near(result, "never", 2, 0.15)
-    assert any("changes between the rows" in text for text in result.warnings)
+    assert said(result, "outcome-varies")
 
 
 def test_a_final_status_on_every_row_is_refused_and_the_remedy_works():
     d, analysis = panel().query("t <= last"), BASE | {"stages": STAGE | {"event": "e"}}
     d = d.assign(e=(d.y > 0).astype(int))
-    assert "final status" in refusal(analysis, d)
+    assert said(refused(analysis, d), "final-status-on-rows")
     assert "no problems" in odtr.check(analysis, d.assign(e=d.e * (d.t == d["last"])))
 
 
@@ -50,8 +50,10 @@ def test_censored_is_the_opposite_of_observed():
     d = d.assign(lost=((d.t == d["last"]) & (d.t < 2)).astype(int), y=d.y.where(d.t == 2))
     seen = odtr.fit(staged(observed="seen"), d.assign(seen=1 - d.lost))
     assert_same(odtr.fit(staged(censored="lost"), d), seen)
-    message = refusal(staged(observed="lost"), d)
-    assert "under `censored`" in message and "final status" not in message
+    message = refused(staged(observed="lost"), d)
+    assert said(message, "loss-coding-reversed", is_observed=True) and not said(
+        message, "final-status-on-rows"
+    )
 
 
 @pytest.mark.parametrize(("carry", "limit"), [("all", None), (1, 1)])
@@ -60,7 +62,7 @@ def test_carry_equals_filling_by_hand(carry, limit):
     d["x"] = d.x.where((d.t == 0) | (d.id % 3 == 0))
     filled = d.assign(x=d.groupby("id").x.ffill(limit=limit))
     assert_same(odtr.fit(staged(carry=carry), d), odtr.fit(staged(carry=0), filled))
-    assert "`carry`" in odtr.check(FINAL, d)
+    assert said(odtr.check(FINAL, d), "gaps-not-carried")
 
 
 @pytest.mark.parametrize(("decisions", "times"), [("first", [0]), ([0, 2], [0, 2])])
@@ -74,4 +76,6 @@ def test_nobody_decides_again_once_started():
     d["a"] = d.groupby("id").a.cummax()
     advice = odtr.fit(staged(decisions="until_started"), d).recommendations
     assert len(advice) == d.groupby("id").a.shift().ne(1).sum()
-    assert "decisions: first" in odtr.check(FINAL, d.assign(a=d.id % 2))
+    assert said(
+        odtr.check(FINAL, d.assign(a=d.id % 2)), "treatment-never-changes", is_repeated=True
+    )

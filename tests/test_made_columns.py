@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_near, assert_same, light, refusal, row, trial
+from helpers import assert_near, assert_same, light, refused, refuses, row, said, trial
 
 import odtr
 from odtr.arrays import expit
@@ -48,9 +48,9 @@ def test_derived_columns_and_the_cohort_equal_those_made_by_hand():
     pd.testing.assert_frame_equal(
         result.rule.recommend(d[d.age >= 40]), by_hand.rule.recommend(made)
     )
-    with pytest.warns(odtr.OdtrWarning, match="not learned for the others"):
+    with pytest.warns(odtr.OdtrWarning, match="advice-outside-cohort"):
         result.rule.recommend(d)
-    with pytest.raises(odtr.InputError, match="no column 'x'"):
+    with refuses("no-such-column", column="x"):
         result.rule.recommend(d.drop(columns="x"))
 
 
@@ -60,8 +60,10 @@ def test_derived_columns_and_the_cohort_equal_those_made_by_hand():
 def test_a_derived_column_cannot_see_the_future(text, future):
     analysis, d = trial("tailoring", 100, derive={"z": text, "late": "x2 + 1"})
     analysis["baseline"].append("z")
-    assert f"'{future}' is from the future" in refusal(analysis, d)
-    assert "from the future" in refusal(analysis | {"baseline": ["l1"], "regimes": {"r": "z"}}, d)
+    assert said(refused(analysis, d), "derived-from-future", column=future)
+    assert said(
+        refused(analysis | {"baseline": ["l1"], "regimes": {"r": "z"}}, d), "column-from-future"
+    )
 
 
 def test_rewards_are_summed_and_added_to_an_outcome():
@@ -95,7 +97,7 @@ def test_death_before_the_outcome_takes_the_given_value(timeline):
         analysis["timeline"] = {"every": 1, "end": "stop", "competing": "died"}
     else:
         analysis["stages"]["competing"] = "died"
-    assert "`if_competing`" in refusal(analysis, d)
+    assert said(refused(analysis, d), "competing-without-value")
     for value in (np.nan, 3.0):
         result = odtr.fit(analysis | {"if_competing": -9}, d.assign(y=d.y.mask(dead, value)))
         assert row(result, "usual").estimate == pytest.approx(d.y.mask(dead, -9)[d.t == 0].mean())
@@ -134,14 +136,14 @@ def test_bins_make_levels_that_regimes_and_new_patients_can_use():
         "stages": {"covariates": ["x"], "treatment": "dose"},
         "regimes": {"up": "min(usual() + 8, 16)"},
     }
-    assert "`bins`" in refusal(analysis, d)
+    assert said(refused(analysis, d), "too-many-labels")
     binned = analysis | {"stages": analysis["stages"] | {"bins": [0, 8, 16]}}
     banded = d.assign(dose=d.dose // 8 * 8, before=d.sort_values("t").groupby("id").dose.shift())
     analysis["stages"]["covariates"] = ["x", "before"]
     result, by_hand = odtr.fit(binned, d), odtr.fit(analysis, banded)
     assert_same(result, by_hand)
     pd.testing.assert_frame_equal(result.rule.recommend(d), by_hand.rule.recommend(banded))
-    assert "below the first of `bins`" in refusal(binned, d.assign(dose=d.dose - 1))
+    assert said(refused(binned, d.assign(dose=d.dose - 1)), "dose-below-bins")
 
 
 def test_without_an_id_the_cohort_keeps_its_row_numbers():

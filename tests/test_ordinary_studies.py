@@ -3,7 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_near, assert_same, difference, light, refusal, row, to_long, trial
+from helpers import (
+    assert_near,
+    assert_same,
+    difference,
+    light,
+    refused,
+    row,
+    said,
+    to_long,
+    trial,
+)
 
 import odtr
 from odtr.arrays import expit
@@ -27,7 +37,7 @@ def test_a_site_that_is_cluster_and_confounder_is_adjusted_for():
 def test_levels_that_only_one_fold_has_are_warned_of():
     analysis, frame = trial("confounding_sites", 600, **FIXED, cluster=None, folds="part")
     frame = frame.assign(part=frame.site % 3)
-    assert "only their own fold" in odtr.check(analysis | {"categorical": ["site"]}, frame)
+    assert said(odtr.check(analysis | {"categorical": ["site"]}, frame), "levels-within-folds")
 
 
 def test_imputation_keeps_a_confounder_of_later_stages():
@@ -52,7 +62,7 @@ def test_one_extra_row_is_refused_and_the_horizon_named_works():
         stages={"covariates": ["l"], "treatment": "a", "event": "y"},
     )  # fmt: skip
     extra = pd.concat([frame, frame.query("t == 3 and y == 0").head(1).assign(t=4)])
-    assert "`horizon: 3`" in refusal(analysis, extra)
+    assert said(refused(analysis, extra), "fold-has-everyone", horizon="3")
     shorter, clean = odtr.fit(analysis | {"horizon": 3}, extra), odtr.fit(analysis, frame)
     pd.testing.assert_frame_equal(shorter.estimates, clean.estimates)
 
@@ -117,7 +127,7 @@ def test_never_is_supported_where_treatment_stays_on():
     result = odtr.fit(analysis, frame)
     assert row(result, "never").warning == ""
     assert_near(result, "never", 0, 0.1)
-    assert "until_started" in odtr.check(analysis, frame)
+    assert said(odtr.check(analysis, frame), "treatment-never-returns")
 
 
 def test_a_treatment_whose_known_probability_is_zero_is_never_advised():
@@ -147,4 +157,6 @@ def test_a_wide_tables_horizon_drops_the_later_stages_and_a_regimes_entries_for_
     analysis, frame = trial("censored_events", 400, regimes={"late": [0, 1, 1]})
     shorter = analysis | {"stages": analysis["stages"][:2], "regimes": {"late": [0, 1]}}
     assert_same(odtr.fit(analysis | {"horizon": 2}, frame), odtr.fit(shorter, frame))
-    assert "Those are: 1, 2, 3." in refusal(analysis | {"horizon": 7}, frame)
+    assert said(
+        refused(analysis | {"horizon": 7}, frame), "horizon-without-event", stages=["1", "2", "3"]
+    )

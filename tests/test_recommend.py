@@ -48,7 +48,7 @@ def test_bad_patient_files(learned):
     ):
         with pytest.raises(odtr.InputError, match=expected):
             rule.recommend(frame)
-    with pytest.warns(odtr.OdtrWarning, match="'x1' is missing"):
+    with pytest.warns(odtr.OdtrWarning, match="'x1' .*value-never-missing-before"):
         rule.recommend(d.assign(x1=np.nan))
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import light
-from test_kept_records import DATED, PATIENTS, column, ends, keys, many, refused, said
+from helpers import light, refuses, said
+from test_kept_records import DATED, PATIENTS, column, ends, keys, many, not_built, remarked
 
 import odtr
 from odtr.starter.writing import write_starter
@@ -21,8 +21,8 @@ def test_a_status_without_its_date_is_refused_and_moves_no_other():
     main = T({"id": [1, 2, 3, 4], "a": 0, "end": 90, "died": [0, 1, 1, 1]})
     main["death_day"] = [NONE, 20, 40, NONE]
     for listed in (["death_day", "end"], ["death_day", 90]):
-        text = refused(main, {"end": listed})
-        assert "column 'death_day', row 4: it is empty, though `event` happened" in text
+        text = not_built(main, {"end": listed})
+        assert said(text, "status-undated", column="death_day", row=4)
         found = ends(main, {"end": listed}, cohort="id != 4")
         assert found == [(90, False), (20, True), (40, True)]
     agreeing = main.assign(end=[90, 20, 40, 60])
@@ -36,7 +36,7 @@ def test_a_cause_of_death_is_asked_which_time_is_its_own(apart):
     more = {"records": [{"data": deaths}]} if apart else {}
     main = main if apart else main.merge(deaths, how="left")
     line = {"end": ["end", "death_day"], "event": "cause == 'cv'"}
-    assert ': "... and not missing(death_day)"' in refused(main, line, **more)
+    assert said(not_built(main, line, **more), "status-time-unclear")
     line["event"] += " and not missing(death_day)"
     assert ends(main, line, **more) == [(90, False), (20, True), (40, False)]
 
@@ -59,17 +59,17 @@ def test_dates_kept_as_numbers_are_dates_everywhere(kind):
     found = column("age", main, line, file=file, cohort="missing(mi_date)", **age)
     assert {k: x[0] for k, x in found.items()} == {2: 23376, 3: 19723}
     assert list(column("a", main, line, file=file, where="t0 - dob > 23000")) == [1, 2]
-    assert "0 wherever" not in said(main, line, file=file, **age)
+    assert not said(remarked(main, line, file=file, **age), "date-is-always-zero")
 
 
 def test_numbers_that_only_might_be_dates():
     main = DATED.assign(mi=[23300, 23400, NONE], cost=[10, 23000, 900], drug_id=19030812)
     more = {"file": {"day_zero": "1960-01-01"}}
-    assert "a date or an amount" in refused(main, FROM_ENTRY, cohort="missing(mi)", **more)
+    assert said(not_built(main, FROM_ENTRY, cohort="missing(mi)", **more), "date-or-amount")
     assert column("cost", main, FROM_ENTRY, baseline=["cost"], **more)[2][0] == 23000
     assert column("drug_id", main, FROM_ENTRY, baseline=["drug_id"])[1][0] == 19030812
     main = many(DATED, 3).assign(mi=[0, *range(20240201, 20240209)])
-    assert "'0' is not a date" in refused(main, FROM_ENTRY, baseline=["mi"])
+    assert said(not_built(main, FROM_ENTRY, baseline=["mi"]), "not-a-date", cell="0")
     main.loc[0, "mi"] = NONE
     assert len(ends(main, FROM_ENTRY, cohort="missing(mi)")) == 9
 
@@ -130,11 +130,11 @@ def test_advice_reads_each_name_from_the_table_that_gave_it():
     for k in (7, 1):  # with no CRP, and with no diabetes
         alone = rule.recommend(main[k : k + 1], [codes[k : k + 1], labs[k : k + 1]], at=0)
         assert alone.blip[0] == pytest.approx(together[k])
-    with pytest.raises(odtr.InputError, match="no column 'smoker'"):
+    with refuses("no-such-column", column="smoker"):
         rule.recommend(main[["id"]], [codes, labs], at=0)
     older = rule.document
     older["making"] = {key: x for key, x in older["making"].items() if key != "names"}
-    with pytest.warns(odtr.errors.OdtrWarning, match="does not say which table"):
+    with pytest.warns(odtr.errors.OdtrWarning, match="name-in-no-table"):
         odtr.LearnedRule(older).recommend(main[7:8], [codes[7:8], labs[7:8]], at=0)
 
 
@@ -146,11 +146,11 @@ def test_a_name_that_is_a_number_needs_backticks():
         {"derive": {"sbp": "3004249 - a"}, "baseline": ["sbp"]},
         {"regimes": {"high": "1 if missing(3004249) else 0"}},
     ):
-        assert "write `3004249`, in backticks" in refused(PATIENTS, **more, **key)
+        assert said(not_built(PATIENTS, **more, **key), "number-is-also-name", number="3004249")
     assert list(column("a", PATIENTS, cohort="`3004249` > 140", **more)) == [2, 3]
     assert ends(PATIENTS, {"event": "concept == 3004249"}, **more) == [(0, True)] * 3
     for text in ("21 > -1", "'a' == 1", "7 in [1, 2]"):
-        assert "two fixed values" in refused(PATIENTS, cohort=text)
+        assert said(not_built(PATIENTS, cohort=text), "constant-comparison")
 
 
 def test_a_name_as_the_outcome_counts_from_the_origin():
@@ -172,11 +172,13 @@ def test_a_code_for_no_death_leaves_nobody_out(end, code, typed):
     first = main[["id"]].assign(on="2024-01-01")
     line = {"origin": "dx", "end": end, "event": "dod"}
     more = {"records": [{"data": first, "time": "on", "column": "dx"}]}
-    assert "looks like a code for none" in refused(main, line, **more)
+    assert said(not_built(main, line, **more), "end-is-code-for-none")
     found = ends(main, line, file={"missing": [code]}, **more)
     assert found[:3] == [(90, False), (20, True), (90, False)] and len(found) == 90
     main["dod"] = dated(np.where(main.died, 20, -1 - main.id))
-    assert "For 60 of 90 patients 'dod' is before their origin" in said(main, line, **more)
+    assert said(
+        remarked(main, line, **more), "many-end-before-origin", count=60, total=90, column="dod"
+    )
 
 
 def test_the_origins_table_may_not_choose_patients_by_their_event():
@@ -184,14 +186,23 @@ def test_the_origins_table_may_not_choose_patients_by_their_event():
         return [{"data": DATED.drop(columns="a"), "time": "entry", "column": "dx", "where": where}]
 
     main, line = DATED[["id", "a"]], {"origin": "dx"}
-    assert "1 patients by 'died'" in refused(main, line, records=records("died == 1 or id < 2"))
+    assert said(
+        not_built(main, line, records=records("died == 1 or id < 2")),
+        "where-uses-future",
+        count=1,
+        column="died",
+    )
     assert ends(main, line, records=records("id < 3")) == [(90, False), (90, True)]
 
 
 def test_an_empty_duration_is_asked_about():
     entry = {"data": T({"id": [1, 2], "day": 0, "supply": [40, NONE]}), "time": "day"}
     entry, stage = entry | {"duration": "supply", "column": "drug"}, {"treatment": "drug"}
-    assert 'where: "not missing(supply)"' in refused(PATIENTS, None, stage, records=[entry])
+    assert said(
+        not_built(PATIENTS, None, stage, records=[entry]),
+        "episode-without-length",
+        where="not missing(supply)",
+    )
     records = [entry | {"where": "not missing(supply)"}]
     assert column("drug", PATIENTS, None, stage, records=records)[1] == [1, 1, 0]
 
@@ -207,8 +218,8 @@ def test_a_workbooks_keys_reach_its_other_sheets(tmp_path):
     found = column("hb", None, FROM_ENTRY, stage, data=path, file=file, records=records)
     np.testing.assert_equal([found[1], found[2]], [[NONE] * 3, [NONE, NONE, 13]])
     records = [{"data": labs, "file": {"dates": "dmy"}, "time": "on"}]
-    text = said(DATED, FROM_ENTRY, stage, file={"missing": [-99]}, records=records)
-    assert "1 cells of 'hb' hold a code" in text
+    text = remarked(DATED, FROM_ENTRY, stage, file={"missing": [-99]}, records=records)
+    assert said(text, "missing-code-as-value", count=1, column="hb")
 
 
 @pytest.mark.parametrize(
@@ -236,11 +247,13 @@ def test_age_from_a_year_of_birth(age, origin):
         more["records"] = [{"data": main[["id", "entry"]], "time": "entry", "column": "dx"}]
         main = main.drop(columns="entry")
     line = {"origin": origin}
-    assert "List it under `baseline`" in refused(main, line, baseline=["age"], **more)
+    assert said(not_built(main, line, baseline=["age"], **more), "origin-is-day-zero")
     found = column("age", main, line, baseline=["age", "entry"], **more)
     assert {k: x[0] for k, x in found.items()} == {2: 64, 3: 34}
     more["derive"] = {"age": "mi_date - yob"}
-    assert "'yob' is a calendar year" in refused(main, line, baseline=["age"], **more)
+    assert said(
+        not_built(main, line, baseline=["age"], **more), "days-beside-year", year_column="yob"
+    )
 
 
 @pytest.mark.parametrize("event", ["rash", "began", "died"])
@@ -255,7 +268,7 @@ def test_a_partial_date_in_the_last_month_of_follow_up_counts(event):
         more = {"records": [{"data": table}]}
     more["file"] = {"partial_dates": "last"}
     assert ends(main, line, **more) == [(40, True), (40, False), (40, False)]
-    assert "For 1 patients a partial date" in said(main, line, **more)
+    assert said(remarked(main, line, **more), "partial-date-at-end", count=1)
 
 
 @pytest.mark.parametrize(("reward", "sums"), [("flare", [1, 0, 0]), ("cost", [7, 0, 0])])
@@ -270,7 +283,7 @@ def test_the_origins_record_is_no_reward(reward, sums):
 def test_an_end_at_one_of_several_records_is_asked_about():
     switches = {"data": T({"id": 1, "switch": [30, 60]}), "time": "switch"}
     line = {"end": ["end", "switch"]}
-    assert "the first or the last" in refused(PATIENTS, line, records=[switches])
+    assert said(not_built(PATIENTS, line, records=[switches]), "several-ends")
     assert ends(PATIENTS, line, records=[switches | {"where": "switch < 60"}])[0] == (30, False)
     visits = {"data": T({"id": [1, 1, 2, 3], "seen": [0, 50, 60, 70]}), "time": "seen"}
     found = ends(PATIENTS, {"end": ["seen", 65]}, records=[visits])
@@ -283,7 +296,11 @@ def test_days_that_count_from_one_are_asked_about():
         return [{"data": table, "time": name, "through": "last", "column": "drug"}]
 
     stage = {"treatment": "drug"}
-    assert "in CDISC day 1" in refused(DATED, FROM_ENTRY, stage, records=records("ASTDY"))
+    assert said(not_built(DATED, FROM_ENTRY, stage, records=records("ASTDY")), "cdisc-day")
     line = FROM_ENTRY | {"every": [1, 31, 61]}
     assert column("drug", DATED, line, stage, records=records("ASTDY"))[1] == [1, 1, 1]
-    assert "begins at 'day' 1" in said(PATIENTS, None, stage, records=records("day"))
+    assert said(
+        remarked(PATIENTS, None, stage, records=records("day")),
+        "treatment-begins-on-day-one",
+        column="day",
+    )

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from test_kept_records import DATED, PATIENTS, column, ends, keys, many, rds, refused, said
+from helpers import listed, said
+from test_kept_records import DATED, PATIENTS, column, ends, keys, many, not_built, rds, remarked
 
 from odtr.data.history.log import Log
 from odtr.data.history.records.histories import open_from_records
@@ -28,9 +29,11 @@ def test_the_origins_record_is_no_event_through_another_entry():
 def test_many_events_at_the_origin_are_questioned():
     def remarks(day):
         records = [{"data": many(T({"id": [1], "on": day})), "time": "on", "column": "mi"}]
-        return said(many(PATIENTS), {"event": "mi"}, records=records)
+        return remarked(many(PATIENTS), {"event": "mi"}, records=records)
 
-    assert "30 of the 30 patients" in remarks(0) and "at their origin" not in remarks(1)
+    assert said(remarks(0), "events-at-origin", count=30, total=30) and not said(
+        remarks(1), "events-at-origin"
+    )
 
 
 def test_a_stay_is_not_its_own_readmission():
@@ -49,15 +52,15 @@ def test_an_open_period_lasts_to_the_closing_date(stop, third):
     found = ends(main, line | {"event": "death_day"}, records=records)
     assert found == [(70, True), (80, False), (np.fmin(third, 80), False)]
     line |= {"end": "to", "event": "died"}
-    assert "the day on which the data end" in refused(PATIENTS, line, records=records)
+    assert said(not_built(PATIENTS, line, records=records), "row-without-stop")
 
 
 @pytest.mark.parametrize("other", [500, "death_day"])
 def test_deaths_soon_after_a_listed_end_are_asked_about(other):
     main = PATIENTS.assign(end=[90, 40, 90], death_day=[np.nan, 45, np.nan])
     line = {"end": ["end", other], "event": "death_day"}
-    assert "1 of the 1 patients with `event` have it after their 'end'" in said(main, line)
-    assert "`end: end` alone" in refused(many(main), line)
+    assert said(remarked(main, line), "many-events-after-end", count=1, total=1, column="end")
+    assert said(not_built(many(main), line), "end-would-censor-events", column="end")
     assert ends(many(main), line | {"end": "end"})[1] == (45, True)
     line = {"end": ["end", "death_day"], "event": "not missing(death_day)"}
     assert ends(many(main), line)[1] == (40, False)
@@ -83,7 +86,9 @@ def test_an_episodes_end_is_unknown_until_it_comes(key, stop):
     records = [{"data": table, "time": "start", key: "stop", "column": "stay"}]
     found = column("stop", DATED, FROM_ENTRY, {"covariates": ["stop"]}, records=records)
     np.testing.assert_equal(found[1], [np.nan, np.nan, 40])
-    assert "`cohort` rests on it" in refused(DATED, FROM_ENTRY, records=records, cohort="stop > 30")
+    assert said(
+        not_built(DATED, FROM_ENTRY, records=records, cohort="stop > 30"), "cohort-rests-on-empty"
+    )
 
 
 def test_a_length_known_at_the_start_can_be_declared_so():
@@ -92,7 +97,7 @@ def test_a_length_known_at_the_start_can_be_declared_so():
     records = [drug, entry | {"value": "days", "column": "supply"}]
     assert column("supply", PATIENTS, records=records, baseline=["supply"])[1] == [40] * 3
     records = [drug | {"where": "days > 30"}]
-    assert "by what came after it" in said(PATIENTS, {"origin": "drug"}, records=records)
+    assert said(remarked(PATIENTS, {"origin": "drug"}, records=records), "origin-chosen-by-end")
 
 
 @pytest.mark.parametrize(
@@ -111,20 +116,25 @@ def test_the_origin_as_a_covariate_is_its_calendar_year():
     found = column("entry", main, FROM_ENTRY, baseline=["entry"])
     assert [x[0] for x in found.values()] == [2023, 2024, 2020.5]
     assert list(column("a", main, FROM_ENTRY, baseline=["entry"], cohort="entry < 2024")) == [1, 3]
-    assert "day 0 for everyone" in refused(main, FROM_ENTRY, cohort="entry < 2024")
+    assert said(not_built(main, FROM_ENTRY, cohort="entry < 2024"), "origin-is-day-zero")
     assert len(ends(main, FROM_ENTRY, cohort="not missing(entry)")) == 3
     age = {"derive": {"age": "entry - born"}, "baseline": ["age"]}
     assert column("age", main, FROM_ENTRY, **age)[2][0] == 8766
-    assert "Write 0" in refused(main, FROM_ENTRY, **age | {"baseline": ["age", "entry"]})
-    assert "only `where` takes dates" in refused(main, FROM_ENTRY, cohort="entry > '2021-01-01'")
+    assert said(
+        not_built(main, FROM_ENTRY, **age | {"baseline": ["age", "entry"]}),
+        "origin-year-among-days",
+    )
+    assert said(not_built(main, FROM_ENTRY, cohort="entry > '2021-01-01'"), "date-outside-where")
 
 
 def test_a_closing_number_is_on_its_columns_scale():
     main = PATIENTS.assign(entry=[2005, 2008, 2009.5], end=[2015, 2009, 2015])
     line = FROM_ENTRY | {"every": 1, "horizon": 5, "end": ["end", 2010]}
     assert ends(main, line) == [(5, False), (1, True), (0.5, False)]
-    assert "before most patients' origin" in refused(main, line | {"end": ["end", 3]})
-    assert "2024-12-31" in refused(DATED, FROM_ENTRY | {"end": ["end", 2024]})
+    assert said(not_built(main, line | {"end": ["end", 3]}), "closing-before-origins")
+    assert said(
+        not_built(DATED, FROM_ENTRY | {"end": ["end", 2024]}), "closing-may-be-year", entry="2024"
+    )
 
 
 @pytest.mark.parametrize("kind", ["typed", "text", "R"])
@@ -140,7 +150,7 @@ def test_times_in_different_zones(kind, tmp_path):
         numbers = {x: (labs[x].to_numpy(float), {}) for x in ("id", "lactate")}
         labs = rds(tmp_path / "labs.rds", **numbers, taken=times)
     more = {"records": [{"data": labs, "time": "taken"}], "baseline": ["lactate"]}
-    assert "different time zones" in refused(main, FROM_ENTRY, **more)
+    assert said(not_built(main, FROM_ENTRY, **more), "zones-differ")
     found = column("lactate", main, FROM_ENTRY, file={"zone": "Europe/Berlin"}, **more)
     assert found[1] == [4] * 3
 
@@ -163,11 +173,13 @@ def test_a_partial_date_in_the_origins_month_counts(event):
 def test_an_end_before_the_origin_is_laid_to_its_own_column():
     records = [{"data": T({"id": [1], "stroke_day": -5}), "time": "stroke_day"}]
     line = {"end": ["end", "stroke_day"], "event": "stroke_day"}
-    text = refused(PATIENTS, line, records=records)
-    assert "column 'stroke_day'" in text and "take it off `end`" in text
+    text = not_built(PATIENTS, line, records=records)
+    assert said(text, "end-before-origin", column="stroke_day") and said(
+        text, "end-before-origin", may_be_history=True
+    )
     assert ends(PATIENTS, line | {"end": "end"}, records=records)[0] == (90, False)
     main = PATIENTS.assign(death_day=[np.nan, -5, np.nan])
-    assert "column 'death_day'" in refused(main, {"event": "death_day"})
+    assert said(not_built(main, {"event": "death_day"}), "end-before-origin", column="death_day")
 
 
 def test_a_repeated_death_counts_once():
@@ -176,7 +188,7 @@ def test_a_repeated_death_counts_once():
 
     line = {"event": "death_day"}
     assert ends(PATIENTS, line, records=records(40, 40)) == [(90, False), (40, True), (90, False)]
-    assert "duplicate" in refused(PATIENTS, line, records=records(40, 41))
+    assert said(not_built(PATIENTS, line, records=records(40, 41)), "duplicate-record")
 
 
 @pytest.mark.parametrize("codes", ["[7, 8]", "['B20', 'B21']"])
@@ -185,8 +197,8 @@ def test_codes_that_nobody_has(codes):
     records = [entry | {"where": f"code in {codes}"}]
     found = column("hiv", PATIENTS, records=records, baseline=["hiv"])
     assert found == {k: [0] * 3 for k in (1, 2, 3)}
-    assert "0 for everyone" in said(PATIENTS, records=records, baseline=["hiv"])
-    assert "Correct the" in refused(PATIENTS, {"event": "hiv"}, records=records)
+    assert said(remarked(PATIENTS, records=records, baseline=["hiv"]), "no-record-has-codes")
+    assert said(not_built(PATIENTS, {"event": "hiv"}, records=records), "no-row-meets-where")
 
 
 def test_new_patients_rows_outside_a_study_period_draw_a_warning():
@@ -196,11 +208,10 @@ def test_new_patients_rows_outside_a_study_period_draw_a_warning():
         intake = Intake.open(keys(FROM_ENTRY, baseline=["sbp"], records=[entry]), frame=DATED)
         log = Log()
         open_from_records(intake.analysis, intake.read(), log, None, None)
-        notes = log.notes
-        return " ".join(x.text for x in notes if x.level == "warning")
+        return listed(log.notes)
 
-    assert "1 rows of records table 1 (first: row 2)" in warned(["2024-01-01", "2024-03-01"], "bp")
-    assert "limits" not in warned(["2024-01-01", "2024-03-01"], ["bp", "pulse"])
+    assert said(warned(["2024-01-01", "2024-03-01"], "bp"), "rows-outside-where", count=1, row=2)
+    assert not said(warned(["2024-01-01", "2024-03-01"], ["bp", "pulse"]), "rows-outside-where")
 
 
 @pytest.mark.parametrize(

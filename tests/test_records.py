@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import listed, refuses, said
 
-import odtr
 from odtr.intake import Intake
 
 COUNT = 40
@@ -34,7 +34,7 @@ def stages(*arguments, **keys):
 
 
 def remarks(*arguments, **keys):
-    return " ".join(x.text for x in checked(*arguments, **keys).cohort.outline.notes)
+    return listed(checked(*arguments, **keys).cohort.outline.notes)
 
 
 COURSE = table({"until": "u", "column": "drug"}, t=[20], u=[70])
@@ -98,7 +98,7 @@ def test_dates_as_the_event_the_treatment_and_covariates():
     assert found["drug"] == found["event"] == [0, 0, 1] and found["age"] == [10] * 3
     np.testing.assert_array_equal(found["fell"], [np.nan, 25, 25])
     data.loc[1, "end"] = dates(50)
-    assert "For 1 patients (first: the data, row 2) the date of `event`" in remarks(data, **keys)
+    assert said(remarks(data, **keys), "event-date-after-end", count=1, row=2)
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_final_status_on_every_record_still_counts_at_the_end():
 @pytest.mark.parametrize("flags, warned", [([0, 1, 1], 1), ([0, 1, 0], 0), ([0, 0, 1], 0), (1, 0)])
 def test_an_event_that_visits_show_before_the_end_is_warned_of(flags, warned):
     visits = table(t=[0, 30, 60], drug=[0, 1, 0], died=flags, end=120)["data"]
-    assert ("holds on an earlier row" in remarks(visits, time="t", stages=ON_DRUG)) == warned
+    assert bool(said(remarks(visits, time="t", stages=ON_DRUG), "event-before-last-row")) == warned
 
 
 def test_rewards_are_summed_within_each_stage():
@@ -157,5 +157,5 @@ def test_until_started_knows_what_came_before_the_first_record(untreated):
 
 def test_a_result_below_a_limit_is_refused_by_its_row():
     labs = table({"name": "n", "value": "v"}, t=[0, 10, 40], n="crp", v=["12", "<5", "7.5"])
-    with pytest.raises(odtr.InputError, match="column 'v', row 2 .*'<5' is a band or a bound"):
+    with refuses("band-for-number", column="v", row=2, cell="<5"):
         checked(records=[labs, COURSE], stages=ON_DRUG | {"covariates": "crp"})

@@ -5,7 +5,7 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, light, refusal
+from helpers import assert_same, light, refusal, refuses
 
 import odtr
 from odtr.data.sources.sheet import from_frame
@@ -68,7 +68,7 @@ def test_a_saved_rule_counts_a_new_patients_own_months():
     last = advice[advice.stage.astype(str) == "3"].set_index("id").treatment.astype(int)
     before = frame[frame.month < 3].groupby("id").drug.sum()
     assert last[before >= 2].mean() < 0.05
-    with pytest.raises(odtr.InputError, match="lacks an earlier row"):
+    with refuses("earlier-row-needed"):
         result.rule.recommend(new[new.month >= 2])
 
 

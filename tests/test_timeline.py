@@ -4,7 +4,20 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from helpers import assert_same, command, difference, light, refusal, row, save, to_long, trial
+from helpers import (
+    assert_same,
+    command,
+    difference,
+    light,
+    refusal,
+    refused,
+    refuses,
+    row,
+    said,
+    save,
+    to_long,
+    trial,
+)
 
 import odtr
 from odtr.intake import Intake
@@ -198,7 +211,7 @@ def visits(**columns):
 
 def test_day_and_month_are_asked_for_and_the_answer_works():
     analysis, d = visits(day=["01/02/2020", "01/03/2020", "01/04/2020"], end="01/05/2020")
-    assert "dates: dmy" in refusal(analysis, d)
+    assert said(refused(analysis, d), "day-or-month-first")
     assert list(built(analysis | {"file": {"dates": "dmy"}}, d).day.unique()) == [0, 30, 60]
     assert list(built(analysis | {"file": {"dates": "mdy"}}, d).day.unique()) == [0]
 
@@ -267,7 +280,7 @@ def test_new_patients_raw_records_get_the_advice_of_their_stages(tmp_path):
     pd.testing.assert_frame_equal(advice.merge(plain[["id", "stage"]]), plain)
     early = rule.recommend(patients[["id", "entry", "age"]], [labs, scripts], at=30)
     assert list(early.stage[:3]) == [0, 30, 0] and early.blip.nunique() > 100
-    with pytest.raises(odtr.InputError, match="in that order"):
+    with refuses("wrong-number-of-tables"):
         rule.recommend(patients)
 
 

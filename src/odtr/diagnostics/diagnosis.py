@@ -73,7 +73,7 @@ class Diagnosis:
         if self.saved and (advised := lacking_in_advice(evidence.cohort, self.saved)):
             finding = say.advises_unsupported([group for group in advised if group not in found])
             yield Doubt(say.positivity_violated, finding, is_about_advice=True)
-        shifts = [t for t in evidence.cohort.treated if evidence.cohort.stages[t].is_dose]
+        shifts = [t for t in evidence.cohort.treated if evidence.cohort.stages[t].decision.is_dose]
         policies = {t: evidence.decisions(self.regime, t)[0].policies[t] for t in shifts}
         if beyond := beyond_doses(evidence.cohort, policies):
             yield Doubt(say.doses_extrapolated, beyond)
@@ -115,7 +115,7 @@ class Diagnosis:
         means = {
             cohort.stages[t].title: mean_ratio(self.evidence, self.regime, t)
             for t in cohort.treated
-            if cohort.stages[t].is_dose and cohort.decides(t).any()
+            if cohort.stages[t].decision.is_dose and cohort.decides(t).any()
         }
         title, worst = max(means.items(), key=lambda x: abs(x[1] - 1), default=("", 1.0))
         if abs(worst - 1) > _OFF:

@@ -132,7 +132,7 @@ def seldom_followed(evidence: Evidence, name: str) -> float:
     share = 0.0
     reach = np.ones(evidence.cohort.n)
     for t, stage in enumerate(evidence.held_out(name)):
-        if cohort.stages[t].censoring:
+        if cohort.stages[t].leaving.censoring:
             treated = (
                 reach * stage.follows / pick(evidence.propensity(t), stage.treatment).clip(1e-6)
             )
@@ -146,7 +146,7 @@ def beyond_doses(cohort: Cohort, policies: Mapping[int, Policy]) -> Message | No
     """At the stage where a shift takes most patients outside the doses that were given."""
     found = []
     for t, policy in policies.items():
-        if cohort.stages[t].is_dose and (rows := cohort.decides(t)).any():
+        if cohort.stages[t].decision.is_dose and (rows := cohort.decides(t)).any():
             assert policy.doses is not None and policy.moves is not None
             doses, seen = policy.doses[rows], policy.doses[rows, 0]
             outside = policy.moves[rows] * ((doses < seen.min()) | (doses > seen.max()))

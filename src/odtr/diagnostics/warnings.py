@@ -61,7 +61,9 @@ def _smaller_change(cohort: Outline) -> str:
     stages = [cohort.stages[t] for t in cohort.treated]
     common = [x for x in stages[0].levels if all(x in stage.levels for stage in stages)]
     if not common:
-        return "usual() + 1 if chance(0.25) else usual()" if stages[0].is_dose else "usual()"
+        return (
+            "usual() + 1 if chance(0.25) else usual()" if stages[0].decision.is_dose else "usual()"
+        )
     return (
         f"{common[-1] if is_number(common[-1]) else repr(common[-1])} if chance(0.25) else usual()"
     )

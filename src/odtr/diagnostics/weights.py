@@ -63,7 +63,7 @@ def mean_ratio(evidence: Evidence, name: str, t: int) -> float:
     """The mean of one stage's density ratio, which is 1 if the propensity is right."""
     stage = evidence.held_out(name)[t]
     cohort = evidence.cohort
-    if cohort.stages[t].is_dose:
+    if cohort.stages[t].decision.is_dose:
         ratio = evidence.stitch(link.propensities.ratio[0] for link in evidence.links(name, t))
     else:
         ratio = stage.follows / pick(evidence.propensity(t), stage.treatment).clip(1e-6)

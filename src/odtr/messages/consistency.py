@@ -166,3 +166,9 @@ def column_with_two_roles(column: str, first: Role, second: Role) -> str:
 def not_a_covariate(key: str, column: str, covariates: list[str]) -> str:
     hint = suggest(column, covariates) or " List it as a covariate too, or remove it."
     return f"`{key}` names '{column}', which is not a covariate.{hint}"
+
+
+@refusal
+def recorded_column_unused(column: str, known: list[str]) -> str:
+    hint = suggest(column, known) or " Name one that it reads, or remove this."
+    return f"`recorded` names '{column}', which is no column that the analysis reads.{hint}"

@@ -47,10 +47,11 @@ def cannot_weight_late_entry(column: str) -> str:
 
 
 @refusal
-def everyone_enters_late() -> str:
+def everyone_enters_late(could_weight: bool) -> str:
+    weight = " Or, to weight for late entry, set `late_entry: weight`." if could_weight else ""
     return (
         "every patient enters after the first stage starts, so nobody shows what was given or "
-        f"what happened before. {_OWN_CLOCK}"
+        f"what happened before. {_OWN_CLOCK}{weight}"
     )
 
 

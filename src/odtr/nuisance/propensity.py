@@ -15,7 +15,7 @@ def fit_propensity(sample: Sample, learner: SuperLearner) -> tuple[Array, list[S
     """A column per treatment. With three or more, each is fitted against the rest."""
     stage, cohort, fits = sample.stage, sample.cohort, []
     fitted = sample.decides & sample.training
-    if stage.randomised:
+    if stage.decision.randomised:
         probability = cohort.known_probability(sample.t)
     elif stage.arms == 1 or not fitted.any():
         probability = np.full((cohort.n, stage.arms), 1 / stage.arms)
@@ -42,10 +42,10 @@ def fit_censoring(sample: Sample, learner: SuperLearner) -> tuple[Array, list[Su
     censorable = sample.cohort.censorable(sample.t)
     observed = sample.cohort.observed(sample.t)
     fitted = censorable & sample.training
-    if not sample.stage.censoring or not fitted.any():
+    if not sample.stage.leaving.censoring or not fitted.any():
         return np.ones(sample.cohort.n), []
-    if sample.stage.before_loss:
-        sample = replace(sample, besides=tuple(sample.stage.before_loss))
+    if sample.stage.leaving.before_loss:
+        sample = replace(sample, besides=tuple(sample.stage.leaving.before_loss))
     x = sample.history(fitted, with_treatment=True)
     fit = sample.fit(learner, x, observed, fitted, sample.treatment_width)
     stay = sample.predict(fit, x, fitted, censorable & ~fitted, with_treatment=True)

@@ -45,7 +45,12 @@ class Sample:
     @property
     def treatment_width(self) -> int:
         """An indicator for each treatment after the first, and one for facing no decision."""
-        return self.stage.arms - 1 + self.stage.is_dose + (self.stage.eligible is not None)
+        return (
+            self.stage.arms
+            - 1
+            + self.stage.decision.is_dose
+            + (self.stage.decision.eligible is not None)
+        )
 
     @cached_property
     def doses(self) -> Array:
@@ -57,7 +62,7 @@ class Sample:
     @property
     def options(self) -> int:
         """The treatments that Q is asked for."""
-        return self.doses.shape[1] if self.stage.is_dose else self.stage.arms
+        return self.doses.shape[1] if self.stage.decision.is_dose else self.stage.arms
 
     def history(self, rows: Array, with_treatment: bool = False) -> Array:
         """H_t as a matrix, perhaps followed by A_t."""
@@ -70,11 +75,11 @@ class Sample:
         """Overwrite this stage's treatment columns, and no others."""
         first = len(self.encoding.features)
         decides = self.decides[rows]
-        if self.stage.is_dose:
+        if self.stage.decision.is_dose:
             x[:, first] = self.doses[np.flatnonzero(rows), treatment]
         for arm in range(1, self.stage.arms):
             x[:, first + arm - 1] = decides & (treatment == arm)
-        if self.stage.eligible is not None:
+        if self.stage.decision.eligible is not None:
             x[:, -1] = ~decides
 
     def fit(

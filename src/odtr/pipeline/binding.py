@@ -90,7 +90,9 @@ class Binder:
         cohort, doubts = self.cohort, {}
         for name, trees in regimes.items():
             shifts = {
-                t: policy_at(cohort, t, x) for t, x in trees.items() if cohort.stages[t].is_dose
+                t: policy_at(cohort, t, x)
+                for t, x in trees.items()
+                if cohort.stages[t].decision.is_dose
             }
             if finding := beyond_doses(cohort, shifts):
                 doubts[name] = [Doubt(doses_extrapolated, finding)]
@@ -155,7 +157,7 @@ class Binder:
         stage = self.cohort.stages[t]
         if len(found := coins(tree)) > COINS or any(map(coins, found.values())):
             raise InputError(say.too_many_chances(COINS))
-        levels = None if stage.is_dose else stage.levels
+        levels = None if stage.decision.is_dose else stage.levels
         self._refuse_rows(
             policy_at(self.cohort, t, tree).treatment < 0,
             t,
@@ -199,9 +201,9 @@ class Binder:
                 in_rule(name), read + stage.history if rule.min_probability else read
             )
             self.missingness.read_by(
-                say.in_key("eligible"), columns_in(stage.eligible or ["unknown"])
+                say.in_key("eligible"), columns_in(stage.decision.eligible or ["unknown"])
             )
-            if stage.randomised and not self.problems:
+            if stage.decision.randomised and not self.problems:
                 limits = limits + ruled_out(self.cohort, t, analysis, tailoring)
             stages[t] = RuleSettings(
                 method=rule.method,

@@ -59,7 +59,7 @@ def _pooled_seconds(task: Task[Any], cohort: Cohort, amounts: Array) -> float:
     seconds = float(stages * (np.array(_POOLED[task.step.name]) @ amounts))
     if isinstance(settings := task.settings, pool.Settings):
         sampled = min(stages, rows_seen(cohort.n) / 1e6 / amounts[1])
-        censoring = settings.censoring if any(x.censoring for x in cohort.stages) else []
+        censoring = settings.censoring if any(x.leaving.censoring for x in cohort.stages) else []
         for library in (settings.library, settings.propensity, censoring):
             seconds += _SAMPLED * float(_rates(library) @ (amounts * [1, sampled, sampled]))
     return seconds

@@ -12,7 +12,7 @@ def assignment(scope: Scope, entry: str | dict[str, str]) -> Tree:
     stage = scope.stages[scope.t]
     if isinstance(entry, dict):
         return _joint(scope, entry)
-    if stage.is_dose:
+    if stage.decision.is_dose:
         parsed = scope.parse(entry, (["column", USUAL], None))
         if parsed.is_condition or parsed.is_text or USUAL not in columns_in(parsed.tree):
             raise InputError(say.exact_dose())
@@ -42,16 +42,16 @@ def _choice(scope: Scope, text: str, usual: Tree, levels: list[str]) -> Tree:
 def _joint(scope: Scope, entries: dict[str, str]) -> Tree:
     """A part that is left out stays as usual."""
     stage, tests = scope.stages[scope.t], []
-    if strange := [name for name in entries if name not in stage.parts]:
-        raise InputError(say.no_such_part(strange[0], stage.parts))
-    for part in stage.parts:
+    if strange := [name for name in entries if name not in stage.decision.parts]:
+        raise InputError(say.no_such_part(strange[0], stage.decision.parts))
+    for part in stage.decision.parts:
         chosen = _choice(
             scope, entries.get(part, USUAL), *part_of(USUAL, stage.levels, stage, part)
         )
         tests.append(_own_coins(chosen, part))
     tree: Tree = ["unknown"]
     for level in stage.levels:
-        labels = joint_parts(stage.parts, level)
+        labels = joint_parts(stage.decision.parts, level)
         matches = (["==", test, ["label", x]] for test, x in zip(tests, labels))
         tree = ["if", ["and", *matches], ["label", level], tree] if labels else tree
     return tree

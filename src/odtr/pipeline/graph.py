@@ -208,13 +208,17 @@ class Graph:
         if self.analysis.pooled:
             return self.pooled.propensity(split, t)
         stage, learners = self.outline.stages[t], self.analysis.learners
-        if not (stage.treatment or stage.censoring):
+        if not (stage.treatment or stage.leaving.censoring):
             return None
         realistic = any(rule.min_probability for rule in self.analysis.learned.values())
         settings = propensity.Settings(
             self._place(split, t),
-            library=specs(learners.propensity) if stage.levels and not stage.randomised else [],
-            censoring=specs(learners.censoring or learners.propensity) if stage.censoring else [],
+            library=specs(learners.propensity)
+            if stage.levels and not stage.decision.randomised
+            else [],
+            censoring=specs(learners.censoring or learners.propensity)
+            if stage.leaving.censoring
+            else [],
             # Built-in models are always stored, so that adding `min_probability` refits nothing.
             store=realistic or all(learner.name in LEARNERS for learner in learners.propensity),
         )
@@ -233,7 +237,7 @@ class Graph:
         return self.tasks.add(shift.STEP, split.name, _label(name, t), settings, inputs)
 
     def _shift(self, name: str, t: int) -> Task[Decisions] | None:
-        return self._assignment(name) if self.outline.stages[t].is_dose else None
+        return self._assignment(name) if self.outline.stages[t].decision.is_dose else None
 
     def _blips(self, name: str, split: Split) -> Source[Decisions] | None:
         """The rules of several stages, if they were learned together."""

@@ -55,7 +55,7 @@ class PooledGraph:
         stage = self.checked.cohort.stages[t]
         return (
             Part(self._models(split), "propensities", t)
-            if stage.treatment or stage.censoring
+            if stage.treatment or stage.leaving.censoring
             else None
         )
 

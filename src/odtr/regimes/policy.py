@@ -94,7 +94,7 @@ def policy_at(cohort: Cohort, t: int, tree: Tree) -> Policy:
     variables = cohort.variables
     stage = cohort.stages[t]
     decides = cohort.decides(t)
-    if stage.is_dose:
+    if stage.decision.is_dose:
         return _shift(tree, variables, stage.variable(stage.treatment or ""), decides)
     if is_certain(tree):
         return Policy(np.where(decides, assigned(tree, variables, stage.levels), 0).astype(np.int8))

@@ -95,9 +95,9 @@ def _fitting(findings: Findings) -> Iterator[str]:
         "Treatment probabilities were "
         f"{'known' if all(known) else f'known or {fitted}' if any(known) else fitted}."
     )
-    if any(stage.is_dose for stage in cohort.stages):
+    if any(stage.decision.is_dose for stage in cohort.stages):
         yield "For a shift of the dose, those learners told shifted doses from observed ones."
-    if any(stage.censoring for stage in cohort.stages):
+    if any(stage.leaving.censoring for stage in cohort.stages):
         yield (f"Censoring was modelled by {_library(learners.censoring or learners.propensity)}.")
     yield (
         f"Outcome regressions used {_library(learners.outcome)}. Learners were tuned and chosen "

@@ -110,7 +110,7 @@ def _after_competing(f: Findings) -> str:
     if f.cohort.outcome_kind == "event":
         return "cannot have the event"
     value = f.analysis.if_competing or 0
-    if not any(stage.reward for stage in f.cohort.stages):
+    if not any(stage.results.reward for stage in f.cohort.stages):
         return f"count as {value:g}"
     return "keep their rewards until then" + (f", plus {value:g}" if value else "")
 
@@ -134,7 +134,7 @@ def _window(f: Findings) -> Iterator[str]:
 
 def _assumptions(f: Findings) -> Iterator[str]:
     causes = [] if all(f.cohort.randomised) else ["treatment"]
-    if any(stage.censoring for stage in f.cohort.stages):
+    if any(stage.leaving.censoring for stage in f.cohort.stages):
         causes.append("censoring")
     if causes:
         yield (

@@ -32,7 +32,9 @@ def follow_up(cohort: Cohort, account: Account | None) -> pd.DataFrame:
 def treatments(cohort: Cohort) -> pd.DataFrame:
     rows: list[dict[str, object]] = []
     deciding = {
-        x.label: int(cohort.decides(t).sum()) for t, x in enumerate(cohort.stages) if x.is_dose
+        x.label: int(cohort.decides(t).sum())
+        for t, x in enumerate(cohort.stages)
+        if x.decision.is_dose
     }
     for x in flow(cohort):
         if x.doses:

@@ -105,7 +105,7 @@ class Result:
     def rule(self) -> LearnedRule:
         """The first learned rule."""
         if not self.rules:
-            is_dose = any(stage.is_dose for stage in self._findings.cohort.stages)
+            is_dose = any(stage.decision.is_dose for stage in self._findings.cohort.stages)
             raise InputError(say.no_rule_learned(is_dose))
         return next(iter(self.rules.values()))
 

@@ -67,7 +67,7 @@ def _by_markov(fitted: Fitted, first: str, second: str) -> Interval | None:
 def _competing(evidence: Evidence, first: str, second: str) -> float:
     """By weighting the followers. A regime can lower a risk by causing what competes with it."""
     cohort = evidence.cohort
-    counts_harms = evidence.sign < 0 and any(stage.reward for stage in cohort.stages)
+    counts_harms = evidence.sign < 0 and any(stage.results.reward for stage in cohort.stages)
     if not (cohort.outline.outcome_kind == "event" or counts_harms) or not any(
         cohort.outline.competing_events
     ):
@@ -94,7 +94,7 @@ def _outcome_deviation(evidence: Evidence) -> float:
 
 def _differing(fitted: Fitted, first: str, second: str) -> float:
     evidence, cohort = fitted.evidence, fitted.evidence.cohort
-    if any(stage.is_dose for stage in cohort.stages):  # so no rule is learned
+    if any(stage.decision.is_dose for stage in cohort.stages):  # so no rule is learned
         return 0.0 if evidence.alike(first, second) else np.nan
 
     def chances(name: str, t: int) -> Array:

@@ -40,8 +40,8 @@ def flow(cohort: Cohort) -> list[StageFlow]:
             stage=stage.label,
             at_risk=int(at_risk.sum()),
             received=dict(zip(stage.levels, received.tolist())),
-            events=int((final == 1).sum()) if stage.event else None,
-            competing=cohort.outline.competing_events[t] if stage.competing else None,
+            events=int((final == 1).sum()) if stage.results.event else None,
+            competing=cohort.outline.competing_events[t] if stage.results.competing else None,
             censored=lost,
             doses=_doses(cohort, t),
         )
@@ -51,7 +51,7 @@ def flow(cohort: Cohort) -> list[StageFlow]:
 def _doses(cohort: Cohort, t: int) -> tuple[float, float, float] | None:
     stage = cohort.stages[t]
     rows = cohort.decides(t)
-    if not (stage.is_dose and rows.any()):
+    if not (stage.decision.is_dose and rows.any()):
         return None
     doses = cohort.variables[stage.variable(stage.treatment or "")][rows]
     return float(doses.min()), float(np.median(doses)), float(doses.max())

@@ -28,7 +28,7 @@ def curve(evidence: Evidence, name: str, points: list[Runs]) -> list[CurvePoint]
     outline, question = evidence.cohort.outline, evidence.question
     found = risk_curve(points, outline.clusters, question.confidence)
     columns = found.estimate, found.band_low, found.band_high, found.raw, found.std_error
-    labels = [stage.label for stage in outline.stages if stage.event]
+    labels = [stage.label for stage in outline.stages if stage.results.event]
     return [
         CurvePoint(name, label, *map(float, numbers)) for label, *numbers in zip(labels, *columns)
     ]
@@ -44,7 +44,7 @@ def draw(f: Findings, ax: Ax = None) -> Figure:
     figure, (axis,) = panels(1, 2.8, ax=ax)
     curves = by_regime(f.rows(RISK_CURVES))
     handles = []
-    stages = [stage for stage in f.cohort.stages if stage.event]
+    stages = [stage for stage in f.cohort.stages if stage.results.event]
     edges = f.account.edges if f.account else []  # on a clock, the curves start from 0
     times = (
         [edges[0], *(edges[x.number + 1] for x in stages)] if edges else list(range(len(stages)))

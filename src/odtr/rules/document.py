@@ -7,7 +7,7 @@ import numpy as np
 
 from odtr import __version__
 from odtr.arrays import Json
-from odtr.data.design.cohort import Cohort, Stage
+from odtr.data.design.cohort import Carryover, Cohort, Decision, ResultColumns, Stage
 from odtr.rules.stage_rule import StageRule
 from odtr.spec.expressions import Tree
 
@@ -45,12 +45,24 @@ class StoredStage:
 
     @classmethod
     def of(cls, stage: Stage, rule: StageRule | None) -> "StoredStage":
-        kept = {name: value for name, value in vars(stage).items() if name in cls.__annotations__}
-        return cls(**kept, rule=rule)
+        parts = stage, stage.decision, stage.results, stage.carryover
+        values = {name: value for part in parts for name, value in vars(part).items()}
+        return cls(**{x: values[x] for x in cls.__annotations__ if x != "rule"}, rule=rule)
 
     @property
     def stage(self) -> Stage:
-        return Stage(**{name: value for name, value in vars(self).items() if name != "rule"})
+        return Stage(
+            self.label,
+            self.number,
+            self.time,
+            self.unit,
+            covariates=self.covariates,
+            treatment=self.treatment,
+            levels=self.levels,
+            decision=Decision(self.eligible, chances=self.chances, bins=self.bins),
+            results=ResultColumns(self.observed, self.censored, self.competing, self.event),
+            carryover=Carryover(self.carry),
+        )
 
 
 @dataclass(frozen=True)

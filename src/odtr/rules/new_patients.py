@@ -106,7 +106,7 @@ def columns_of(document: RuleDocument) -> dict[str, str]:
     """The column of each of a rule's variables."""
     found = {name: name for name in document.baseline}
     for stage in (x.stage for x in document.stages):
-        names = filter(None, [*stage.covariates, *stage.chances, stage.treatment])
+        names = filter(None, [*stage.covariates, *stage.decision.chances, stage.treatment])
         found |= {stage.variable(name): name for name in names}
     return found
 

@@ -55,7 +55,7 @@ class Recommender:
                 self._complain(str(document.time), stage.number, now & ~before, problem)
         # The table's own stages know which covariates are made, and the rule's which it reads.
         self.made = [
-            replace(made, covariates=x.covariates, treatment=x.treatment, chances=x.chances)
+            replace(made, covariates=x.covariates, treatment=x.treatment, decision=x.decision)
             for made, x in zip(table.stages, self.stages)
         ]
         reached, read = zip(self.made, self.followed), as_in_training(document)
@@ -69,9 +69,9 @@ class Recommender:
             earlier = [self.keys.stage(k) for k in range(stage.number)]
             if column == stage.treatment:
                 inputs = self.keys.stage(stage.number).parts
-            elif column == stage.earlier_rewards:
+            elif column == stage.carryover.earlier_rewards:
                 inputs = [x.reward for x in earlier if x.reward]
-            elif column == stage.earlier_dose:
+            elif column == stage.carryover.earlier_dose:
                 inputs = earlier[-1].parts
         inputs = [x for x in inputs if x not in self.table.columns or x in self.absent]
         return [x for x in raw(inputs, self.keys.derive) if x in self.absent]
@@ -132,7 +132,7 @@ class Recommender:
         return self._begun(t + 1)
 
     def _eligible(self, t: int, reached: Array) -> Array:
-        condition = self.stages[t].eligible
+        condition = self.stages[t].decision.eligible
         if condition is None or not reached.any():
             return reached & (t in self.rules)
         eligible = self.variables.evaluate(condition)

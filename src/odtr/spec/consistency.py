@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from odtr.messages import consistency as say
 from odtr.messages.message import Message
 from odtr.spec import limits
-from odtr.spec.derived import sources
+from odtr.spec.derived import raw, sources
 from odtr.spec.labels import is_number
 from odtr.spec.model import Analysis, Rule
 from odtr.spec.timeline_keys import timeline_problems
@@ -74,6 +74,7 @@ def _outcome_problems(analysis: Analysis) -> Iterator[Message]:
 def key_problems(analysis: Analysis) -> Iterator[Message]:
     """Problems that do not stand in the way of checking the data."""
     yield from _role_problems(analysis)
+    yield from _recorded_problems(analysis)
     for number, stage in enumerate(analysis.stages, 1):
         for key in ("levels", "tailoring", "eligible", "probabilities"):
             if getattr(stage, key) is not None and not stage.treatment:
@@ -95,6 +96,15 @@ def key_problems(analysis: Analysis) -> Iterator[Message]:
         yield say.unknown_reference(analysis.reference, names)
     if isinstance(analysis.folds, str) and analysis.repeats > 1:
         yield say.repeats_with_fold_column()
+
+
+def _recorded_problems(analysis: Analysis) -> Iterator[Message]:
+    """Under `timeline` it is about the tables' own columns, since the derived ones come later."""
+    known = analysis.columns()
+    if line := analysis.timeline:
+        known = raw(known, analysis.derive, line.event, line.competing)
+    for name in (x for x in analysis.recorded if x not in known):
+        yield say.recorded_column_unused(name, known)
 
 
 def _role_problems(analysis: Analysis) -> Iterator[Message]:

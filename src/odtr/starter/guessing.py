@@ -89,14 +89,14 @@ class Guessing:
         statuses = [x for x in named(_STATUS, list(self.found)) if 1 < len(self.found[x][1]) <= 9]
         times = [x for x in [*self.dates, *self.numbers] if x != self.id and x not in statuses]
         if made.is_long:
-            varying = [x for x in times if self._varies(x)]
+            varying = [x for x in times if self.varies(x)]
             start = first(named(_START, varying))
             end = self._stop(start, varying) if start else None
             by_name = first([*named(_TIME, varying), *filter(self.dates.__contains__, varying)])
             made.time = start if end else by_name or start
             on_grid = made.time and not (end or has_records) and self._is_on_grid(made.time)
             times = [x for x in times if x not in varying]
-            ends = named(_END, times) if any(not self._varies(x) for x in statuses) else []
+            ends = named(_END, times) if any(not self.varies(x) for x in statuses) else []
             if not made.time or on_grid and not ends:
                 return made
             if not end and self._add_periods(made, statuses):
@@ -113,6 +113,8 @@ class Guessing:
         if not (made.is_long or has_records or ends and statuses):
             return made
         line = made.timeline = self.grid(first(origins) or made.time, first(ends) or made.time)
+        if end:
+            line["rows"] = "start_stop"
         if origins or has_records and dates and not made.is_long:
             self._offer(made, "origin", origins, dates)
         if not made.is_long and (starts := named(_START, [x for x in times if x not in dates])):
@@ -212,7 +214,7 @@ class Guessing:
             made.remarks["event"] = f"a condition, such as {example}; likewise `competing`"
         return None
 
-    def _varies(self, name: str) -> bool:
+    def varies(self, name: str) -> bool:
         codes = self.found[name][0]
         own = np.zeros(self.patient.max() + 2, int)
         own[self.patient[codes >= 0]] = codes[codes >= 0]
@@ -255,7 +257,7 @@ class Guessing:
         if (steps % length).any() or (steps == length).mean() < 0.75:
             return False
         is_first = ~np.isin(np.arange(self.cells.n), after)
-        statuses = [x for x in statuses if self._varies(x) and not matches(_LOST, x)]
+        statuses = [x for x in statuses if self.varies(x) and not matches(_LOST, x)]
         flags = [self.cells.indicator(x, self.cells.everywhere, {}) for x in statuses]
         if not any((x[is_first] == 1).any() for x in flags):  # a status that is noted at visits
             return False
@@ -264,12 +266,13 @@ class Guessing:
         made.timeline = {
             "every": length * merged,
             "horizon": length * merged * max(count // merged, 1),
+            "rows": length,
         }
         # If most begin at 0, the others enter late. Otherwise the times are the calendar's.
         if time in self.dates or (days[is_first] == 0).mean() < 0.5:
             made.timeline["origin"] = time
         made.stage["event"] = self._event(made, statuses)
-        if lost := [x for x in named(_LOST, list(self.found)) if self._varies(x)]:
+        if lost := [x for x in named(_LOST, list(self.found)) if self.varies(x)]:
             made.stage["censored"] = lost[0]
         return True
 

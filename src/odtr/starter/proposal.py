@@ -22,6 +22,7 @@ class Proposal:
     timeline: dict[str, Value] = field(default_factory=dict)  # empty if none is needed
     remarks: dict[str, str] = field(default_factory=dict)  # by key, in place of the usual one
     stage: dict[str, Value] = field(default_factory=dict)  # what followed each row
+    readings: dict[str, Value] = field(default_factory=dict)  # top-level keys: what the data mean
     main: str = ""  # the table's name, if there are several
     where: str | None = None
     records: list[Entry] = field(default_factory=list)

@@ -20,6 +20,7 @@ from odtr.spec.model import LONG, FileOptions
 from odtr.starter import exports, standards
 from odtr.starter.guessing import Guessing
 from odtr.starter.proposal import Proposal, Value
+from odtr.starter.readings import add_readings
 
 _TEMPLATE = """\
 # yaml-language-server: $schema={schema}
@@ -55,6 +56,12 @@ _MARKOV = """
 # estimator: markov         # narrower, if the future depends on the past only through a state
 """
 _DECISIONS = "    # decisions: every      # or first, or until_started\n"
+_REWARD = "    # reward: column        # summed over the stages, beside or in place of `outcome`\n"
+_NO_REWARD = "# no_reward: zero           # the reward of a stage without a record; or unknown\n"
+_READINGS = {
+    "early_end": "finished or dropout: those whose data stop early, and who lack the outcome",
+    "late_entry": "or weight, to keep late entrants, if no treatment or covariate changes",
+}
 _TIMELINE = {
     "every": "the length of a stage; days, if the times are dates",
     "horizon": "the end of the last stage",
@@ -63,6 +70,8 @@ _TIMELINE = {
     "competing": "an event after which the other cannot happen",
     "end": "when their follow-up ended",
     "event": "1 = the event, at that end",
+    "rows": "visits, start_stop, or the length of each row's period",
+    "last_day": "whether a row covers the day of its stop: included or excluded",
     "started": "when treatment began; give `treatment` any name",
 }
 _MOST_COLUMNS = 60  # to describe, of one among several tables
@@ -87,12 +96,18 @@ def write_starter(
     made = standards.adam(tables) or standards.omop(tables)
     made = made or (exports.propose(tables) if len(tables) > 1 else tables[name].guess())
     main = made.main or name
+    add_readings(made, tables[main])
     places = {x: os.path.relpath(paths[x], output.parent) for x in paths}
     ending = _DECISIONS if made.timeline else _FLAGS
     for key, value in made.stage.items():
         remark = made.remarks.get(key, "1 = it happened in this row's period")
         ending += _line(f"    {key}: {_written(value)}", remark)
-    ending += "\n" if "event" in made.stage | made.timeline else "\noutcome: CHOOSE\n"
+    has_event = "event" in made.stage | made.timeline
+    ending += _REWARD if made.timeline and not has_event else ""
+    ending += "\n" if has_event else "\noutcome: CHOOSE\n"
+    ending += _NO_REWARD if made.timeline and not has_event else ""
+    for key, value in made.readings.items():
+        ending += _line(f"{key}: {_written(value)}", _READINGS[key])
     described = [main, *(x.table for x in made.records)]
     text = _TEMPLATE.format(
         schema=(HOME / "workflow" / "schemas" / "config.schema.json").as_uri(),

@@ -14,11 +14,15 @@ from odtr.spec.model import Analysis
 
 def constant_models(_: Analysis, cohort: Cohort) -> Iterator[Message]:
     stages = list(enumerate(cohort.stages))
-    if uneventful := [x.title for t, x in stages if x.event and not (cohort.final(t) == 1).any()]:
+    if uneventful := [
+        x.title for t, x in stages if x.results.event and not (cohort.final(t) == 1).any()
+    ]:
         yield outcomes.no_new_event(uneventful)
-    losses = {stage.number for stage in cohort.stages if stage.censoring}
+    losses = {stage.number for stage in cohort.stages if stage.leaving.censoring}
     if whole := [
-        x.title for _, x in stages if (x.observed or x.censored) and x.number not in losses
+        x.title
+        for _, x in stages
+        if (x.results.observed or x.results.censored) and x.number not in losses
     ]:
         yield outcomes.nobody_censored(whole)
     for t, stage in stages:
@@ -34,7 +38,7 @@ def late_baseline(_: Analysis, cohort: Cohort) -> Iterator[Message]:
     """Signs that a column listed as baseline was measured later."""
     last = len(cohort.stages) - 1
     stayers = [cohort.at_risk(t) for t in range(1, last + 1)]
-    stayers += [cohort.final(last) == 0] if cohort.stages[last].event else []
+    stayers += [cohort.final(last) == 0] if cohort.stages[last].results.event else []
     for column in cohort.outline.baseline:
         missing = np.isnan(cohort.variables[column])
         if missing.all():
@@ -72,7 +76,7 @@ def lone_levels(_: Analysis, cohort: Cohort) -> Iterator[Message]:
 
 def gaps_to_carry(analysis: Analysis, cohort: Cohort) -> Iterator[Message]:
     first = cohort.stages[0]
-    if first.time is None or first.carry is not None or analysis.imputations:
+    if first.time is None or first.carryover.carry is not None or analysis.imputations:
         return
     found = []
     for column in first.measured:

@@ -42,7 +42,7 @@ def horizon_remedy(cohort: Cohort, t: int) -> Message:
     """Name the last stage before this one that enough patients came through."""
     for s in reversed(range(t)):
         stage = cohort.stages[s]
-        ends = stage.event or stage.time is not None and cohort.outline.outcome
+        ends = stage.results.event or stage.time is not None and cohort.outline.outcome
         enough = cohort.observed(s).sum() >= min(_FEW, cohort.n) and s >= cohort.treated[0]
         if ends and enough and not stage.is_dropout:
             return say.end_earlier(str(stage.time or stage.number + 1))

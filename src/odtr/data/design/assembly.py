@@ -25,7 +25,9 @@ def assemble(
 ) -> Cohort:
     """It is fit for use only if the log has no problems."""
     declared = deepcopy(table.stages)
-    rewards = {x.number: _rewards_at(table, x) for x in declared if x.reward and table.rewards}
+    rewards = {
+        x.number: _rewards_at(table, x) for x in declared if x.results.reward and table.rewards
+    }
     steps = steps_of(exits, rewards, declared)
     stages = [step.stage for step in steps]
     reached = [(step.stage, step.at_risk) for step in steps]
@@ -48,7 +50,11 @@ def assemble(
 
     outcomes = exits.outcome[~np.isnan(exits.outcome)]
     binary = bool(np.isin(outcomes, (0, 1)).all())
-    totals = [f"total {x.reward}" if x.time else "total reward" for x in stages if x.reward]
+    totals = [
+        f"total {x.results.reward}" if x.time else "total reward"
+        for x in stages
+        if x.results.reward
+    ]
     outcome = " + ".join(filter(None, [table.outcome_column, *totals[:1]])) or None
     died = exits.last[exits.exit == Exit.COMPETING]
     outline = Outline(
@@ -73,7 +79,7 @@ def assemble(
 
 
 def _rewards_at(table: StageTable, stage: Stage) -> list[Reward]:
-    names = [*(x.name for x in table.rewards[:-1]), str(stage.reward)]
+    names = [*(x.name for x in table.rewards[:-1]), str(stage.results.reward)]
     return [
         Reward(stage.variable(name), x.share, table.at(x.values, stage.number))
         for name, x in zip(names, table.rewards)
@@ -86,7 +92,7 @@ def _since_the_decision(table: StageTable, stage: Stage, step: Step, log: Log) -
     if not step.censored.any():
         return {}
     columns = dict(table.at_start)
-    if stage.bins and stage.treatment and stage.treatment in table.columns:
+    if stage.decision.bins and stage.treatment and stage.treatment in table.columns:
         columns[exact_dose(stage.treatment)] = table.columns[stage.treatment]
     found = {}
     for name, column in columns.items():
@@ -100,15 +106,15 @@ def _since_the_decision(table: StageTable, stage: Stage, step: Step, log: Log) -
 def _describe_step(step: Step, recorded: list[str], exits: Exits) -> None:
     """Say what happens in it, and what its models see of the time since the stage's decision."""
     stage = step.stage
-    stage.censoring = bool(step.censored.any())
+    stage.leaving.censoring = bool(step.censored.any())
     with_event = step.settled & (exits.exit == Exit.EVENT)
-    stage.has_later_events = stage.is_dropout and bool(with_event.any())
-    stage.since_decision = [*step.seen, *recorded]
+    stage.leaving.has_later_events = stage.is_dropout and bool(with_event.any())
+    stage.leaving.since_decision = [*step.seen, *recorded]
     stage.history += step.seen
     if stage.is_dropout:
         stage.history += recorded
     else:
-        stage.before_loss += recorded
+        stage.leaving.before_loss += recorded
 
 
 def _step_columns(t: int, step: Step, exits: Exits) -> dict[str, Array]:

@@ -28,40 +28,68 @@ class Exit(IntEnum):
 
 
 @dataclass
-class Stage(StageName):
-    """One step of follow-up. Its columns go by the names they have in the user's file."""
+class Decision:
+    """How a stage's treatment is chosen, and what form it has."""
 
-    time_column: str | None = None
-    covariates: list[str] = field(default_factory=list)
-    treatment: str | None = None
-    observed: str | None = None
-    competing: str | None = None
-    event: str | None = None
-    levels: list[str] = field(default_factory=list)
-    eligible: list[Any] | None = None
-    history: list[str] = field(default_factory=list)  # the variables of H_t
-    randomised: bool = False  # its treatment probabilities are known
-    censoring: bool = False  # someone is lost during it
-    censored: str | None = None  # the opposite of `observed`
-    carry: float | None = None  # how long a covariate's last value stays current
+    eligible: list[Any] | None = None  # who faces it, if not everyone at risk
+    randomised: bool = False  # its probabilities are known
     chances: list[str] = field(default_factory=list)  # columns of probabilities that may be 0
     parts: list[str] = field(default_factory=list)  # the columns of a joint treatment
     bins: list[float] = field(default_factory=list)  # the lowest dose of each level
     is_dose: bool = False  # the treatment is a number, and has no levels
+
+
+@dataclass(frozen=True)
+class ResultColumns:
+    """The columns that say what followed a stage's treatment."""
+
+    observed: str | None = None
+    censored: str | None = None  # the opposite of `observed`
+    competing: str | None = None
+    event: str | None = None
     reward: str | None = None
-    is_dropout: bool = False  # it is a later step of its stage, which only censors and settles
-    # Two covariates that odtr makes from earlier stages, and lists after the user's own.
+
+
+@dataclass(frozen=True)
+class Carryover:
+    """What a stage's covariates take from earlier stages. The last two are covariates that odtr
+    makes, and lists after the user's own."""
+
+    carry: float | None = None  # how long a covariate's last value stays current
     earlier_rewards: str | None = None  # their sum
     earlier_dose: str | None = None  # under `bins`, the exact dose of the stage before
-    before_loss: list[str] = field(default_factory=list)  # what the censoring model sees besides
-    # The variables of a step's models that were recorded after its stage's treatment.
-    since_decision: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Leaving:
+    """Who leaves in a step, and what its models see of the time since the stage's treatment."""
+
+    censoring: bool = False  # someone is lost during it
     has_later_events: bool = False  # it is a later step, and some of its stage's events fall in it
+    since_decision: list[str] = field(default_factory=list)  # the variables recorded in that time
+    before_loss: list[str] = field(default_factory=list)  # those that only its censoring model sees
+
+
+@dataclass
+class Stage(StageName):
+    """One step of follow-up: one of the user's stages, or a later part of one. Its columns go by
+    the names they have in the user's file."""
+
+    covariates: list[str] = field(default_factory=list)
+    treatment: str | None = None
+    levels: list[str] = field(default_factory=list)
+    history: list[str] = field(default_factory=list)  # the variables of H_t
+    is_dropout: bool = False  # it is a later part of its stage, which only censors and settles
+    decision: Decision = field(default_factory=Decision)
+    results: ResultColumns = ResultColumns()
+    carryover: Carryover = Carryover()
+    leaving: Leaving = field(default_factory=Leaving)
 
     @property
     def measured(self) -> list[str]:
         """The user's own covariates."""
-        return [x for x in self.covariates if x not in (self.earlier_rewards, self.earlier_dose)]
+        made = self.carryover.earlier_rewards, self.carryover.earlier_dose
+        return [x for x in self.covariates if x not in made]
 
     @property
     def arms(self) -> int:
@@ -147,12 +175,16 @@ class Outline:
     @property
     def randomised(self) -> list[bool]:
         """For each treated stage, whether its treatment probabilities are known."""
-        return [self.stages[t].randomised for t in self.treated]
+        return [self.stages[t].decision.randomised for t in self.treated]
 
     @property
     def horizons(self) -> list[int]:
         """For each stage that ends with an event, the step by which all its events are known."""
-        steps = [(x.number, t) for t, x in enumerate(self.stages) if x.event or x.has_later_events]
+        steps = [
+            (x.number, t)
+            for t, x in enumerate(self.stages)
+            if x.results.event or x.leaving.has_later_events
+        ]
         return list(dict(steps).values())
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from odtr.data.design.cohort import Stage
+from odtr.data.design.cohort import Carryover, Decision, ResultColumns, Stage
 from odtr.data.history.stage_name import stage_name
 from odtr.errors import InputError
 from odtr.messages import treatments as say
@@ -38,21 +38,23 @@ def declared_stages(
         stages.append(
             Stage(
                 **vars(stage_name(keys.label, number, time, time_column)),
-                time_column=time_column,
                 covariates=covariates,
                 treatment=keys.column if decides else None,
-                observed=made.get("observed", keys.observed),
-                censored=keys.censored,
-                competing=made.get("competing", keys.competing),
-                event=made.get("event", keys.event),
-                carry=0.0 if analysis.timeline else carry,  # a saved rule's timeline has its own
-                chances=chances if decides and keys.column else [],
-                parts=keys.parts if keys.parts[1:] else [],
-                bins=keys.bins or [],
-                is_dose=keys.is_dose and decides,
-                reward=keys.reward,
-                earlier_rewards=rewards,
-                earlier_dose=dose,
+                decision=Decision(
+                    chances=chances if decides and keys.column else [],
+                    parts=keys.parts if keys.parts[1:] else [],
+                    bins=keys.bins or [],
+                    is_dose=keys.is_dose and decides,
+                ),
+                results=ResultColumns(
+                    observed=made.get("observed", keys.observed),
+                    censored=keys.censored,
+                    competing=made.get("competing", keys.competing),
+                    event=made.get("event", keys.event),
+                    reward=keys.reward,
+                ),
+                # A saved rule's timeline has its own `carry`.
+                carryover=Carryover(0.0 if analysis.timeline else carry, rewards, dose),
             )
         )
     return stages
@@ -75,7 +77,7 @@ def _earlier_rewards(analysis: Analysis, number: int) -> str | None:
 
 def _earlier_dose(earlier: list[Stage]) -> str | None:
     """The covariate that holds the exact dose of the stage before, which may confound the next."""
-    if not (earlier and (before := earlier[-1]).bins and before.treatment):
+    if not (earlier and (before := earlier[-1]).decision.bins and before.treatment):
         return None
     exact = exact_dose(before.treatment)
     return exact if before.time is None else f"previous {exact}"

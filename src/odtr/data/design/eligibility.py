@@ -13,7 +13,7 @@ def not_started(treatment: str, none: str) -> Tree:
 
 def users_conditions(stages: Sequence[Stage], t: int) -> list[Tree]:
     """Those that must all hold at stage `t`, but for `not_started` ones."""
-    if (eligible := stages[t].eligible) is None:
+    if (eligible := stages[t].decision.eligible) is None:
         return []
     treatments = {x.variable(x.treatment) for x in stages if x.treatment}
 

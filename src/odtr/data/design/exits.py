@@ -83,7 +83,7 @@ def exits_of(
     total = np.select(settled, [1.0, analysis.if_competing or 0, value], np.nan)
     for stage in table.stages if table.rewards else []:
         total = total + np.nan_to_num(table.at(table.rewards[-1].values, stage.number))
-    is_timed = not table.stages[0].event and (last.share < 1).any()
+    is_timed = not table.stages[0].results.event and (last.share < 1).any()
     return Exits(number, exit, total, share if is_timed else None, at_gap), table
 
 
@@ -99,7 +99,7 @@ def _censor_at_unknown_reward(
         unknown &= np.isnan(table.at(values, stage.number))
         if unknown.any():
             number[unknown], exit[unknown] = stage.number, Exit.NO_REWARD
-            log.add(missing_censors(stage.variable(stage.reward or ""), unknown.sum()))
+            log.add(missing_censors(stage.variable(stage.results.reward or ""), unknown.sum()))
         values[(table.first + stage.number)[~is_due & (table.counts > stage.number)]] = np.nan
     return replace(table, rewards=[*table.rewards[:-1], replace(whole, values=values)])
 
@@ -133,7 +133,7 @@ def _settle_by_outcome(
         raise InputError(say.nobody_finished_early(unexplained.sum(), name))
     if not reading and unexplained.any() and finished.any():
         lacking = unknown[early].mean(), unknown[complete].sum() / max(complete.sum(), 1)
-        is_marked = bool(says_censored.any() or final.observed or final.censored)
+        is_marked = bool(says_censored.any() or final.results.observed or final.results.censored)
         # They had finished if the lost are marked, or if about as many of the others lack it.
         had_finished = is_marked or lacking[0] < 2 * lacking[1]
         reading = "finished" if had_finished else "dropout"

@@ -45,12 +45,12 @@ def finish(analysis: Analysis, staging: Staging, log: Log) -> Finished:
     if analysis.subgroups:  # each one's risks must come out right too
         kinds = pd.factorize(strata(analysis, histories)[grid.patient] * 2**16 + arms)[0]
     stage = table.stages[0]
-    losses = cut_losses(at_risk.follow_up, grid, weights, kinds, of_event=bool(stage.event))
-    marker = stage.observed or stage.censored
+    losses = cut_losses(at_risk.follow_up, grid, weights, kinds, of_event=bool(stage.results.event))
+    marker = stage.results.observed or stage.results.censored
     if marker in columns and not analysis.outcome:  # so that stages.csv shows them
         flags = table.by_row(columns[marker].values).copy()
         lost = losses.is_lost & (losses.has_begun | at_risk.follow_up.names_end)
-        flags[lost] = losses.comes_through[lost] == bool(stage.observed)
+        flags[lost] = losses.comes_through[lost] == bool(stage.results.observed)
         columns[marker] = Column(flags)
 
     stages = table.stages

@@ -32,8 +32,11 @@ class Roles:
         for stage in stages:
             for column in stage.covariates:
                 self._places[stage.variable(column)] = stems.get(column, column), stage.number
-            if stage.earlier_dose:
-                self._places[stage.variable(stage.earlier_dose)] = "exact dose", stage.number - 1
+            if stage.carryover.earlier_dose:
+                self._places[stage.variable(stage.carryover.earlier_dose)] = (
+                    "exact dose",
+                    stage.number - 1,
+                )
             if stage.treatment:
                 self._places[stage.variable(stage.treatment)] = "", stage.number
         self._places |= {name: (stems[name], 0) for name in outline.baseline if name in stems}
@@ -46,7 +49,7 @@ class Roles:
 
 
 def _stems(stages: list[Stage], baseline: list[str]) -> dict[str, str]:
-    lists = [[x for x in stage.covariates if x != stage.earlier_dose] for stage in stages]
+    lists = [[x for x in stage.covariates if x != stage.carryover.earlier_dose] for stage in stages]
     options = [_by_number(lists, baseline, x) for x in (r"\d+(?=\D*$)", r"(?<!\d)\d+")]
     stems = max(options, key=len)
     rest = [left for names in lists if (left := [name for name in names if name not in stems])]

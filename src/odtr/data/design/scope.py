@@ -34,7 +34,7 @@ def with_window(cohort: Cohort, window: int | None) -> Cohort:
         replace(
             stage,
             history=history(cohort.outline.baseline, cohort.stages, t, window)
-            + (stage.since_decision if stage.is_dropout else []),
+            + (stage.leaving.since_decision if stage.is_dropout else []),
         )
         for t, stage in enumerate(cohort.stages)
     ]
@@ -84,15 +84,15 @@ class Scope:
                 return f"{column}/{lag}", None
             if lag in summarised and column in (*self.baseline, self.time):
                 return (None, None) if column == self.time else self.resolve(column)
-            if lag in summarised and column == stage.reward:
+            if lag in summarised and column == stage.results.reward:
                 raise InputError(say.summary_of_reward(column))
             if lag in summarised and column not in (
                 *stage.covariates,
-                *stage.parts,
+                *stage.decision.parts,
                 stage.treatment,
             ):
                 self.resolve(column)  # which says why it cannot be used
-            owner = next((x for x in self.stages if column in x.parts), None)
+            owner = next((x for x in self.stages if column in x.decision.parts), None)
             name, levels = self.resolve(str(owner.treatment) if owner else column, lag)
             if name is None and lag in summarised and lag <= stage.number:
                 raise InputError(say.summary_of_skipped_decisions(column))
@@ -124,7 +124,15 @@ class Scope:
         if name in known:
             return name, self.levels[name]
         listed = [
-            (*s.covariates, s.treatment, s.observed, s.censored, s.competing, s.event, s.reward)
+            (
+                *s.covariates,
+                s.treatment,
+                s.results.observed,
+                s.results.censored,
+                s.results.competing,
+                s.results.event,
+                s.results.reward,
+            )
             for s in self.stages
         ]
         if column == self.outcome or any(column in columns for columns in listed):
@@ -156,18 +164,20 @@ class Scope:
         """Under `bins` an earlier dose is its band, which a limit must not round it down to. Only
         a test of equality with a band's label is about the band."""
         following = {
-            x.number - 1: x.variable(x.earlier_dose) for x in self.stages if x.earlier_dose
+            x.number - 1: x.variable(dose)
+            for x in self.stages
+            if (dose := x.carryover.earlier_dose)
         }
         binned = {
             stage.variable(stage.treatment): stage
             for stage in self.stages
-            if stage.treatment and stage.bins and stage.number in following
+            if stage.treatment and stage.decision.bins and stage.number in following
         }
 
         def change(node: Tree) -> Tree | None:
             match node:
                 case ["==" | "!=", ["column", name], ["label", label]] if name in binned:
-                    if is_number(label) and float(label) in binned[name].bins:
+                    if is_number(label) and float(label) in binned[name].decision.bins:
                         return node
                 case ["column", name] if name in binned:
                     return ["column", following[binned[name].number]]
@@ -186,8 +196,8 @@ class Scope:
 def part_of(name: str, levels: list[str], stage: Stage, part: str) -> tuple[Tree, list[str]]:
     """One column of a joint treatment, from the variable that holds them all; and its levels."""
     tree: Tree = ["unknown"]
-    own = {x: joint_parts(stage.parts, x) for x in levels}
-    labels = {x: found[stage.parts.index(part)] for x, found in own.items() if found}
+    own = {x: joint_parts(stage.decision.parts, x) for x in levels}
+    labels = {x: found[stage.decision.parts.index(part)] for x, found in own.items() if found}
     for level, label in labels.items():
         tree = ["if", ["==", ["column", name], ["label", level]], ["label", label], tree]
     return tree, list(dict.fromkeys(labels.values()))

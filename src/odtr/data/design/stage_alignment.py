@@ -32,15 +32,15 @@ def align_stages(outline: Outline) -> Alignment:
             names += [x for x in outline.baseline if roles.of(x, t).lag == 0]
         elif names:
             measured.setdefault(frozenset(roles.of(x, t) for x in names), stage)
-        if stage.earlier_dose:
-            names.append(stage.variable(stage.earlier_dose))
+        if stage.carryover.earlier_dose:
+            names.append(stage.variable(stage.carryover.earlier_dose))
         for name in names:
             covariates.setdefault(roles.of(name, t).stem, {})[stage.number] = name
     treated = [stage for stage in stages if stage.treatment]
     widest = max(treated, key=lambda stage: len(stage.levels))
     other = next((x for x in treated if not set(x.levels) <= set(widest.levels)), None)
     obstacle = None
-    if any(stage.is_dose for stage in treated):
+    if any(stage.decision.is_dose for stage in treated):
         obstacle = say.treatment_is_dose()
     elif other:
         obstacle = say.stages_differ_in_treatments(other.title, widest.title)

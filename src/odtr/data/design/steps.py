@@ -71,9 +71,9 @@ def _stage_steps(exits: Exits, rewards: list[Reward], stage: Stage) -> list[Step
     at_gap = dropouts & exits.at_gap & (finished.any() and any_go_on)
     dropouts = dropouts & ~at_gap
     finish_early = unmeasured.any() and any_go_on
-    could_end = dropouts.any() and bool(stage.event or stage.competing)
+    could_end = dropouts.any() and bool(stage.results.event or stage.results.competing)
     leaving = dropouts if finish_early else dropouts | unmeasured
-    if leaving.any() and (could_end or stage.reward or steps[-1].settled.any()):
+    if leaving.any() and (could_end or stage.results.reward or steps[-1].settled.any()):
         steps.append(steps[-1].followed_by("dropout", leaving, rewards_by(1)))
     else:
         steps[-1].censored = steps[-1].censored | leaving

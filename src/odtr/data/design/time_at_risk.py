@@ -69,10 +69,9 @@ def time_at_risk(
         entry = follow_up.entry
         follow_up = _ended_at(follow_up, ~np.isnan(left), left)
         late = entry >= np.fmin(follow_up.end, horizon)  # they were never at risk
-    found = TimeAtRisk(follow_up, late, reading == "weight" and matters)
     if late.all():
-        raise InputError(say.everyone_enters_late())
-    return found
+        raise InputError(say.everyone_enters_late(reading == "exclude" and not changing))
+    return TimeAtRisk(follow_up, late, reading == "weight" and matters)
 
 
 def _changing(analysis: Analysis, histories: PatientHistories) -> Iterator[str]:

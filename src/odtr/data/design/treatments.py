@@ -32,11 +32,11 @@ def decision_columns(
     for t, stage in ((t, x) for t, x in enumerate(stages) if x.treatment):
         given = analysis.stage(stage.number)
         levels = given.levels or _untreated_first(analysis, table, given)
-        decisions[t] = _Decision(table, variables, stage, given, levels, log)
+        decisions[t] = _TreatedStage(table, variables, stage, given, levels, log)
         scope = Scope.of(analysis, stages, t, variables.levels)
         columns[f"decides/{t}"] = np.zeros(table.n, bool)
         try:
-            stage.eligible = decisions[t].eligibility(scope)
+            stage.decision.eligible = decisions[t].eligibility(scope)
             log.extend(scope.absent)
             columns[f"decides/{t}"] = decisions[t].decides(steps[t].at_risk)
         except InputError as error:  # it is said once, and not at every stage
@@ -46,10 +46,10 @@ def decision_columns(
     seen = [decision.labels_seen(columns[f"decides/{t}"]) for t, decision in decisions.items()]
     for t, decision in decisions.items():
         stage, decides = decision.stage, columns[f"decides/{t}"]
-        stage.levels = [] if stage.is_dose else decision.choose_levels(decides, seen)
+        stage.levels = [] if stage.decision.is_dose else decision.choose_levels(decides, seen)
         received = columns[f"treatment/{t}"] = decision.received(decides)
-        stage.randomised = decision.given.probabilities is not None
-        if stage.randomised and decision.is_in_table:
+        stage.decision.randomised = decision.given.probabilities is not None
+        if stage.decision.randomised and decision.is_in_table:
             try:
                 known = decision.probabilities(decides, received)
                 columns |= {f"probability/{t}/{k}": p.copy() for k, p in enumerate(known.T)}
@@ -68,7 +68,7 @@ def _untreated_first(analysis: Analysis, table: StageTable, given: StageSpec) ->
 
 
 @dataclass(frozen=True)
-class _Decision:
+class _TreatedStage:
     """One treated stage, while its columns are read."""
 
     table: StageTable
@@ -111,16 +111,16 @@ class _Decision:
 
     def _untreated(self) -> str:
         levels = self.declared or self.variables.levels[self.stage.variable(self.column)] or ["0"]
-        if self.declared or self.stage.parts or not any(map(labels.is_text, levels)):
+        if self.declared or self.stage.decision.parts or not any(map(labels.is_text, levels)):
             return levels[0]
         if len(none := [x for x in levels if x.casefold() in _UNTREATED]) == 1:
             return none[0]
         raise InputError(say.untreated_level_unclear(levels))
 
     def decides(self, at_risk: Array) -> Array:
-        if self.stage.eligible is None:
+        if self.stage.decision.eligible is None:
             return at_risk
-        eligible = self.variables.evaluate(self.stage.eligible)
+        eligible = self.variables.evaluate(self.stage.decision.eligible)
         self._complain(at_risk & np.isnan(eligible), say.eligibility_unknown(self.given.eligible))
         return at_risk & (np.abs(eligible) > 0)
 
@@ -134,7 +134,11 @@ class _Decision:
         seen = self.labels_seen(decides)
         if self.declared:
             return list({labels.identity(x): x for x in self.declared}.values())
-        if not (self.stage.bins or self.stage.parts and len(seen) <= limits.TREATMENT_LEVELS):
+        if not (
+            self.stage.decision.bins
+            or self.stage.decision.parts
+            and len(seen) <= limits.TREATMENT_LEVELS
+        ):
             self._check_labels(seen, decides)
         if len(seen) > 1:
             return seen[: limits.TREATMENT_LEVELS]

@@ -26,7 +26,7 @@ def stage_variables(
     uses = {name: [(name, 0, np.ones(table.n, bool))] for name in analysis.baseline}
     made: dict[str, Column | None] = {}
     for stage, patients in reached:
-        for name in filter(None, [*stage.covariates, *stage.chances, stage.treatment]):
+        for name in filter(None, [*stage.covariates, *stage.decision.chances, stage.treatment]):
             uses.setdefault(name, []).append((stage.variable(name), stage.number, patients))
             if name not in made:
                 made[name] = _column(analysis, table, stage, name, log)
@@ -50,9 +50,9 @@ def _column(
 ) -> Column | None:
     if name == stage.treatment:
         return treatment_column(table, analysis.stage(stage.number), log)
-    if name == stage.earlier_rewards:
+    if name == stage.carryover.earlier_rewards:
         return _earlier_rewards(table)
-    if name != stage.earlier_dose:
+    if name != stage.carryover.earlier_dose:
         return table.columns.get(name)
     if not (dose := table.columns.get(analysis.stage(stage.number - 1).parts[0])):
         return None

@@ -11,6 +11,7 @@ class StageName:
     number: int  # which of the user's stages this is, from 0
     time: str | None = None  # when it starts, if one stage is repeated at every time
     unit: str = "stage"  # what a label that is a number counts, such as "day"
+    time_column: str | None = None
 
     def variable(self, column: str) -> str:
         return column if self.time is None else f"{column}[{self.time}]"
@@ -28,6 +29,5 @@ def stage_name(
     if label and time:
         label = label.replace("{time}", time) if "{time}" in label else f"{label} {time}"
     unit = (time_column or "").casefold().removesuffix("s")
-    return StageName(
-        label or time or str(number + 1), number, time, unit if unit in _UNITS else "stage"
-    )
+    label = label or time or str(number + 1)
+    return StageName(label, number, time, unit if unit in _UNITS else "stage", time_column)

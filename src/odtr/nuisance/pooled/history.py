@@ -40,7 +40,7 @@ class History:
         self.steps: list[list[int]] = [[] for _ in range(self.count)]
         for t, step in enumerate(cohort.stages):
             self.steps[step.number].append(t)
-        self.has_rewards = any(stage.reward for stage in cohort.stages)
+        self.has_rewards = any(stage.results.reward for stage in cohort.stages)
         self._series: dict[str, Array] = {}
         self._sums: dict[str, Array] = {}
 
@@ -69,7 +69,7 @@ class History:
                 next(x.treatment for x in stages if x.treatment) if stages[0].time else "treatment"
             )
         elif term.stem == REWARD:
-            name = str(stages[0].reward) if stages[0].time else "reward"
+            name = str(stages[0].results.reward) if stages[0].time else "reward"
         if term.kind == "first":
             return f"the first {name}"
         if term.kind == "old total":
@@ -102,7 +102,7 @@ class History:
         if arm is not None and stage.treatment:
             level = self.alignment.levels.index(stage.levels[arm])
             given[decides] = np.eye(given.shape[1] + 1)[level, 1:]
-        if any(x.eligible is not None for x in self.alignment.stages):
+        if any(x.decision.eligible is not None for x in self.alignment.stages):
             return np.column_stack([given, ~decides])
         return given
 

@@ -47,7 +47,7 @@ class PooledFitting:
         steps = [
             t
             for t in cohort.treated
-            if not cohort.stages[t].randomised and cohort.stages[t].arms > 1
+            if not cohort.stages[t].decision.randomised and cohort.stages[t].arms > 1
         ]
         last = Term(TREATMENT, "lag", 1)
         terms = [*(term for term in terms if term != last), last]
@@ -69,7 +69,7 @@ class PooledFitting:
             stage = cohort.stages[t]
             rows = np.flatnonzero(cohort.decides(t))
             found[t] = np.full((cohort.n, stage.arms), 1 / stage.arms)
-            if stage.randomised:
+            if stage.decision.randomised:
                 found[t] = cohort.known_probability(t)
             elif t in steps and all(own := [pools[x] for x in stage.levels if x in pools]):
                 x = design.matrix(t, rows)
@@ -86,7 +86,7 @@ class PooledFitting:
         groups = dict[bool, list[int]]()
         found = {}
         for t in self.steps:
-            if not cohort.stages[t].censoring:
+            if not cohort.stages[t].leaving.censoring:
                 continue
             finishers = cohort.censorable(t) & cohort.observed(t)
             at_end = (
@@ -168,7 +168,7 @@ class PooledFitting:
 def _kind(history: History, t: int) -> tuple[int, bool]:
     """A step's place in its stage, and whether the stage's events are spread over several."""
     steps = history.steps[history.cohort.stages[t].number]
-    return steps.index(t), any(history.cohort.stages[k].has_later_events for k in steps)
+    return steps.index(t), any(history.cohort.stages[k].leaving.has_later_events for k in steps)
 
 
 @dataclass(frozen=True)

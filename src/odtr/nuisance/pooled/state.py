@@ -132,7 +132,9 @@ class _Search:
                 for name in ("event", "competing", "finished", "paid")
             }
             own["goes_on"] = results[-1].goes_on[rows]
-            own["free"] = cohort.decides(steps[0])[rows] & (not cohort.stages[steps[0]].randomised)
+            own["free"] = cohort.decides(steps[0])[rows] & (
+                not cohort.stages[steps[0]].decision.randomised
+            )
             own["ineligible"] = ~cohort.decides(steps[0])[rows] & bool(
                 cohort.stages[steps[0]].treatment
             )

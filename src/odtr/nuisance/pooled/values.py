@@ -90,8 +90,8 @@ def _adds_nothing(basis: Basis, t: int, now: StepResults) -> bool:
     stages = basis.history.cohort.stages
     if t + 1 == len(stages) or not stages[t + 1].is_dropout or now.finished.any():
         return False
-    known = stages[t].since_decision if stages[t].is_dropout else []
-    return set(stages[t + 1].since_decision) <= set(known)
+    known = stages[t].leaving.since_decision if stages[t].is_dropout else []
+    return set(stages[t + 1].leaving.since_decision) <= set(known)
 
 
 def _with_step(expected: Expected, rows: Array, rest: Array, competing: float) -> Array:
@@ -113,7 +113,7 @@ def _continuation(
     if not seen.any():
         return np.zeros((arms, *target.shape))
     common = basis.functions
-    if cohort.stages[t].is_dropout and cohort.stages[t].since_decision:
+    if cohort.stages[t].is_dropout and cohort.stages[t].leaving.since_decision:
         common = np.concatenate([common, WithinStage(history, [t]).columns(t, rows).T])
 
     def of_treatment(given: Array, predicted: Array) -> Array:

@@ -16,7 +16,7 @@ class WithinStage:
         self._names: dict[str, dict[int, str]] = {}
         for t in steps:
             stage = self._cohort.stages[t]
-            for k, name in enumerate(stage.since_decision):
+            for k, name in enumerate(stage.leaving.since_decision):
                 # A wide table's reward has another name at each stage.
                 stem = name.removesuffix(stage.variable("")) if stage.time else str(k)
                 self._names.setdefault(f"{stem} {variables.levels[name]}", {})[t] = name

@@ -77,7 +77,7 @@ def under(
     sample: Sample, regime: Source[Decisions] | None, rule: Source[Decisions] | None
 ) -> Sample:
     """With what the regressions need of a regime that shifts a dose, or of a learned rule."""
-    if regime and sample.stage.is_dose:
+    if regime and sample.stage.decision.is_dose:
         return replace(sample, shifted=regime.get().policies[sample.t].doses)
     return with_gains(sample, rule.get().blips) if rule else sample
 

@@ -32,7 +32,7 @@ def run(settings: Settings, inputs: Patients) -> Propensities:
         observed = sample.cohort.observed(sample.t)
         weights.append(observed / (pick(probability, sample.treatment) * stay))
         probabilities.append(probability)
-        stays += [stay] if sample.stage.censoring else []
+        stays += [stay] if sample.stage.leaving.censoring else []
         summaries += [fit.summary("propensity") for fit in fits]
         summaries += [fit.summary("censoring") for fit in censoring]
         if m == 0:
@@ -43,7 +43,7 @@ def run(settings: Settings, inputs: Patients) -> Propensities:
 def _stored(sample: Sample, fits: list[SuperFit], probability: Array) -> StoredPropensity | None:
     if fits:
         return {"features": sample.encoding.features, "models": [x.model.export() for x in fits]}
-    if sample.stage.randomised:
+    if sample.stage.decision.randomised:
         known = probability[sample.decides.argmax()]
         return {"features": [], "models": [Linear(float(p)).export() for p in known]}
     return None

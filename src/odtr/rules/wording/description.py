@@ -40,13 +40,15 @@ class Wording:
         self._places = {
             stage.variable(column): (column, stage.number)
             for stage in self._stages
-            for column in (*stage.covariates, *stage.chances, stage.treatment or "")
+            for column in (*stage.covariates, *stage.decision.chances, stage.treatment or "")
         }
 
     def levels(self, t: int) -> list[str]:
         stage = self._stages[t]
         plain = {x: x if is_text(x) else f"{stage.treatment} = {x}" for x in stage.levels}
-        plain |= {label: f"{stage.treatment} of {x}" for label, x in _bands(stage.bins).items()}
+        plain |= {
+            label: f"{stage.treatment} of {x}" for label, x in _bands(stage.decision.bins).items()
+        }
         return [self.treatments.get(x, plain[x]) for x in stage.levels]
 
     def variable(self, name: str, t: int) -> str:
@@ -65,13 +67,15 @@ class Wording:
             if "level" in feature and name in self._places:  # it may be an earlier dose's band
                 stage = self._stages[self._places[name][1]]
                 if column == stage.treatment:
-                    own["level"] = _bands(stage.bins).get(feature["level"], feature["level"])
+                    own["level"] = _bands(stage.decision.bins).get(
+                        feature["level"], feature["level"]
+                    )
             shown.append(own)
         return shown
 
     def at(self, t: int) -> Description:
         found = self._choice_at(t)
-        if (eligible := self._stages[t].eligible) is None:
+        if (eligible := self._stages[t].decision.eligible) is None:
             return found
         conditions = eligible[1:] if eligible[0] == "and" else [eligible]
         own = users_conditions(self._stages, t)

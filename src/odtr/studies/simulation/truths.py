@@ -34,7 +34,7 @@ class Truths:
 
         def decide(t: int, variables: Variables) -> Array:
             given = drawn_treatment(trees[t], variables, t)
-            return given if cohort.stages[t].is_dose else given.astype(int)
+            return given if cohort.stages[t].decision.is_dose else given.astype(int)
 
         return _policy(cohort, decide)
 

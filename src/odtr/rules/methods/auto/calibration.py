@@ -75,7 +75,7 @@ def _propensity(cohort: Cohort, t: int, fitted: Array, training: Array) -> Array
     rows = cohort.decides(t) & training
     decides = cohort.decides(t)
     received = np.eye(fitted.shape[1])[cohort.treatment(t)[rows]]
-    if cohort.stages[t].randomised or (slope := _slope(fitted[rows], received)) == 1:
+    if cohort.stages[t].decision.randomised or (slope := _slope(fitted[rows], received)) == 1:
         return fitted
     shrunk = slope * fitted + (1 - slope) * np.maximum(received.mean(axis=0), 1e-6)
     return np.where(decides[:, None], shrunk, fitted)

@@ -1,0 +1,196 @@
+"""The keys that say what the data mean: each reading gives its own truth, whatever the shares."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_near, light, refuses, said
+from test_kept_records import column, ends
+
+import odtr
+
+T = pd.DataFrame
+ONE_REGIME = {"id": "id", "goal": "maximize", "rule": "none", "regimes": {"usual": "usual()"}}
+
+
+def fit(table, **keys):
+    return odtr.fit(light(**ONE_REGIME, cross_checks=[], **keys), table)
+
+
+def guesses(found):
+    """Each key that a warning names, with how it was read."""
+    fields = [said(found, code) for code in set(found.messages.code)]
+    return {x["setting"]: x["reading"] for own in fields for x in own if "setting" in x}
+
+
+def early_finishers(truth, missing, lost_late):
+    """Half finish after one stage and score 0, and the others after two and score 10, so the mean
+    is 5. Some outcomes are missing because they were not measured, or because of dropout."""
+    rng, n = np.random.default_rng(1), 6000
+    short = rng.random(n) < 0.5
+    y = np.where(short, 0.0, 10.0) + rng.normal(size=n)
+    hit = rng.random(n) < missing
+    stops = short | hit if truth == "dropout" else short
+    y[hit if truth == "dropout" else hit & short] = np.nan
+    y[~stops & (rng.random(n) < lost_late)] = np.nan
+    first = T({"id": range(n), "t": 0, "y": y})
+    table = pd.concat([first, first[~stops].assign(t=1)])
+    return table.assign(a=rng.integers(0, 2, len(table)))
+
+
+# In each study the shares point to the other reading.
+@pytest.mark.parametrize("layout", ["long", "wide", "records"])
+@pytest.mark.parametrize(
+    ("truth", "lost_late", "guess"), [("finished", 0, "dropout"), ("dropout", 0.4, "finished")]
+)
+def test_early_end(layout, truth, lost_late, guess):
+    table = early_finishers(truth, 0.3, lost_late)
+    keys = {"time": "t", "stages": {"treatment": "a"}, "outcome": "y"}
+    if layout == "records":
+        table["end"] = table.groupby("id").t.transform("max") + 1
+        keys["timeline"] = {"every": 1, "horizon": 2, "end": "end", "rows": "visits"}
+    if layout == "wide":
+        table = table.pivot(index=["id", "y"], columns="t", values="a").add_prefix("a")
+        table = table.reset_index().assign(seen=lambda x: np.where(x.a1.isna(), np.nan, 1))
+        second = {"covariates": ["seen"], "treatment": "a1", "eligible": "not missing(seen)"}
+        keys = {"stages": [{"treatment": "a0"}, second], "outcome": "y"}
+        guess = "dropout"
+    result = fit(table, **keys, early_end=truth)
+    assert not guesses(result)
+    if layout != "wide" or truth == "finished":  # a wide table's finishers go on, with no decision
+        assert_near(result, "usual", 5, 0.15)
+    undeclared = fit(table, **keys)
+    assert guesses(undeclared) == {"early_end": guess}
+    if guess != truth:
+        assert abs(undeclared.estimates.estimate[0] - 5) > 0.4
+
+
+def test_nobody_can_stand_for_those_who_finish_early_if_none_has_an_outcome():
+    table = early_finishers("finished", 1, 0)
+    keys = light(**ONE_REGIME, time="t", stages={"treatment": "a"}, outcome="y")
+    assert not guesses(odtr.check(keys, table))
+    with refuses("nobody-finished-early"):
+        odtr.check(keys | {"early_end": "finished"}, table)
+
+
+@pytest.mark.parametrize(("late", "guess"), [(0.4, "exclude"), (0.85, "weight")])
+def test_late_entry(late, guess):
+    """The hazard is 0.1. Late entrants are in the data only if they lived until their entry."""
+    rng, n = np.random.default_rng(2), 12_000
+    entry, death = np.where(rng.random(n) < late, rng.uniform(0, 3, n), 0), rng.exponential(10, n)
+    table = T(
+        {"id": range(n), "entry": entry, "end": np.minimum(death, 5), "died": 1 * (death < 5)}
+    )
+    table = table.assign(a=rng.integers(0, 2, n))[death > entry]
+    line = {"every": 1, "horizon": 4, "entry": "entry", "end": "end", "event": "died"}
+    keys = {"timeline": line, "stages": {"treatment": "a"}}
+    results = {x: fit(table, **keys, late_entry=x) for x in ("exclude", "weight")}
+    for result in results.values():
+        assert_near(result, "usual", 1 - np.exp(-0.4), 0.012)
+        assert not guesses(result)
+    assert results["exclude"].stages.id.nunique() == (table.entry == 0).sum()
+    assert results["weight"].stages.id.nunique() == len(table)
+    undeclared = fit(table, **keys)
+    assert guesses(undeclared) == {"late_entry": guess}
+    assert undeclared.estimates.estimate[0] == results[guess].estimates.estimate[0]
+
+    labs = {"data": T({"id": table.id, "t": table.entry, "x": 1.0}), "time": "t"}
+    changing = light(**ONE_REGIME, **keys, records=[labs])
+    changing["stages"] = {"treatment": "a", "covariates": ["x"]}
+    assert not guesses(odtr.check(changing, table))
+    with refuses("cannot-weight-late-entry", column="x"):
+        odtr.check(changing | {"late_entry": "weight"}, table)
+
+
+@pytest.mark.parametrize(
+    ("reading", "recorded", "truth", "guess"),
+    [("zero", 0.7, 3 * 0.7 * 4, "unknown"), ("unknown", 0.45, 3 * 4, "zero")],
+)
+def test_no_reward(reading, recorded, truth, guess):
+    """A cost that most stages have, and a score that most miss. Either is 4 on average."""
+    rng, n = np.random.default_rng(3), 4000
+    who, stage = np.nonzero(rng.random((n, 3)) < recorded)
+    amounts = T({"id": who, "t": 10 * stage + 5, "r": rng.normal(4, 1, len(who))})
+    table = T({"id": range(n), "end": 30, "a": rng.integers(0, 2, n)})
+    keys = {"timeline": {"every": 10, "horizon": 30, "end": "end"}}
+    keys |= {
+        "records": [{"data": amounts, "time": "t"}],
+        "stages": {"treatment": "a", "reward": "r"},
+    }
+    result = fit(table, **keys, no_reward=reading)
+    assert_near(result, "usual", truth, 0.15)
+    assert not guesses(result)
+    assert guesses(odtr.check(light(**ONE_REGIME, **keys), table)) == {"no_reward": guess}
+
+
+def visits(times, **columns):
+    """Of one patient, who is followed to 60."""
+    return T({"id": 1, "t": times, "a": 1, "end": 60} | columns)
+
+
+def rewards(table, line, **more):
+    line = {"horizon": 60, "event": None} | line
+    return column("r", table, line, {"reward": "r"}, time="t", **more)[1]
+
+
+def test_the_keys_that_place_a_reward():
+    table = visits([0, 30, 60], r=[1, 2, 4])
+    assert rewards(table, {"results_cover": "after"}) == [1, 2]
+    assert rewards(table, {"results_cover": "before", "first_reward": "baseline"}) == [2, 4]
+    assert rewards(table, {"results_cover": "before", "first_reward": "reward"}) == [3, 4]
+    table = visits([0, 10, 30], r=[1, np.nan, 4])
+    assert rewards(table, {"empty_reward": "skip"}) == [1, 4]
+    np.testing.assert_equal(rewards(table, {"empty_reward": "unknown"}), [np.nan, 4])
+
+
+@pytest.mark.parametrize(("rows", "end"), [("visits", 20), (10, 30)])
+def test_rows_are_visits_or_periods(rows, end):
+    table = visits([0, 10, 20], died=[0, 0, 1])
+    assert ends(table, {"end": "t", "rows": rows}, time="t") == [(end, True)]
+
+
+def test_rows_that_all_have_one_end_are_start_stop_rows_only_if_it_is_said():
+    table = T({"id": [1, 2], "t": [0, 20], "a": 1, "end": 60, "died": 1})
+    assert len(ends(table, {"rows": "start_stop"}, time="t", late_entry="exclude")) == 1
+    line = {"rows": "visits", "untreated": 0}
+    assert len(ends(table, line, time="t", late_entry="exclude")) == 2
+
+
+@pytest.mark.parametrize(("last_day", "end"), [("included", (59, True)), ("excluded", (29, False))])
+def test_a_row_includes_its_last_day_or_leaves_a_gap(last_day, end):
+    table = visits([0, 30], end=[29, 59], died=[0, 1])
+    assert ends(table, {"last_day": last_day}, time="t", late_entry="exclude") == [end]
+
+
+@pytest.mark.parametrize(("recorded", "end"), [("per_patient", 60), ("per_row", 20)])
+def test_a_status_counts_at_the_end_or_at_its_row(recorded, end):
+    table = visits([0, 20], died=[0, 1])
+    assert ends(table, time="t", recorded={"died": recorded}) == [(end, True)]
+
+
+def test_an_outcome_is_the_patients_own_or_the_last_stages():
+    """It stands on one of each patient's rows, and not always on the last."""
+    rows = [(k, t, k % 2, k * 1.0 if t == k % 3 else np.nan) for k in range(60) for t in range(3)]
+    table = T(rows, columns=["id", "t", "a", "y"])
+    keys = light(**ONE_REGIME, time="t", stages={"treatment": "a"}, outcome="y")
+    assert guesses(odtr.check(keys, table)) == {"recorded": "per_row"}
+    for recorded, censored in (("per_patient", 0), ("per_row", 40)):
+        found = odtr.check(keys | {"recorded": {"y": recorded}}, table)
+        assert found.follow_up.censored.sum() == censored and not guesses(found)
+    with refuses("changes-within-patient", column="y"):
+        odtr.check(keys | {"recorded": {"y": "per_patient"}}, table.assign(y=table.t))
+    with refuses("recorded-column-unused", column="z"):
+        odtr.check(keys | {"recorded": {"z": "per_row"}}, table)
+
+
+def test_a_saved_rule_keeps_what_no_reward_means():
+    rng, n = np.random.default_rng(4), 300
+    who, stage = np.nonzero(rng.random((n, 3)) < 0.9)
+    amounts = T({"id": who, "t": 10 * stage + 5, "r": rng.normal(4, 1, len(who))})
+    table = T({"id": range(n), "end": 30, "a": rng.integers(0, 2, n)})
+    keys = {"timeline": {"every": 10, "horizon": 30, "end": "end"}, "no_reward": "unknown"}
+    keys |= {
+        "records": [{"data": amounts, "time": "t"}],
+        "stages": {"treatment": "a", "reward": "r"},
+    }
+    rule = odtr.fit(light(id="id", goal="maximize", **keys), table).rule
+    assert rule.document["making"]["no_reward"] == "unknown"
