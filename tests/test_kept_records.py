@@ -210,7 +210,7 @@ def test_an_event_whose_name_says_censored_is_questioned():
     assert said(remarked(d, {"event": "cens"}), "event-named-censored")
     assert not said(remarked(d, {"event": "CNSR == 0"}), "event-named-censored")
     wide = light(id="id", goal="minimize", stages={"treatment": "a", "event": "CNSR"})
-    assert said(" ".join(odtr.check(wide, many(d)).split()), "event-named-censored")
+    assert said(odtr.check(wide, many(d)), "event-named-censored")
 
 
 @pytest.mark.parametrize("key", ["until", "through"])
@@ -452,8 +452,9 @@ def test_stays_cannot_share_an_origin():
 
 def test_bare_dates_are_no_arithmetic():
     line = {"origin": "entry"}
-    for text in ("entry >= 2018-10-10", "entry >= 2019", "20180601 < entry"):
-        assert said(not_built(DATED, line, where=text), "unquoted-date")
+    assert said(not_built(DATED, line, where="entry >= 2018-10-10"), "unquoted-date")
+    for text in ("entry >= 2019", "20180601 < entry"):
+        assert said(not_built(DATED, line, where=text), "where-date-with-number")
     assert said(not_built(DATED, line, cohort="entry >= 2018-10-10"), "unquoted-date")
     assert len(ends(DATED, line, where="entry >= '2018-10-10' and end - entry > 30")) == 3
     assert ends(DATED, line | {"end": ["end", 20240131]}) == [(30, False)] * 3

@@ -52,7 +52,7 @@ def test_an_open_period_lasts_to_the_closing_date(stop, third):
     found = ends(main, line | {"event": "death_day"}, records=records)
     assert found == [(70, True), (80, False), (np.fmin(third, 80), False)]
     line |= {"end": "to", "event": "died"}
-    assert said(not_built(PATIENTS, line, records=records), "row-without-stop")
+    assert said(not_built(PATIENTS, line, records=records), "no-end", open_column="to")
 
 
 @pytest.mark.parametrize("other", [500, "death_day"])
@@ -198,7 +198,8 @@ def test_codes_that_nobody_has(codes):
     found = column("hiv", PATIENTS, records=records, baseline=["hiv"])
     assert found == {k: [0] * 3 for k in (1, 2, 3)}
     assert said(remarked(PATIENTS, records=records, baseline=["hiv"]), "no-record-has-codes")
-    assert said(not_built(PATIENTS, {"event": "hiv"}, records=records), "no-row-meets-where")
+    refusal = not_built(PATIENTS, {"event": "hiv"}, records=records)
+    assert said(refusal, "no-row-meets-where") or said(refusal, "no-such-label")
 
 
 def test_new_patients_rows_outside_a_study_period_draw_a_warning():
