@@ -455,7 +455,7 @@ def test_bare_dates_are_no_arithmetic():
     assert said(not_built(DATED, line, where="entry >= 2018-10-10"), "unquoted-date")
     for text in ("entry >= 2019", "20180601 < entry"):
         assert said(not_built(DATED, line, where=text), "where-date-with-number")
-    assert said(not_built(DATED, line, cohort="entry >= 2018-10-10"), "unquoted-date")
+    assert said(not_built(DATED, line, cohort="entry >= 2018-10-10"), "origin-is-day-zero")
     assert len(ends(DATED, line, where="entry >= '2018-10-10' and end - entry > 30")) == 3
     assert ends(DATED, line | {"end": ["end", 20240131]}) == [(30, False)] * 3
 
