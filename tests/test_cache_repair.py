@@ -1,6 +1,8 @@
 """A cache is never the user's problem, and what it holds is not worked out again."""
 
+import json
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ import odtr
 from odtr.intake import Intake, read_file
 from odtr.report import drawings
 from odtr.report.contents import contents_of
+from odtr.runs.plan import Plan
 from odtr.runs.planning import make_plan
 
 RUN = ("odtr", "run", "small.yaml", "--cores", "2")
@@ -83,6 +86,69 @@ def test_the_data_are_read_once_and_a_new_title_runs_only_the_report(tmp_path, f
     assert "Another" in (finished / "report.html").read_text()
 
 
+@pytest.mark.slow
+def test_results_that_were_overwritten_or_emptied_are_made_again(tmp_path, finished):
+    expected = result_files(finished)
+    odtr.fit(read_file(tmp_path / "small.yaml", {"seed": 2, "data": tmp_path / "data.csv"})).write(
+        finished
+    )
+    assert result_files(finished) != expected
+    command(*RUN, cwd=tmp_path)
+    assert result_files(finished) == expected
+    (finished / "estimates.csv").write_text("")
+    assert "estimates.csv is damaged" in command(*RUN, cwd=tmp_path).stderr
+    assert result_files(finished) == expected
+
+
+def planned_jobs(path, **changes):
+    return Plan.load(make_plan(read_file(path, changes), path)).jobs
+
+
+def test_a_renamed_file_keeps_its_fits_and_the_notes_give_its_new_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    small_workflow(tmp_path)
+    path = tmp_path / "small.yaml"
+    before = planned_jobs(path, where="x1 > -1")
+    (tmp_path / "data.csv").rename("second.csv")
+    after = planned_jobs(path, where="x1 > -1", data="second.csv")
+    assert {name.split("/")[0] for name in after.keys() - before} == {
+        "estimate",
+        "figure",
+        "report",
+    }
+    request = next(job.request for name, job in after.items() if name.startswith("estimate"))
+    assert "second.csv" in request and "data.csv" not in request and str(tmp_path) not in request
+
+
+def test_naming_the_default_cross_checks_drops_markov(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    path = ROOT / "tests/fixtures/release_3/pooled.yaml"
+    for changes in ({}, {"cross_checks": ["sdr", "tmle", "ipw"]}):
+        jobs = planned_jobs(path, **changes)
+        request = next(job.request for name, job in jobs.items() if name.startswith("estimate"))
+        estimators = json.loads(request)["settings"]["question"]["estimators"]
+        assert ("markov" in estimators) == (not changes)
+
+
+@pytest.mark.parametrize("edited", ["lab/ridge.py", "lab_helpers.py"])
+def test_an_edit_anywhere_in_a_users_learner_refits_it(tmp_path, monkeypatch, edited):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/__init__.py").write_text("from .ridge import Ridge\n")
+    (tmp_path / "lab/ridge.py").write_text("from lab_helpers import Ridge\n")
+    (tmp_path / "lab_helpers.py").write_text("from sklearn.linear_model import Ridge\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for name in ("lab", "lab.ridge", "lab_helpers"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    small_workflow(tmp_path)
+    before = planned_jobs(Path("small.yaml"), learners={"outcome": "lab.Ridge"})
+    with Path(edited).open("a") as file:
+        file.write("# edited\n")
+    after = planned_jobs(Path("small.yaml"), learners={"outcome": "lab.Ridge"})
+    steps = {name.split("/")[0] for name in after.keys() - before}
+    assert "outcome" in steps and "propensity" not in steps
+
+
 @pytest.mark.parametrize("name", ["records", "pooled", "bins"])
 def test_a_change_that_leaves_the_data_alone_does_not_read_them_again(tmp_path, monkeypatch, name):
     """It gives the plan, and the tables, that reading them would."""
@@ -125,3 +191,5 @@ def test_only_a_figure_whose_numbers_changed_is_drawn_again(tmp_path, blank_figu
     assert redrawn(report={"outcome": "the score"}) == {"estimates"}
     assert redrawn(regimes={"never": 0, "always": 1}) == {"estimates", "cap"}
     assert redrawn(seed=2) == set(first)
+    others = drawn(dict.fromkeys(first, [first["overlap"]]))
+    assert [name for name in first if others[name] is first["overlap"]] == ["overlap"]

@@ -53,7 +53,9 @@ def test_as_a_module_with_a_dictionary(tmp_path):
         (tmp_path / "theirs.yaml").write_text(yaml.safe_dump({"odtr": keys}, sort_keys=False))
         command("snakemake", "--cores", "2", "--scheduler", "greedy", cwd=tmp_path)
         assert int((tmp_path / "count.txt").read_text()) == 2 + len(regimes)
+    (tmp_path / "data.csv").chmod(0o600)
     assert "Nothing to be done" in command("snakemake", "--cores", "2", cwd=tmp_path).stderr
+    assert not (tmp_path / "ours/results/small/recommendations.csv").stat().st_mode & 0o077
     expected = in_process(tmp_path / "small.yaml", tmp_path / "clean")
     assert result_files(tmp_path / "ours/results/small") == expected
 

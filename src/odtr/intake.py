@@ -123,7 +123,7 @@ class Intake:
         if not isinstance(table, Path):
             return as_sheet(table, f"records table {k}" if k else "the data", columns)
         sheet = read_sheet(table, columns, keys.file or analysis.file)
-        sheet.source = table.name if analysis.timeline else sheet.source  # the report shows it
+        sheet.source = table.name  # the report shows it, and its folder is nobody else's concern
         return sheet
 
     def check(self, prepared: Prepared | None = None) -> Checked:

@@ -129,13 +129,13 @@ class Graph:
         recipe = recipe_keys(given, edges, built.account.names if built else [])
         names = self.outline.id_column, self.outline.stages[0].time_column
         reading = Reading(*names, given.file.missing, recipe)
+        # They name the data's file, which may have been renamed since the cohort was stored.
+        notes = [*self.outline.notes, *self.binding.notes]
         return self.tasks.add(
             estimate.STEP,
             "results",
             "estimates",
-            estimate.Settings(
-                self.question, self.binding.asked, edges, methods, reading, self.binding.notes
-            ),
+            estimate.Settings(self.question, self.binding.asked, edges, methods, reading, notes),
             estimate.Inputs(self.cohort, self.regimes(), self.everyone(), self.states()),
         )
 

@@ -27,7 +27,7 @@ class Drawing:
     picture: Picture
     is_blank: bool  # there was nothing to show
     read: list[Address]  # all that drawing it looked at
-    fingerprint: str  # of the values there
+    fingerprint: str  # of the figure's name, and the values there
 
 
 def figure_parts(contents: Contents) -> dict[str, FigurePart]:
@@ -40,17 +40,17 @@ def draw(f: Findings, part: FigurePart, earlier: Iterable[Drawing] = ()) -> Draw
     fonts = font_families(f)
     with fonts_for(f):
         for drawing in earlier:
-            if drawing.fingerprint == _fingerprint(f, drawing.read, fonts):
+            if drawing.fingerprint == _fingerprint(f, part, drawing.read, fonts):
                 return drawing
         read: list[Address] = []
         watched = cast(Findings, _Watched(f, [], read))
         figure = part.draw(Findings(watched.summary, watched.about, watched.account))
         picture = picture_of(figure or blank())
-    return Drawing(picture, figure is None, read, _fingerprint(f, read, fonts))
+    return Drawing(picture, figure is None, read, _fingerprint(f, part, read, fonts))
 
 
-def _fingerprint(f: Findings, read: list[Address], fonts: list[str]) -> str:
-    return digest([fonts, f.about.versions, [encode(_value_at(f, x)) for x in read]])
+def _fingerprint(f: Findings, part: FigurePart, read: list[Address], fonts: list[str]) -> str:
+    return digest([part.name, fonts, f.about.versions, [encode(_value_at(f, x)) for x in read]])
 
 
 def _value_at(value: Any, address: Address) -> Any:

@@ -16,7 +16,7 @@ from odtr.report import rule_figures
 from odtr.report.text import result_summary, wrapped
 from odtr.report.verdict import verdicts
 from odtr.results import balance, benefit_curve, estimates, overlap, risk_curves, subgroups
-from odtr.results.export import export_results, export_stages, summary_frames
+from odtr.results.export import disown_results, export_results, export_stages, summary_frames
 from odtr.results.findings import Findings
 from odtr.results.provenance import Provenance
 from odtr.results.recommendations import recommendations_frame
@@ -146,6 +146,7 @@ class Result:
         from odtr.report.page import write_report
 
         readers = readers_of(self._data_files, Path(folder))
+        disown_results(Path(folder))
         export_results(self._results, Path(folder), readers)
         export_stages(self._built, Path(folder), readers)
         write_report(self._findings, Path(folder))

@@ -66,6 +66,13 @@ def export_results(results: Results, folder: Path, readers: Readers = OWNER) -> 
             rule.save(folder / "rules" / f"{name}.json")
 
 
+def disown_results(folder: Path) -> None:
+    """If the workflow has written to this folder, it must not take the files there for its own."""
+    for step in ("estimate", "report"):
+        for output in folder.glob(f"work/{step}/*/*.parquet"):
+            output.unlink()
+
+
 def export_stages(built: StudyTable | None, folder: Path, readers: Readers = OWNER) -> None:
     """A block of rows at a time, as there may be many millions."""
     if built is None:

@@ -34,7 +34,6 @@ def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Messag
                 thin.setdefault(name, doubt.finding)
     is_markov = load_estimator(evidence.question.estimators[0]).marginal
     notes = [
-        *cohort.outline.notes,
         *notes,
         *regime_warnings(doubts, cohort.outline, evidence.question.usual, rules, is_markov),
         *markov_remarks(evidence, fitted.markov_doubts),

@@ -15,7 +15,7 @@ from odtr.data.design.scope import with_window
 from odtr.data.design.study_table import Account, StudyTable
 from odtr.data.preparation import preparation_settings
 from odtr.errors import InputError
-from odtr.files import checksum
+from odtr.files import checksum, digest
 from odtr.intake import Intake
 from odtr.messages import runs
 from odtr.pipeline.checking import Checked, Prepared
@@ -58,8 +58,9 @@ class CheckedData:
             if checksum(file.path) != file.name:
                 raise InputError(runs.data_changed_during_run(str(file.path)))
         place = prepared_folder(self.folder)
+        readers = readers_of(intake.data_files, place)
         for task, output in new.items():
-            write_output(self._waiting(task), output, readers_of(intake.data_files, place))
+            write_output(self._waiting(task), output, readers, self._stamp)
         for path in set(place.glob("*")) - {self._waiting(x) for x in (self.study, cohort) if x}:
             path.unlink(missing_ok=True)
 
@@ -100,8 +101,18 @@ class CheckedData:
         return prepare.Settings(preparation_settings(analysis))
 
     def _file(self, task: Task[Any]) -> Path | None:
-        places = (Path(output_of(self.folder, task.name)), self._waiting(task))
-        return next(filter(is_whole, places), None)
+        for path in filter(
+            is_whole, (Path(output_of(self.folder, task.name)), self._waiting(task))
+        ):
+            with suppress(DamagedFile):  # the job that reads it will say so
+                if OutputFile(path).stamp == self._stamp:
+                    return path
+        return None
+
+    @property
+    def _stamp(self) -> str:
+        """A renamed file keeps its fits, but the notes of the checks must give its new name."""
+        return digest([path.name for path in self.intake.paths])
 
     def _waiting(self, task: Task[Any]) -> Path:
         return prepared_folder(self.folder) / Path(output_of(self.folder, task.name)).name

@@ -52,7 +52,7 @@ class Job(Generic[Settings, Inputs, Output]):
         label = self._output.name.partition(".")[0]
         for path in self._output.parent.glob(f"{label}.*.parquet"):
             with suppress(DamagedFile, OSError):
-                if (file := OutputFile(path)).code == self._request["code"]:
+                if (file := OutputFile(path)).stamp == self._request["code"]:
                     yield StoredOutput(label, file, self._step.output).get()
 
     def readers(self, folder: Path) -> Readers:

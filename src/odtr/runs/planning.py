@@ -94,7 +94,9 @@ def _plan_analysis(intake: Intake, has_own_process: bool) -> Path:
     files = [str(x.path) for x in sources_in([data, study and study.inputs])]
     learners = [name for library, *_ in libraries(analysis) for name in modules_of(library)]
     code = tasks.sources.everything(learners)
-    path = CACHE / f"{digest([encode(about), files, code, tasks.versions, encode(readers)])}.json"
+    written = analysis.model_dump(mode="json", exclude_unset=True)  # naming a default may matter
+    key = digest([encode(about), written, files, code, tasks.versions, encode(readers)])
+    path = CACHE / f"{key}.json"
     if _is_kept(path, folder):  # these very settings, data and code have passed the checks
         return path
     if has_own_process:

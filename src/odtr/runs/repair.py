@@ -21,6 +21,8 @@ def outputs_to_remake(plan: Plan, prefix: str) -> list[str]:
     outputs = {plan.output(name): name for name in plan.jobs}
     present = {output for output in outputs if Path(prefix + output).exists()}
     damaged = {output for output in present if _is_damaged(Path(prefix + output))}
+    results = [f"{plan.folder}/{name}" for names in plan.results.values() for name in names]
+    damaged |= {result for result in results if _is_empty(Path(prefix + result))}
     for output in damaged:
         Path(prefix + output).unlink(missing_ok=True)
     needed = {
@@ -32,7 +34,7 @@ def outputs_to_remake(plan: Plan, prefix: str) -> list[str]:
     # These are deleted on purpose whenever other settings' results take their place.
     replaceable = {plan.output(plan.only(step)) for step in plan.results}
     lost = (needed & outputs.keys()) - present - replaceable
-    remade = [output for output in outputs if output in damaged or output in lost]
+    remade = [output for output in [*outputs, *results] if output in damaged or output in lost]
     for output in remade[:_MOST_NAMED]:
         say(runs.cache_made_again(prefix + output, is_missing=output in lost))
     if remade[_MOST_NAMED:]:
@@ -44,6 +46,10 @@ def _is_damaged(path: Path) -> bool:
     with suppress(PermissionError):  # a colleague's, which the job that needs it will report
         return not is_whole(path)
     return False
+
+
+def _is_empty(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size == 0
 
 
 def say(message: Message) -> None:

@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -36,8 +37,6 @@ class Session(Listener):
             self._number, self._path = find_plan(workflow, config)
             self.plan = Plan.load(self._path)
             self._is_main = workflow.is_main_process
-        if self._is_main:
-            folder.restrict_patient_files(self.plan)
         if workflow.storage_settings.default_storage_provider and not self.plan.readers.everyone:
             os.umask(0o077)  # the plugin makes copies of its own, here and on the nodes
         self.name, self.notice = self.plan.folder, self.plan.notice
@@ -77,14 +76,17 @@ class Session(Listener):
                 os.utime(stamp, (1, 1))
         return str(stamp.resolve())
 
-    def outputs_to_remake(self, first_output: str) -> list[str]:
-        """Those that were damaged or lost. `first_output` is that of the first step with result
-        files, as its rule has it: after any `prefix` of a module."""
+    def look_over_cache(self, first_output: str) -> list[str]:
+        """Close the patients' files to whoever cannot read the data now, and return the outputs
+        that were damaged or lost. `first_output` is that of the first step with result files, as
+        its rule has it: after any `prefix` of a module."""
         if not self._is_main or self._workflow.storage_settings.default_storage_provider:
             return []
         unprefixed = self.plan.output(self.plan.only(next(iter(self.plan.results))))
+        prefix = first_output.removesuffix(unprefixed)
         with _without_traceback():
-            return repair.outputs_to_remake(self.plan, first_output.removesuffix(unprefixed))
+            folder.restrict_patient_files(replace(self.plan, folder=prefix + self.plan.folder))
+            return repair.outputs_to_remake(self.plan, prefix)
 
     def leave_default_target_to_user(self) -> None:
         """As a module, odtr's `all` is the default only in a workflow with no rule of its own."""

@@ -3,11 +3,11 @@
 import os
 import re
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 from odtr.files import HOME, PACKAGE, checksum, digest
 from odtr.pipeline.steps.base import Inputs, Output, Settings, Step
+from odtr.runs.outside_code import package_files, users_files_imported_by
 
 _IMPORT = re.compile(r"^\s*from (odtr[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -27,12 +27,15 @@ class Sources:
     def everything(self, modules: list[str]) -> str:
         """Of the whole package, and of some modules from outside it."""
         paths = [*PACKAGE.rglob("*.py"), *PACKAGE.glob("*/templates/*"), *HOME.glob("scripts/*.py")]
-        paths += [path for name in modules for path in _paths(name)]
+        paths += self._reached([path for name in modules for path in _paths(name)])
         return digest([self._checksum(path) for path in sorted(paths)])
 
     def files(self, rule: str, *loaded: str) -> set[Path]:
+        return self._reached([script(rule), *(path for name in loaded for path in _paths(name))])
+
+    def _reached(self, pending: list[Path]) -> set[Path]:
+        """These files, and all that they import."""
         found = set()
-        pending = [script(rule), *(path for name in loaded for path in _paths(name))]
         while pending:
             if (path := pending.pop()) not in found:
                 found.add(path)
@@ -71,6 +74,8 @@ def script(rule: str) -> Path:
 
 
 def _imports(path: Path) -> list[Path]:
+    if not (path.is_relative_to(PACKAGE) or path.parent == script("").parent):
+        return users_files_imported_by(path)
     modules = []
     for module, names in _IMPORT.findall(path.read_text(encoding="utf-8", errors="replace")):
         modules += [module, *(f"{module}.{name}" for name in re.findall(r"\b[a-z]\w*", names))]
@@ -84,8 +89,4 @@ def _paths(name: str) -> list[Path]:
     if name.split(".")[0] == "odtr":
         path = PACKAGE.joinpath(*name.split(".")[1:]).with_suffix(".py")
         return [path] if path.is_file() else []
-    try:
-        spec = find_spec(name)
-    except (ImportError, ValueError):  # the checks report it
-        return []
-    return [Path(spec.origin)] if spec and spec.origin and spec.has_location else []
+    return package_files(name)

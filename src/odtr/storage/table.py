@@ -28,8 +28,8 @@ class DamagedFile(Exception):
         self.path = path
 
 
-def write_output(path: Path, output: object, readers: Readers = OWNER, code: str = "") -> None:
-    """`code` is a digest of the code that made it."""
+def write_output(path: Path, output: object, readers: Readers = OWNER, stamp: str = "") -> None:
+    """`stamp` is for whoever would use it under other settings: a digest of what else made it."""
     columns: list[pa.Array] = []
 
     def keep(array: Array) -> int | list[int]:
@@ -39,7 +39,7 @@ def write_output(path: Path, output: object, readers: Readers = OWNER, code: str
 
     plain = encode(output, keep)
     lengths = [len(column) for column in columns]
-    footer = {"odtr": json.dumps(plain), "lengths": json.dumps(lengths), "code": code}
+    footer = {"odtr": json.dumps(plain), "lengths": json.dumps(lengths), "stamp": stamp}
     rows = max(lengths, default=0)
     content = pa.table({str(k): _padded(x, rows) for k, x in enumerate(columns or [pa.nulls(0)])})
     options = {"use_dictionary": False, "write_statistics": False, "write_page_checksum": True}
@@ -93,9 +93,9 @@ class OutputFile:
             return json.loads(self._footer.metadata[b"odtr"])
 
     @property
-    def code(self) -> str:
+    def stamp(self) -> str:
         with self._reading():
-            return self._footer.metadata[b"code"].decode()
+            return self._footer.metadata[b"stamp"].decode()
 
     def array(self, columns: int | list[int]) -> Array:
         if isinstance(columns, list):
