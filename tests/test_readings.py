@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_near, light, refuses, said
-from test_kept_records import column, ends
+from test_kept_records import build, column, ends
 
 import odtr
+from odtr.data.design.cohort import Exit
 
 T = pd.DataFrame
 ONE_REGIME = {"id": "id", "goal": "maximize", "rule": "none", "regimes": {"usual": "usual()"}}
@@ -194,3 +195,13 @@ def test_a_saved_rule_keeps_what_no_reward_means():
     }
     rule = odtr.fit(light(id="id", goal="maximize", **keys), table).rule
     assert rule.document["making"]["no_reward"] == "unknown"
+
+
+def test_an_event_in_a_period_that_spans_two_stages_is_placed_by_its_end():
+    """The period from 30 to 60 has the event, on day 50. The second stage starts on day 45."""
+    table = T({"id": [1, 1, 2, 2, 2], "t": [0, 30, 0, 30, 60], "end": [50, 50, 90, 90, 90]})
+    table = table.assign(a=table.id - 1, died=[0, 1, 0, 0, 0])
+    line = {"every": 45, "event": None, "rows": 30}
+    built = build(table, line, {"event": "died"}, time="t")
+    assert built.frame.died.tolist() == [0, 1, 0, 0]
+    assert (built.exits.last[0], built.exits.exit[0]) == (1, Exit.EVENT)

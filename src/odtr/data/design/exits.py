@@ -39,9 +39,11 @@ class LastStage:
 def last_stages(follow_up: FollowUp, grid: Grid, comes_through: Array) -> LastStage:
     """`comes_through` is by row of the grid, as `losses.py` has it."""
     marked = grid.rows_of(np.arange(len(grid.counts)), follow_up.marked_at, from_start=True)
-    row = np.where(marked >= 0, marked, grid.last)
+    # An event's own time places it, if its period runs on into a later stage.
+    by_row = (marked >= 0) & ~(follow_up.names_end & follow_up.has_event & (marked < grid.last))
+    row = np.where(by_row, marked, grid.last)
     by_time = follow_up.end <= grid.edges[grid.stage[row] + 1]
-    is_within = np.where(np.isnan(follow_up.marked_at), by_time, marked >= 0)
+    is_within = by_row | by_time & (np.isnan(follow_up.marked_at) | (marked >= 0))
     is_later = ~is_within & (follow_up.has_event | (follow_up.ending == Ending.LOST))
     ending = np.where(is_later, np.int8(Ending.STOPPED), follow_up.ending)
     share, kept = grid.share_followed(follow_up, row), comes_through[row]

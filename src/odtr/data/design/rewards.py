@@ -130,8 +130,11 @@ class RewardSums:
         # Where the record of the time of death is always empty, each of the dead has just one such.
         dead = died & counted
         others = dead & (blank != 1) & ((total != 0) | unknown)
-        if (empty := (dead & unknown).sum()) and others.sum() > empty / 10:
-            self.log.add(say.reward_empty_at_death(empty, amounts.name))
+        empty = grid.stage[dead & unknown]
+        if len(empty) and others.sum() > len(empty) / 10 and follow_up.present is None:
+            own = self.analysis.stage(empty.min()).reward  # a wide table has one for each stage
+            name = own if own and amounts.name == self.analysis.reward else amounts.name
+            self.log.add(say.reward_empty_at_death(len(empty), name))
         return np.where(unknown & ~died, np.nan, total)  # what came before a death still counts
 
     def _empty(self, name: str, filled: Array, blank: Array) -> str:

@@ -23,7 +23,7 @@ _WORDS = {
     "observed": {"censored": 0.0, "uncensored": 1.0, "observed": 1.0},
     "censored": {"censored": 1.0, "uncensored": 0.0, "observed": 0.0},
 }
-_MANY_LOST = 0.05  # of the rows at risk
+_MANY_LOST = 0.05  # of the patients at risk
 
 
 def is_named_censored(column: str | None) -> bool:
@@ -133,11 +133,11 @@ class Statuses:
         if keys.event and (count := self.lacks_event.sum()):
             yield say.missing_censors(stage.variable(keys.event) if stage else keys.event, count)
 
-    def lost_without_event(self) -> Iterator[Message]:
+    def lost_without_event(self, patients: int) -> Iterator[Message]:
         """A person-period row often marks a loss that came after its event was ascertained. Taken
         for one before, it raises the stage's hazard by about the share who are lost."""
         count = ((self.observed == 0) & (self.event == 0)).sum()
-        if self.keys.event and count >= max(10, _MANY_LOST * len(self.rows)):
+        if self.keys.event and count >= max(10, _MANY_LOST * patients):
             yield say.lost_without_event(self.marker, self.keys.event)
 
     def lost_alive(self) -> int:

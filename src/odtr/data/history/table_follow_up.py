@@ -116,7 +116,7 @@ def whole_progress(table: StagedTable, absent: Absent) -> Progress:
             status = status.reversed()
         log.extend(status.question(stage, _holes(table, status, number)))
         log.extend(status.rewards_of_lost())
-        log.extend(status.lost_without_event() if layout.is_long else [])
+        log.extend(status.lost_without_event(len(status.rows)) if layout.is_long else [])
         lost_alive += status.lost_alive()
         progress.end_by(status, number, if_empty=Ending.LOST)
         progress.end(progress.followed & np.isnan(progress.read_reward(number)), number)

@@ -69,8 +69,7 @@ class MarkedRows:
         if not has_times:
             log.extend(at_risk.rewards_of_lost())
             log.extend(map(say.lost_yet_alive, filter(None, [at_risk.lost_alive()])))
-        if not names_end or stage.event:
-            log.extend(at_risk.lost_without_event())
+        log.extend(at_risk.lost_without_event(tables.n))
         return found
 
     @classmethod
