@@ -62,7 +62,7 @@ def check(
         raise InputError(*problems)
     log = Log()
     try:
-        prepared = prepared or _prepared(given, read(), log)
+        prepared = prepared or _prepared(given, read, log)
     except InputError as error:
         raise InputError(*problems, *(_located(x, source) for x in error.refusals)) from None
     problems += [_located(x, source) for x in log.problems]
@@ -88,9 +88,9 @@ def check(
     return Checked(given, analysis, cohort, binding, prepared)
 
 
-def _prepared(given: Analysis, sheets: list[Sheet], log: Log) -> Prepared:
+def _prepared(given: Analysis, read: Callable[[], list[Sheet]], log: Log) -> Prepared:
     settings = preparation_settings(given)
-    built = build_stages(staging_settings(given) if given.timeline else settings, sheets, log)
+    built = build_stages(staging_settings(given) if given.timeline else settings, read(), log)
     return Prepared(built if given.timeline else None, prepare(settings, built, log))
 
 

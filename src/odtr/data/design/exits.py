@@ -149,9 +149,7 @@ def _settle_by_outcome(
 
 def _final_values(table: StageTable, name: str, complete: Array, early: Array, log: Log) -> Array:
     """A derived outcome that differs between a patient's stages counts only at the last of all."""
-    column = table.columns[name]
-    cells = table.cells({name: column}, log)
-    values = cells.numbers(name, cells.everywhere, words=True)
+    values = table.numbers(name, log)
     if len(values) > table.n:
         least, most = (x.reduceat(values, table.first) for x in (np.fmin, np.fmax))
         values = table.at(values, table.stages[-1].number)

@@ -13,8 +13,7 @@ from odtr.data.design.losses import Losses, cut_losses
 from odtr.data.design.stage_table import Exits, StageTable
 from odtr.data.design.staging import Staging, free_name
 from odtr.data.design.time_at_risk import truncation_weights
-from odtr.data.design.treatment_columns import bands
-from odtr.data.history.column import Column
+from odtr.data.history.column import Column, bands
 from odtr.data.history.log import Log
 from odtr.spec.model import Analysis, StageSpec
 

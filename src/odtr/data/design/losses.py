@@ -41,6 +41,9 @@ def cut_losses(
     follow_up: FollowUp, grid: Grid, weights: Array, kinds: Array, *, of_event: bool
 ) -> Losses:
     """`weights` are the patients', and 0 outside the cohort."""
+    if np.isnan(follow_up.end).all():  # the data place nothing within a stage
+        nobody = np.zeros(len(grid.patient), bool)
+        return Losses(nobody, nobody, nobody, kinds)
     ended = grid.has_had(follow_up, Ending.EVENT, Ending.COMPETING)
     share = grid.share_followed(follow_up, np.arange(len(grid.patient)))
     lost = (share < 1) & ~ended

@@ -120,9 +120,10 @@ class RewardSums:
         bare = (filled + blank == 0) & ~(follow_up.end[grid.patient] < grid.ends)
         if follow_up.present is not None:  # the stage that a patient is in has no reward yet
             bare[grid.last] = False
-        is_due = not (amounts.series.lasting or amounts.is_at_stop.any())
+        # Episodes and start–stop rows cover time, and so say what happened between their records.
+        bare &= not (amounts.series.lasting or amounts.is_at_stop.any())
         reading: str | None = self.analysis.no_reward
-        if not reading and is_due and (count := bare[counted].sum()):
+        if not reading and (count := bare[counted].sum()):
             reading = self._no_reward(amounts.name, count, total[counted], filled[counted])
         if reading == "unknown":
             unknown |= bare

@@ -84,6 +84,11 @@ class StageTable:
         numbers = np.nan_to_num(rows).astype(np.int32)
         return log.cells(Sheet(self.source, list(self.columns), series, numbers))
 
+    def numbers(self, name: str, log: Log) -> Array:
+        """An outcome or a reward, which may have been derived as words such as yes and no."""
+        cells = self.cells({name: self.columns[name]}, log)
+        return cells.numbers(name, cells.everywhere, words=True)
+
     def refusals(
         self, name: str, stage: int, column: Column, patients: Array, problem: CellProblem
     ) -> list[Message]:

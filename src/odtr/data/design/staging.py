@@ -123,11 +123,7 @@ class _ColumnReader:
 
         rewards = []
         if (reward := analysis.reward) and reward in self.columns:
-            cells = self._table.cells({reward: self.columns[reward]}, self.log)
-            rewards = [
-                *interim,
-                Reward(reward, 1.0, cells.numbers(reward, cells.everywhere, words=True)),
-            ]
+            rewards = [*interim, Reward(reward, 1.0, self._table.numbers(reward, self.log))]
         treatments = values.treatments.values()
         is_once = bool(self._time_column and treatments) and all(x.is_fixed for x in treatments)
         starts = self.grid.edges[:-1].tolist()

@@ -18,8 +18,7 @@ from odtr.data.design.reading_times import (
 )
 from odtr.data.design.study_table import Freshness
 from odtr.data.design.time_at_risk import TimeAtRisk
-from odtr.data.design.treatment_columns import bands
-from odtr.data.history.column import Column, looked_up
+from odtr.data.history.column import Column, bands, looked_up
 from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, PatientHistories
 from odtr.data.history.series import ALWAYS, Formula, Moments, Series

@@ -7,11 +7,12 @@ import numpy as np
 from odtr.arrays import Array, lot_numbers
 from odtr.data.design.cohort import Stage, Variables
 from odtr.data.design.stage_table import StageTable
-from odtr.data.design.treatment_columns import treatment_column
-from odtr.data.history.column import Column
+from odtr.data.history.column import Column, bands
 from odtr.data.history.kinds import ReadColumn
 from odtr.data.history.log import Log
-from odtr.spec.model import Analysis
+from odtr.messages import treatments as say
+from odtr.spec.labels import as_label, joint_label
+from odtr.spec.model import Analysis, StageSpec
 
 
 def stage_variables(
@@ -49,7 +50,7 @@ def _column(
     analysis: Analysis, table: StageTable, stage: Stage, name: str, log: Log
 ) -> Column | None:
     if name == stage.treatment:
-        return treatment_column(table, analysis.stage(stage.number), log)
+        return _treatment(table, analysis.stage(stage.number), log)
     if name == stage.carryover.earlier_rewards:
         return _earlier_rewards(table)
     if name != stage.carryover.earlier_dose:
@@ -68,3 +69,26 @@ def _earlier_rewards(table: StageTable) -> Column:
         rows = table.first[table.counts > number] + number
         sums[rows] = sums[rows - 1] + rewards[rows - 1]
     return Column(sums)
+
+
+def _treatment(table: StageTable, keys: StageSpec, log: Log) -> Column | None:
+    """A dose in its bands, or several columns as one. None if the table lacks any of it."""
+    if not all(part in table.columns for part in keys.parts):
+        return None
+    parts = {name: table.columns[name] for name in keys.parts}
+    if len(parts) == 1 and not keys.bins:
+        return parts[keys.parts[0]]
+    if len({len(x.values) for x in parts.values()}) > 1:
+        parts = {name: Column(table.by_row(x.values), x.levels) for name, x in parts.items()}
+    cells = table.cells(parts, log)
+    if keys.bins:
+        # A band is named by its lowest dose, so that regimes can still do arithmetic on it.
+        band = bands(cells.numbers(keys.parts[0], cells.everywhere), keys.bins)
+        cells.complain(keys.parts[0], np.flatnonzero(band < 0), say.dose_below_bins)
+        return Column(np.maximum(band, 0), list(map(as_label, keys.bins)))
+    codes, levels = zip(*(cells.categories(part, cells.everywhere) for part in parts))
+    whole = ~np.isnan(codes).any(axis=0)
+    joint = np.full(cells.n, np.nan)
+    found, joint[whole] = np.unique(np.array(codes)[:, whole].T, axis=0, return_inverse=True)
+    names = ([own[int(k)] for own, k in zip(levels, row)] for row in found)
+    return Column(joint, [joint_label(keys.parts, x) for x in names])

@@ -24,3 +24,8 @@ def identities(values: Array, levels: list[str] | None) -> Array:
 def looked_up(values: Array, index: Array) -> Array:
     """`values[index]`, with NaN where the index is -1."""
     return np.append(values, np.nan)[index]
+
+
+def bands(doses: Array, bins: list[float]) -> Array:
+    """Each dose's band, from 0; -1 below the first."""
+    return np.where(np.isnan(doses), np.nan, np.searchsorted(bins, doses, "right") - 1)

@@ -209,8 +209,9 @@ def _histories(
     starts, sheet = layout.starts, cells.sheet
     # Each patient's stages, up to their last, and the row of each.
     patient, stage = np.nonzero(np.arange(len(starts)) <= progress.last[:, None])
-    row = np.stack(layout.rows)[stage, patient]
-    visits = Series(patient.astype(np.int32), starts[stage], looked_up(sheet.rows, row), row, None)
+    patient, stage = patient.astype(np.int32), stage.astype(np.int16)
+    row = np.stack(layout.rows, dtype=np.int32)[stage, patient]
+    visits = Series(patient, starts[stage], looked_up(sheet.rows, row), row, None)
 
     main = Table(cells, Records(data="", id=analysis.id), layout.patient, layout.n)
     named = raw(analysis.listed(), analysis.derive)
@@ -229,7 +230,9 @@ def _histories(
         edges=np.append(starts, layout.beyond or starts[-1] + 1),
         beyond=layout.beyond,
         tables=[main],
-        rows=visits,
+        rows=visits
+        if layout.is_long
+        else Series.fixed(Column(sheet.rows[layout.first_rows] * 1.0)),
         absent={
             x: no_such_column(x, sheet.header).at(sheet.source) for x in named if not cells.has(x)
         },

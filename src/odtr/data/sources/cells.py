@@ -242,7 +242,7 @@ class Cells:
         written = (
             names
             if self._is_plain(series)
-            else list(map(labels.tidy, self.text(series).dropna().unique()))
+            else list(map(labels.tidy, self.text(series.drop_duplicates()).dropna().unique()))
         )
         numbers = sorted({x for x in written if labels.is_number(x)}, key=lambda x: (float(x), x))
         pairs = [(a, b) for a, b in zip(numbers, numbers[1:]) if float(a) == float(b)]

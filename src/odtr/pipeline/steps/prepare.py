@@ -29,8 +29,8 @@ class Inputs:
 def run(settings: Settings, inputs: Inputs) -> Cohort:
     analysis, log = settings.analysis, Log()
     if inputs.data:
-        sheet = read_sheet(inputs.data[0].get(), analysis.columns(), analysis.file)
-        built = build_stages(analysis, [sheet], log)
+        path = inputs.data[0].get()
+        built = build_stages(analysis, [read_sheet(path, analysis.columns(), analysis.file)], log)
     else:
         assert inputs.study
         built = inputs.study.get()

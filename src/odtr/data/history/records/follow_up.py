@@ -1,6 +1,6 @@
 """When each patient's follow-up ended, and how, from the keys of `timeline` or the stage's own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -121,9 +121,16 @@ def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
         reach = np.nextafter(last_record, np.inf) if main.is_timed else np.full(tables.n, np.inf)
     entry, unseen = entry_and_gaps(tables, spans, ends.end, are_periods=not ends.start_stop)
     follow_up = FollowUp(
-        ends.ending, ends.end, ends.marked_at, reach, last_record, names_end, entry, unseen
+        ending=ends.ending,
+        end=ends.end,
+        marked_at=ends.marked_at,
+        reach=reach,
+        last_record=last_record,
+        names_end=names_end,
+        entry=entry,
+        unseen=unseen,
+        shows_time_at_risk=bool(spans or tables.line.entry),
     )
-    follow_up = replace(follow_up, shows_time_at_risk=bool(spans or tables.line.entry))
     return Followed(follow_up, ends.is_over(), statuses, ends.start_stop, faults)
 
 
