@@ -24,11 +24,11 @@ LIGHT = {
     "cross_checks": [],
     "learners": {"propensity": ["glm"], "outcome": ["glm"], "inner_folds": 2},
 }
-# What a layout cannot hold, and the words of the refusal that is then due.
+# What a layout cannot hold, and the codes of the refusal that is then due.
 REFUSALS = {
-    ("long", "late"): "has no row at time",
-    ("long", "gap"): "has no row at time",
-    ("wide", "early"): "for a patient at risk",
+    ("long", "late"): {"skipped-time"},
+    ("long", "gap"): {"skipped-time"},
+    ("wide", "early"): {"treatment-missing", "empty-status"},
 }
 
 
@@ -63,7 +63,7 @@ class Answer:
     errors: np.ndarray | None = None  # each regime's, in standard errors
     estimates: np.ndarray | None = None
     std_errors: np.ndarray | None = None
-    refusal: str | None = None
+    refusal: odtr.InputError | None = None
 
 
 def answers(design, n, seed):
@@ -74,7 +74,7 @@ def answers(design, n, seed):
             try:
                 rows = odtr.fit(kept[0] | LIGHT, kept[1]).estimates
             except odtr.InputError as error:
-                found[name] = Answer(refusal=str(error))
+                found[name] = Answer(refusal=error)
                 continue
             estimates, spread = rows.estimate.to_numpy(), rows.std_error.to_numpy()
             found[name] = Answer((estimates - values) / np.hypot(spread, noise), estimates, spread)
@@ -84,8 +84,8 @@ def answers(design, n, seed):
 def faults(design, found):
     for name, answer in found.items():
         if answer.refusal:
-            due = [REFUSALS[name, x] for x in design.unseen if (name, x) in REFUSALS]
-            if not any(words in answer.refusal for words in due):
+            due = {code for x in design.unseen for code in REFUSALS.get((name, x), ())}
+            if not due & set(answer.refusal.messages.code):
                 yield f"{name} is refused: {answer.refusal}"
         elif not (abs(answer.errors) < FAR).all():
             yield f"{name} misses by {answer.errors.round(1)} standard errors"

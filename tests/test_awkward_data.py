@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import light, row, trial
+from helpers import light, row, said, trial
 
 import odtr
 
@@ -12,7 +12,7 @@ DEFAULT = dict.fromkeys(["propensity", "outcome"], ["lasso", "mars", "lightgbm"]
 }
 
 
-def said(texts, *words):
+def has_words(texts, *words):
     return any(all(word in text for word in words) for text in texts)
 
 
@@ -27,17 +27,15 @@ def test_no_new_event_at_a_stage_or_in_a_fold_and_nobody_censored():
     d["y3"] = np.maximum(d.y1, (d.fold == 0) & (d.id < 30))
     result = odtr.fit(analysis, d)
     assert finite(result) and result.risk_curves.estimate.is_monotonic_increasing
-    assert said(result.notes, "no new event at stage 2") and said(
-        result.notes, "Nobody is censored"
-    )
-    assert said(result.notes, "constant", "outcome at stage 3")
+    assert said(result, "no-new-event", stages=["stage 2"]) and said(result, "nobody-censored")
+    assert has_words(result.notes, "constant", "outcome at stage 3")
 
 
 def test_everyone_treated_alike():
     analysis, d = trial("tailoring", 400, regimes={"never": 0, "always": 1})
     del analysis["stages"][1]["levels"]
     result = odtr.fit(analysis, d.assign(a2=1))
-    assert finite(result) and said(result.notes, "Everyone at stage 2")
+    assert finite(result) and said(result, "one-treatment-given", stage="stage 2")
     assert set(result.recommendations.query("stage == 2").treatment) == {1}
     assert "nobody got its treatment 0" in row(result, "never").warning
     assert "nobody got" not in row(result, "always").warning
@@ -49,13 +47,13 @@ def test_a_category_or_indicator_seen_only_when_held_out():
     analysis["baseline"] += ["site", "rare"]
     result = odtr.fit(analysis, d)
     assert finite(result)
-    with pytest.warns(odtr.OdtrWarning, match="'site' holds new"):
+    with pytest.warns(odtr.OdtrWarning, match="'site' .*level-never-seen"):
         assert np.isfinite(result.rule.recommend(d.head(3).assign(site="new")).blip).all()
 
 
 def test_thirty_six_patients():
     analysis, d = trial("tailoring", 36, folds=10, learners=DEFAULT)
-    with pytest.warns(odtr.OdtrWarning, match="fewer inner folds"):
+    with pytest.warns(odtr.OdtrWarning, match="fewer-inner-folds"):
         assert finite(odtr.fit(analysis, d))
 
 
@@ -65,7 +63,7 @@ def test_a_risk_set_smaller_than_the_fold_count(left):
     d[["c1", "c2", "c3"]] = 1
     d["y1"], d["y2"], d["y3"] = 1 * (d.id > 100), 1 * (d.id > left), 1 * (d.id > left / 2)
     result = odtr.fit(analysis, d)
-    assert finite(result) and said(result.warnings, "stage 3", "a model had")
+    assert finite(result) and has_words(result.warnings, "stage 3", "a model had")
 
 
 def test_pure_noise_covariates():
@@ -80,7 +78,9 @@ def test_pure_noise_covariates():
     )
     result = odtr.fit(analysis, d.assign(a=rng.integers(0, 2, 150), y=rng.normal(size=150)))
     assert abs(row(result).estimate) < 3 * row(result).std_error
-    assert said(result.notes, "better than the mean") and said(result.warnings, "may be noise")
+    assert has_words(result.notes, "better than the mean") and has_words(
+        result.warnings, "may be noise"
+    )
 
 
 def test_one_learner_fails():

@@ -127,8 +127,8 @@ def test_some_finish_early_and_others_lack_the_outcome(rng, missing):
     analysis = keys(time="t", stages=ONCE | {"covariates": ["x"]}, outcome="y")
     result = odtr.fit(analysis, d)
     both_near(result, 2, 0.08)
-    reading = "having finished" if missing == "finishers" else "as dropouts"
-    assert any(reading in x for x in result.warnings)
+    reading = "finished" if missing == "finishers" else "dropout"
+    assert said(result, "early-end-guessed", reading=reading)
     if missing == "dropouts":  # the warning's remedy
         d["lost"] = 1 * leaves[d.id]
         analysis["stages"]["censored"] = "lost"

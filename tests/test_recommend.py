@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import trial
+from helpers import refuses, trial
 
 import odtr
 from odtr.rules.learned_rule import LearnedRule
@@ -40,13 +40,13 @@ def test_no_advice_after_an_event_or_loss():
 
 def test_bad_patient_files(learned):
     rule, d = learned
-    for frame, expected in (
-        (d.drop(columns="x2"), "no column 'x2'"),
-        (d.drop(columns="a1"), "no column 'a1'"),
-        (d.assign(x1="high"), "'high' is not a plain number"),
-        (d.assign(a1=7), "'7' is not a treatment"),
+    for frame, code, fields in (
+        (d.drop(columns="x2"), "no-such-column", {"column": "x2"}),
+        (d.drop(columns="a1"), "no-such-column", {"column": "a1"}),
+        (d.assign(x1="high"), "not-a-number", {"cell": "high"}),
+        (d.assign(a1=7), "unknown-treatment-given", {"cell": "7"}),
     ):
-        with pytest.raises(odtr.InputError, match=expected):
+        with refuses(code, **fields):
             rule.recommend(frame)
     with pytest.warns(odtr.OdtrWarning, match="'x1' .*value-never-missing-before"):
         rule.recommend(d.assign(x1=np.nan))
@@ -55,12 +55,12 @@ def test_bad_patient_files(learned):
 def test_damaged_and_newer_rule_files(learned, tmp_path):
     path = tmp_path / "rule.json"
     for content, expected in (
-        ("{", "not a whole"),
-        ("[]", "not a whole"),
-        (json.dumps(learned[0].document | {"format_version": 99}), "Upgrade"),
+        ("{", "rule-damaged"),
+        ("[]", "rule-damaged"),
+        (json.dumps(learned[0].document | {"format_version": 99}), "rule-too-new"),
     ):
         path.write_text(content)
-        with pytest.raises(odtr.InputError, match=expected):
+        with refuses(expected):
             odtr.load_rule(path)
 
 

@@ -107,14 +107,14 @@ def test_a_misspelling_is_shown_the_right_word(events, keys, hint):
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        ({"regimes": {"r": "a1 == 1"}}, "from the future"),
-        ({"weights": "l1"}, "not a positive weight"),
-        ({"folds": "a1", "cluster": "c1"}, "a cluster spans two folds"),
+        ({"regimes": {"r": "a1 == 1"}}, "column-from-future"),
+        ({"weights": "l1"}, "weight-not-positive"),
+        ({"folds": "a1", "cluster": "c1"}, "cluster-spans-folds"),
     ],
 )
 def test_settings_that_the_data_rule_out(events, keys, expected):
     analysis, d = events
-    assert expected in refusal(analysis | keys, d)
+    assert said(refused(analysis | keys, d), expected)
 
 
 @pytest.mark.parametrize(
@@ -137,27 +137,27 @@ def test_unreadable_cells(events, column, value, code):
 @pytest.mark.parametrize(
     ("column", "value", "expected"),
     [
-        ("y1", None, "follow-up goes on"),
-        ("c1", None, "empty for a patient at risk"),
-        ("a1", "maybe", "not among `levels`"),
+        ("y1", None, "hole-in-events"),
+        ("c1", None, "empty-status"),
+        ("a1", "maybe", "treatment-not-in-levels"),
     ],
 )
 def test_bad_cells(events, column, value, expected):
     analysis, d = events
     d = d.astype(object)
     d.loc[3, column] = value
-    assert expected in refusal(analysis, d)
+    assert said(refused(analysis, d), expected, column=column, row=4)
 
 
 def test_events_that_are_all_marked_as_unobserved(events):
     analysis, d = events
     d.loc[:9, ["c3", "y3"]] = [0, 1]
-    assert "every event in 'y3' is marked as not observed" in refusal(analysis, d)
+    assert said(refused(analysis, d), "every-event-unobserved", column="y3")
 
 
 def test_what_cannot_be_estimated(events):
     analysis, d = events
-    assert "every patient at risk is censored at stage 3" in refusal(analysis, d.assign(c3=0))
+    assert said(refused(analysis, d.assign(c3=0)), "everyone-censored", stage="stage 3")
     few = analysis | {"cluster": "site", "estimator": "online"}
     assert said(refused(few, d.assign(site=d.id % 3)), "too-few-for-online", fewest=20)
 
@@ -178,9 +178,9 @@ def test_long_tables_with_gaps_or_repeats(events):
         "stages": {"covariates": ["l"], "treatment": "a", "event": "y"},
     }
     long = to_long(d, "lay", 3)
-    assert "no row at time 2" in refusal(analysis, long.drop(105))
-    assert "duplicate at this time" in refusal(analysis, long.iloc[[*range(300), 7]])
-    assert "over the limit of 200 stages" in refusal(analysis, long.assign(t=range(300)))
+    assert said(refused(analysis, long.drop(105)), "skipped-time", time="2")
+    assert said(refused(analysis, long.iloc[[*range(300), 7]]), "duplicate-visit")
+    assert said(refused(analysis, long.assign(t=range(300))), "too-many-times", limit=200)
 
 
 def test_limits_on_rows_and_levels(monkeypatch):
@@ -188,7 +188,7 @@ def test_limits_on_rows_and_levels(monkeypatch):
     error = refused(analysis, d.assign(x1="p" + d.id.astype(str)))
     assert said(error, "too-many-labels", column="x1", labels=300, limit=200)
     monkeypatch.setattr(limits, "ROWS", 299)
-    assert "more than 299 rows" in refusal(analysis, d)
+    assert said(refused(analysis, d), "too-many-rows", limit=299)
 
 
 @pytest.mark.parametrize(

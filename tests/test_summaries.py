@@ -5,7 +5,7 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, light, refusal, refuses
+from helpers import assert_same, light, refused, refuses, said
 
 import odtr
 from odtr.data.sources.sheet import from_frame
@@ -79,13 +79,13 @@ def test_a_regime_may_write_the_summary_or_name_its_column():
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "code"),
     [
-        ("total(stage) > 1", "as a number"),
-        ("total(usual()) > 1", "Remove usual()"),
-        ("total(average(bp)) > 1", "inside another summary"),
-        ("total(score) > 1", "Make its summary under `derive`"),
+        ("total(stage) > 1", "text-as-number"),
+        ("total(usual()) > 1", "choice-in-summary"),
+        ("total(average(bp)) > 1", "nested-summary"),
+        ("total(score) > 1", "summary-of-reward"),
     ],
 )
-def test_what_cannot_be_summarised_is_refused(text, words):
-    assert words in refusal(keys(regimes={"r": text}), visits())
+def test_what_cannot_be_summarised_is_refused(text, code):
+    assert said(refused(keys(regimes={"r": text}), visits()), code)

@@ -9,7 +9,6 @@ from helpers import (
     command,
     difference,
     light,
-    refusal,
     refused,
     refuses,
     row,
@@ -217,27 +216,28 @@ def test_day_and_month_are_asked_for_and_the_answer_works():
 
 
 @pytest.mark.parametrize(
-    ("change", "keys", "message"),
+    ("change", "keys", "code", "fields"),
     [
-        ({"end": -5}, {}, "row 1 (and 29 more): follow-up ends before the origin"),
-        ({"day": [0, 0, 50]}, {}, "another 'a' at the same time"),
-        ({"day": [5, 20, 50]}, {}, "`untreated`"),
+        ({"end": -5}, {}, "end-before-origin", {"row": 1, "count": 30}),
+        ({"day": [0, 0, 50]}, {}, "two-treatments", {"column": "a"}),
+        ({"day": [5, 20, 50]}, {}, "no-first-treatment", {}),
         (
             {"day": ["2020-01-01", "2020-02-30", "2020-03-01"]},
             {},
-            "row 2 (and 29 more): '2020-02-30' is not a date",
+            "not-a-date",
+            {"row": 2, "count": 30, "cell": "2020-02-30"},
         ),
-        ({}, {"baseline": ["end"]}, "from the future"),
-        ({}, {"derive": {"z": "end > 9"}, "baseline": ["z"]}, "from the future"),
-        ({}, {"derive": {"z": "x + a"}, "baseline": ["z"]}, "'a' is from the future"),
-        ({}, {"cohort": "dead == 0"}, "from the future"),
-        ({}, {"derive": {"x": "x + 1"}}, "made from itself"),
-        ({"day": [0, 20, 50]}, {"baseline": ["xx"]}, "no column 'xx'. Did you mean 'x'?"),
+        ({}, {"baseline": ["end"]}, "timeline-column-from-future", {}),
+        ({}, {"derive": {"z": "end > 9"}, "baseline": ["z"]}, "timeline-column-from-future", {}),
+        ({}, {"derive": {"z": "x + a"}, "baseline": ["z"]}, "derived-from-future", {"column": "a"}),
+        ({}, {"cohort": "dead == 0"}, "timeline-column-from-future", {}),
+        ({}, {"derive": {"x": "x + 1"}}, "derived-from-itself", {}),
+        ({"day": [0, 20, 50]}, {"baseline": ["xx"]}, "no-such-column", {"column": "xx"}),
     ],
 )
-def test_refusals(change, keys, message):
+def test_refusals(change, keys, code, fields):
     analysis, d = visits(**change)
-    assert message in refusal(analysis | keys, d)
+    assert said(refused(analysis | keys, d), code, **fields)
 
 
 def test_a_lab_that_the_drug_has_moved_is_no_confounder_and_old_values_expire():
