@@ -36,11 +36,15 @@ class LastStage:
         return LastStage(*(x[patients] for x in vars(self).values()))
 
 
-def last_stages(follow_up: FollowUp, grid: Grid, comes_through: Array) -> LastStage:
+def last_stages(
+    follow_up: FollowUp, grid: Grid, comes_through: Array, *, of_event: bool
+) -> LastStage:
     """`comes_through` is by row of the grid, as `losses.py` has it."""
     marked = grid.rows_of(np.arange(len(grid.counts)), follow_up.marked_at, from_start=True)
-    # An event's own time places it, if its period runs on into a later stage.
-    by_row = (marked >= 0) & ~(follow_up.names_end & follow_up.has_event & (marked < grid.last))
+    # If a period runs on into a later stage, risks go by the time at which it ended. Rewards go by
+    # the period's start, and so then does a death.
+    is_timed = follow_up.has_event & (of_event and follow_up.names_end)
+    by_row = (marked >= 0) & ~(is_timed & (marked < grid.last))
     row = np.where(by_row, marked, grid.last)
     by_time = follow_up.end <= grid.edges[grid.stage[row] + 1]
     is_within = by_row | by_time & (np.isnan(follow_up.marked_at) | (marked >= 0))

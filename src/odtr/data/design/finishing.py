@@ -44,7 +44,8 @@ def finish(analysis: Analysis, staging: Staging, log: Log) -> Finished:
     if analysis.subgroups:  # each one's risks must come out right too
         kinds = pd.factorize(strata(analysis, histories)[grid.patient] * 2**16 + arms)[0]
     stage = table.stages[0]
-    losses = cut_losses(at_risk.follow_up, grid, weights, kinds, of_event=bool(stage.results.event))
+    of_event = bool(stage.results.event)
+    losses = cut_losses(at_risk.follow_up, grid, weights, kinds, of_event=of_event)
     marker = stage.results.observed or stage.results.censored
     if marker in columns and not analysis.outcome:  # so that stages.csv shows them
         flags = table.by_row(columns[marker].values).copy()
@@ -57,8 +58,8 @@ def finish(analysis: Analysis, staging: Staging, log: Log) -> Finished:
         stages = stages[: grid.counts[included].max(initial=1)]
     refuse_idle_decisions(analysis, stages)
     table = replace(table, stages=stages, columns=columns).selected(included)
-    last = last_stages(at_risk.follow_up, grid, losses.comes_through).selected(included)
-    exits, table = exits_of(analysis, table, last, log)
+    last = last_stages(at_risk.follow_up, grid, losses.comes_through, of_event=of_event)
+    exits, table = exits_of(analysis, table, last.selected(included), log)
     return Finished(table, exits, losses, arms)
 
 

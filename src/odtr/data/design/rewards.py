@@ -118,7 +118,7 @@ class RewardSums:
         unknown = (blank > 0) & ~(skips_empty & (filled > 0))
 
         bare = (filled + blank == 0) & ~(follow_up.end[grid.patient] < grid.ends)
-        if follow_up.present is not None:  # the stage that a patient is in has no reward yet
+        if follow_up.is_open:  # the stage that a patient is in has no reward yet
             bare[grid.last] = False
         # Episodes and start–stop rows cover time, and so say what happened between their records.
         bare &= not (amounts.series.lasting or amounts.is_at_stop.any())
@@ -132,7 +132,7 @@ class RewardSums:
         dead = died & counted
         others = dead & (blank != 1) & ((total != 0) | unknown)
         empty = grid.stage[dead & unknown]
-        if len(empty) and others.sum() > len(empty) / 10 and follow_up.present is None:
+        if len(empty) and others.sum() > len(empty) / 10 and not follow_up.is_open:
             own = self.analysis.stage(empty.min()).reward  # a wide table has one for each stage
             name = own if own and amounts.name == self.analysis.reward else amounts.name
             self.log.add(say.reward_empty_at_death(len(empty), name))
@@ -155,7 +155,7 @@ class RewardSums:
         advise cannot show which this is."""
         recorded = total[filled > 0]
         is_score = filled.max() == 1 and len(recorded) > count and np.ptp(recorded) > 0
-        is_unknown = is_score and self.follow_up.present is None
+        is_unknown = is_score and not self.follow_up.is_open
         reading, other = ("unknown", "zero") if is_unknown else ("zero", "unknown")
         doubt = say.stages_without_reward(count, len(total), name, reading)
         self.log.add(doubt.followed_by(to_settle("no_reward", reading, other)))

@@ -38,7 +38,7 @@ class Staging:
 
 def stage_histories(analysis: Analysis, histories: PatientHistories, log: Log) -> Staging:
     in_cohort = np.ones(histories.n, bool)
-    is_open = histories.follow_up.present is not None
+    is_open = histories.follow_up.is_open
     if analysis.cohort and not (histories.is_chosen or is_open):
         in_cohort = at_origin(analysis.cohort, analysis, histories) != 0
     at_risk = time_at_risk(analysis, histories, in_cohort, log)
@@ -232,7 +232,7 @@ class _ColumnReader:
             analysis,
             self._table.cells(inputs, self.log, by_row=bool(read)),
             previous,
-            any_label=histories.follow_up.present is not None,
+            any_label=histories.follow_up.is_open,
             given=given,
             measured_again=self._varying,
         )

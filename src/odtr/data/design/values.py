@@ -139,7 +139,11 @@ class Values:
         last = grid.rows_of(series.patient, end, from_start=False)
         after = (series.time >= end) & (rows == last) & (series.time > grid.starts.time[last])
         rows[after & (follow_up.has_event | (follow_up.ending == Ending.GAP))[series.patient]] = -1
-        if name in (self.stage.event, self.stage.competing) and follow_up.names_end:
+        if (
+            name in (self.stage.event, self.stage.competing)
+            and self.stage.event
+            and follow_up.names_end
+        ):
             runs_on = (series.time == follow_up.marked_at[series.patient]) & (rows >= 0)
             runs_on &= follow_up.has_event[series.patient] & (rows < grid.last[series.patient])
             rows[runs_on] = last[runs_on]  # as `exits.py` places it

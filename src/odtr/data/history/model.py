@@ -56,6 +56,11 @@ class FollowUp:
     present: Array | None = None
 
     @property
+    def is_open(self) -> bool:
+        """Whether these are patients to advise."""
+        return self.present is not None
+
+    @property
     def has_event(self) -> Array:
         """Of either kind."""
         return (self.ending == Ending.EVENT) | (self.ending == Ending.COMPETING)
