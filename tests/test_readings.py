@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_near, light, refuses, said
-from test_kept_records import build, column, ends
+from helpers import assert_near, light, listed, refuses, said
+from test_kept_records import build, column, ends, remarked
 
 import odtr
 from odtr.data.design.cohort import Exit
@@ -57,8 +57,7 @@ def test_early_end(layout, truth, lost_late, guess):
         guess = "dropout"
     result = fit(table, **keys, early_end=truth)
     assert not guesses(result)
-    if layout != "wide" or truth == "finished":  # a wide table's finishers go on, with no decision
-        assert_near(result, "usual", 5, 0.15)
+    assert_near(result, "usual", 5, 0.15)
     undeclared = fit(table, **keys)
     assert guesses(undeclared) == {"early_end": guess}
     if guess != truth:
@@ -156,7 +155,7 @@ def test_rows_that_all_have_one_end_are_start_stop_rows_only_if_it_is_said():
     assert len(ends(table, line, time="t", late_entry="exclude")) == 2
 
 
-@pytest.mark.parametrize(("last_day", "end"), [("included", (59, True)), ("excluded", (29, False))])
+@pytest.mark.parametrize(("last_day", "end"), [("included", (60, True)), ("excluded", (29, False))])
 def test_a_row_includes_its_last_day_or_leaves_a_gap(last_day, end):
     table = visits([0, 30], end=[29, 59], died=[0, 1])
     assert ends(table, {"last_day": last_day}, time="t", late_entry="exclude") == [end]
@@ -205,3 +204,81 @@ def test_an_event_in_a_period_that_spans_two_stages_is_placed_by_its_end():
     built = build(table, line, {"event": "died"}, time="t")
     assert built.frame.died.tolist() == [0, 1, 0, 0]
     assert (built.exits.last[0], built.exits.exit[0]) == (1, Exit.EVENT)
+
+
+def test_rewards_in_records_look_the_way_that_is_declared():
+    table = T({"id": range(20), "end": 60, "a": [0, 1] * 10})
+    costs = table[["id"]].merge(T({"t": [0, 30, 60], "r": [1, 2, 4]}), how="cross")
+    more = {"records": [{"data": costs, "time": "t"}]}
+    line = {"horizon": 60, "event": None, "first_reward": "baseline"}
+    for covers, expected in (("after", [1, 2]), ("before", [2, 4])):
+        found = column("r", table, line | {"results_cover": covers}, {"reward": "r"}, **more)
+        assert found[1] == expected
+    assert guesses(remarked(table, line, {"reward": "r"}, **more)) == {"results_cover": "before"}
+
+
+def test_a_reward_between_two_stages_is_questioned_though_follow_up_goes_on():
+    table = visits([0, 30, 60, 90], r=[0, 2, 4, 8], end=90)
+    found = remarked(table, {"horizon": 60, "event": None}, {"reward": "r"}, time="t")
+    assert guesses(found) == {"results_cover": "after"}
+
+
+@pytest.mark.parametrize(("covers", "outcome"), [("after", 2), ("before", 3), (None, 3)])
+def test_an_outcome_at_the_horizon_is_for_the_time_before_or_after_it(covers, outcome):
+    table, line = visits([0, 30, 60], y=[1, 2, 3], end=90), {"horizon": 60, "event": None}
+    built = build(table, line | {"results_cover": covers}, time="t", outcome="y")
+    assert built.exits.outcome.tolist() == [outcome]
+    assert bool(guesses(listed(built.account.notes))) == (covers is None)
+
+
+def test_an_event_on_a_periods_row_happened_in_that_period():
+    table = visits([0, 30], died=[0, 1])
+    assert ends(table, {"rows": 30}, time="t", recorded={"died": "per_row"}) == [(60, True)]
+
+
+@pytest.mark.parametrize("first_day", [0, 1])
+def test_spells_that_include_their_last_day_are_those_that_do_not(first_day):
+    table = visits([0, 30], end=[30, 60], a=[0, 1], x=[5, 6], r=[1, 2])
+    line = {"horizon": 60, "event": None, "rows": "start_stop", "entry": "t"}
+    stage = {"covariates": ["x"], "reward": "r"}
+    written = table.assign(t=table.t + first_day, end=table.end - 1 + first_day)
+    found = build(written, line | {"last_day": "included"}, stage, time="t")
+    pd.testing.assert_frame_equal(found.frame, build(table, line, stage, time="t").frame)
+    assert found.exits.outcome.tolist() == [3]
+
+
+@pytest.mark.parametrize("line", [None, {"every": 1, "rows": 1, "results_cover": "after"}])
+@pytest.mark.parametrize("named", ["y", "z"])
+def test_recorded_may_name_a_derived_outcome_or_its_source_and_fills_a_covariate(named, line):
+    """The outcome is on each patient's last row, and their gene on any one of them."""
+    rows = [(k, t, k % 2, k % 5, k) for k in range(60) for t in range(1 + k % 3)]
+    table = T(rows, columns=["id", "t", "a", "y", "gene"])
+    is_last = table.t == table.id % 3
+    table = table.assign(y=table.y.where(is_last), gene=table.gene.where(is_last))
+    keys = light(**ONE_REGIME, time="t", stages={"treatment": "a"}, timeline=line)
+    keys |= {"derive": {"z": "y > 2"}, "outcome": "z", "baseline": ["gene"]}
+    for how, censored in (("per_patient", 0), ("per_row", 40)):
+        found = odtr.check(keys | {"recorded": {named: how, "gene": "per_patient"}}, table)
+        assert found.follow_up.censored.sum() == censored
+        assert found.variables.missing[0] == 0
+
+
+def test_no_reward_says_what_an_empty_cell_of_a_long_table_is():
+    table = T([(k, t, k % 2, 2 if (k + t) % 3 else np.nan) for k in range(60) for t in range(3)])
+    table.columns = ["id", "t", "a", "r"]
+    result = fit(table, time="t", stages={"treatment": "a", "reward": "r"}, no_reward="zero")
+    assert result.estimates.estimate[0] == pytest.approx(4)
+
+
+def test_a_saved_rule_reads_new_patients_rewards_as_the_study_guessed():
+    """Each visit has the reward since the one before, and treatment helps after a good one."""
+    rng, n = np.random.default_rng(5), 600
+    a, r = rng.integers(0, 2, (3, n)), np.zeros((3, n))
+    for k in (1, 2):
+        r[k] = rng.normal(size=n) + 2 * a[k - 1] * np.sign(r[k - 1])
+    table = T({"id": np.tile(range(n), 3), "t": np.repeat([0, 30, 60], n), "end": 60})
+    keys = {"timeline": {"every": 30, "horizon": 60, "end": "end"}, "rule": {"method": "q"}}
+    keys |= {"id": "id", "time": "t", "stages": {"treatment": "a", "reward": "r"}}
+    rule = odtr.fit(light(**keys, goal="maximize"), table.assign(a=a.ravel(), r=r.ravel())).rule
+    new = T({"id": [1, 1, 2, 2], "t": [0, 30] * 2, "a": [0, np.nan] * 2, "r": [0, 2, 0, -2]})
+    assert rule.recommend(new).query("stage == 30").treatment.tolist() == [1, 0]

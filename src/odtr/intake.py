@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from odtr.arrays import Json
-from odtr.data.history.records.keys import keys_of, wanted
+from odtr.data.history.timeline_keys import keys_of, wanted
 from odtr.data.sources.reading import read_sheet, require_file
 from odtr.data.sources.sheet import Sheet, as_sheet
 from odtr.data.sources.sidecar_files import sidecar_files

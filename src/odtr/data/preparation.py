@@ -12,12 +12,12 @@ from odtr.data.design.finishing import finish
 from odtr.data.design.staging import Staging, stage_histories
 from odtr.data.design.study_table import Account, StudyTable
 from odtr.data.design.time_at_risk import unseen_by_stage
+from odtr.data.history.bad_records import bad_cells_anywhere
 from odtr.data.history.log import Log
 from odtr.data.history.model import PatientHistories
-from odtr.data.history.records.bad_records import bad_cells_anywhere
 from odtr.data.history.records.histories import from_records
-from odtr.data.history.records.keys import named
 from odtr.data.history.staged_tables import from_long, from_wide
+from odtr.data.history.timeline_keys import named
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages.message import Message
@@ -79,7 +79,7 @@ def staging_settings(analysis: Analysis) -> Analysis:
 
 
 def read_histories(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> PatientHistories:
-    """The one place that asks which layout the data have."""
+    """By the reader of the data's layout."""
     if analysis.timeline:
         return from_records(analysis, sheets, log)
     return (from_long if analysis.time else from_wide)(analysis, sheets[0], log)

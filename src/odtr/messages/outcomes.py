@@ -142,19 +142,32 @@ def outcome_from_earlier_visit(count: int, column: str, end: float) -> str:
 @warning(
     meaning=(
         "A value at a visit may describe the time before the visit, or the period that it begins. "
-        "Some patients' last value is on the first day of the last stage."
+        "Some patients have one on the first day of the last stage, or at the horizon. odtr takes "
+        "it for the time before."
     ),
-    effect=(
-        "They count as having no outcome. If the value describes that stage, their outcomes are "
-        "thrown away."
-    ),
+    effect="If it describes the time after, the outcome is that of the wrong period, or is lost.",
     remedy="Set `results_cover: before` or `results_cover: after` under `timeline`.",
 )
-def outcome_at_stage_start(count: int, column: str, start: float) -> str:
+def outcome_on_stage_edge(count: int, column: str, start: float, end: float) -> str:
     return (
-        f"{count:,} patients' last '{column}' is from {start:g}, when the last stage starts. "
-        "Others have a later one, so theirs is taken to be from before that stage, and is no "
-        "outcome."
+        f"{count:,} patients' last '{column}' is from {start:g} or {end:g}, when the last stage "
+        "starts or ends. It is taken to describe the time before it."
+    )
+
+
+@warning(
+    meaning=(
+        "Some rewards are recorded on the very day that one stage ends and the next begins. They "
+        "may be for the time after that day, or for the time before it. odtr takes those of the "
+        "main table for the time after, and those of `records` for the time before."
+    ),
+    effect="If that is wrong, each is credited to the wrong stage's treatment.",
+    remedy="Set `results_cover: after` or `results_cover: before` under `timeline`.",
+)
+def rewards_between_stages(count: int, column: str, reading: str) -> str:
+    return (
+        f"{count:,} values of '{column}' are on the day that a stage starts or ends. They are "
+        f"taken to be for the time {reading} it."
     )
 
 

@@ -126,7 +126,7 @@ class Graph:
         methods = {name: rule.method for name, rule in analysis.learned.items()}
         given, built = self.checked.given, self.checked.built
         edges = built.account.edges if built else stage_edges(self.outline)
-        recipe = recipe_keys(given, edges, built.account.names if built else [])
+        recipe = recipe_keys(given, edges, built.account if built else None)
         names = self.outline.id_column, self.outline.stages[0].time_column
         reading = Reading(*names, given.file.missing, recipe)
         # They name the data's file, which may have been renamed since the cohort was stored.

@@ -10,18 +10,20 @@ import pandas as pd
 from odtr.arrays import Array, Json
 from odtr.data.checks.accounting import fates, records_left_out
 from odtr.data.design.staging import Staging
+from odtr.data.design.study_table import Account
 from odtr.data.history.column import Column
 from odtr.data.history.kinds import ReadColumn
 from odtr.data.history.log import Log
 from odtr.data.history.records.histories import open_from_records
-from odtr.data.history.records.keys import keys_of, wanted
 from odtr.data.history.staged_tables import open_from_table
+from odtr.data.history.timeline_keys import keys_of, wanted
 from odtr.data.preparation import checked_staging
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.reading import read_sheet
 from odtr.data.sources.sheet import Sheet, as_sheet
 from odtr.errors import InputError
 from odtr.messages import advice as say
+from odtr.messages.message import Message
 from odtr.rules.document import RuleDocument, StoredStage
 from odtr.spec.derived import measured
 from odtr.spec.expressions import rewritten
@@ -37,22 +39,42 @@ _KEYS = (
 _DATE_KEYS = {"dates", "partial_dates", "zone", "day_zero"}
 
 
-def recipe_keys(given: Analysis, edges: list[float], names: list[list[str]]) -> Json | None:
+def recipe_keys(given: Analysis, edges: list[float], account: Account | None) -> Json | None:
     """The keys that rule.json keeps under `making`, unless the rule reads a table's columns as they
-    stand. The stages are fixed as they were built, and so are the `names` that each table of
-    records gave, which new patients may have none of."""
+    stand. The stages are fixed as they were built. So are the names that each table of
+    records gave, which new patients may have none of, and the readings that were guessed."""
     is_plain = all(len(x.parts) < 2 and not (x.bins or x.reward) for x in given.stages)
     is_derived = any(name in given.derive or measured(name) for name in given.columns())
     if is_plain and not (is_derived or given.timeline or given.cohort or given.where):
         return None
     keys = given.model_dump(mode="json", include=set(_KEYS.split()), exclude_defaults=True)
-    if given.timeline:
+    if given.timeline and account:
         keys["timeline"] |= {"every": edges[:-1], "horizon": edges[-1]}
+        _add_guesses(keys, account.notes)
     for entry in keys.get("records", []):
         entry["data"] = Path(entry["data"]).name
-    if any(x.name for x in given.records):
-        keys["names"] = names
+    if account and any(x.name for x in given.records):
+        keys["names"] = account.names
     return keys | {"file": given.file.model_dump(include=_DATE_KEYS, exclude_defaults=True)}
+
+
+def _add_guesses(keys: Json, notes: list[Message]) -> None:
+    """A few new patients could not show again how the study's rewards and values were read."""
+    guesses: dict[tuple[str, str | None], set[str]] = {}
+    for fields in (x.fields for x in notes if "setting" in x.fields):
+        column = fields["column"] if fields["setting"] == "recorded" else None
+        guesses.setdefault((fields["setting"], column), set()).add(fields["reading"])
+    for (key, column), (reading, *others) in guesses.items():
+        if others:  # the parts of a derived reward were read in different ways
+            continue
+        if key == "recorded":
+            keys.setdefault(key, {})[column] = reading
+        elif key == "no_reward":
+            keys[key] = reading
+        elif key in ("results_cover", "first_reward", "empty_reward") and keys["stages"][0].get(
+            "reward"
+        ):
+            keys["timeline"][key] = reading
 
 
 def recipe_of(making: Json | None) -> Analysis:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from odtr.messages import consistency as say
 from odtr.messages.message import Message
 from odtr.spec import limits
-from odtr.spec.derived import raw, sources
+from odtr.spec.derived import sources
 from odtr.spec.labels import is_number
 from odtr.spec.model import Analysis, Rule
 from odtr.spec.timeline_keys import timeline_problems
@@ -99,10 +99,9 @@ def key_problems(analysis: Analysis) -> Iterator[Message]:
 
 
 def _recorded_problems(analysis: Analysis) -> Iterator[Message]:
-    """Under `timeline` it is about the tables' own columns, since the derived ones come later."""
     known = analysis.columns()
     if line := analysis.timeline:
-        known = raw(known, analysis.derive, line.event, line.competing)
+        known = sources(known, analysis.derive, line.event, line.competing)
     for name in (x for x in analysis.recorded if x not in known):
         yield say.recorded_column_unused(name, known)
 

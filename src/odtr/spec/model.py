@@ -22,7 +22,7 @@ from odtr.errors import InputError
 from odtr.messages import keys as say
 from odtr.messages.message import Message
 from odtr.spec import limits
-from odtr.spec.derived import sources
+from odtr.spec.derived import raw, sources
 from odtr.spec.labels import as_label, is_number, is_usual
 
 LONG = 12  # stages; a study with more is pooled by default
@@ -438,6 +438,17 @@ class Analysis(Section):
     def sampling_columns(self) -> list[str]:
         """Those of the weights, the clusters and the folds."""
         return [x for x in (self.weights, self.cluster, self.folds) if isinstance(x, str)]
+
+    def recorded_as(self, column: str) -> str | None:
+        """What `recorded` says of a column, of one that it is derived from, or of one that is
+        derived from it."""
+        if column in self.recorded:
+            return self.recorded[column]
+        behind = {self.recorded.get(name) for name in raw([column], self.derive)}
+        if "per_row" in behind or behind == {"per_patient"}:
+            return "per_row" if "per_row" in behind else "per_patient"
+        made = (x for x in self.recorded if column in sources([x], self.derive))
+        return next((self.recorded[x] for x in made), None)
 
     def stage(self, number: int) -> StageSpec:
         """A stage's keys. A long table has one entry for all its stages."""

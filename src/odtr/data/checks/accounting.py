@@ -7,8 +7,8 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.design.staging import Staging
 from odtr.data.design.study_table import TableAccount
+from odtr.data.history.bad_records import InUse, bad_cells, without_patients
 from odtr.data.history.model import Fault
-from odtr.data.history.records.bad_records import InUse, bad_cells, without_patients
 from odtr.data.history.table import Table
 from odtr.messages import record_tables as say
 from odtr.messages.message import Message

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from odtr.data.history.records.keys import named
 from odtr.data.history.table import Table
+from odtr.data.history.timeline_keys import named
 from odtr.messages import timeline as say
 from odtr.messages.message import Message
 from odtr.spec.derived import expanded

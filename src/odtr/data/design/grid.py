@@ -8,8 +8,8 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, FollowUp
-from odtr.data.history.records.keys import stage_edges
 from odtr.data.history.series import Moments
+from odtr.data.history.timeline_keys import stage_edges
 from odtr.messages import timeline as say
 from odtr.spec.model import Analysis
 

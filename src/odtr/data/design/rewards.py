@@ -62,10 +62,12 @@ class RewardSums:
         begun, closed = (grid.rows_of(series.patient, time, from_start=x) for x in (True, False))
         counts = np.abs(series.value) > 0
         at_first = counts & (time == grid.edges[0]) & ~amounts.is_at_stop
-        at_visit = analysed & amounts.is_at_visit
-        on_last_day = at_visit & counts & (time == end) & (begun < 0) & (closed >= 0)
-        covers = self._covers(amounts.name, on_last_day.sum(), (at_visit & at_first).any())
-        looks_ahead = amounts.is_at_visit & (covers == "after")
+        # The stage of an amount on the edge between two depends on which way it looks.
+        on_edge = analysed & (series.value != 0) & (begun != closed) & ~(time > end)
+        on_edge &= ~amounts.is_at_stop & (amounts.is_at_visit | (time > grid.edges[0]))
+        on_last_day = on_edge & counts & amounts.is_at_visit & (time == end) & (begun < 0)
+        has_first = (analysed & amounts.is_at_visit & at_first).any()
+        looks_ahead = self._looks_ahead(amounts, on_edge, on_last_day.sum(), has_first)
         rows = np.where(looks_ahead, begun, closed)
 
         at_first &= ~looks_ahead
@@ -80,18 +82,26 @@ class RewardSums:
         rows[time > end] = -1
         return rows, looks_ahead
 
-    def _covers(self, name: str, on_last_day: int, has_first: bool) -> str:
-        """Whether a visit's reward is for the time after it, or for the time before."""
-        line = self.analysis.timeline
+    def _looks_ahead(
+        self, amounts: Amounts, on_edge: Array, on_last_day: int, has_first: bool
+    ) -> Array:
+        """Whether each amount is for the time after its record, or else for the time before."""
+        line, name, at_visit = self.analysis.timeline, amounts.name, amounts.is_at_visit
         if line and line.results_cover:
-            return line.results_cover
+            return ~amounts.is_at_stop & (line.results_cover == "after")
+        if not line or isinstance(line.rows, float) and at_visit.all():  # its rows are periods
+            return at_visit
+        looks_ahead = at_visit & bool(has_first or not on_last_day)
+        reading, other = ("after", "before") if looks_ahead.any() else ("before", "after")
         if on_last_day and has_first:
             doubt = say.last_day_rewards_left_out(on_last_day, name)
-            self.log.add(doubt.followed_by(to_settle("results_cover", "after", "before")))
         elif on_last_day:
             doubt = say.reward_looks_back(name)
-            self.log.add(doubt.followed_by(to_settle("results_cover", "before", "after")))
-        return "before" if on_last_day and not has_first else "after"
+        else:
+            doubt = say.rewards_between_stages(on_edge.sum(), name, reading)
+        if on_edge.any():
+            self.log.add(doubt.followed_by(to_settle("results_cover", reading, other)))
+        return looks_ahead
 
     def _first_day(self, amounts: Amounts, count: int, later: Array) -> str:
         """What the values at the first stage's start are. `later` has the others' rows."""

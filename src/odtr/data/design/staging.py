@@ -46,7 +46,7 @@ def stage_histories(analysis: Analysis, histories: PatientHistories, log: Log) -
     if edges is None:
         edges = timeline_edges(analysis, at_risk.follow_up, in_cohort, log)
     counts = np.searchsorted(edges[:-1], np.nan_to_num(at_risk.follow_up.reach, nan=-np.inf))
-    if analysis.timeline:
+    if histories.edges is None:  # otherwise the data have a cell for each already
         check_rows(int(counts.sum()), "the stages that `timeline` builds")
     reached = (counts > 0) | (edges[0] == 0)
     on_time = histories.has_begun & ~at_risk.is_late

@@ -17,7 +17,7 @@ from odtr.arrays import Array
 from odtr.data.design.grid import Grid
 from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, FollowUp, PatientHistories, Unseen
-from odtr.data.history.records.keys import last_time
+from odtr.data.history.timeline_keys import last_time
 from odtr.errors import InputError
 from odtr.messages import time_at_risk as say
 from odtr.messages.readings import to_settle

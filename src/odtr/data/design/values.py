@@ -163,12 +163,23 @@ class Values:
         start, end = grid.edges[-2:]
         rows = np.flatnonzero(grid.stage == len(grid.edges) - 2)
         until = np.fmin(end, self.follow_up.end[grid.patient[rows]])
-        index = Moments(grid.patient[rows], until).latest(series)
+        line, is_covariate = self.analysis.timeline, name in self._covariates
+        covers: str | None = None
+        if line and not (series.lasting or is_covariate):
+            covers = line.results_cover
+        before_end = Moments(grid.patient[rows], np.fmin(until, np.nextafter(end, -np.inf)))
+        # A value for the time after its visit is too late if that visit is at the horizon.
+        index = (before_end if covers == "after" else Moments(grid.patient[rows], until)).latest(
+            series
+        )
         when, analysed = looked_up(series.time, index), grid.analysed[grid.patient[rows]]
         if series.lasting:  # a state at the end is unknown for those who left before it
             counts = (index >= 0) & (until >= end)
         else:
-            counts = when >= start if self._is_on_last_row(name, when[analysed]) else when > start
+            if not (covers or is_covariate):
+                earlier = looked_up(series.time, before_end.latest(series))
+                covers = self._guess_cover(name, when[analysed], earlier[analysed])
+            counts = when >= start if covers == "after" else when > start
         values = np.full(len(grid.patient), np.nan)
         values[rows[counts]] = series.value[index[counts]]
         self._mark(recorded, series.record[index[counts]])
@@ -182,18 +193,21 @@ class Values:
             self.log.add(say_outcome.outcome_from_earlier_visit(left_early.sum(), name, end))
         return Column(values, series.levels)
 
-    def _is_on_last_row(self, name: str, when: Array) -> bool:
-        """Whether a value at the last stage's start is for the time after it, as in an ordinary
-        long table. `when` has the time of each patient's latest."""
-        analysis, start = self.analysis, self.grid.edges[-2]
-        if name in raw([*analysis.baseline, *self.stage.covariates], analysis.derive):
-            return False
-        if analysis.timeline and analysis.timeline.results_cover:
-            return analysis.timeline.results_cover == "after"
-        if (when > start).any() and (count := (when == start).sum()):
-            doubt = say_outcome.outcome_at_stage_start(count, name, start)
+    @property
+    def _covariates(self) -> list[str]:
+        return raw([*self.analysis.baseline, *self.stage.covariates], self.analysis.derive)
+
+    def _guess_cover(self, name: str, when: Array, earlier: Array) -> str:
+        """A value at the last stage's start is for the time after it, as in an ordinary long table,
+        unless some have a later one. `when` has the time of each patient's latest, and `earlier`
+        that of their latest before the horizon."""
+        start, end = self.grid.edges[-2:]
+        if not (when > start).any():
+            return "after"
+        if count := ((when == start) | (when == end) & (earlier >= start)).sum():
+            doubt = say_outcome.outcome_on_stage_edge(count, name, start, end)
             self.log.add(doubt.followed_by(to_settle("results_cover", "before", "after")))
-        return not (when > start).any()
+        return "before"
 
     def freshness(self, rows: Array) -> list[Freshness]:
         """Of the covariates' values in these rows, by stage."""

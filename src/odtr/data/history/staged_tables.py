@@ -32,7 +32,7 @@ from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages import cohort as say
 from odtr.messages.cells import no_such_column
-from odtr.messages.covariates import baseline_changes
+from odtr.messages.covariates import baseline_changes, changes_within_patient
 from odtr.spec import limits
 from odtr.spec.derived import measured, raw
 from odtr.spec.model import Analysis, Records
@@ -103,7 +103,8 @@ def _study_table(
     cells = _selected(cells, kept, log)
     for name in raw(analysis.listed(), analysis.derive, analysis.cohort):
         cells.require(name)
-    if analysis.cohort or any(x in analysis.derive or measured(x) for x in analysis.listed()):
+    is_derived = any(x in analysis.derive or measured(x) for x in analysis.listed())
+    if is_derived or analysis.cohort or analysis.recorded:
         log.stop_if_refused()
         for name in (x for x in analysis.listed() if x in analysis.derive and cells.has(x)):
             raise InputError(say.derived_name_taken(sheet.source).at(say.in_derive(name)))
@@ -125,6 +126,9 @@ def _selected(cells: Cells, rows: Array, log: Log) -> Cells:
 
 def _add_derived(analysis: Analysis, cells: Cells, layout: Layout, *, any_label: bool) -> Deriver:
     for name in analysis.columns():
+        if analysis.recorded_as(name) == "per_patient" and name != analysis.outcome:
+            _fill_rows(cells, layout, name)
+    for name in analysis.columns():
         if (column := measured(name)) and cells.has(column) and not cells.has(name):
             if not layout.is_long:
                 raise InputError(say.lag_needs_long_table())
@@ -137,6 +141,21 @@ def _add_derived(analysis: Analysis, cells: Cells, layout: Layout, *, any_label:
             made = deriver.derived(name)
             cells.sheet.put(name, made.values, made.levels)
     return deriver
+
+
+def _fill_rows(cells: Cells, layout: Layout, column: str) -> None:
+    """Put each patient's one value on all of their rows."""
+    if not cells.has(column):
+        return
+    codes = cells.distinct(column, layout.patient >= 0)[0]
+    filled = np.flatnonzero(codes >= 0)[::-1]
+    source = layout.first_rows.copy()
+    source[layout.patient[filled]] = filled
+    source = source[layout.patient]
+    cells.complain(column, filled[codes[filled] != codes[source][filled]], changes_within_patient())
+    for held in (cells.sheet.columns, cells.sheet.codes):
+        if column in held:
+            held[column] = held[column].iloc[source].reset_index(drop=True)
 
 
 def _time_since(recorded: Array, layout: Layout) -> Array:

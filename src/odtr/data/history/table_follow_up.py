@@ -69,6 +69,8 @@ class Progress:
         values = np.zeros(layout.n)
         if column and cells.has(column):
             values = np.append(cells.numbers(column, layout.mask(rows), words=True), 0)[rows]
+        if self.table.analysis.no_reward == "zero":  # an empty cell is a table's lack of a record
+            values = np.nan_to_num(values)
         self.rewards.append(values)
         return values
 
@@ -183,12 +185,12 @@ def with_empty_cells(table: StagedTable, number: int, followed: Array) -> Array:
             blank = blank & (plain_flags(cells, keys.observed)[rows] != 1)
         if keys.censored and blank.any():
             blank = blank & (plain_flags(cells, keys.censored)[rows] != 0)
-    if analysis.early_end == "finished" and analysis.outcome:
+    if analysis.early_end and analysis.outcome:  # these stop here, as a long table's rows do
         return blank
     only_outcome = blank & cells.recorded(analysis.outcome)[rows]
     blank = blank & ~only_outcome
     title = table.layout.stages[number].title
-    if blank.any() and only_outcome.any() and not analysis.early_end:
+    if blank.any() and only_outcome.any():
         doubt = say.empty_stages_unexplained(blank.sum(), title, only_outcome.sum())
         table.log.add(doubt.followed_by(to_settle("early_end", "dropout", "finished")))
     elif blank.any():

@@ -39,7 +39,7 @@ def read_outcome(table: StagedTable, progress: Progress, column: str) -> tuple[A
 def _own_rows(table: StagedTable, column: str, codes: Array, filled: Array) -> Array | None:
     """Each patient's row that holds it, if it is recorded once for each patient: on one of their
     rows, or the same on several. None if it is measured at visits."""
-    layout, declared = table.layout, table.analysis.recorded.get(column)
+    layout, declared = table.layout, table.analysis.recorded_as(column)
     if declared == "per_row" and layout.is_long:
         return None
     rows = np.full(layout.n, -1)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from odtr.data.design.study_table import StudyTable
 from odtr.data.history.log import Log
-from odtr.data.history.records.keys import keys_of, wanted
+from odtr.data.history.timeline_keys import keys_of, wanted
 from odtr.data.preparation import build_stages, staging_settings
 from odtr.data.sources.reading import read_sheet
 from odtr.pipeline.steps.base import Resources, Size, Step

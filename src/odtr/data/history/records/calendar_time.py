@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from odtr.data.history.records.keys import named
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.series import ALWAYS, Series
+from odtr.data.history.timeline_keys import named
 from odtr.errors import InputError
 from odtr.messages import times as say
 from odtr.spec.derived import names_in, raw

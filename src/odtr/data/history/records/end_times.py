@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.history.records.spans import is_start_stop, open_rows
+from odtr.data.history.records.spans import is_start_stop, open_rows, with_last_day
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.table import Table
 from odtr.data.sources.date_text import DAY
@@ -39,6 +39,11 @@ class EndTimes:
                 times = tables.ending(table, entry)
                 goes_on = open_rows(tables, entry, table, times)
                 self.rows[entry] = table, np.where(goes_on, np.inf, times)
+        self.stops = next(
+            (x for x, row in self.rows.items() if is_start_stop(tables, x, *row)), None
+        )
+        if self.stops and self.rows[self.stops][0] is tables.main:
+            self.rows[self.stops] = tables.main, with_last_day(tables, self.rows[self.stops][1])
         # For each column, the largest of a patient's rows.
         self.own = {x: t.largest(y) for x, (t, y) in self.rows.items()}
         self.is_open = np.zeros(tables.n, bool)  # one of the patient's periods goes on
@@ -46,9 +51,6 @@ class EndTimes:
             self.is_open |= np.isinf(times)
             times[np.isinf(times)] = np.nan
         self.earliest: Array = np.fmin.reduce([self.closing, *self.own.values()])
-        self.stops = next(
-            (x for x, row in self.rows.items() if is_start_stop(tables, x, *row)), None
-        )
 
     @property
     def limit(self) -> Array:

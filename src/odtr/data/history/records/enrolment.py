@@ -26,6 +26,8 @@ def entry_and_gaps(
     if column := tables.line.entry:
         table = tables.require(column)
         given = table.smallest(tables.since_origin(table, column))
+        if table is tables.main and table.is_time(column):  # as `with_last_day` left them
+            given = table.smallest(table.time)
         empty = table.first_rows()[np.isnan(given) & tables.has_origin]
         table.cells.complain(column, np.maximum(empty, 0), say.no_entry())
         entry = np.fmax(entry, given)

@@ -10,6 +10,7 @@ from odtr.data.history.records import doubts
 from odtr.data.history.records.conditions import holds_in, holds_times
 from odtr.data.history.records.end_times import EndTimes
 from odtr.data.history.records.shared_names import repeats
+from odtr.data.history.records.spans import period_ends
 from odtr.data.history.records.status_times import status_columns
 from odtr.data.history.table import Table
 from odtr.errors import InputError
@@ -90,7 +91,7 @@ class EventTimes:
     ) -> bool:
         """Or else it is the patient's final status, and counts at their end. The key `recorded`
         says which."""
-        if declared := [self.analysis.recorded[x] for x in names if x in self.analysis.recorded]:
+        if declared := list(filter(None, map(self.analysis.recorded_as, names))):
             return "per_row" in declared
         if is_record:
             return not self._is_final_status(key, table, holds, names)
@@ -120,9 +121,15 @@ class EventTimes:
 
     def _first_row(self, key: str, table: Table, holds: Array) -> Array:
         """The first of recurrent events, at its row's stop or time."""
-        times = self._times if table is self._table and self._by_row else table.time
+        times, last = table.time, table.by_row(self._last)
+        if table is self._table and self._by_row:
+            times = self._times
+        elif table is self.tables.main and isinstance(self.tables.line.rows, float):
+            stops = period_ends(self.tables)  # it happened in the period that its row begins
+            assert stops is not None
+            times = np.where(times > last, times, np.fmin(stops, last))
         self.log.add(say.event_recurs(key, table.source))
-        within = (times >= 0) & ~(times > table.by_row(self._last))
+        within = (times >= 0) & ~(times > last)
         first = table.smallest(times, (holds == 1) & within)
         unknown = np.isnan(holds) & within & ~(times > table.by_row(first))
         self._doubt(say.event_unknown_on_row, key, table, table.largest(unknown * 1.0) == 1)

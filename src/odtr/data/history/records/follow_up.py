@@ -11,12 +11,12 @@ from odtr.data.history.records import doubts
 from odtr.data.history.records.end_times import EndTimes
 from odtr.data.history.records.enrolment import entry_and_gaps
 from odtr.data.history.records.event_times import EventTimes
-from odtr.data.history.records.keys import last_time
 from odtr.data.history.records.marked_rows import MarkedRows
 from odtr.data.history.records.spans import period_ends, period_length, skipped_periods
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.series import Series
 from odtr.data.history.table import Table
+from odtr.data.history.timeline_keys import last_time
 from odtr.errors import InputError
 from odtr.messages import follow_up as say
 from odtr.messages.readings import to_settle

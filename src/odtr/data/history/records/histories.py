@@ -4,19 +4,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from odtr.arrays import Array
+from odtr.data.history.bad_records import bad_cells_anywhere
 from odtr.data.history.column import Column, looked_up
 from odtr.data.history.log import Log
 from odtr.data.history.model import Fault, PatientHistories
 from odtr.data.history.records import doubts
-from odtr.data.history.records.bad_records import bad_cells_anywhere
 from odtr.data.history.records.calendar_time import question_calendar_time
 from odtr.data.history.records.follow_up import Followed, follow_up_so_far, whole_follow_up
 from odtr.data.history.records.joining import joined_for_advice, joined_for_study
-from odtr.data.history.records.keys import stage_edges
 from odtr.data.history.records.rewards import reward_amounts
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.records.variables import VariableReader
 from odtr.data.history.series import Series
+from odtr.data.history.timeline_keys import stage_edges
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages import timeline as say

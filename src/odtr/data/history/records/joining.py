@@ -9,8 +9,8 @@ from odtr.arrays import Array
 from odtr.data.history import where
 from odtr.data.history.layout import patients_of
 from odtr.data.history.log import Log
-from odtr.data.history.records.keys import keys_of
 from odtr.data.history.table import LEFT_OUT, NOBODY, Table
+from odtr.data.history.timeline_keys import keys_of
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.sheet import Sheet, check_rows, plain
 from odtr.messages import record_tables as say

@@ -17,7 +17,7 @@ _NEARLY_ALL = 0.9  # of the patients
 
 def is_on_every_visit(analysis: Analysis, tables: Tables, column: str, series: Series) -> bool:
     """Such a value holds before a patient's first visit too."""
-    main, declared = tables.main, analysis.recorded.get(column)
+    main, declared = tables.main, analysis.recorded_as(column)
     if declared == "per_patient":
         for table, rows in places(tables.all, series.changes().record):
             table.cells.complain(column, rows, changes_within_patient())
@@ -42,7 +42,7 @@ def is_own_outcome(analysis: Analysis, tables: Tables, column: str, series: Seri
     """It may also stand on each patient's first visit alone, or on their last."""
     main, single = tables.main, series.settled()
     is_single = len(single.patient) == len(np.unique(single.patient))
-    if column in analysis.recorded or series.lasting or not (is_single and main.cells.has(column)):
+    if analysis.recorded_as(column) or series.lasting or not (is_single and main.cells.has(column)):
         return is_on_every_visit(analysis, tables, column, series)
     ends = (main.largest(main.time), main.smallest(main.time)) if main.is_timed else ()
     return any((single.time == end[single.patient]).all() for end in ends)

@@ -34,7 +34,8 @@ def include_last_day(
     if are_periods and tables.line.rows:
         return False
     if tables.line.last_day:
-        return tables.line.last_day == "included"
+        # `with_last_day` has already closed the breaks between the main table's rows.
+        return tables.line.last_day == "included" and table is not tables.main
     ones = (breaks == 1).sum()
     found = bool(ones > max((breaks == 0).sum(), len(breaks) / 2))
     if (found or ones and not are_periods) and not (table.keys.through or table.keys.gap >= 1):
@@ -42,6 +43,17 @@ def include_last_day(
         doubt = reading_guessed("last_day", reading, table.source)
         tables.log.add(doubt.followed_by(to_settle("last_day", reading, other)))
     return found
+
+
+def with_last_day(tables: Tables, stops: Array) -> Array:
+    """The stops of the main table's rows. Under `last_day: included`, rows of 0 to 29 become 0 to
+    30. So do rows of 1 to 30, for a patient whose first starts on day 1: their times move too."""
+    main = tables.main
+    if tables.line.last_day != "included":
+        return stops
+    from_day_one = main.by_row(main.smallest(main.time)) == 1
+    main.time = main.time - from_day_one
+    return stops + ~from_day_one
 
 
 def open_rows(tables: Tables, column: str, table: Table, ends: Array) -> Array:

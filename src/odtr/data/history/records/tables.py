@@ -9,9 +9,9 @@ import pandas as pd
 from odtr.arrays import Array
 from odtr.data.history.log import Log
 from odtr.data.history.records.clock import Clock
-from odtr.data.history.records.keys import named
 from odtr.data.history.records.shared_names import meant
 from odtr.data.history.table import NOBODY, Table
+from odtr.data.history.timeline_keys import named
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.date_text import DAY
 from odtr.data.sources.dates import TimeReader, Times

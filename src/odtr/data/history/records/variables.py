@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from odtr.arrays import Array
+from odtr.data.history.bad_records import row_condition
 from odtr.data.history.records import episodes
-from odtr.data.history.records.bad_records import row_condition
 from odtr.data.history.records.calendar_time import calendar_columns, calendar_years
 from odtr.data.history.records.own_values import is_on_every_visit, is_own_outcome
 from odtr.data.history.records.shared_names import meant, repeats
@@ -52,7 +52,7 @@ class VariableReader:
     def outcome(self, column: str) -> Series:
         """A name such as a diagnosis is 1 only from a record in follow-up."""
         series = self.series(column, history=False)
-        if column in self._covariates and column not in self.analysis.recorded:
+        if column in self._covariates and not self.analysis.recorded_as(column):
             return series
         return replace(series, is_own=is_own_outcome(self.analysis, self.tables, column, series))
 
