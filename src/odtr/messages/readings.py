@@ -1,11 +1,12 @@
 """Where the data can be read in two ways, and no key says which."""
 
-from odtr.messages.message import detail, warning
+from odtr.messages.message import detail, note, warning
 
 _TIMELINE_KEYS = ("rows", "last_day", "results_cover", "first_reward", "empty_reward")
 _READINGS = {
     ("recorded", "per_patient"): "The values of '{}' are read as one for each patient",
     ("recorded", "per_row"): "The values of '{}' are read as measurements at their visits",
+    ("rows", "periods"): "The rows of {} are read as periods that each run to the next",
     ("rows", "start_stop"): "The rows of {} are read as each having its own stop",
     ("last_day", "included"): "The rows of {} are read as including the day on which they stop",
     ("last_day", "excluded"): "The rows of {} are read as ending before the day of their stop",
@@ -46,3 +47,9 @@ def reading_guessed(setting: str, reading: str, subject: str) -> str:
         f"{words.format(subject)}, though they could be read otherwise, which would change the "
         "results."
     )
+
+
+@note
+def reading_inferred(key: str, reading: str, subject: str) -> str:
+    words = _READINGS[key, reading].format(subject)
+    return f"{words}, as the data all fit that. If they are not, say so with the key `{key}`."

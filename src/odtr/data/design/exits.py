@@ -47,7 +47,7 @@ def last_stages(
     by_row = (marked >= 0) & ~(is_timed & (marked < grid.last))
     row = np.where(by_row, marked, grid.last)
     by_time = follow_up.end <= grid.edges[grid.stage[row] + 1]
-    is_within = by_row | by_time & (np.isnan(follow_up.marked_at) | (marked >= 0))
+    is_within = by_row | (by_time & (np.isnan(follow_up.marked_at) | (marked >= 0)))
     is_later = ~is_within & (follow_up.has_event | (follow_up.ending == Ending.LOST))
     ending = np.where(is_later, np.int8(Ending.STOPPED), follow_up.ending)
     share, kept = grid.share_followed(follow_up, row), comes_through[row]
@@ -100,9 +100,10 @@ def _censor_at_unknown_reward(
     whole = table.rewards[-1]
     values = whole.values.copy()
     for stage in table.stages:
-        is_due = (number > stage.number) | (number == stage.number) & (exit != Exit.LOST)
-        unknown = is_due & (exit != Exit.COMPETING) | (number > stage.number)
-        unknown &= np.isnan(table.at(values, stage.number))
+        goes_on, ends_here = number > stage.number, number == stage.number
+        is_due = goes_on | (ends_here & (exit != Exit.LOST))
+        came_through = goes_on | (is_due & (exit != Exit.COMPETING))
+        unknown = came_through & np.isnan(table.at(values, stage.number))
         if unknown.any():
             number[unknown], exit[unknown] = stage.number, Exit.NO_REWARD
             log.add(missing_censors(stage.variable(stage.results.reward or ""), unknown.sum()))

@@ -9,7 +9,7 @@ from odtr.data.history.model import Ending
 from odtr.data.history.table_follow_up import Progress, StagedTable
 from odtr.messages import outcomes as say
 from odtr.messages.covariates import changes_within_patient
-from odtr.messages.readings import reading_guessed, to_settle
+from odtr.messages.readings import reading_guessed, reading_inferred, to_settle
 from odtr.spec.labels import as_label
 
 _FEW_MISSING = 0.05  # of the outcomes
@@ -57,6 +57,8 @@ def _own_rows(table: StagedTable, column: str, codes: Array, filled: Array) -> A
     known = rows >= 0
     ends = layout.first_rows, layout.last_rows
     if filled.sum() > known.sum() or any((rows == end)[known].all() for end in ends):
+        if layout.is_long and (layout.rows[-1] < 0)[known].any():
+            table.log.add(reading_inferred("recorded", "per_patient", column))
         return rows
     # Single values that are scattered among the visits look like interim ones.
     table.log.add(reading_guessed("recorded", "per_row", column).followed_by(settle))

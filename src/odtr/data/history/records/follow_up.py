@@ -19,7 +19,7 @@ from odtr.data.history.table import Table
 from odtr.data.history.timeline_keys import last_time
 from odtr.errors import InputError
 from odtr.messages import follow_up as say
-from odtr.messages.readings import to_settle
+from odtr.messages.readings import reading_inferred, to_settle
 from odtr.spec.model import Analysis, StageSpec
 
 _MOMENT = 1e-8  # what follows a row comes at least this long after its time
@@ -99,6 +99,10 @@ def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
     doubts.refuse_repeated_ends(ends.listed)
     log.extend(ends.events.doubts)
     spans = ends.start_stop or _as_periods(analysis, ends, names_end)
+    if spans and spans[0] is main and not tables.line.rows:
+        rows = "start_stop" if ends.start_stop else "periods"
+        if not any(x.fields.get("setting") == "rows" for x in log.notes):  # else it was a guess
+            log.add(reading_inferred("rows", rows, main.source))
     statuses = {}
     if any((stage.event, stage.competing, stage.observed, stage.censored)):
         stops = ends.main_stops if ends.start_stop else period_ends(tables)

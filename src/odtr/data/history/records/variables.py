@@ -17,6 +17,7 @@ from odtr.data.history.records.tables import Tables
 from odtr.data.history.series import ALWAYS, Series
 from odtr.data.history.table import Table, places
 from odtr.messages import record_tables as say
+from odtr.messages.readings import reading_guessed, reading_inferred
 from odtr.spec.derived import raw
 from odtr.spec.expressions import as_written
 from odtr.spec.labels import in_order, is_number, is_text, position, yes_level
@@ -54,7 +55,11 @@ class VariableReader:
         series = self.series(column, history=False)
         if column in self._covariates and not self.analysis.recorded_as(column):
             return series
-        return replace(series, is_own=is_own_outcome(self.analysis, self.tables, column, series))
+        is_own = is_own_outcome(self.analysis, self.tables, column, series)
+        is_guess = any(x.is_a(reading_guessed) for x in self.tables.log.notes)
+        if is_own and not (is_guess or self.analysis.recorded_as(column)):
+            self.tables.log.add(reading_inferred("recorded", "per_patient", column))
+        return replace(series, is_own=is_own)
 
     def series(self, column: str, keep_empty: bool = False, *, history: bool = True) -> Series:
         """With `keep_empty`, a record of it that has no value stays, as NaN."""
