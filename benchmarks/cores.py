@@ -64,10 +64,13 @@ def bupnx() -> None:
             print(f"{slots} slots: {real.wall:.1f} s; with sleeping jobs {slept.wall:.1f} s")
         _print_costs(library, real)
         _compare_files(study.folder / "library", next(recorded.glob("results/*")))
-        _sixteen_slots(study, library)
+        # Each worker's first jobs are its slowest, which matters when the jobs are this short.
+        real, recorded = study.workflow(_SLOTS)
+        print(f"with sixteen workers, the workflow's CPU: {real.cpu / library:.2f}x")
+        _sixteen_slots(study, library, recorded)
 
 
-def ten_minutes(patients: int = 12_000) -> None:
+def ten_minutes(patients: int = 15_500) -> None:
     """Four stages and 30 covariates, with three regimes and the default rule and learners."""
     with tempfile.TemporaryDirectory() as folder:
         trial = simulate(design, patients, 1)
@@ -76,7 +79,7 @@ def ten_minutes(patients: int = 12_000) -> None:
         analysis = trial.analysis | {"data": "trial.parquet", "regimes": regimes}
         (path := Path(folder, "large.yaml")).write_text(yaml.safe_dump(analysis))
         study = Study(path, Path(folder))
-        _sixteen_slots(study, study.library())
+        _sixteen_slots(study, study.library(), study.workflow(1)[1])
 
 
 def _print_costs(library: float, run: Usage) -> None:
@@ -91,10 +94,7 @@ def _compare_files(library: Path, workflow: Path) -> None:
     print(f"{len(names)} files; unlike the library's: {unlike or 'none'}")
 
 
-def _sixteen_slots(study: Study, library: float) -> None:
-    """The jobs are timed with sixteen workers, as each worker's first jobs are its slowest."""
-    real, recorded = study.workflow(_SLOTS)
-    print(f"with sixteen workers, the workflow's CPU: {real.cpu / library:.2f}x")
+def _sixteen_slots(study: Study, library: float, recorded: Path) -> None:
     runs = [study.workflow(_SLOTS, recorded)[0] for _ in range(3)]
     walls = sorted(round(run.wall, 1) for run in runs)
     share = median(walls) / library
