@@ -282,3 +282,32 @@ def test_a_saved_rule_reads_new_patients_rewards_as_the_study_guessed():
     rule = odtr.fit(light(**keys, goal="maximize"), table.assign(a=a.ravel(), r=r.ravel())).rule
     new = T({"id": [1, 1, 2, 2], "t": [0, 30] * 2, "a": [0, np.nan] * 2, "r": [0, 2, 0, -2]})
     assert rule.recommend(new).query("stage == 30").treatment.tolist() == [1, 0]
+
+
+def monthly_with_a_hole():
+    """Sixty patients with six monthly rows. Every third dies in the last, and the first patient's
+    third row does not say."""
+    rows = pd.DataFrame({"id": np.repeat(range(60), 6), "month": np.tile(range(6), 60)})
+    rows = rows.assign(
+        drug=rows.id % 2, last=6, died=1.0 * ((rows.month == 5) & (rows.id % 3 == 0))
+    )
+    rows.loc[2, "died"] = np.nan
+    stages = {"treatment": "drug", "event": "died"}
+    return {"id": "id", "time": "month", "stages": stages, "goal": "minimize", "folds": 2}, rows
+
+
+@pytest.mark.parametrize(
+    ("timeline", "events"), [({"every": 3}, 20), ({"every": 1, "end": "last"}, 19)]
+)
+def test_an_empty_event_among_filled_ones_is_no_refusal_under_timeline(timeline, events):
+    keys, rows = monthly_with_a_hole()
+    follow_up = odtr.check(keys | {"timeline": timeline}, rows).follow_up
+    assert (follow_up.events.sum(), follow_up.censored.sum()) == (events, 20 - events)
+
+
+def test_a_rule_has_format_4_only_if_it_holds_a_reading():
+    keys, rows = monthly_with_a_hole()
+    keys |= {"rule": {"method": "static"}, "learners": {"propensity": "mean", "outcome": "mean"}}
+    for timeline, version in (({"every": 3, "end": "last"}, 3), ({"every": 3, "rows": 1}, 4)):
+        rule = odtr.fit(keys | {"timeline": timeline}, rows).rule
+        assert odtr.LearnedRule(rule.document).document["format_version"] == version

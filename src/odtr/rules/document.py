@@ -11,7 +11,12 @@ from odtr.data.design.cohort import Carryover, Cohort, Decision, ResultColumns, 
 from odtr.rules.stage_rule import StageRule
 from odtr.spec.expressions import Tree
 
-FORMAT_VERSION = 3  # `validation` lists what the earlier formats lack
+FORMAT_VERSION = 4  # `validation` lists what the earlier formats lack
+# Format 4 adds only these keys of the recipe. A rule that has none is written in format 3.
+_KEYS_OF_FORMAT_4 = {
+    *("no_reward", "recorded", "rows", "last_day"),
+    *("results_cover", "first_reward", "empty_reward"),
+}
 
 
 @dataclass(frozen=True)
@@ -104,7 +109,7 @@ def rule_document(
     for t, stage in enumerate(cohort.stages):  # a long table's dropout steps are left out
         stages.setdefault(stage.number, StoredStage.of(stage, rules.get(t)))
     return RuleDocument(
-        format_version=FORMAT_VERSION,
+        format_version=_earliest_format(reading.recipe or {}),
         name=name,
         method=method,
         goal=goal,
@@ -118,6 +123,10 @@ def rule_document(
         making=reading.recipe,
         odtr_version=__version__,
     )
+
+
+def _earliest_format(recipe: Json) -> int:
+    return 4 if _KEYS_OF_FORMAT_4 & {*recipe, *recipe.get("timeline", {})} else 3
 
 
 def _ranges(cohort: Cohort) -> dict[str, tuple[float, float]]:

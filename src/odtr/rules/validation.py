@@ -31,7 +31,7 @@ _ADDED_IN_2 = {
     "clear",
 }
 _ADDED_IN_3 = {"cuts", "digits", "exempt", "usual_shares", "effects", "bound"}
-_LACKING = {1: _ADDED_IN_2 | _ADDED_IN_3, 2: _ADDED_IN_3, 3: set[str]()}  # by format
+_LACKING = {1: _ADDED_IN_2 | _ADDED_IN_3, 2: _ADDED_IN_3, 3: set[str](), 4: set[str]()}
 _KEYS = {
     "number": {"fill", "binary"},
     "level": {"level", "fill"},

@@ -51,6 +51,10 @@ class MarkedRows:
         _refuse_final_status(stage, main, every, names_end)
         if not has_times:
             status = status.taken(_say_something(status, tables))
+        elif not names_end:  # a hole among the periods of a stage hides no event
+            stage_of_row = _stage_groups(status, tables)
+            has_others = np.bincount(stage_of_row)[stage_of_row] > 1
+            status = status.taken(~(_holes(status, main) & has_others))
         found = cls._first(main, every, status, Ending.LOST)
 
         time, patient = main.time[status.rows], main.patient[status.rows]
@@ -60,9 +64,8 @@ class MarkedRows:
         if at_risk.is_reversed((goes_on | status.has_event)[~is_later]):
             at_risk.refuse_reversed()
             return found
-        last_known = np.full(tables.n, -np.inf)
-        np.maximum.at(last_known, patient, np.where(np.isnan(status.event), -np.inf, time))
-        log.extend(at_risk.question(None, (time < last_known[patient])[~is_later]))
+        # Beside a named end an empty cell censors, whatever follows it.
+        log.extend(at_risk.question(None, _holes(status, main)[~is_later] & (not names_end)))
         if not names_end:
             after_event = status.rows[is_later & (found.ending == Ending.EVENT)[patient]]
             refuse_undone_events(main.cells, stage.event, np.isin(range(main.cells.n), after_event))
@@ -115,13 +118,28 @@ def _read(stage: StageSpec, tables: Tables) -> Statuses:
 def _say_something(status: Statuses, tables: Tables) -> Array:
     """Of visits, which are placed only by their stage: not one before the first stage, nor one
     with an empty cell where another of that stage has it filled."""
+    group = _stage_groups(status, tables)
+    is_empty = status.lacks_event | status.lacks_marker
+    has_begun = tables.main.time[status.rows] >= tables.line.start
+    return has_begun & ~(is_empty & (np.bincount(group, ~is_empty) > 0)[group])
+
+
+def _stage_groups(status: Statuses, tables: Tables) -> Array:
+    """A number for each row, which it shares with the same patient's rows in the same stage."""
     line, time = tables.line, tables.main.time[status.rows]
     starts = line.every if isinstance(line.every, list) else None
     stage = np.searchsorted(starts, time, "right") if starts else (time / line.every).round(9) // 1
     patient = tables.main.patient[status.rows]
-    group = np.cumsum(np.append(0, (np.diff(patient) != 0) | (np.diff(stage) != 0)))
-    is_empty = status.lacks_event | status.lacks_marker
-    return (time >= line.start) & ~(is_empty & (np.bincount(group, ~is_empty) > 0)[group])
+    is_new = (np.diff(patient, prepend=-1) != 0) | (np.diff(stage, prepend=-1) != 0)
+    return np.cumsum(is_new)
+
+
+def _holes(status: Statuses, main: Table) -> Array:
+    """The rows whose event is empty, though a later row of that patient has it."""
+    time, patient = main.time[status.rows], main.patient[status.rows]
+    last_known = np.full(main.patients, -np.inf)
+    np.maximum.at(last_known, patient, np.where(np.isnan(status.event), -np.inf, time))
+    return status.lacks_event & (time < last_known[patient])
 
 
 def _refuse_final_status(stage: StageSpec, main: Table, every: Statuses, names_end: bool) -> None:
