@@ -6,7 +6,7 @@ Describe the study in an `Analysis`, see how it is read with `check`, and run it
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Analysis",
     "Checkup",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +26,9 @@ class Moments:
 
     def latest(self, series: "Series") -> Array:
         """For each, the index of the patient's last value up to then, or -1."""
+        is_alike = np.array_equal(series.patient, self.patient) and (series.time == self.time).all()
+        if is_alike and not series.tied.any():  # a value for each, as a long table has
+            return np.arange(len(self.time), dtype=np.int32)
         found = np.searchsorted(_pairs(series), _pairs(self), "right").astype(np.int32) - 1
         found[np.append(series.patient, -1)[found] != self.patient] = -1
         return found
@@ -35,6 +39,14 @@ def _pairs(moments: "Moments | Series") -> Array:
     pairs = moments.patient.astype(complex)
     pairs.imag = moments.time
     return pairs
+
+
+@lru_cache(maxsize=1)
+def _everyone(n: int) -> Array:
+    """All the columns of a wide table share one such array."""
+    patients = np.arange(n, dtype=np.int32)
+    patients.flags.writeable = False
+    return patients
 
 
 @dataclass(frozen=True)
@@ -68,7 +80,7 @@ class Series:
         """One value for each patient, which holds throughout."""
         n = len(column.values)
         record = np.broadcast_to(-1, n) if record is None else record
-        patient, time = np.arange(n, dtype=np.int32), np.broadcast_to(ALWAYS, n)
+        patient, time = _everyone(n), np.broadcast_to(ALWAYS, n)
         return cls(patient, time, column.values, record, column.levels, lasting=True)
 
     @classmethod

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from math import inf
 
 import numpy as np
@@ -276,11 +276,15 @@ def _variables(
         found = Column(cells.numbers(name, used)) if name in doses else read(cells, name, used)
         return Column(looked_up(found.values, rows), found.levels)
 
+    @cache
+    def rows_of_those_reaching(number: int) -> Array:
+        return np.where(progress.last >= number, layout.rows[0], -1)
+
     for name in filter(cells.has, analysis.baseline):
         yield name, Series.fixed(typed(name, layout.first_rows), layout.first_rows)
     for name in (x for x in uses if cells.has(x) and x not in analysis.baseline):
         if not layout.is_long:
-            rows = np.where(progress.last >= uses[name][0], layout.rows[0], -1)
+            rows = rows_of_those_reaching(uses[name][0])
             yield name, Series.fixed(typed(name, rows), rows)
             continue
         column = typed(name, np.where(np.isin(stage, uses[name]), visits.record, -1))
