@@ -4,6 +4,7 @@ Planning reads and checks the data. Snakemake's process lives as long as the run
 node, and would keep that memory.
 """
 
+import gc
 import os
 import pickle
 import signal
@@ -47,6 +48,7 @@ def answer() -> None:
     with os.fdopen(os.dup(1), "wb") as reply:
         os.dup2(2, 1)  # whatever a library prints
         sys.path = pickle.load(sys.stdin.buffer)  # a user's learner may be found only by that
+        gc.set_threshold(50_000)  # loading libraries makes many objects, and no garbage
         outcome: Path | Exception
         try:
             outcome = _plan(pickle.load(sys.stdin.buffer))

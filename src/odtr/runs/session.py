@@ -1,5 +1,6 @@
 """What the Snakefile does before, at the start of and after a run."""
 
+import gc
 import os
 import signal
 import sys
@@ -105,11 +106,13 @@ class Session(Listener):
         if not self._workflow.non_local_exec:
             for step in [*self.plan.warm, *self.plan.results]:
                 self._start_workers(step)
+        gc.freeze()  # the job graph lasts as long as the run, so searching it for garbage is idle
         with suppress(ValueError):  # which a thread other than the main one gets
             if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signal.signal(signal.SIGINT, self._interrupt)
 
     def succeed(self) -> None:
+        workers.dismiss()
         folder.tidy(self.plan)
         folder.restrict_patient_files(self.plan)  # the folders that Snakemake has made
         after_pending_messages(self._show_results)

@@ -14,6 +14,7 @@ import resource
 import runpy
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
@@ -35,10 +36,9 @@ _MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2
 
 _RESULT_STEPS = ("estimate", "figure", "report")
 _RESULT_MODULES = (
-    "odtr.pipeline.steps.estimate odtr.pipeline.steps.report odtr.results.export odtr.report.page "
-    "odtr.results.notebook_figure matplotlib.backends.backend_agg matplotlib.backends.backend_pdf "
-    "fontTools.subset PIL.PngImagePlugin"
+    "odtr.pipeline.steps.estimate odtr.pipeline.steps.report odtr.results.export odtr.report.page"
 )
+_servers: list["subprocess.Popen[bytes]"] = []
 
 
 def pool_of(plan: Plan, step: str) -> str | None:
@@ -66,6 +66,15 @@ def start(pool: str, modules: list[str], cores: int) -> None:
         os.environ[pool] = address
         atexit.register(folder.cleanup)
         atexit.register(server.communicate)
+        _servers.append(server)
+
+
+def dismiss() -> None:
+    """Let all the workers end side by side, while Snakemake tidies up."""
+    for server in _servers:
+        if server.stdin:
+            server.stdin.close()
+            server.stdin = None
 
 
 def _serve(descriptor: int, cores: int, modules: list[str]) -> None:
@@ -74,6 +83,9 @@ def _serve(descriptor: int, cores: int, modules: list[str]) -> None:
         for name in ["odtr.runs.job", *modules]:
             with suppress(Exception):  # the job that needs it will say what is wrong
                 import_module(name)
+    if "odtr.report.page" in modules:
+        with suppress(Exception):
+            _draw_once()
     gc.freeze()  # or each worker's collector would copy every page
     listener = socket.socket(fileno=descriptor)
     parent = sys.stdin.fileno()
@@ -91,6 +103,16 @@ def _serve(descriptor: int, cores: int, modules: list[str]) -> None:
     for worker in workers:
         worker.join()
     os._exit(0)  # the run would otherwise wait while Python takes its libraries apart
+
+
+def _draw_once() -> None:
+    """matplotlib loads much only when it first draws, which each worker would otherwise do."""
+    style = import_module("odtr.results.style")
+    with style.styled():
+        figure, (axis,) = style.panels(1, height=0.5)
+        axis.plot([0, 1], label="a")
+        axis.legend()
+    style.picture_of(figure)
 
 
 def _work(listener: socket.socket) -> None:
