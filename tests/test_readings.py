@@ -311,3 +311,111 @@ def test_a_rule_has_format_4_only_if_it_holds_a_reading():
     for timeline, version in (({"every": 3, "end": "last"}, 3), ({"every": 3, "rows": 1}, 4)):
         rule = odtr.fit(keys | {"timeline": timeline}, rows).rule
         assert odtr.LearnedRule(rule.document).document["format_version"] == version
+
+
+def test_an_empty_competing_event_is_no_refusal_in_a_stage_that_is_cut_short():
+    """Ten patients are lost in their third period, and ten in their fourth."""
+    table = T([(k, 30 * t, k % 2, 0.0, 1.0) for k in range(60) for t in range(4 - (k < 10))])
+    table.columns = ["id", "t", "a", "died", "r"]
+    table.loc[(table.id < 20) & ~table.id.duplicated(keep="last"), ["died", "r"]] = np.nan
+    table.loc[table.index[-1], "died"] = 1
+    keys = light(**ONE_REGIME, time="t")
+    keys["stages"] = {"treatment": "a", "reward": "r", "competing": "died"}
+    found = odtr.check(keys | {"timeline": {"every": 60}}, table).follow_up
+    assert (found.censored.tolist(), found.competing.tolist()) == ([0, 20], [0, 1])
+    with refuses("empty-status"):
+        odtr.check(keys | {"timeline": {"every": 30}}, table)
+
+
+def gene_study(n=300):
+    """Visits on days 0, 30 and 60. Treatment helps if `g` is 1, and harms otherwise."""
+    rng = np.random.default_rng(6)
+    table = T({"id": np.repeat(range(n), 3), "t": np.tile([0, 30, 60], n), "end": 90})
+    table = table.assign(g=table.id % 2, a=rng.integers(0, 2, 3 * n))
+    keys = light(id="id", time="t", goal="maximize", rule={"method": "dr"})
+    return keys | {"stages": {"treatment": "a", "covariates": ["g"], "reward": "r"}}, table
+
+
+def learned(keys, table):
+    """The rule as it is stored, from rewards that follow `g`."""
+    noise = np.random.default_rng(7).normal(0, 0.1, len(table))
+    gene = table.g.fillna(table.id % 2)
+    table = table.assign(r=table.a * (2 * gene - 1) + noise)
+    keys = keys | {"stages": keys["stages"] | {"reward": None}, "outcome": "y"}
+    table["y"] = table.groupby("id").r.transform("sum")
+    return odtr.LearnedRule(odtr.fit(keys, table).rule.document)
+
+
+def test_a_saved_rule_keeps_recorded_for_a_plain_long_table():
+    keys, table = gene_study()
+    table["g"] = table.g.where(table.t == 0)
+    advice = learned(keys | {"recorded": {"g": "per_patient"}}, table).recommend(table[:6])
+    assert advice.treatment.tolist() == [0, 0, 0, 1, 1, 1]
+
+
+@pytest.mark.parametrize("is_declared", [False, True])
+def test_a_patients_own_value_outlasts_carry(is_declared):
+    table, more = visits([2, 30], g=7), {}
+    if is_declared:
+        table, more = visits([0, 30], g=[7, np.nan]), {"recorded": {"g": "per_patient"}}
+    line, stage = {"event": None, "untreated": 0}, {"covariates": ["g"], "carry": 10}
+    assert column("g", table.assign(end=90), line, stage, time="t", **more)[1] == [7, 7, 7]
+
+
+@pytest.mark.parametrize("is_own", [False, True])
+def test_advice_reads_a_covariate_as_the_study_did_whoever_else_is_advised(is_own):
+    keys, table = gene_study()
+    if not is_own:
+        table["g"] = np.random.default_rng(8).integers(0, 2, len(table))
+    rule = learned(keys | {"timeline": {"every": 30, "end": "end", "untreated": 0}}, table)
+    assert rule.document["format_version"] == (4 if is_own else 3)
+    late = T({"id": 1, "t": [3, 30], "a": [0, np.nan], "g": 1})
+    other = T({"id": 2, "t": [0, 30], "a": 0, "g": [1 if is_own else 0, 1]})
+    alone = rule.recommend(late)
+    pd.testing.assert_frame_equal(alone, rule.recommend(pd.concat([late, other]))[:2])
+    assert ("is missing" in alone.warning[0]) != is_own
+
+
+@pytest.mark.parametrize("rows", [None, "start_stop"])
+def test_new_patients_rows_count_from_day_one_though_they_have_no_stops(rows):
+    keys, table = gene_study()
+    table = table.assign(t=table.t + 1, end=table.t + 30)
+    table["g"] = np.random.default_rng(8).integers(0, 2, len(table))
+    line = {"every": 30, "end": "end", "last_day": "included", "rows": rows}
+    new = T({"id": 1, "t": [1, 31], "a": [0, np.nan], "g": [1, 0]})
+    advice = learned(keys | {"timeline": line}, table).recommend(new)
+    assert (advice.treatment.tolist(), advice.warning.tolist()) == ([1, 0], ["", ""])
+
+
+def test_rows_from_day_one_cannot_say_how_a_late_entrants_count():
+    table = T({"id": [1, 1, 2], "t": [1, 31, 31], "end": [30, 60, 60], "a": 1, "died": [0, 0, 1]})
+    line = {"rows": "start_stop", "last_day": "included"}
+    with refuses("first-day-unknown", count=1):
+        build(table, line, time="t", late_entry="weight")
+    assert ends(table, line, time="t", late_entry="exclude") == [(60, False)]
+    mended = table.assign(t=table.t - 1), line | {"last_day": "excluded"}
+    assert ends(*mended, time="t", late_entry="weight") == [(60, False), (60, True)]
+
+
+def test_no_reward_says_what_a_stage_with_only_empty_cells_is():
+    table = visits([0, 10, 30], r=[1, np.nan, np.nan])
+    assert rewards(table, {}, no_reward="zero") == [1, 0]
+    assert rewards(table, {"empty_reward": "skip"}, no_reward="zero") == [1, 0]
+    table = visits([0, 30], r=[1, np.nan])
+    found = rewards(table, {"empty_reward": "unknown"}, no_reward="zero")
+    np.testing.assert_equal(found, [1, np.nan])
+
+
+@pytest.mark.parametrize("layout", ["long", "wide", "records"])
+def test_an_empty_reward_that_censors_names_its_key(layout):
+    table = T([(k, t, k % 2, 2 if (k + t) % 5 else np.nan) for k in range(60) for t in range(2)])
+    table.columns = ["id", "t", "a", "r"]
+    keys = light(**ONE_REGIME, time="t", stages={"treatment": "a", "reward": "r"})
+    if layout == "records":
+        keys["timeline"] = {"every": 1, "rows": 1}
+    if layout == "wide":
+        table = table.pivot(index="id", columns="t")
+        table = table.set_axis([f"{x}{t}" for x, t in table.columns], axis=1).reset_index()
+        keys |= {"time": None, "stages": [{"treatment": f"a{t}", "reward": f"r{t}"} for t in "01"]}
+    assert guesses(odtr.check(keys, table)) == {"no_reward": "unknown"}
+    assert not guesses(odtr.check(keys | {"no_reward": "unknown"}, table))

@@ -129,8 +129,14 @@ def build_stages(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Study
         unseen=unseen_by_stage(unseen, grid, staging.included) if at_risk.is_weighted else [],
         codes=codes,
         beyond=histories.beyond,
+        is_own=_own_values(histories) if analysis.timeline else {},
     )
     return StudyTable({}, account, finished.table, finished.exits)
+
+
+def _own_values(histories: PatientHistories) -> dict[str, bool]:
+    main, variables = histories.tables[0], histories.variables.items()
+    return {name: x.is_own for name, x in variables if not x.lasting and main.holds(x.record).any()}
 
 
 def prepare(analysis: Analysis, built: StudyTable, log: Log) -> Cohort:

@@ -186,3 +186,14 @@ def periods_skipped(count: int, time_column: str) -> str:
         f"set `entry: {time_column}` under `timeline`: each row is then a period under "
         "observation, and a patient is censored at their first gap."
     )
+
+
+@refusal
+def first_day_unknown(source: str, column: str, count: int, are_late: bool) -> str:
+    leave_out = " Or leave those patients out, with `late_entry: exclude`." if are_late else ""
+    return (
+        f"{source}, column '{column}': the rows seem to count from day 1, but {count:,} patients "
+        "start later, and `last_day: included` cannot tell how theirs count. Set `last_day: "
+        f"excluded`, and subtract 1 from every '{column}' if the first day is day 1, or add 1 to "
+        f"every stop if it is day 0.{leave_out}"
+    )

@@ -259,6 +259,21 @@ def stages_without_reward(count: int, total: int, column: str, reading: str) -> 
 
 @warning(
     meaning=(
+        "Some stages' reward is empty. That may be a value that was missed, or a count of 0 that "
+        "was left blank. The analysis does not say which, so it counts as unknown, and censors."
+    ),
+    effect="If the empty cells stand for 0, the totals are too high.",
+    remedy="Set `no_reward: zero` or `no_reward: unknown`.",
+)
+def empty_rewards(count: int, column: str) -> str:
+    return (
+        f"{count:,} patients are censored at a stage whose reward is empty, first in '{column}'. "
+        "If an empty cell stands for 0, the totals are too high."
+    )
+
+
+@warning(
+    meaning=(
         "An empty cell of the reward may be an amount that was not recorded, or a row that is "
         "about something else. odtr guessed from how many are empty."
     ),

@@ -15,6 +15,7 @@ from odtr.data.history.column import Column
 from odtr.data.history.kinds import ReadColumn
 from odtr.data.history.log import Log
 from odtr.data.history.records.histories import open_from_records
+from odtr.data.history.records.own_values import is_baseline_only
 from odtr.data.history.staged_tables import open_from_table
 from odtr.data.history.timeline_keys import keys_of, wanted
 from odtr.data.preparation import checked_staging
@@ -24,8 +25,9 @@ from odtr.data.sources.sheet import Sheet, as_sheet
 from odtr.errors import InputError
 from odtr.messages import advice as say
 from odtr.messages.message import Message
+from odtr.messages.outcomes import empty_rewards
 from odtr.rules.document import RuleDocument, StoredStage
-from odtr.spec.derived import measured
+from odtr.spec.derived import measured, raw
 from odtr.spec.expressions import rewritten
 from odtr.spec.labels import as_code
 from odtr.spec.model import Analysis, FileOptions, StageSpec
@@ -45,12 +47,17 @@ def recipe_keys(given: Analysis, edges: list[float], account: Account | None) ->
     records gave, which new patients may have none of, and the readings that were guessed."""
     is_plain = all(len(x.parts) < 2 and not (x.bins or x.reward) for x in given.stages)
     is_derived = any(name in given.derive or measured(name) for name in given.columns())
-    if is_plain and not (is_derived or given.timeline or given.cohort or given.where):
+    inputs = [x for x in given.columns() if x != given.outcome]
+    fills_rows = any(given.recorded_as(x) == "per_patient" for x in inputs)
+    if is_plain and not (is_derived or fills_rows or given.timeline or given.cohort or given.where):
         return None
     keys = given.model_dump(mode="json", include=set(_KEYS.split()), exclude_defaults=True)
     if given.timeline and account:
         keys["timeline"] |= {"every": edges[:-1], "horizon": edges[-1]}
         _add_guesses(keys, account.notes)
+        _add_own_values(keys, given, account)
+        if given.timeline.last_day == "included" and _has_start_stop_rows(account):
+            keys["timeline"]["rows"] = "start_stop"  # new patients' rows may have no stops yet
     for entry in keys.get("records", []):
         entry["data"] = Path(entry["data"]).name
     if account and any(x.name for x in given.records):
@@ -61,7 +68,7 @@ def recipe_keys(given: Analysis, edges: list[float], account: Account | None) ->
 def _add_guesses(keys: Json, notes: list[Message]) -> None:
     """A few new patients could not show again how the study's rewards and values were read."""
     guesses: dict[tuple[str, str | None], set[str]] = {}
-    for fields in (x.fields for x in notes if "setting" in x.fields):
+    for fields in (x.fields for x in notes if "setting" in x.fields and not x.is_a(empty_rewards)):
         column = fields["column"] if fields["setting"] == "recorded" else None
         guesses.setdefault((fields["setting"], column), set()).add(fields["reading"])
     for (key, column), (reading, *others) in guesses.items():
@@ -69,12 +76,35 @@ def _add_guesses(keys: Json, notes: list[Message]) -> None:
             continue
         if key == "recorded":
             keys.setdefault(key, {})[column] = reading
-        elif key == "no_reward":
+        elif key == "no_reward" and reading == "unknown":
+            # Advice takes 0 by default. To declare that would make empty cells 0 as well.
             keys[key] = reading
         elif key in ("results_cover", "first_reward", "empty_reward") and keys["stages"][0].get(
             "reward"
         ):
             keys["timeline"][key] = reading
+
+
+def _add_own_values(keys: Json, given: Analysis, account: Account) -> None:
+    """How the study read each column of the visits, where advice would read it otherwise."""
+    stage = given.stages[0]
+    covariates = raw([*given.baseline, *stage.covariates], given.derive, given.cohort)
+    for column, is_own in account.is_own.items():
+        is_settled = given.recorded_as(column) or column not in covariates
+        is_settled = is_settled or column in raw(stage.parts, given.derive)
+        if not is_settled and is_own != is_baseline_only(given, column):
+            keys.setdefault("recorded", {})[column] = "per_patient" if is_own else "per_row"
+
+
+def _has_start_stop_rows(account: Account) -> bool:
+    """Whether the main table was found to have them."""
+    found = {"reading": "start_stop", "subject": account.tables[0].source}
+    return any(found.items() <= x.fields.items() for x in account.notes)
+
+
+def _keeps_own_values(document: RuleDocument) -> bool:
+    """Rules from before 0.4 do not say which columns hold one value for each patient."""
+    return not (document.odtr_version or "0.3.").startswith("0.3.")
 
 
 def recipe_of(making: Json | None) -> Analysis:
@@ -165,7 +195,8 @@ def open_stages(
         for table, own in zip(tables, keys_of(keys))
     ]
     if keys.timeline:
-        histories = open_from_records(keys, sheets, log, at, (document.making or {}).get("names"))
+        names, may_guess = (document.making or {}).get("names"), not _keeps_own_values(document)
+        histories = open_from_records(keys, sheets, log, at, names, guesses_own_values=may_guess)
     else:
         times = [x.time for x in document.stages]
         histories = open_from_table(keys, sheets[0], log, times, as_in_training(document))

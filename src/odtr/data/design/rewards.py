@@ -137,6 +137,8 @@ class RewardSums:
             reading = self._no_reward(amounts.name, count, total[counted], filled[counted])
         if reading == "unknown":
             unknown |= bare
+        elif self.analysis.no_reward == "zero" and skips_empty:
+            unknown[:] = False  # a stage whose records are all empty has none
 
         # Where the record of the time of death is always empty, each of the dead has just one such.
         dead = died & counted
@@ -154,6 +156,8 @@ class RewardSums:
         line = self.analysis.timeline
         if line and line.empty_reward:
             return line.empty_reward
+        if self.analysis.no_reward == "zero":
+            return "skip"
         reading, other = ("unknown", "skip") if blank.sum() < filled.sum() else ("skip", "unknown")
         if count := ((blank > 0) & (filled > 0)).sum():
             doubt = say.rewards_partly_empty(count, name, reading)

@@ -42,6 +42,8 @@ class Account:
     unseen: list[int] = field(default_factory=list)
     codes: list[str] = field(default_factory=list)  # the records' names that are long numbers
     beyond: float | None = None  # the next time in the data after the last stage's start
+    # For each variable of the main table's visits, whether it is one value for each patient.
+    is_own: dict[str, bool] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

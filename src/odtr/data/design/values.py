@@ -89,8 +89,9 @@ class Values:
         if cutoff is not grid.starts:
             index[grid.first] = self._first_values(series, cutoff)
         values, when = looked_up(series.value, index), looked_up(series.time, index)
-        if isinstance(self.stage.carry, float) and not series.lasting:
-            values[cutoff.time - when > self.stage.carry * (1 + 1e-9)] = np.nan
+        if isinstance(self.stage.carry, float) and not (series.lasting or series.is_own):
+            is_old = cutoff.time - when > self.stage.carry * (1 + 1e-9)
+            values[is_old & (when > ALWAYS)] = np.nan
         if series.is_date:
             values[values > cutoff.time] = np.nan  # it has not happened yet
         self._mark(recorded, series.record[index[~np.isnan(values)]])
@@ -273,6 +274,9 @@ class Values:
         first = Moments(read.patient[self.grid.first], read.time[self.grid.first])
         if (first.latest(series) >= 0).all():
             return series
+        if self.follow_up.is_open:  # a new patient's may change, though none did in the study
+            is_first = np.diff(series.patient, prepend=-1) != 0
+            return replace(series, time=np.where(is_first, ALWAYS, series.time))
         return replace(series, time=np.full(len(series.time), ALWAYS))
 
     def _settled(self, series: Series, name: str) -> Series:

@@ -12,7 +12,13 @@ from odtr.data.history.records.end_times import EndTimes
 from odtr.data.history.records.enrolment import entry_and_gaps
 from odtr.data.history.records.event_times import EventTimes
 from odtr.data.history.records.marked_rows import MarkedRows
-from odtr.data.history.records.spans import period_ends, period_length, skipped_periods
+from odtr.data.history.records.spans import (
+    period_ends,
+    period_length,
+    refuse_unknown_first_day,
+    skipped_periods,
+    with_last_day,
+)
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.series import Series
 from odtr.data.history.table import Table
@@ -93,7 +99,10 @@ def _entries(analysis: Analysis) -> list[str]:
 def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
     stage, main, log = analysis.stages[0], tables.main, tables.log
     names_end = bool(entries := _entries(analysis))
+    first_starts = main.smallest(main.time) if main.is_timed else np.empty(0)
     ends = _Ends(analysis, tables, entries)
+    if ends.main_stops is not None:
+        refuse_unknown_first_day(tables, first_starts, analysis.late_entry)
     if tables.line.rows == "start_stop" and not ends.start_stop:
         raise InputError(say.start_stop_without_stop())
     doubts.refuse_repeated_ends(ends.listed)
@@ -142,6 +151,8 @@ def follow_up_so_far(analysis: Analysis, tables: Tables, at: str | None) -> Foll
     """Of patients to advise. They need have no end, and the study's closing does not stop them."""
     entries = [x for x in _entries(analysis) if tables.holders(x)]
     ends = _Ends(analysis, tables, entries)
+    if tables.line.rows == "start_stop" and tables.main.is_timed and not ends.start_stop:
+        with_last_day(tables, np.full(tables.main.cells.n, np.nan))  # their starts move even so
     ends.stop_at_limit()
     ends.note_when_records_stop()
     has_event = ends.ending != Ending.STOPPED

@@ -54,6 +54,8 @@ def open_from_records(
     log: Log,
     at: str | None,
     names: list[list[str]] | None,
+    *,
+    guesses_own_values: bool = False,
 ) -> PatientHistories:
     """Of patients to advise, who have reached the time `at` or else their last record. `names`
     has those that each table of records gave when the rule was learned."""
@@ -61,6 +63,7 @@ def open_from_records(
     for table, learned in zip(found[1:], names or []):
         table.learned_names = learned
     tables = Tables(analysis, found, ids, log, is_extract=True)
+    tables.guesses_own_values = guesses_own_values
     with _bad_cells_first(analysis, tables):
         followed = follow_up_so_far(analysis, tables, at)
         reader = VariableReader(analysis, tables)

@@ -1,6 +1,6 @@
 """The first of a patient's visits or periods whose own columns say that follow-up ended."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -65,7 +65,8 @@ class MarkedRows:
             at_risk.refuse_reversed()
             return found
         # Beside a named end an empty cell censors, whatever follows it.
-        log.extend(at_risk.question(None, _holes(status, main)[~is_later] & (not names_end)))
+        holes = _holes(status, main)[~is_later] & (not names_end)
+        log.extend(_with_competing_filled(at_risk, tables, end).question(None, holes))
         if not names_end:
             after_event = status.rows[is_later & (found.ending == Ending.EVENT)[patient]]
             refuse_undone_events(main.cells, stage.event, np.isin(range(main.cells.n), after_event))
@@ -124,11 +125,29 @@ def _say_something(status: Statuses, tables: Tables) -> Array:
     return has_begun & ~(is_empty & (np.bincount(group, ~is_empty) > 0)[group])
 
 
+def _with_competing_filled(status: Statuses, tables: Tables, end: Array) -> Statuses:
+    """An empty `competing` is no fault where another row of its stage has it filled, or where the
+    patient's follow-up ends within that stage."""
+    main, group = tables.main, _stage_groups(status, tables)
+    is_empty = np.isnan(status.competing)
+    has_other = (np.bincount(group, ~is_empty) > 0)[group]
+    own_end = end[main.patient[status.rows]]
+    ends_within = _stage_at(own_end, tables) == _stage_at(main.time[status.rows], tables)
+    ends_within &= own_end < (tables.line.horizon or np.inf)
+    is_excused = is_empty & (has_other | ends_within)
+    return replace(status, competing=np.where(is_excused, 0.0, status.competing))
+
+
+def _stage_at(time: Array, tables: Tables) -> Array:
+    every = tables.line.every
+    if isinstance(every, list):
+        return np.searchsorted(every, time, "right")
+    return np.floor((time / every).round(9))
+
+
 def _stage_groups(status: Statuses, tables: Tables) -> Array:
     """A number for each row, which it shares with the same patient's rows in the same stage."""
-    line, time = tables.line, tables.main.time[status.rows]
-    starts = line.every if isinstance(line.every, list) else None
-    stage = np.searchsorted(starts, time, "right") if starts else (time / line.every).round(9) // 1
+    stage = _stage_at(tables.main.time[status.rows], tables)
     patient = tables.main.patient[status.rows]
     is_new = (np.diff(patient, prepend=-1) != 0) | (np.diff(stage, prepend=-1) != 0)
     return np.cumsum(is_new)

@@ -10,9 +10,17 @@ from odtr.data.history.series import Series
 from odtr.data.history.table import places
 from odtr.messages.covariates import changes_within_patient
 from odtr.messages.readings import reading_guessed, to_settle
+from odtr.spec.derived import raw
 from odtr.spec.model import Analysis
 
 _NEARLY_ALL = 0.9  # of the patients
+
+
+def is_baseline_only(analysis: Analysis, column: str) -> bool:
+    """Advice takes such a column for the patient's own, and no other, unless the rule says so."""
+    stage, derive = analysis.stages[0], analysis.derive
+    varying = raw([*stage.parts, *stage.covariates, *stage.chances], derive)
+    return column in raw(analysis.baseline, derive, analysis.cohort) and column not in varying
 
 
 def is_on_every_visit(analysis: Analysis, tables: Tables, column: str, series: Series) -> bool:
@@ -23,6 +31,8 @@ def is_on_every_visit(analysis: Analysis, tables: Tables, column: str, series: S
             table.cells.complain(column, rows, changes_within_patient())
     if declared or series.lasting or not main.holds(series.record).all():
         return declared == "per_patient" and not series.lasting
+    if not tables.guesses_own_values:
+        return is_baseline_only(analysis, column)
     series = series.settled()
     counts = np.bincount(series.patient)
     if counts.max(initial=0) < 2 or len(series.changes().time):

@@ -10,6 +10,7 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.table import Table
+from odtr.errors import InputError
 from odtr.messages import follow_up as say
 from odtr.messages.message import Message
 from odtr.messages.readings import reading_guessed, to_settle
@@ -54,6 +55,22 @@ def with_last_day(tables: Tables, stops: Array) -> Array:
     from_day_one = main.by_row(main.smallest(main.time)) == 1
     main.time = main.time - from_day_one
     return stops + ~from_day_one
+
+
+def refuse_unknown_first_day(tables: Tables, first: Array, late_entry: str | None) -> None:
+    """Where rows count from day 1, those of a patient who starts later do not show it: 31 to 60
+    may be 30 to 60, or 31 to 61. `first` is each patient's first start, as it was written."""
+    if tables.line.last_day != "included" or (first == 0).any() or not (first == 1).any():
+        return
+    is_unsure = first > 1
+    may_be_late = first > tables.line.start + 1
+    if late_entry == "exclude":
+        is_unsure &= ~may_be_late
+    if is_unsure.any():
+        place = tables.main.source, str(tables.main.keys.time)
+        raise InputError(
+            say.first_day_unknown(*place, is_unsure.sum(), may_be_late[is_unsure].all())
+        )
 
 
 def open_rows(tables: Tables, column: str, table: Table, ends: Array) -> Array:

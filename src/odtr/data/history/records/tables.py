@@ -41,6 +41,7 @@ class Tables:
         self.line: Timeline = analysis.timeline
         self.all, self.main, self.ids, self.n = tables, tables[0], ids, len(ids)
         self.log, self.is_extract = log, is_extract
+        self.guesses_own_values = True  # unless a saved rule says how the study read them
         self.holder = cache(self._holder)
         log.stop_if_refused()
         self._named = [x for x in named(analysis) if x != analysis.id]
