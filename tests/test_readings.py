@@ -419,3 +419,19 @@ def test_an_empty_reward_that_censors_names_its_key(layout):
         keys |= {"time": None, "stages": [{"treatment": f"a{t}", "reward": f"r{t}"} for t in "01"]}
     assert guesses(odtr.check(keys, table)) == {"no_reward": "unknown"}
     assert not guesses(odtr.check(keys | {"no_reward": "unknown"}, table))
+
+
+def test_opposite_guesses_of_results_cover_say_that_one_must_change():
+    table = visits([0, 30, 60], r=[1, 2, 4], y=[1, 2, 3], end=90)
+    built = build(table, {"horizon": 60, "event": None}, {"reward": "r"}, time="t", outcome="y")
+    asked = [x for x in built.account.notes if x.fields.get("setting") == "results_cover"]
+    assert {x.fields["reading"] for x in asked} == {"after", "before"}
+    assert all("read the other way" in x.text for x in asked)
+
+
+def test_advice_warns_of_a_change_in_a_value_that_had_none_in_the_study():
+    keys, table = gene_study()
+    rule = learned(keys | {"timeline": {"every": 30, "end": "end", "untreated": 0}}, table)
+    with pytest.warns(Warning, match="own-value-changes"):
+        advice = rule.recommend(T({"id": 1, "t": [3, 30], "a": [0, np.nan], "g": [0, 1]}))
+    assert advice.treatment[0] == 0 and advice.warning.tolist() == ["", ""]

@@ -21,6 +21,7 @@ from odtr.data.history.timeline_keys import named
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages.message import Message
+from odtr.messages.readings import read_both_ways
 from odtr.spec.derived import sources
 from odtr.spec.model import Analysis
 
@@ -106,6 +107,7 @@ def build_stages(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Study
         _refuse(list(expressions.bare_numbers(analysis, codes)))
         staging = checked_staging(analysis, histories, log)
         finished = finish(analysis, staging, log)
+    _mark_opposite_covers(log)
     for check in STAGE_CHECKS:
         log.extend(check(staging, finished))
     if histories.edges is None:  # stages that were built are kept, so they must be sound
@@ -132,6 +134,13 @@ def build_stages(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Study
         is_own=_own_values(histories) if analysis.timeline else {},
     )
     return StudyTable({}, account, finished.table, finished.exits)
+
+
+def _mark_opposite_covers(log: Log) -> None:
+    """`results_cover` is one key for rewards and the outcome, which are guessed separately."""
+    covers = [x for x in log.notes if x.fields.get("setting") == "results_cover"]
+    if len({x.fields["reading"] for x in covers}) > 1:
+        log.notes[:] = [x.followed_by(read_both_ways()) if x in covers else x for x in log.notes]
 
 
 def _own_values(histories: PatientHistories) -> dict[str, bool]:

@@ -140,3 +140,18 @@ def value_outside_training(
         f"{count:,} patients (first: {first:g}, row {row}). Check its unit and any code for "
         "missing; the advice for them is a guess."
     )
+
+
+@warning(
+    meaning=(
+        "A column had one value for each patient when the rule was learned, but it changes within "
+        "some of the patients to advise. Each stage uses their latest value."
+    ),
+    effect="If the change is a mistake in the records, the advice may be wrong.",
+    remedy="Check those patients' records. If the value cannot change, give each just one.",
+)
+def own_value_changes(column: str, count: int) -> str:
+    return (
+        f"'{column}' had one value for each patient in training, but changes within {count:,} of "
+        "these. Each stage uses the latest."
+    )

@@ -25,7 +25,7 @@ from odtr.data.sources.sheet import Sheet, as_sheet
 from odtr.errors import InputError
 from odtr.messages import advice as say
 from odtr.messages.message import Message
-from odtr.messages.outcomes import empty_rewards
+from odtr.messages.outcomes import empty_rewards, outcome_on_stage_edge
 from odtr.rules.document import RuleDocument, StoredStage
 from odtr.spec.derived import measured, raw
 from odtr.spec.expressions import rewritten
@@ -68,7 +68,9 @@ def recipe_keys(given: Analysis, edges: list[float], account: Account | None) ->
 def _add_guesses(keys: Json, notes: list[Message]) -> None:
     """A few new patients could not show again how the study's rewards and values were read."""
     guesses: dict[tuple[str, str | None], set[str]] = {}
-    for fields in (x.fields for x in notes if "setting" in x.fields and not x.is_a(empty_rewards)):
+    # These two say nothing of how the key's other cases were read.
+    notes = [x for x in notes if not x.is_a(empty_rewards, outcome_on_stage_edge)]
+    for fields in (x.fields for x in notes if "setting" in x.fields):
         column = fields["column"] if fields["setting"] == "recorded" else None
         guesses.setdefault((fields["setting"], column), set()).add(fields["reading"])
     for (key, column), (reading, *others) in guesses.items():

@@ -8,6 +8,7 @@ import numpy as np
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.series import Series
 from odtr.data.history.table import places
+from odtr.messages.advice import own_value_changes
 from odtr.messages.covariates import changes_within_patient
 from odtr.messages.readings import reading_guessed, to_settle
 from odtr.spec.derived import raw
@@ -26,7 +27,10 @@ def is_baseline_only(analysis: Analysis, column: str) -> bool:
 def is_on_every_visit(analysis: Analysis, tables: Tables, column: str, series: Series) -> bool:
     """Such a value holds before a patient's first visit too."""
     main, declared = tables.main, analysis.recorded_as(column)
-    if declared == "per_patient":
+    if declared == "per_patient" and tables.is_extract:  # the study may only have inferred it
+        if count := len(np.unique(series.changes().patient)):
+            tables.log.add(own_value_changes(column, count))
+    elif declared == "per_patient":
         for table, rows in places(tables.all, series.changes().record):
             table.cells.complain(column, rows, changes_within_patient())
     if declared or series.lasting or not main.holds(series.record).all():

@@ -68,9 +68,8 @@ def refuse_unknown_first_day(tables: Tables, first: Array, late_entry: str | Non
         is_unsure &= ~may_be_late
     if is_unsure.any():
         place = tables.main.source, str(tables.main.keys.time)
-        raise InputError(
-            say.first_day_unknown(*place, is_unsure.sum(), may_be_late[is_unsure].all())
-        )
+        are_late = bool(may_be_late[is_unsure].all())
+        raise InputError(say.first_day_unknown(*place, is_unsure.sum(), are_late))
 
 
 def open_rows(tables: Tables, column: str, table: Table, ends: Array) -> Array:
