@@ -9,6 +9,7 @@ import filecmp
 import os
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -57,12 +58,15 @@ def bupnx() -> None:
         sys.exit("This needs the real tables: run `make data`, or set CTN0094_DIR.")
     with tempfile.TemporaryDirectory() as folder:
         study = Study(locate("bupnx"), Path(folder))
+        # Side by side, so that both meet the machine in the same state.
+        with ThreadPoolExecutor() as threads:
+            beside = threads.submit(study.library)
+            _print_costs(study.workflow(1)[0], beside.result())
         library = study.library()
         for slots in (1, 2):
             real, recorded = study.workflow(slots)
             slept = study.workflow(slots, recorded)[0]
             print(f"{slots} slots: {real.wall:.1f} s; with sleeping jobs {slept.wall:.1f} s")
-        _print_costs(library, real)
         _compare_files(study.folder / "library", next(recorded.glob("results/*")))
         # Each worker's first jobs are its slowest, which matters when the jobs are this short.
         real, recorded = study.workflow(_SLOTS)
@@ -82,7 +86,7 @@ def ten_minutes(patients: int = 15_500) -> None:
         _sixteen_slots(study, study.library(), study.workflow(1)[1])
 
 
-def _print_costs(library: float, run: Usage) -> None:
+def _print_costs(run: Usage, library: float) -> None:
     jobs = run.cpu - run.own_cpu
     print(f"library: {library:.0f} s; the workflow's CPU: {run.cpu / library:.2f}x")
     print(f"Snakemake's own: {run.own_cpu / jobs:.2f} of its jobs', with {run.threads} threads")
