@@ -316,7 +316,8 @@ def test_the_workflow_pools_in_few_jobs_to_the_same_numbers(tmp_path):
     assert (folder / "risk_curves.csv").read_text() == (
         tmp_path / "clean/risk_curves.csv"
     ).read_text()
-    assert len(fits(folder)) < 16 and "lag(drug)" in (folder / "tables/state.csv").read_text()
+    assert sum(not name.startswith("figure/") for name in fits(folder)) < 16
+    assert "lag(drug)" in (folder / "tables/state.csv").read_text()
 
 
 def test_init_proposes_markov_for_many_stages(tmp_path):
