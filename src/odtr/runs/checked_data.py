@@ -15,12 +15,13 @@ from odtr.data.design.scope import with_window
 from odtr.data.design.study_table import Account, StudyTable
 from odtr.data.preparation import preparation_settings
 from odtr.errors import InputError
-from odtr.files import checksum, digest
+from odtr.files import digest
 from odtr.intake import Intake
 from odtr.messages import runs
 from odtr.pipeline.checking import Checked, Prepared
 from odtr.pipeline.steps import prepare
 from odtr.pipeline.task import Task, Tasks
+from odtr.runs.job import refuse_if_changed
 from odtr.runs.plan import output_of, prepared_folder
 from odtr.runs.repair import say
 from odtr.spec.model import POOLED_WINDOW
@@ -54,9 +55,8 @@ class CheckedData:
             new[self.study] = StudyTable.of(*intake.study) if intake.recipe else checked.built
         if not self._file(cohort):
             new[cohort] = checked.cohort
-        for file in (file for group in intake.files for file in group if new):
-            if checksum(file.path) != file.name:
-                raise InputError(runs.data_changed_during_run(str(file.path)))
+        if new:
+            refuse_if_changed(file for group in intake.files for file in group)
         place = prepared_folder(self.folder)
         readers = readers_of(intake.data_files, place)
         for task, output in new.items():

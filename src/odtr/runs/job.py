@@ -9,7 +9,7 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
@@ -69,9 +69,7 @@ class Job(Generic[Settings, Inputs, Output]):
         code = self._request["code"]
         if current_digest(self._step, self.settings) != code:
             raise InputError(runs.code_changed_during_run(self._step.rule))
-        for file in self._data:
-            if checksum(file.path) != file.name:
-                raise InputError(runs.data_changed_during_run(str(file.path)))
+        refuse_if_changed(self._data)
         for fit in getattr(output, "fits", []):
             print(json.dumps(encode(fit)))
         write_output(self._output, output, self.readers(self._output.parent), code)
@@ -86,6 +84,13 @@ class Job(Generic[Settings, Inputs, Output]):
         if file not in self._declared:
             raise LookupError(f"{name} is not among the inputs of rule {self._step.rule}")
         return StoredOutput(name, self._declared[file], kind)
+
+
+def refuse_if_changed(files: Iterable[DataFile]) -> None:
+    """What was made from them is about to be stored under their checksums."""
+    for file in files:
+        if checksum(file.path) != file.name:
+            raise InputError(runs.data_changed_during_run(str(file.path)))
 
 
 @contextmanager
