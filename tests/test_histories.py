@@ -65,19 +65,17 @@ def follow_up_of(analysis, table):
     histories = preparation.read_histories(intake.analysis, intake.read(), Log())
     own = histories.follow_up
     gaps = pd.Series(own.unseen.start).groupby(own.unseen.patient).min()
-    found = {"ending": own.ending, "end": own.end, "marked_at": own.marked_at, "reach": own.reach}
+    found = {"ending": own.ending, "end": own.end, "reach": own.reach}
     found["first_unseen"] = gaps.reindex(range(histories.n)).to_numpy(float)
     return pd.DataFrame(found, index=histories.ids.astype(int))
 
 
 def exits_of(analysis, table):
-    """Where a loss falls within its stage rests on the others, so those who are censored or come
-    through without an event count alike when the outcome is an event."""
+    """The chance that a loss within a stage comes after its events rests on the others' hazard, so
+    all such losses count alike."""
     intake = Intake.open(analysis, frame=table)
     built = preparation.build_stages(intake.analysis, intake.read(), Log())
-    last, how = built.exits.last.copy(), built.exits.exit.copy()
-    if built.stages.stages[0].results.event:
-        how[np.isin(how, (Exit.DROPOUT, Exit.FINISHED))] = Exit.LOST
+    last, how = built.exits.last, np.where(built.exits.is_cut_short, Exit.LOST, built.exits.exit)
     return pd.DataFrame({"last": last, "how": how}, index=built.stages.ids.astype(int))
 
 

@@ -103,13 +103,15 @@ def plainly(patients, labs, scripts):
             }
             within = end <= start + 30
             found |= {"event": within and p.status == 2, "competing": within and p.status == 1}
-            yield found | {"observed": not (p.status == 0 and end < start + 15)}
+            yield found | {"is_cut_short": p.status == 0 and end < start + 30}
 
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_table_equals_a_plain_loop(seed):
     ours, plain = built(*study(*dated(clinic(seed)))), pd.DataFrame(plainly(*clinic(seed)))
-    rest = [x for x in ours if x not in READ]
+    rest = [x for x in ours if x not in (*READ, "observed")]
+    assert ours.observed[~plain.is_cut_short].all()
+    assert 0.2 < ours.observed[plain.is_cut_short].mean() < 0.8  # by lot
     pd.testing.assert_frame_equal(ours[rest].astype(float), plain[rest].astype(float))
     for own, values in zip(plain.itertuples(), ours[READ].to_numpy()):
         alike = plain.changed[(plain.day == own.day) & (plain.before == own.before)].dropna()

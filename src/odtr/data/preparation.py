@@ -28,7 +28,8 @@ from odtr.spec.model import Analysis
 STAGE_CHECKS = [
     stages.unseen_time,
     stages.late_first_visits,
-    stages.losses_inside,
+    dropout.losses_inside,
+    dropout.unlike_kaplan_meier,
     stages.changes_inside,
     stages.rewards_cut_off,
     stages.rewards_after_dropout,

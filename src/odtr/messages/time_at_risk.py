@@ -161,8 +161,29 @@ def late_first_visits(count: int, time_column: str) -> str:
 @note
 def lost_late_in_stage(total: int, count: int) -> str:
     return (
-        f"Of {total:,} patients lost within a stage, the {count:,} lost late in it count as having "
-        "come through it. Dropping them all while keeping the stage's events would raise the risk."
+        f"Of {total:,} patients lost within a stage, {count:,} count as having survived it. They "
+        "are drawn by lot, with more chance the later they left. Dropping them all while keeping "
+        "the stage's events would raise the risk."
+    )
+
+
+@warning(
+    meaning=(
+        "Patients who leave early in a stage differ in their risk from those who stay. odtr allows "
+        "for that with their covariates, so its crude risk for the stage is not the Kaplan–Meier "
+        "risk, which does not."
+    ),
+    effect=(
+        "The estimates assume that each covariate raises the hazard by the same factor throughout "
+        "the stage. They are off if it does not."
+    ),
+    remedy="Shorten `every`, so that less rests on what happens within a stage.",
+)
+def risk_unlike_kaplan_meier(start: float, risk: float, kaplan_meier: float) -> str:
+    return (
+        f"In the stage that starts at {start:g}, the crude risk of {_ONE_ARM} is {risk:.3f} once "
+        f"the losses within it are allowed for, and {kaplan_meier:.3f} by Kaplan–Meier. Those who "
+        "leave early seem to differ from those who stay. Shorten `every`."
     )
 
 

@@ -95,7 +95,7 @@ def _follow_up(f: Findings) -> Iterator[str]:
     lost = sum(row.censored for row in flow)
     yield f"Censored: {counted(lost, 'patient') if lost else 'nobody'}."
     if line and f.cohort.outcome_kind == "event":
-        yield "Any who are lost late in the last stage count as completing it."
+        yield "Some who are lost within a stage are drawn by lot to count as completing it."
 
 
 def _outcome(f: Findings) -> Iterator[str]:

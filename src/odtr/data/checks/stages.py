@@ -13,8 +13,6 @@ from odtr.messages import outcomes, time_at_risk, treatments
 from odtr.messages.message import Message
 
 _FEW = 20  # patients
-_MANY_LOST = 0.25  # of a stage's patients
-_NEARLY_ALL = 0.75  # of one treatment's, so that its risk late in the stage is not seen
 _MANY_LATE, _FEW_CUT_OFF = 0.05, 0.02  # of all patients
 
 
@@ -38,28 +36,6 @@ def late_first_visits(staging: Staging, _: Finished) -> Iterator[Message]:
         late = (main.smallest(main.time) > grid.edges[1]) & grid.analysed
         if grid.are_over(_MANY_LATE, late):
             yield time_at_risk.late_first_visits(late.sum(), str(main.keys.time))
-
-
-def losses_inside(staging: Staging, finished: Finished) -> Iterator[Message]:
-    grid, losses = staging.grid, finished.losses
-    included = staging.included[grid.patient]
-    lost = losses.is_lost & losses.has_begun & included
-    if staging.values.analysis.outcome or not lost.any():
-        return
-    if late := (losses.comes_through & included).sum():
-        yield time_at_risk.lost_late_in_stage(lost.sum(), late)
-    count = int(losses.kinds.max()) + 1
-    by_kind = grid.stage.astype(np.int32) * count + losses.kinds
-    for groups, width, many in ((grid.stage, 1, _MANY_LOST), (by_kind, count, 2 * _MANY_LOST)):
-        at_risk = np.bincount(groups, included)
-        shares = np.where(at_risk >= _FEW, np.bincount(groups, lost), 0) / np.maximum(at_risk, 1)
-        if (share := shares.max()) > many:
-            start = grid.edges[shares.argmax() // width]
-            if width > 1 and share > _NEARLY_ALL:
-                yield time_at_risk.arm_lost_within_stage(share, start)
-            else:
-                yield time_at_risk.many_lost_within_stage(share, start, groups is by_kind)
-            return
 
 
 def changes_inside(staging: Staging, _: Finished) -> Iterator[Message]:

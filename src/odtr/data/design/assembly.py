@@ -10,7 +10,7 @@ from odtr.data.design.declared import exact_dose
 from odtr.data.design.sampling import sampling_columns
 from odtr.data.design.scope import history
 from odtr.data.design.stage_table import Exits, Reward, StageTable
-from odtr.data.design.steps import Step, steps_of
+from odtr.data.design.steps import StageSteps, Step
 from odtr.data.design.study_table import Account
 from odtr.data.design.treatments import decision_columns
 from odtr.data.design.variables import stage_variables
@@ -28,7 +28,11 @@ def assemble(
     rewards = {
         x.number: _rewards_at(table, x) for x in declared if x.results.reward and table.rewards
     }
-    steps = steps_of(exits, rewards, declared)
+    steps = [
+        step
+        for x in declared
+        for step in StageSteps(x, exits, rewards.get(x.number, []), table.part_starts).steps
+    ]
     stages = [step.stage for step in steps]
     reached = [(step.stage, step.at_risk) for step in steps]
     variables = stage_variables(analysis, table, reached, by_role(analysis), log)
@@ -41,7 +45,7 @@ def assemble(
     for t, step in enumerate(steps):
         step.stage.history = history(analysis.baseline, stages, t, analysis.history)
         recorded = _since_the_decision(table, declared[step.stage.number], step, log)
-        _describe_step(step, list(recorded), exits)
+        _describe_step(step, list(recorded))
         for name, found in ({x: Column(y) for x, y in step.seen.items()} | recorded).items():
             columns[f"x/{name}"], levels[name] = found.values, found.levels
         columns |= _step_columns(t, step, exits)
@@ -103,12 +107,10 @@ def _since_the_decision(table: StageTable, stage: Stage, step: Step, log: Log) -
     return found
 
 
-def _describe_step(step: Step, recorded: list[str], exits: Exits) -> None:
+def _describe_step(step: Step, recorded: list[str]) -> None:
     """Say what happens in it, and what its models see of the time since the stage's decision."""
     stage = step.stage
     stage.leaving.censoring = bool(step.censored.any())
-    with_event = step.settled & (exits.exit == Exit.EVENT)
-    stage.leaving.has_later_events = stage.is_dropout and bool(with_event.any())
     stage.leaving.since_decision = [*step.seen, *recorded]
     stage.history += step.seen
     if stage.is_dropout:

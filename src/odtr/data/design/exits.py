@@ -3,110 +3,83 @@
 Within a stage things happen in this order:
 
     covariates, treatment, loss, event or death, reward, dropout, outcome
+
+`exits_of` starts from how the history ended, and then asks three questions in turn. Each may
+change a patient's `Exit`:
+
+1. Is one of their rewards unknown? Then they leave at that stage.
+2. Did their data stop because they had finished? Only a final outcome can say so.
+3. If they left part of the way through the stage, was that before its events or after them?
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.design.cohort import Exit
-from odtr.data.design.grid import Grid
+from odtr.data.design.losses import Comparable, come_through
 from odtr.data.design.stage_table import Exits, StageTable
 from odtr.data.history.log import Log
-from odtr.data.history.model import Ending, FollowUp
+from odtr.data.history.model import Ending
 from odtr.errors import InputError
 from odtr.messages import outcomes as say
 from odtr.messages.readings import to_settle
 from odtr.messages.statuses import missing_censors
 from odtr.spec.model import Analysis
 
-
-@dataclass(frozen=True)
-class LastStage:
-    """Where each patient's history leaves the stages."""
-
-    number: Array
-    ending: Array  # `STOPPED` if it ended in another way only after the horizon
-    share: Array  # of that stage, for which they were followed
-    is_cut_short: Array  # their follow-up ends within it, and not by an event
-    comes_through: Array  # it is cut short, yet they count as coming through
-
-    def selected(self, patients: Array) -> "LastStage":
-        return LastStage(*(x[patients] for x in vars(self).values()))
-
-
-def last_stages(
-    follow_up: FollowUp, grid: Grid, comes_through: Array, *, of_event: bool
-) -> LastStage:
-    """`comes_through` is by row of the grid, as `losses.py` has it."""
-    marked = grid.rows_of(np.arange(len(grid.counts)), follow_up.marked_at, from_start=True)
-    # If a period runs on into a later stage, risks go by the time at which it ended. Rewards go by
-    # the period's start, and so then does a death.
-    is_timed = follow_up.has_event & (of_event and follow_up.names_end)
-    by_row = (marked >= 0) & ~(is_timed & (marked < grid.last))
-    row = np.where(by_row, marked, grid.last)
-    by_time = follow_up.end <= grid.edges[grid.stage[row] + 1]
-    is_within = by_row | (by_time & (np.isnan(follow_up.marked_at) | (marked >= 0)))
-    is_later = ~is_within & (follow_up.has_event | (follow_up.ending == Ending.LOST))
-    ending = np.where(is_later, np.int8(Ending.STOPPED), follow_up.ending)
-    share, kept = grid.share_followed(follow_up, row), comes_through[row]
-    # Someone whose rows go on after a loss late in one stage is lost at the start of the next.
-    is_padded = kept & (row < grid.last)
-    return LastStage(
-        number=grid.stage[row] + is_padded,
-        ending=np.where(kept & ~is_padded & (ending == Ending.LOST), Ending.STOPPED, ending),
-        share=share,
-        is_cut_short=(share < 1) & ~follow_up.has_event,
-        comes_through=kept & ~is_padded,
-    )
+_MARKED = {Ending.LOST: Exit.LOST, Ending.EVENT: Exit.EVENT, Ending.COMPETING: Exit.COMPETING}
 
 
 def exits_of(
-    analysis: Analysis, table: StageTable, last: LastStage, log: Log
+    analysis: Analysis,
+    table: StageTable,
+    ending: Array,
+    share: Array,
+    comparable: Comparable,
+    log: Log,
 ) -> tuple[Exits, StageTable]:
-    """With the table less the rewards that came after a patient's exit, which count for nothing."""
-    number = last.number.astype(np.int16)
-    exit = np.where(number == table.stages[-1].number, Exit.FINISHED, Exit.DROPOUT).astype(np.int8)
-    exit[last.ending == Ending.LOST] = Exit.LOST
-    exit[last.ending == Ending.EVENT] = Exit.EVENT
-    exit[last.ending == Ending.COMPETING] = Exit.COMPETING
-    # With a final outcome, an early end is no loss for those who have it.
-    if not analysis.outcome:
-        exit[last.is_cut_short & ~last.comes_through] = Exit.LOST
+    """From each patient's `Ending` in their last stage, and the `share` of it for which they were
+    followed. The table comes back without the rewards that followed a patient's exit."""
+    last = (table.counts - 1).astype(np.int16)
+    unmarked = np.where(last == table.stages[-1].number, Exit.FINISHED, Exit.DROPOUT)
+    exit = np.select([ending == x for x in _MARKED], list(_MARKED.values()), unmarked)
+    at_gap = (ending == Ending.GAP) & bool(analysis.outcome)
+    exits = Exits(last, exit.astype(np.int8), np.zeros(table.n), share.copy(), at_gap)
+    if not analysis.outcome:  # with one, an early end is no loss for those who have it
+        exits.exit[exits.is_cut_short] = Exit.LOST
 
     if table.rewards:
-        table = _censor_at_unknown_reward(table, number, exit, log)
-        _question_empty_rewards(analysis, table, number[exit == Exit.NO_REWARD], log)
-    share = np.where(number == last.number, last.share, 1.0)
-    at_gap = (last.ending == Ending.GAP) & bool(analysis.outcome)
-    value = np.zeros(table.n)
-    if analysis.outcome:
-        exit[at_gap & (exit == Exit.FINISHED)] = Exit.DROPOUT  # any outcome came after the gap
-        value = _settle_by_outcome(analysis, table, last, exit, share, log)
-        exit[(share < 1) & (exit == Exit.DROPOUT)] = Exit.LOST
+        table = _censor_at_unknown_reward(table, exits, log)
+        _question_empty_rewards(analysis, table, exits.last[exits.exit == Exit.NO_REWARD], log)
+    if table.outcome_column in table.columns:  # or else it is absent, which has been refused
+        _settle_by_outcome(analysis, table, exits, ending == Ending.DROPPED_OUT, log)
+    if table.stages[0].results.event or table.stages[0].results.competing:
+        late = come_through(table, exits, comparable)
+        if table.rewards or analysis.outcome:  # they survived, but what else came is unknown
+            exits.exit[late] = Exit.NO_REWARD if table.rewards else Exit.DROPOUT
+        else:
+            exits.exit[late] = unmarked[late]
 
-    settled = [exit == x for x in (Exit.EVENT, Exit.COMPETING, Exit.FINISHED)]
-    total = np.select(settled, [1.0, analysis.if_competing or 0, value], np.nan)
+    settled = [exits.exit == x for x in (Exit.EVENT, Exit.COMPETING, Exit.FINISHED)]
+    total = np.select(settled, [1.0, analysis.if_competing or 0, exits.outcome], np.nan)
     for stage in table.stages if table.rewards else []:
         total = total + np.nan_to_num(table.at(table.rewards[-1].values, stage.number))
-    is_timed = not table.stages[0].results.event and (last.share < 1).any()
-    return Exits(number, exit, total, share if is_timed else None, at_gap), table
+    return replace(exits, outcome=total), table
 
 
-def _censor_at_unknown_reward(
-    table: StageTable, number: Array, exit: Array, log: Log
-) -> StageTable:
-    """It changes `number` and `exit` for those who came through a stage whose reward is unknown."""
+def _censor_at_unknown_reward(table: StageTable, exits: Exits, log: Log) -> StageTable:
+    """Whoever came through a stage whose reward is unknown leaves there."""
     whole = table.rewards[-1]
     values = whole.values.copy()
     for stage in table.stages:
-        goes_on, ends_here = number > stage.number, number == stage.number
-        is_due = goes_on | (ends_here & (exit != Exit.LOST))
-        came_through = goes_on | (is_due & (exit != Exit.COMPETING))
+        goes_on, ends_here = exits.last > stage.number, exits.last == stage.number
+        is_due = goes_on | (ends_here & (exits.exit != Exit.LOST))
+        came_through = goes_on | (is_due & (exits.exit != Exit.COMPETING))
         unknown = came_through & np.isnan(table.at(values, stage.number))
         if unknown.any():
-            number[unknown], exit[unknown] = stage.number, Exit.NO_REWARD
+            exits.last[unknown], exits.exit[unknown] = stage.number, Exit.NO_REWARD
+            exits.share[unknown] = 1
             log.add(missing_censors(stage.variable(stage.results.reward or ""), unknown.sum()))
         values[(table.first + stage.number)[~is_due & (table.counts > stage.number)]] = np.nan
     return replace(table, rewards=[*table.rewards[:-1], replace(whole, values=values)])
@@ -126,54 +99,49 @@ def _question_empty_rewards(
 
 
 def _settle_by_outcome(
-    analysis: Analysis, table: StageTable, last: LastStage, exit: Array, share: Array, log: Log
-) -> Array:
-    """Each patient's final outcome. It changes `exit` for those whose data stop without an event:
-    they finished if they have the outcome, and otherwise `early_end` says whether they did."""
-    name, final = str(table.outcome_column), table.stages[-1]
-    complete = exit == Exit.FINISHED
-    early = (exit == Exit.DROPOUT) & (last.ending != Ending.GAP)
-    if name not in table.columns:  # which has been refused
-        return np.zeros(table.n)
-    values = _final_values(table, name, complete, early, log)
+    analysis: Analysis, table: StageTable, exits: Exits, says_censored: Array, log: Log
+) -> None:
+    """For those whose data stop without an event. They finished if they have the final outcome.
+    If they lack it, and stop early, `early_end` says whether they finished."""
+    name, final, exit = str(table.outcome_column), table.stages[-1], exits.exit
+    values = _final_values(table, name, log)
     unknown = np.isnan(values)
-    cut_short = complete & unknown & (share < 1)
-    early, complete = early | cut_short, complete & ~cut_short
-    exit[cut_short] = Exit.DROPOUT
-    exit[complete & unknown] = Exit.NO_OUTCOME
+    exit[exits.at_gap & (exit == Exit.FINISHED)] = Exit.DROPOUT  # any outcome came after the gap
+    exit[(exit == Exit.FINISHED) & unknown & exits.is_cut_short] = Exit.DROPOUT
+    complete, early = exit == Exit.FINISHED, (exit == Exit.DROPOUT) & ~exits.at_gap
     if count := (complete & unknown).sum():
         log.add(missing_censors(final.variable(name), count))
-    exit[finished := early & ~unknown] = Exit.FINISHED
-    if finished.any():
-        log.add(say.finish_early(name, finished.sum(), final.time or final.label))
+    if count := (early & ~unknown).sum():
+        log.add(say.finish_early(name, count, final.time or final.label))
 
-    says_censored = early & (last.ending == Ending.DROPPED_OUT)
     unexplained = early & unknown & ~says_censored
     reading = analysis.early_end
-    if reading == "finished" and unexplained.any() and not finished.any():
+    if reading == "finished" and unexplained.any() and unknown[early].all():
         raise InputError(say.nobody_finished_early(unexplained.sum(), name))
-    if not reading and unexplained.any() and finished.any():
+    if not reading and unexplained.any() and not unknown[early].all():
         lacking = unknown[early].mean(), unknown[complete].sum() / max(complete.sum(), 1)
-        is_marked = bool(says_censored.any() or final.results.observed or final.results.censored)
+        marker = final.results.observed or final.results.censored
+        is_marked = bool(marker or (early & says_censored).any())
         # They had finished if the lost are marked, or if about as many of the others lack it.
         had_finished = is_marked or lacking[0] < 2 * lacking[1]
         reading = "finished" if had_finished else "dropout"
         doubt = say.early_end_guessed(unexplained.sum(), reading, is_marked, *lacking)
         other = "dropout" if had_finished else "finished"
         log.add(doubt.followed_by(to_settle("early_end", reading, other)))
-    if reading == "finished":
-        exit[unexplained] = Exit.NO_OUTCOME
-    return values
+
+    finished = complete | (early & ~unknown) | (unexplained & (reading == "finished"))
+    exit[finished] = np.where(unknown, Exit.NO_OUTCOME, Exit.FINISHED)[finished]
+    exits.outcome[finished], exits.share[finished] = values[finished], 1
+    exit[exits.is_cut_short] = Exit.LOST
 
 
-def _final_values(table: StageTable, name: str, complete: Array, early: Array, log: Log) -> Array:
+def _final_values(table: StageTable, name: str, log: Log) -> Array:
     """A derived outcome that differs between a patient's stages counts only at the last of all."""
     values = table.numbers(name, log)
-    if len(values) > table.n:
-        least, most = (x.reduceat(values, table.first) for x in (np.fmin, np.fmax))
-        values = table.at(values, table.stages[-1].number)
-        if count := (least < most).sum():
-            log.add(say.outcome_varies(name, count, str(table.stages[-1].time)))
-        else:
-            values = most
-    return np.where(complete | early, values, np.nan)
+    if len(values) == table.n:
+        return values
+    least, most = (x.reduceat(values, table.first) for x in (np.fmin, np.fmax))
+    if count := (least < most).sum():
+        log.add(say.outcome_varies(name, count, str(table.stages[-1].time)))
+        return table.at(values, table.stages[-1].number)
+    return most

@@ -1,4 +1,4 @@
-"""From every patient's stages to those of a study: its weights, its losses and its exits."""
+"""From every patient's stages to those of a study: its weights and its exits."""
 
 from dataclasses import dataclass, replace
 
@@ -7,9 +7,10 @@ import pandas as pd
 
 from odtr.arrays import Array
 from odtr.data.design.at_origin import strata
+from odtr.data.design.cohort import Exit
 from odtr.data.design.declared import refuse_idle_decisions
-from odtr.data.design.exits import exits_of, last_stages
-from odtr.data.design.losses import Losses, cut_losses
+from odtr.data.design.exits import exits_of
+from odtr.data.design.losses import Comparable
 from odtr.data.design.stage_table import Exits, StageTable
 from odtr.data.design.staging import Staging, free_name
 from odtr.data.design.time_at_risk import truncation_weights
@@ -20,47 +21,49 @@ from odtr.spec.model import Analysis, StageSpec
 
 @dataclass(frozen=True)
 class Finished:
-    table: StageTable  # of the included patients, as `exits` is
+    """Of the included patients."""
+
+    table: StageTable
     exits: Exits
-    losses: Losses  # by row of the grid, as `arms` is
-    arms: Array
+    comparable: Comparable
 
 
 def finish(analysis: Analysis, staging: Staging, log: Log) -> Finished:
     grid, table, included = staging.grid, staging.table, staging.included
-    histories, at_risk = staging.values.histories, staging.values.at_risk
-    columns, keys = dict(table.columns), analysis.stages[0]
-    arms = _arms(keys, table)
+    values, keys = staging.values, analysis.stages[0]
+    kinds = _arms(keys, table)
 
     weights = included.astype(float)
-    if (given := columns.get(analysis.weights or "")) and not given.levels:  # bad ones are refused
-        weights *= np.fmax(table.at(given.values, 0), 0)
-    if at_risk.is_weighted:
-        weights = truncation_weights(at_risk.follow_up, grid, arms[grid.first], weights)
-        table = replace(table, weight_column=free_name("weight", set(analysis.columns())))
-        columns[str(table.weight_column)] = Column(weights)
+    given = table.columns.get(analysis.weights or "")
+    if given and not given.levels:  # a weight that is not positive is refused later
+        weights *= np.where((own := table.at(given.values, 0)) > 0, own, 1)
+    if values.at_risk.is_weighted:
+        weights = truncation_weights(values.follow_up, grid, kinds[grid.first], weights)
+        name = free_name("weight", set(analysis.columns()))
+        table = replace(table, weight_column=name, columns={**table.columns, name: Column(weights)})
+    if analysis.subgroups:
+        kinds = pd.factorize(strata(analysis, values.histories)[grid.patient] * 2**16 + kinds)[0]
+    covariates = [*analysis.baseline, *keys.covariates, *(keys.parts if keys.continuous else [])]
+    comparable = Comparable(kinds[included[grid.patient]], covariates, weights[included])
 
-    kinds = arms
-    if analysis.subgroups:  # each one's risks must come out right too
-        kinds = pd.factorize(strata(analysis, histories)[grid.patient] * 2**16 + arms)[0]
-    stage = table.stages[0]
-    of_event = bool(stage.results.event)
-    losses = cut_losses(at_risk.follow_up, grid, weights, kinds, of_event=of_event)
-    marker = stage.results.observed or stage.results.censored
-    if marker in columns and not analysis.outcome:  # so that stages.csv shows them
-        flags = table.by_row(columns[marker].values).copy()
-        lost = losses.is_lost & (losses.has_begun | at_risk.follow_up.names_end)
-        flags[lost] = losses.comes_through[lost] == bool(stage.results.observed)
-        columns[marker] = Column(flags)
+    table = table.selected(included)
+    if values.histories.edges is None:  # no stage is made that nobody reaches
+        table = replace(table, stages=table.stages[: table.counts.max(initial=1)])
+    refuse_idle_decisions(analysis, table.stages)
+    ending, share = grid.ending(values.follow_up), grid.share_followed(values.follow_up)
+    exits, table = exits_of(analysis, table, ending[included], share[included], comparable, log)
+    return Finished(_with_losses_shown(table, exits), exits, comparable)
 
-    stages = table.stages
-    if histories.edges is None:  # there is no stage that nobody reaches
-        stages = stages[: grid.counts[included].max(initial=1)]
-    refuse_idle_decisions(analysis, stages)
-    table = replace(table, stages=stages, columns=columns).selected(included)
-    last = last_stages(at_risk.follow_up, grid, losses.comes_through, of_event=of_event)
-    exits, table = exits_of(analysis, table, last.selected(included), log)
-    return Finished(table, exits, losses, arms)
+
+def _with_losses_shown(table: StageTable, exits: Exits) -> StageTable:
+    """The column of losses, where stages.csv has one, is known only from the exits."""
+    results = table.stages[0].results
+    if (marker := results.observed or results.censored) not in table.columns:
+        return table
+    is_lost = np.zeros(table.counts.sum(), bool)
+    is_lost[table.first + exits.last] = exits.exit == Exit.LOST
+    flags = Column((is_lost != bool(results.observed)).astype(float))
+    return replace(table, columns={**table.columns, str(marker): flags})
 
 
 def _arms(keys: StageSpec, table: StageTable) -> Array:

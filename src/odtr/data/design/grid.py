@@ -63,18 +63,23 @@ class Grid:
         stage = self.stage[rows]
         return ((time - self.edges[stage]) / np.diff(self.edges)[stage]).round(6)
 
-    def share_followed(self, follow_up: FollowUp, rows: Array) -> Array:
-        """How much of each of these rows' stages the patient was followed for."""
-        share = self.share(follow_up.end[self.patient[rows]], rows)
-        return np.clip(np.nan_to_num(share, nan=1), 0, 1)
+    def share_followed(self, follow_up: FollowUp) -> Array:
+        """How much of their last stage each patient was followed for."""
+        return np.clip(np.nan_to_num(self.share(follow_up.end, self.last), nan=1), 0, 1)
 
-    def has_had(self, follow_up: FollowUp, *endings: Ending) -> Array:
-        """The rows by whose end their patient's follow-up has ended in one of these ways."""
-        time = np.where(
-            np.isnan(follow_up.end), np.nextafter(follow_up.marked_at, np.inf), follow_up.end
-        )
-        time[~np.isin(follow_up.ending, endings)] = np.nan
-        return time[self.patient] <= self.ends
+    def ending(self, follow_up: FollowUp) -> Array:
+        """How each patient's follow-up ended in their last stage. It only `STOPPED` if an event
+        came after that stage, or a loss after its last moment."""
+        stop = self.edges[self.counts]
+        is_later = follow_up.has_event & (follow_up.reach > stop)
+        is_later |= (follow_up.ending == Ending.LOST) & (follow_up.reach >= stop)
+        return np.where(is_later, np.int8(Ending.STOPPED), follow_up.ending)
+
+    def ends_by(self, follow_up: FollowUp, ending: Ending) -> Array:
+        """A mask of the rows in which follow-up ends in this way."""
+        rows = np.zeros(len(self.patient), bool)
+        rows[self.last] = self.ending(follow_up) == ending
+        return rows
 
     def are_over(self, share: float, patients: Array) -> bool:
         """Whether these patients are more than that share of those analysed."""
@@ -92,7 +97,7 @@ class Grid:
 def timeline_edges(analysis: Analysis, follow_up: FollowUp, in_cohort: Array, log: Log) -> Array:
     """No stage runs past the longest follow-up: all its survivors would be lost in it."""
     assert analysis.timeline
-    latest = follow_up.end if follow_up.names_end else follow_up.last_record + 1e-6
+    latest = follow_up.end if follow_up.last_record is None else follow_up.last_record + 1e-6
     edges = stage_edges(analysis, np.nanmax(latest[in_cohort], initial=0))
     longest = float(np.nanmax(follow_up.end[in_cohort], initial=-np.inf))
     if edges[0] < longest < edges[-1] - 1e-6:

@@ -1,125 +1,159 @@
-"""What to do with a patient whose follow-up ends part of the way through a stage.
+"""Where a loss falls among the events of its stage. This is the one place that decides it.
 
-When the outcome is an event, dropping everyone who is lost within a stage, while keeping its
-events, would raise the risk. So those lost in its first half are dropped, and the others come
-through it and are then censored: the actuarial rule. That suits losses which are spread out. Where
-it misses a treatment's Kaplan–Meier risk in the stage, as when a trial closes early in it, as many
-of the earliest are dropped as makes the two agree. That is `cut_losses`.
+The models know only whether a patient was lost before a stage's events or after them. Putting
+everyone who leaves part of the way through before them would keep the deaths among such patients,
+and drop their survivors. So one who is lost after a share f of the stage comes through it with
+probability
 
-For any other outcome the stage is cut into `slices`, each with its losses and then its deaths.
+    (exp(H(f)) - 1) / (exp(H(1)) - 1)
+
+where H is their cumulative hazard of either event since the stage began. That is about f if the
+hazard is level and low. Survivors are then kept in proportion to the deaths that were seen, also
+among patients whose covariates fix when they leave. Without covariates it gives, on average, the
+Kaplan–Meier risk. The lot is drawn from the patient's id.
+
+Where rewards are recorded within a stage, it is first cut into parts at the times by which they
+are summed, and the same is done within each part.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, sqrt
 
 import numpy as np
-import pandas as pd
 
-from odtr.arrays import Array
-from odtr.data.design.grid import Grid
-from odtr.data.history.model import Ending, FollowUp
+from odtr.arrays import Array, thinned
+from odtr.data.design.cohort import Exit, Variables
+from odtr.data.design.encoding import Encoding
+from odtr.data.design.lots import lots
+from odtr.data.design.stage_table import Exits, StageTable
 
-_FEW = 20  # patients at risk
-_CLOSE = 0.002  # two risks within this, or within a third of a standard error, agree
-# A stage's share of deaths times its share of losses, up to which their order hardly matters.
-_NEGLIGIBLE = 0.005
-_MOST_SLICES = 6
+_MOST_ROWS = 200_000  # of the patients with an event, and of the others, that the hazard rests on
+_FEW_AT_RISK = 20  # an event among fewer raises the hazard no more than one among this many
+_RIDGE = 4.0  # as a prior, a standard deviation of 0.5 for each standardised log hazard ratio
 
 
 @dataclass(frozen=True)
-class Losses:
-    """Each array has an entry for each row of the grid."""
+class Comparable:
+    """What makes patients' hazards alike."""
 
-    is_lost: Array  # follow-up ends before the stage does, and not by an event
-    has_begun: Array  # the patient was followed for some of it
-    comes_through: Array  # they are lost, yet count as coming through
-    kinds: Array  # the treatment and subgroup, within which that was decided
-
-
-def cut_losses(
-    follow_up: FollowUp, grid: Grid, weights: Array, kinds: Array, *, of_event: bool
-) -> Losses:
-    """`weights` are the patients', and 0 outside the cohort."""
-    if np.isnan(follow_up.end).all():  # the data place nothing within a stage
-        nobody = np.zeros(len(grid.patient), bool)
-        return Losses(nobody, nobody, nobody, kinds)
-    ended = grid.has_had(follow_up, Ending.EVENT, Ending.COMPETING)
-    share = grid.share_followed(follow_up, np.arange(len(grid.patient)))
-    lost = (share < 1) & ~ended
-    kept = np.zeros_like(lost)
-    if of_event and lost.any():
-        kept = lost & ~_dropped(grid, share, lost, ended, weights[grid.patient], kinds)
-    return Losses(lost, share > 0, kept, kinds)
+    kinds: Array  # for each row of the stage table, a number for its treatment and subgroup
+    covariates: Sequence[str]
+    weights: Array  # the patients'
 
 
-def _dropped(
-    grid: Grid, share: Array, lost: Array, ended: Array, weights: Array, arms: Array
-) -> Array:
-    """`share` is how much of the stage was followed, and `ended` marks an event of either kind."""
-    found = lost & (share < 0.5)
-    counted = weights > 0
-    groups = grid.stage.astype(np.int32) * (int(arms.max()) + 1) + arms
-    at_risk = np.bincount(groups, weights)
-    leaving = np.flatnonzero((lost | ended) & counted)
-    for k in np.unique(groups[lost & counted]):
-        rows = leaving[groups[leaving] == k]
-        total = float(at_risk[k])
-        events = weights[rows] @ ended[rows]
-        risk = _kaplan_meier(share[rows], ended[rows], weights[rows], total)
-        if not risk:
-            continue
-        actuarial = events / (total - weights[rows] @ found[rows])
-        error = np.sqrt(risk * (1 - risk) / total * np.median(weights[rows]))
-        if abs(actuarial - risk) > max(_CLOSE, error / 3):
-            rows = rows[lost[rows]]
-            rows = rows[np.lexsort((pd.util.hash_array(grid.patient[rows]), share[rows]))]
-            too_many = np.cumsum(weights[rows]) - weights[rows] / 2 > total - events / risk
-            found[rows] = ~too_many | (share[rows] == 0)  # these were never at risk in it
-    return found
+def part_of_stage(exits: Exits, starts: Array) -> Array:
+    """The part of their last stage in which each patient leaves. An event on the edge between two
+    parts ends the earlier one, and a loss there begins the later."""
+    ending, beginning = (np.searchsorted(starts, exits.share, x) - 1 for x in ("left", "right"))
+    return np.where(exits.has_event, np.maximum(ending, 0), beginning)
 
 
-def _kaplan_meier(share: Array, ended: Array, weights: Array, total: float) -> float:
-    """The stage's risk while enough are at risk, or 0 if that would leave out many of its events.
-    The arrays are of those who leave."""
-    times, place = np.unique(share, return_inverse=True)
-    events, leaving = (np.bincount(place, x, len(times)) for x in (weights * ended, weights))
-    at_risk = total - np.cumsum(leaving) + leaving
-    enough = at_risk >= _FEW * np.median(weights)
-    if events[~enough].sum() > events[enough].sum() / 10:
-        return 0.0
-    return float(1 - np.prod(1 - events[enough] / at_risk[enough]))
+def come_through(table: StageTable, exits: Exits, comparable: Comparable) -> Array:
+    """The patients who are lost within a stage, and count as lost only after its events."""
+    lost = (exits.exit == Exit.LOST) & (exits.share > 0) & (exits.share < 1)
+    if not lost.any():
+        return lost
+    edges = np.append(table.part_starts, 1)
+    part, share = part_of_stage(exits, edges[:-1])[lost], exits.share[lost]
+    start, stop = edges[part], edges[part + 1]
+    chance = (share - start) / (stop - start)
+    if exits.has_event.any():
+        hazard = _Hazard(table, exits, comparable)
+        start = np.where(part == 0, -0.5, start)  # an event at time zero counts too
+        rows = (table.first + exits.last)[lost]
+        by_loss, whole = np.expm1(hazard.between(rows, start, np.stack([share, stop])))
+        np.divide(by_loss, whole, out=chance, where=whole > 0)
+    lost[lost] = lots(table.ids[lost], exits.last[lost], purpose="loss") < chance
+    return lost
 
 
-def slices(
-    share: Array | None, at_risk: Array, lost: Array, ended: Array, interim: list[float]
-) -> Iterator[tuple[float, Array, Array]]:
-    """In order of time: when a slice of a stage starts, who is lost in it, and who then has an
-    event or dies before the next slice's losses. The arrays are by patient, and `interim` has the
-    times at which the stage's rewards are known.
+class _Hazard:
+    """Of either event: a Cox model, with a baseline hazard for each stage and kind of patient.
 
-    A slice's losses are taken to happen together, at their mean time.
+    All those baselines are laid along one axis, on which group g runs from 2 g to 2 g + 1.
     """
-    start = 0.0
-    if share is not None and lost.any():
-        overlap = float(lost.sum()) * float(ended.sum()) / float(at_risk.sum()) ** 2
-        starts = _slice_starts(overlap, set(interim))
-        place = np.searchsorted(starts, share, "right") - 1
-        now = np.zeros_like(lost)
-        for k in np.unique(place[lost]):
-            later = lost & (place == k)
-            first = ended & (share <= share[later].mean() + 1e-9)
-            yield start, now, first
-            start, now, ended = starts[k], later, ended & ~first
-        lost = now
-    yield start, lost, ended
+
+    def __init__(self, table: StageTable, exits: Exits, comparable: Comparable) -> None:
+        self._table, self._covariates = table, comparable.covariates
+        self._patient = np.repeat(np.arange(table.n, dtype=np.int32), table.counts)
+        self._kinds = comparable.kinds
+        weights = _sample(exits.has_event, comparable.weights, _MOST_ROWS // len(table.stages))
+        rows = np.flatnonzero(weights[self._patient])
+        rows = rows[rows <= (table.first + exits.last)[self._patient[rows]]]
+        patient = self._patient[rows]
+        is_last = rows == (table.first + exits.last)[patient]
+        self._weights, self._ended = weights[patient], is_last & exits.has_event[patient]
+        time = self._origins(rows) + np.where(is_last, exits.share[patient], 1)
+        self._times, self._place = np.unique(time, return_inverse=True)
+        group = self._times // 2
+        self._first, self._stop = (np.searchsorted(group, group, x) for x in ("left", "right"))
+        self._events = np.bincount(self._place, self._weights * self._ended)
+
+        variables, everyone = self._variables(rows), np.ones(len(rows), bool)
+        self._encoding = Encoding.learn(variables, list(variables.levels), everyone)
+        x = self._encoding.apply(variables, everyone)
+        self._mean, self._spread = x.mean(axis=0), np.maximum(x.std(axis=0), 1e-12)
+        self._slopes = self._fitted((x - self._mean) / self._spread)
+
+        risk = self._relative_risk(rows)
+        at_risk = self._at_risk(risk)
+        fewest = np.minimum(at_risk[self._first], _FEW_AT_RISK * np.median(self._weights * risk))
+        self._cumulative = np.append(0, np.cumsum(self._events / np.maximum(at_risk, fewest)))
+
+    def between(self, rows: Array, start: Array, stop: Array) -> Array:
+        """The cumulative hazard of these rows of the table, between two shares of their stages."""
+        origins = self._origins(rows)
+        by_start, by_stop = (
+            self._cumulative[np.searchsorted(self._times, origins + x, "right")]
+            for x in (start, stop)
+        )
+        return np.minimum(self._relative_risk(rows) * (by_stop - by_start), 30)
+
+    def _origins(self, rows: Array) -> Array:
+        stage = rows - self._table.first[self._patient[rows]]
+        return 2.0 * (self._kinds[rows].astype(np.int64) * len(self._table.stages) + stage)
+
+    def _variables(self, rows: Array) -> Variables:
+        table = self._table
+        found = {x: table.columns[x] for x in self._covariates if x in table.columns}
+        columns = {
+            f"x/{name}": x.values[self._patient[rows] if len(x.values) == table.n else rows]
+            for name, x in found.items()
+        }
+        return Variables(len(rows), columns, {name: x.levels for name, x in found.items()})
+
+    def _relative_risk(self, rows: Array) -> Array:
+        x = self._encoding.apply(self._variables(rows), np.ones(len(rows), bool))
+        return np.exp(np.clip((x - self._mean) / self._spread @ self._slopes, -10, 10))
+
+    def _at_risk(self, risk: Array) -> Array:
+        """At each time, the summed risk of those in its group who are still followed."""
+        from_then = np.cumsum(np.bincount(self._place, self._weights * risk)[::-1])[::-1]
+        return np.maximum(from_then - np.append(from_then, 0)[self._stop], 1e-12)
+
+    def _fitted(self, x: Array) -> Array:
+        """The slopes that maximise Breslow's partial likelihood, less a ridge penalty."""
+        from scipy.optimize import minimize  # it is slow to load, and most studies do without it
+
+        def loss_and_gradient(slopes: Array) -> tuple[float, Array]:
+            log_risk = np.clip(x @ slopes, -10, 10)
+            at_risk = self._at_risk(np.exp(log_risk))
+            jumps = self._events / at_risk
+            baseline = np.cumsum(jumps) - (np.cumsum(jumps) - jumps)[self._first]
+            residuals = self._weights * (np.exp(log_risk) * baseline[self._place] - self._ended)
+            loss = self._events @ np.log(at_risk) - (self._weights * self._ended) @ log_risk
+            return loss + _RIDGE * slopes @ slopes / 2, x.T @ residuals + _RIDGE * slopes
+
+        start = np.zeros(x.shape[1])
+        return (
+            minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B").x if x.size else start
+        )
 
 
-def _slice_starts(overlap: float, interim: set[float]) -> list[float]:
-    """The times at which the stage's rewards are known, and as many even ones as its deaths need.
-    The error of slicing falls with the square of their number."""
-    count = min(ceil(sqrt(overlap / _NEGLIGIBLE)), _MOST_SLICES)
-    even = [k / count for k in range(1, count)]
-    if count <= len(interim) + 1:
-        even = [x for x in even if x < min(interim, default=1)]
-    return sorted({0.0, *even, *interim})
+def _sample(has_event: Array, weights: Array, about: int) -> Array:
+    """The weights of a case–cohort sample of the patients, with 0 for those who are not in it."""
+    found = np.zeros(len(weights))
+    for patients in (x for x in (has_event, ~has_event) if x.any()):
+        chosen = thinned(patients, about)
+        found[chosen] = weights[chosen] * patients.sum() / chosen.sum()
+    return found / found[found > 0].mean()

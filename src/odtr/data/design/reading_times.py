@@ -15,8 +15,9 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from odtr.arrays import Array, lot_numbers
+from odtr.arrays import Array
 from odtr.data.design.grid import Grid
+from odtr.data.design.lots import lots
 from odtr.data.history.log import Log
 from odtr.data.history.series import Moments, Series
 from odtr.messages import covariates as say
@@ -56,10 +57,10 @@ def matched_times(
     changers = changers[np.lexsort((changed[changers], group[changers]))]
     counts = np.bincount(group[changers], minlength=group.max() + 1)
     others = np.flatnonzero(np.isnan(changed) & (counts[group] > 0))
-    lots = _lots(ids, grid.patient[others], grid.stage[others])
+    drawn = lots(ids, grid.stage[others], grid.patient[others], purpose="reading")
     first = np.cumsum(counts) - counts
     own = group[others]
-    match[others] = changers[first[own] + (lots * counts[own]).astype(int)]
+    match[others] = changers[first[own] + (drawn * counts[own]).astype(int)]
     return Moments(grid.patient, np.fmin(changed[match], starts.time)), match
 
 
@@ -92,13 +93,6 @@ def at_own_visits(
             log.add(say.stages_without_visit())
         return Moments(grid.patient, np.where(is_stale & has_visit, visit, matched.time))
     return matched
-
-
-def _lots(ids: Array, patient: Array, stage: Array) -> Array:
-    """Numbers spread evenly from 0 to under 1, one for each pair of an id and a stage."""
-    own = lot_numbers(ids).astype(np.uint64)[patient]
-    mixed = pd.util.hash_array(own << np.uint64(16) | stage.astype(np.uint64))
-    return (mixed >> np.uint64(32)) / 2.0**32
 
 
 def latest_times(grid: Grid, now: Array, started: list[Series]) -> Moments:

@@ -122,7 +122,7 @@ class RewardSums:
         grid, follow_up, values = self.grid, self.follow_up, amounts.series.value
         total = self._by_stage(rows, np.nan_to_num(values))
         filled, blank = (self._by_stage(rows, x) for x in (~np.isnan(values), np.isnan(values)))
-        died = grid.has_had(follow_up, Ending.COMPETING)
+        died = grid.ends_by(follow_up, Ending.COMPETING)
         counted = grid.analysed[grid.patient]
         skips_empty = self._empty(amounts.name, filled[counted], blank[counted]) == "skip"
         unknown = (blank > 0) & ~(skips_empty & (filled > 0))
@@ -178,7 +178,7 @@ class RewardSums:
     def _times_of_loss(self) -> list[float]:
         """As shares of a stage: those that there are, or if they are many, a few even ones."""
         grid, follow_up = self.grid, self.follow_up
-        shares = grid.share(follow_up.end, grid.last)
+        shares = grid.share_followed(follow_up)
         lost = (shares > 0) & (shares < 1) & ~follow_up.has_event
         if not grid.are_over(_FEW_LOST, lost):
             return []

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
-from odtr.data.design.cohort import Stage
+from odtr.data.design.cohort import Exit, Stage
 from odtr.data.history.column import Column
 from odtr.data.history.log import Log
 from odtr.data.sources.cells import CellProblem, Cells
@@ -32,8 +32,18 @@ class Exits:
     last: Array  # the number of their last stage
     exit: Array  # how they left it: an `Exit`
     outcome: Array  # Y, with any rewards; NaN where it is unknown
-    share: Array | None  # how much of that stage had passed, if the data tell and it matters
+    share: Array  # how much of that stage had passed; 1 unless the data date an event or a loss
     at_gap: Array  # they left at a gap, and so are known not to have finished
+
+    @property
+    def has_event(self) -> Array:
+        """Of either kind."""
+        return (self.exit == Exit.EVENT) | (self.exit == Exit.COMPETING)
+
+    @property
+    def is_cut_short(self) -> Array:
+        """They left part of the way through the stage, and not by an event."""
+        return (self.share < 1) & ~self.has_event
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,11 @@ class StageTable:
     def first(self) -> Array:
         """Each patient's first row."""
         return np.cumsum(self.counts) - self.counts
+
+    @property
+    def part_starts(self) -> Array:
+        """As shares of a stage: its start, and each time by which its rewards so far are summed."""
+        return np.unique([0.0, *(x.share for x in self.rewards[:-1])])
 
     def places(self, values: Array, stage: Array | int) -> Array:
         """Where each patient's entry for a stage is in such an array; -1 if they have none."""

@@ -154,24 +154,19 @@ class _ColumnReader:
                 self._at_start[free_name(f"latest {name}", self._taken)] = found.at_start
 
     def _add_statuses(self) -> dict[str, str]:
-        """These columns only show how follow-up ended. It returns those that odtr made, by key."""
-        keys, line, grid = self.analysis.stages[0], self.analysis.timeline, self.grid
-        follow_up = self.values.follow_up
-        for name in self.histories.statuses:
-            self.columns[name] = self.values.status(name, usual=float(name == keys.observed))
-        flags = {}
-        if line and line.event:
-            flags["event"] = grid.has_had(follow_up, Ending.EVENT)
-        if line and line.competing:
-            flags["competing"] = grid.has_had(follow_up, Ending.COMPETING)
-        if not (self.analysis.outcome or keys.observed or keys.censored):
-            stage = np.searchsorted(grid.edges[:-1], np.nan_to_num(follow_up.end), "left") - 1
-            share = grid.share_followed(follow_up, grid.first + np.clip(stage, 0, grid.counts - 1))
-            if follow_up.names_end or (share % 1 > 0).any():
-                flags["observed"] = np.ones(len(grid.patient))  # until the exits are known
-        made = {key: free_name(key, self._taken) for key in flags}
-        self.columns |= {made[key]: Column(x.astype(np.int8)) for key, x in flags.items()}
-        return made
+        """These columns only show how follow-up ended. It returns their names, by key."""
+        grid, follow_up, shown = self.grid, self.values.follow_up, dict(self.histories.statuses)
+        is_dated = follow_up.names_end or (grid.share_followed(follow_up) % 1 > 0).any()
+        if is_dated and not (self.analysis.outcome or {"observed", "censored"} & set(shown)):
+            shown["observed"] = None
+        names = {key: name or free_name(key, self._taken) for key, name in shown.items()}
+        for key, name in names.items():
+            # `finishing.py` fills in the losses, once it is known where in their stages they fall.
+            flags = grid.ends_by(follow_up, Ending.EVENT if key == "event" else Ending.COMPETING)
+            if shown[key]:  # in the user's own column, an empty cell may be what marks a loss
+                flags = np.where(grid.ends_by(follow_up, Ending.LOST), np.nan, flags)
+            self.columns[name] = Column(flags if shown[key] else flags.astype(np.int8))
+        return names
 
     def _add_outcome_inputs(self) -> dict[str, Column]:
         """It returns the final values of any covariates, which need columns of their own."""

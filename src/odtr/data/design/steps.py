@@ -11,7 +11,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.design.cohort import Exit, Stage
-from odtr.data.design.losses import slices
+from odtr.data.design.losses import part_of_stage
 from odtr.data.design.stage_table import Exits, Reward
 
 
@@ -30,60 +30,74 @@ class Step:
     def observed(self) -> Array:
         return self.at_risk & ~self.censored
 
-    def followed_by(self, name: str, censored: Array, seen: dict[str, Array]) -> "Step":
-        own = self.stage
-        label = own.label.rpartition(", ")[0] if own.is_dropout else own.label
-        part = Stage(f"{label}, {name}", own.number, own.time, own.unit, own.time_column)
-        part.is_dropout = True
-        return Step(part, self.observed & ~self.settled, censored, np.zeros_like(censored), seen)
 
+class StageSteps:
+    """One stage's steps. They are built in the order of time, by censoring and settling patients
+    in the latest step, and by beginning a new one where its model must not see them together."""
 
-def steps_of(exits: Exits, rewards: dict[int, list[Reward]], stages: list[Stage]) -> list[Step]:
-    """`rewards` has each patient's, by the stage's number."""
-    return [step for x in stages for step in _stage_steps(exits, rewards.get(x.number, []), x)]
+    def __init__(self, stage: Stage, exits: Exits, rewards: list[Reward], starts: Array) -> None:
+        """`rewards` are the stage's, by patient, and `starts` the shares at which its parts do."""
+        self._stage, self._exits, self._rewards = stage, exits, rewards
+        at_risk = exits.last >= stage.number
+        self.steps = [Step(stage, at_risk, np.zeros_like(at_risk), np.zeros_like(at_risk))]
+        self._add_within_stage(starts)
+        self._add_after_stage()
 
+    def _add_within_stage(self, starts: Array) -> None:
+        """Each part has its losses, then its events, and then the losses that came through them."""
+        part, seen = part_of_stage(self._exits, starts), dict[str, Array]()
+        for k, start in enumerate(starts):
+            lost = self._leaving_by(Exit.LOST) & (part == k)
+            seen = self._rewards_by(start) if lost.any() else seen
+            self._censor(lost, f"dropout {len(self.steps)}", seen)
+            self.steps[-1].settled |= self._leaving_by(Exit.EVENT, Exit.COMPETING) & (part == k)
+            unrewarded = self._leaving_by(Exit.NO_REWARD) & (part == k)
+            self._censor(unrewarded, f"dropout {len(self.steps)}", seen)
 
-def _stage_steps(exits: Exits, rewards: list[Reward], stage: Stage) -> list[Step]:
-    def leaving_by(*ways: Exit) -> Array:
-        return (exits.last == stage.number) & np.isin(exits.exit, ways)
+    def _add_after_stage(self) -> None:
+        """Those who came through it go on, drop out, or finish with or without their outcome."""
+        results, seen = self._stage.results, self._rewards_by(1)
+        dropouts, finished = self._leaving_by(Exit.DROPOUT), self._leaving_by(Exit.FINISHED)
+        unmeasured = self._leaving_by(Exit.NO_OUTCOME)
+        any_go_on = (self._exits.last > self._stage.number).any()
+        # While others go on, only those who finished can stand for a finisher without an outcome,
+        # and only those who did not finish for someone who left at a gap.
+        among_finishers = unmeasured & any_go_on
+        among_others = dropouts & self._exits.at_gap & (finished.any() and any_go_on)
+        dropouts &= ~among_others
+        among_all = dropouts | (unmeasured & ~among_finishers)
 
-    def rewards_by(share: float) -> dict[str, Array]:
-        """The last two sums by then, whose difference is the latest reward."""
-        times = sorted({x.share for x in rewards if x.share <= share})[-2:]
-        return {x.name: x.values for x in rewards if x.share in times}
+        follows_results = results.reward or dropouts.any() and (results.event or results.competing)
+        self._censor(among_all, "dropout", seen, is_apart=bool(follows_results))
+        if among_finishers.any():
+            self._begin("no outcome" if among_all.any() else "dropout", among_finishers, seen)
+            self.steps[-1].censorable = finishers = finished | unmeasured
+            self.steps[-1].seen[f"finished at {self._stage.title}"] = finishers.astype(float)
+        self.steps[-1].settled |= finished
+        if among_others.any():
+            self._begin("gap", among_others, seen)
 
-    at_risk, any_go_on = exits.last >= stage.number, (exits.last > stage.number).any()
-    lost, ended = leaving_by(Exit.LOST), leaving_by(Exit.EVENT, Exit.COMPETING)
-    parts = list(slices(exits.share, at_risk, lost, ended, [x.share for x in rewards[:-1]]))
-    parts.append((parts[-1][0], leaving_by(Exit.NO_REWARD), np.zeros_like(lost)))
-    steps = [Step(stage, at_risk, *parts[0][1:])]
-    for start, lost, ended in parts[1:]:
-        seen = rewards_by(start)
-        if lost.any() and (steps[-1].settled.any() or seen.keys() - steps[-1].seen.keys()):
-            steps.append(steps[-1].followed_by(f"dropout {len(steps)}", lost, seen))
+    def _censor(
+        self, patients: Array, name: str, seen: dict[str, Array], *, is_apart: bool = False
+    ) -> None:
+        """In the latest step, unless outcomes were settled in it or more has been seen since."""
+        latest = self.steps[-1]
+        if patients.any() and (is_apart or latest.settled.any() or seen.keys() - latest.seen):
+            self._begin(name, patients, seen)
         else:
-            steps[-1].censored = steps[-1].censored | lost
-        steps[-1].settled = steps[-1].settled | ended
+            latest.censored |= patients
 
-    dropouts = leaving_by(Exit.DROPOUT)
-    unmeasured = leaving_by(Exit.NO_OUTCOME)
-    finished = leaving_by(Exit.FINISHED)
-    at_gap = dropouts & exits.at_gap & (finished.any() and any_go_on)
-    dropouts = dropouts & ~at_gap
-    finish_early = unmeasured.any() and any_go_on
-    could_end = dropouts.any() and bool(stage.results.event or stage.results.competing)
-    leaving = dropouts if finish_early else dropouts | unmeasured
-    if leaving.any() and (could_end or stage.results.reward or steps[-1].settled.any()):
-        steps.append(steps[-1].followed_by("dropout", leaving, rewards_by(1)))
-    else:
-        steps[-1].censored = steps[-1].censored | leaving
-    if finish_early:  # only those who finished with them can stand for them
-        name = "no outcome" if leaving.any() else "dropout"
-        step = steps[-1].followed_by(name, unmeasured, rewards_by(1))
-        step.censorable = finished | unmeasured
-        step.seen[f"finished at {stage.title}"] = step.censorable.astype(float)
-        steps.append(step)
-    steps[-1].settled = steps[-1].settled | finished
-    if at_gap.any():  # only those who did not finish can stand for them
-        steps.append(steps[-1].followed_by("gap", at_gap, rewards_by(1)))
-    return steps
+    def _begin(self, name: str, censored: Array, seen: dict[str, Array]) -> None:
+        own, latest = self._stage, self.steps[-1]
+        part = Stage(f"{own.label}, {name}", own.number, own.time, own.unit, own.time_column)
+        part.is_dropout = True
+        at_risk = latest.observed & ~latest.settled
+        self.steps.append(Step(part, at_risk, censored, np.zeros_like(censored), dict(seen)))
+
+    def _leaving_by(self, *ways: Exit) -> Array:
+        return (self._exits.last == self._stage.number) & np.isin(self._exits.exit, ways)
+
+    def _rewards_by(self, share: float) -> dict[str, Array]:
+        """The last two sums by then, whose difference is the latest reward."""
+        times = sorted({x.share for x in self._rewards if x.share <= share})[-2:]
+        return {x.name: x.values for x in self._rewards if x.share in times}

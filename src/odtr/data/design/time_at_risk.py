@@ -96,13 +96,13 @@ def _few_are_unbroken(unbroken_until: Array, end: Array, horizon: float) -> bool
 
 def _ended_at(follow_up: FollowUp, patients: Array, times: Array) -> FollowUp:
     """These patients' follow-up ends at a gap, without an event."""
+    patients = patients & (times < follow_up.reach)  # unless a row marks them as lost before it
     end, unseen = np.where(patients, times, follow_up.end), follow_up.unseen
     kept = ~(unseen.start >= end[unseen.patient])
     return replace(
         follow_up,
         ending=np.where(patients, np.int8(Ending.GAP), follow_up.ending),
         end=end,
-        marked_at=np.where(patients, np.nan, follow_up.marked_at),
         reach=np.where(patients, times, follow_up.reach),
         unseen=Unseen(unseen.patient[kept], unseen.start[kept], unseen.stop[kept]),
     )

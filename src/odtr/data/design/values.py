@@ -20,7 +20,7 @@ from odtr.data.design.study_table import Freshness
 from odtr.data.design.time_at_risk import TimeAtRisk
 from odtr.data.history.column import Column, bands, looked_up
 from odtr.data.history.log import Log
-from odtr.data.history.model import Ending, PatientHistories
+from odtr.data.history.model import PatientHistories
 from odtr.data.history.series import ALWAYS, Formula, Moments, Series
 from odtr.data.history.table import places
 from odtr.messages import covariates as say
@@ -130,29 +130,6 @@ class Values:
         for table, rows in places(self.histories.tables, series.changes().record):
             self.log.extend(table.cells.refusals(name, rows, say.changes_within_patient()))
         return self._own(series)
-
-    def status(self, name: str, usual: float) -> Column:
-        """Whether any of a stage's visits has it. `usual` is its value in a stage without one."""
-        series, grid, follow_up = self.histories.statuses[name], self.grid, self.follow_up
-        rows = grid.rows_of(series.patient, series.time, from_start=True)
-        # Within the stage in which follow-up ends, the rows after that say nothing.
-        end = follow_up.end[series.patient]
-        last = grid.rows_of(series.patient, end, from_start=False)
-        after = (series.time >= end) & (rows == last) & (series.time > grid.starts.time[last])
-        rows[after & (follow_up.has_event | (follow_up.ending == Ending.GAP))[series.patient]] = -1
-        if (
-            name in (self.stage.event, self.stage.competing)
-            and self.stage.event
-            and follow_up.names_end
-        ):
-            runs_on = (series.time == follow_up.marked_at[series.patient]) & (rows >= 0)
-            runs_on &= follow_up.has_event[series.patient] & (rows < grid.last[series.patient])
-            rows[runs_on] = last[runs_on]  # as `exits.py` places it
-        found = np.full(len(grid.patient) + 1, usual)
-        found[rows] = np.nan
-        (np.fmin if usual else np.fmax).at(found, rows, series.value)
-        self.used[series.record[rows >= 0]] = True
-        return Column(found[:-1])
 
     def outcome(self, name: str) -> Column:
         """The patient's own, or else the last one measured in the last stage."""

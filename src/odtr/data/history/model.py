@@ -40,15 +40,15 @@ class Unseen:
 class FollowUp:
     """When and how follow-up ended. Each array has an entry for each patient.
 
-    Data give the time of the end, or a row after which it came, or both.
+    Not all data date the end. A wide table, or a flag on a visit, says only in which stage it came.
+    So `reach` gives the stage, and `end` says when within it, if that is known.
     """
 
     ending: Array  # an `Ending`
-    end: Array  # its time, or NaN
-    marked_at: Array  # the time of the row that says how it ended, or NaN
-    reach: Array  # the data cover each stage that starts before this time
-    last_record: Array  # the time of their last record, if the analysis names no end; or NaN
+    reach: Array  # they are in each stage that starts before this time, and in no later one
+    end: Array  # the time at which follow-up ended, or NaN
     names_end: bool = False  # the analysis says which column holds the end
+    last_record: Array | None = None  # if it does not, stages without a horizon run to these times
     entry: Array | None = None  # when they came under observation, if the data say
     unseen: Unseen = field(default_factory=Unseen)
     shows_time_at_risk: bool = False  # rows or `entry` say when they were under observation
@@ -98,7 +98,8 @@ class PatientHistories:
     variables: dict[str, Series]  # treatments, measurements, weights and clusters, by name
     rewards: dict[str, list[Amounts]]  # the reward, or else the columns that it is derived from
     outcomes: dict[str, Series]  # the final outcome, or else those that it is derived from
-    statuses: dict[str, Series]  # the columns that said what followed a visit, to show again
+    # Which of `event`, `competing`, `observed` and `censored` to show, with any column's own name.
+    statuses: dict[str, str | None]
 
     # Who is in the study.
     flow: list[tuple[str, int]]  # how many patients were left after each step of reading

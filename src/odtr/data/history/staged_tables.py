@@ -212,11 +212,12 @@ def _with_later_deaths(histories: PatientHistories, table: StagedTable) -> Patie
     if not (column and layout.beyond is not None and table.analysis.outcome):
         return histories
     dies = np.isin(np.arange(layout.n), layout.patient[plain_flags(table.cells, column) == 1])
-    dies &= np.isnan(follow_up.marked_at) & (follow_up.last_record == layout.starts[-1])
+    dies &= np.isin(follow_up.ending, (Ending.STOPPED, Ending.DROPPED_OUT))
+    dies &= follow_up.reach > layout.starts[-1]
     later = replace(
         follow_up,
         ending=np.where(dies, np.int8(Ending.COMPETING), follow_up.ending),
-        marked_at=np.where(dies, layout.beyond, follow_up.marked_at),
+        reach=np.where(dies, np.inf, follow_up.reach),
     )
     return replace(histories, follow_up=later)
 

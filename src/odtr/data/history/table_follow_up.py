@@ -76,15 +76,7 @@ class Progress:
 
     def follow_up(self) -> FollowUp:
         start = looked_up(self.table.layout.starts, self.last)
-        unknown = np.full(len(start), np.nan)
-        is_marked = np.isin(self.ending, (Ending.EVENT, Ending.COMPETING, Ending.LOST))
-        return FollowUp(
-            ending=self.ending,
-            end=unknown,
-            marked_at=np.where(is_marked, start, np.nan),
-            reach=np.nextafter(start, np.inf),
-            last_record=start,
-        )
+        return FollowUp(self.ending, np.nextafter(start, np.inf), np.full(len(start), np.nan))
 
 
 def progress_so_far(table: StagedTable) -> Progress:

@@ -1,4 +1,14 @@
-"""When each patient's follow-up ended, and how, from the keys of `timeline` or the stage's own."""
+"""When each patient's follow-up ended, and how, from the keys of `timeline` or the stage's own.
+
+The end is settled in this order, and each step may bring it forward:
+
+1. The columns under `end`, and the times of `event` and `competing`.
+2. If the rows are periods, the stop of the patient's last one.
+3. The first row whose own columns mark an event or a loss.
+4. The earliest of a list under `end`, after which nothing counts.
+
+With none of these there is no `end`, and a patient is in the stages up to their last record.
+"""
 
 from dataclasses import dataclass
 
@@ -20,7 +30,6 @@ from odtr.data.history.records.spans import (
     with_last_day,
 )
 from odtr.data.history.records.tables import Tables
-from odtr.data.history.series import Series
 from odtr.data.history.table import Table
 from odtr.data.history.timeline_keys import last_time
 from odtr.errors import InputError
@@ -36,7 +45,6 @@ _MANY_TIES = 20
 class Followed:
     follow_up: FollowUp
     is_over: Array  # their follow-up was over by the origin
-    statuses: dict[str, Series]
     start_stop: tuple[Table, Array] | None  # such a table, and its rows' stops
     faults: list[Fault]
 
@@ -61,19 +69,17 @@ class _Ends:
         self.ending[competing == self.end] = Ending.COMPETING
         self.ending[event == self.end] = Ending.EVENT
         self.is_tied = event == competing
-        self.marked_at = np.full(tables.n, np.nan)
+        # If a row marks the ending without dating it: a time just after that row's start.
+        self.marked_by = np.full(tables.n, np.nan)
 
     @property
     def main_stops(self) -> Array | None:
         return self.start_stop[1] if self.start_stop and self.table is self.tables.main else None
 
-    def mark(self, patients: Array, times: Array, ending: Array) -> None:
-        self.marked_at[patients], self.ending[patients] = times[patients], ending[patients]
-
     def stop_at_limit(self) -> None:
         """What happened after the earliest of a list of ends does not count."""
         past = self.end > self.listed.limit
-        self.ending[past], self.marked_at[past], self.is_tied[past] = Ending.STOPPED, np.nan, False
+        self.ending[past], self.marked_by[past], self.is_tied[past] = Ending.STOPPED, np.nan, False
         self.end = np.fmin(self.end, self.listed.limit)
 
     def is_over(self) -> Array:
@@ -112,10 +118,9 @@ def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
         rows = "start_stop" if ends.start_stop else "periods"
         if not any(x.fields.get("setting") == "rows" for x in log.notes):  # else it was a guess
             log.add(reading_inferred("rows", rows, main.source))
-    statuses = {}
     if any((stage.event, stage.competing, stage.observed, stage.censored)):
         stops = ends.main_stops if ends.start_stop else period_ends(tables)
-        statuses = _end_at_marked_rows(stage, ends, stops, names_end)
+        _end_at_marked_rows(stage, ends, stops, names_end)
     ends.stop_at_limit()
     ends.note_when_records_stop()
     faults = _faults(ends) if names_end else []
@@ -124,27 +129,26 @@ def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
         is_plain = (ends.ending == Ending.COMPETING).any() or ties < _MANY_TIES
         log.add((say.events_tied if is_plain else say.competing_always_tied)(ties))
 
-    last_record, reach = np.full(tables.n, np.nan), ends.end
+    last_record, reach = None, ends.end
     if not names_end:
         by_visits = stage.results and main.is_timed
         read = [main] if by_visits else tables.timed
         last_record = np.fmax.reduce(
-            [last_record, *(x.largest(x.time, tables.rows_in_use(x)) for x in read)]
+            [np.full(tables.n, np.nan), *(x.largest(x.time, tables.rows_in_use(x)) for x in read)]
         )
         reach = np.nextafter(last_record, np.inf) if main.is_timed else np.full(tables.n, np.inf)
     entry, unseen = entry_and_gaps(tables, spans, ends.end, are_periods=not ends.start_stop)
     follow_up = FollowUp(
         ending=ends.ending,
+        reach=np.fmin(reach, ends.marked_by),
         end=ends.end,
-        marked_at=ends.marked_at,
-        reach=reach,
         last_record=last_record,
         names_end=names_end,
         entry=entry,
         unseen=unseen,
         shows_time_at_risk=bool(spans or tables.line.entry),
     )
-    return Followed(follow_up, ends.is_over(), statuses, ends.start_stop, faults)
+    return Followed(follow_up, ends.is_over(), ends.start_stop, faults)
 
 
 def follow_up_so_far(analysis: Analysis, tables: Tables, at: str | None) -> Followed:
@@ -165,7 +169,6 @@ def follow_up_so_far(analysis: Analysis, tables: Tables, at: str | None) -> Foll
     # end, nothing is current.
     goes_on = (ends.end == seen) | (ends.main_stops is not None)
     present = seen if at else np.where(np.isnan(ends.end) | goes_on & ~has_event, seen, np.nan)
-    statuses = {}
     if tables.main.is_timed:
         stage, stops = analysis.stages[0], ends.main_stops
         marked = MarkedRows.so_far(stage, tables)
@@ -174,14 +177,11 @@ def follow_up_so_far(analysis: Analysis, tables: Tables, at: str | None) -> Foll
         if stops is not None:  # an event is at its row's stop, which is the present after a loss
             until = np.where(marked.ending == Ending.LOST, until, looked_up(stops, marked.row))
             until[(marked.ending == Ending.LOST) & bool(stage.event)] = np.inf
-        ends.mark(marked.row >= 0, times, marked.ending)
+        ends.ending = np.where(marked.row >= 0, marked.ending, ends.ending)
         reach = np.where(until < reach, until, reach)
-        statuses = marked.columns(stops)
     ending = np.where(ends.ending == Ending.STOPPED, np.int8(Ending.OPEN), ends.ending)
-    follow_up = FollowUp(
-        ending, ends.end, ends.marked_at, reach, seen, bool(entries), present=present
-    )
-    return Followed(follow_up, ends.is_over(), statuses, ends.start_stop, [])
+    follow_up = FollowUp(ending, reach, ends.end, bool(entries), present=present)
+    return Followed(follow_up, ends.is_over(), ends.start_stop, [])
 
 
 def _as_periods(analysis: Analysis, ends: _Ends, names_end: bool) -> tuple[Table, Array] | None:
@@ -231,7 +231,7 @@ def _are_periods(stage: StageSpec, ends: _Ends) -> bool:
 
 def _end_at_marked_rows(
     stage: StageSpec, ends: _Ends, stops: Array | None, names_end: bool
-) -> dict[str, Series]:
+) -> None:
     """The stage's own columns end follow-up with the row of an event, or before that of a loss.
     `stops` is when each row of the main table ends, if the rows are periods."""
     main = ends.tables.main
@@ -247,8 +247,11 @@ def _end_at_marked_rows(
     if has_times and (stage.event or stage.competing or not names_end):
         ends.end = np.fmin(ends.end, np.where(is_lost & ~at_stop, begun, stop))
     ending = np.where(is_lost & at_stop, np.int8(Ending.STOPPED), marked.ending)
-    ends.mark(marked.row >= 0, np.where(at_stop, np.nan, start), ending)
-    return marked.columns(ends.main_stops)
+    ends.ending = np.where(marked.row >= 0, ending, ends.ending)
+    # If a period runs on into a later stage, a risk goes by the time at which follow-up ended.
+    # Rewards go by the period's start, and so then does a death.
+    is_dated = at_stop | ~is_lost & bool(stage.event and names_end)
+    ends.marked_by = np.where(is_dated, np.nan, np.nextafter(start, np.inf))
 
 
 def _faults(ends: _Ends) -> list[Fault]:

@@ -112,7 +112,7 @@ def _histories(
         variables={x: reader.variable(x) for x in dict.fromkeys(described) if reader.has(x)},
         rewards=reward_amounts(reader, followed.start_stop),
         outcomes={x: reader.outcome(x) for x in ending},
-        statuses=followed.statuses,
+        statuses=_statuses(analysis, tables),
         flow=list(_flow(tables, has_begun)),
         has_begun=has_begun,
         has_origin=tables.has_origin,
@@ -126,6 +126,12 @@ def _histories(
         absent={x: tables.no_such_column(x) for x in names if not reader.has(x)},
         has_start_stop_rows=followed.start_stop is not None,
     )
+
+
+def _statuses(analysis: Analysis, tables: Tables) -> dict[str, str | None]:
+    keys = ("event", "competing", "observed", "censored")
+    own = {key: x for key in keys if tables.main.cells.has(x := getattr(analysis.stages[0], key))}
+    return own | {key: None for key in keys[:2] if getattr(tables.line, key)}
 
 
 def _flow(tables: Tables, has_begun: Array) -> Iterator[tuple[str, int]]:

@@ -8,7 +8,6 @@ from odtr.arrays import Array
 from odtr.data.history.column import looked_up
 from odtr.data.history.model import Ending
 from odtr.data.history.records.tables import Tables
-from odtr.data.history.series import Series
 from odtr.data.history.statuses import (
     Statuses,
     is_named_censored,
@@ -22,9 +21,8 @@ from odtr.spec.model import StageSpec
 
 @dataclass(frozen=True)
 class MarkedRows:
-    table: Table
-    status: Statuses  # of all its rows, by patient and time
-    # For each patient:
+    """Each array has an entry for each patient."""
+
     row: Array  # the row that ends their follow-up, or -1
     ending: Array
     is_marked_lost: Array  # by `observed` or `censored`, with the event's cell filled
@@ -33,7 +31,7 @@ class MarkedRows:
     def so_far(cls, stage: StageSpec, tables: Tables) -> "MarkedRows":
         status = _read(stage, tables)
         counts = tables.main.time[status.rows] >= tables.line.start
-        return cls._first(tables.main, status, status.taken(counts), Ending.STOPPED)
+        return cls._first(tables.main, status.taken(counts), Ending.STOPPED)
 
     @classmethod
     def whole(
@@ -55,12 +53,14 @@ class MarkedRows:
             stage_of_row = _stage_groups(status, tables)
             has_others = np.bincount(stage_of_row)[stage_of_row] > 1
             status = status.taken(~(_holes(status, main) & has_others))
-        found = cls._first(main, every, status, Ending.LOST)
+        found = cls._first(main, status, Ending.LOST)
 
         time, patient = main.time[status.rows], main.patient[status.rows]
         is_later = time > looked_up(main.time, found.row)[patient]
         goes_on = time < main.largest(main.time)[patient]
         at_risk = status.taken(~is_later)
+        in_stages = (time >= tables.line.start) & (time < (tables.line.horizon or np.inf))
+        main.used[status.rows[in_stages & ~is_later]] = True
         if at_risk.is_reversed((goes_on | status.has_event)[~is_later]):
             at_risk.refuse_reversed()
             return found
@@ -77,9 +77,7 @@ class MarkedRows:
         return found
 
     @classmethod
-    def _first(
-        cls, table: Table, every: Statuses, status: Statuses, if_empty: Ending
-    ) -> "MarkedRows":
+    def _first(cls, table: Table, status: Statuses, if_empty: Ending) -> "MarkedRows":
         endings = status.endings(if_empty)
         marks = np.flatnonzero(endings != Ending.STOPPED)[::-1]  # so that the first one stays
         patient = table.patient[status.rows[marks]]
@@ -88,26 +86,7 @@ class MarkedRows:
         is_marked_lost = np.zeros(table.patients, bool)
         row[patient], ending[patient] = status.rows[marks], endings[marks]
         is_marked_lost[patient] = (status.observed[marks] == 0) & ~np.isnan(status.event[marks])
-        return cls(table, every, row, ending, is_marked_lost)
-
-    def columns(self, stops: Array | None) -> dict[str, Series]:
-        """Each column's values. The event of a start–stop row is dated just before its stop."""
-        status, keys, rows = self.status, self.status.keys, self.status.rows
-        start = self.table.time[rows]
-        stop = start if stops is None else np.nextafter(stops[rows], -np.inf)
-        # With an event, such a row's stop says when the patient was lost.
-        observed = np.ones(len(rows)) if stops is not None and keys.event else status.observed
-        found = {
-            keys.event: (stop, status.event),
-            keys.competing: (stop, status.competing),
-            keys.observed: (start, observed),
-            keys.censored: (start, 1 - observed),
-        }
-        return {
-            name: Series(self.table.patient[rows], *found[name], rows, None)
-            for name in found
-            if name and self.table.cells.has(name)
-        }
+        return cls(row, ending, is_marked_lost)
 
 
 def _read(stage: StageSpec, tables: Tables) -> Statuses:
