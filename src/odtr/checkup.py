@@ -16,7 +16,8 @@ from odtr.pipeline.duration import cpu_seconds, in_words
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.task import in_order
 from odtr.report import reading_tables
-from odtr.report.preview import cohort_summary, patient_rows, patient_summary
+from odtr.report.preview import cohort_summary, models_summary, patient_rows, patient_summary
+from odtr.results.model_inputs import model_inputs
 from odtr.spec.labels import as_label
 
 
@@ -36,6 +37,8 @@ class Checkup(str):
         stage, column, role, levels (of a category or treatment, in order), missing (among
         the stage's patients). Under left truncation this and `treatments` count those who have yet
         to enter, while at_risk does not.
+    models : DataFrame
+        model, sees: the variables that each model and rule is given, in words.
     records : DataFrame
         table, fate, records: what became of each table's rows under `timeline`.
     stages : DataFrame or None
@@ -59,6 +62,7 @@ class Checkup(str):
     follow_up: pd.DataFrame
     treatments: pd.DataFrame
     variables: pd.DataFrame
+    models: pd.DataFrame
     records: pd.DataFrame
     stages: pd.DataFrame | None
     patient: pd.DataFrame | None
@@ -87,6 +91,7 @@ def checkup(intake: Intake, patient: object) -> Checkup:
     found.follow_up = reading_tables.follow_up(cohort, account)
     found.treatments = reading_tables.treatments(cohort)
     found.variables = reading_tables.variables(cohort)
+    found.models = pd.DataFrame(model_inputs(cohort.outline, Graph(checked).visible))
     found.records = reading_tables.records(account)
     found.stages = built.frame if built else None
     found.patient = rows
@@ -125,6 +130,7 @@ def _whole_cohort(intake: Intake, checked: Checked) -> str:
             binding.rules,
             binding.notes + binding.foreseen,
         )
+        + f"\n{models_summary(model_inputs(checked.cohort.outline, graph.visible))}"
         + f"\nA run has {jobs:,} jobs, and should take roughly {in_words(seconds / cores)} on "
         f"{cores} core{'s' if cores > 1 else ''} here."
     )

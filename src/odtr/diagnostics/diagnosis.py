@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from odtr.diagnostics.representation import Representation
 from odtr.diagnostics.saved_rule import SavedRule, compare_saved_rule
 from odtr.diagnostics.violations import (
     OFTEN_RARE,
@@ -62,6 +63,7 @@ class Diagnosis:
             *self._unsupported(),
             *(Doubt(say.positivity_violated, finding) for finding in self._unseen()),
             *self._thin(),
+            *self._unrepresented(),
             *(Doubt(say.fragile_estimate, finding) for finding in self._fragile()),
             *self._of_the_rule(),
         ]
@@ -97,6 +99,11 @@ class Diagnosis:
             yield say.treatment_never_given(level, title)
         if (share := self.weights.seldom_followed_share) > 0.02:
             yield say.nearly_all_censored(share, 1 - SELDOM_FOLLOWED)
+
+    def _unrepresented(self) -> Iterator[Doubt]:
+        representation = Representation.of(self.evidence, self.regime)
+        if representation.is_short:
+            yield Doubt(say.not_represented, representation.finding(self.evidence))
 
     def _thin(self) -> Iterator[Doubt]:
         weights, cohort = self.weights, self.evidence.cohort

@@ -9,7 +9,12 @@ from odtr.messages.message import Kind, Message
 from odtr.spec.labels import is_number
 
 # The verdict claims nothing for a regime whose estimate has one of these.
-_THIN_SUPPORT = (say.positivity_violated, say.doses_extrapolated, say.few_followers)
+_THIN_SUPPORT = (
+    say.positivity_violated,
+    say.doses_extrapolated,
+    say.few_followers,
+    say.not_represented,
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ def regime_warnings(
         yield say.positivity_violated(found, learned, usual)
     if found := findings(say.doses_extrapolated):
         yield say.doses_extrapolated(found, learned)
+    if found := findings(say.not_represented):
+        yield say.not_represented(found, learned, usual, _smaller_change(cohort))
     if found := findings(say.few_followers):
         yield say.few_followers(found, learned, usual, _smaller_change(cohort))
     if found := findings(say.rare_treatment):

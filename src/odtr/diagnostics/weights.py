@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odtr.arrays import pick
+from odtr.diagnostics.representation import Representation
 from odtr.diagnostics.violations import rarely_treated, seldom_followed
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.sdr import at_caps
@@ -28,6 +29,7 @@ class Weights:
     largest_variance_share: float
     rare_treatment_share: float
     seldom_followed_share: float
+    represented: float  # the share of patients whom the followers stand for
 
 
 def weight_summary(evidence: Evidence, name: str) -> Weights:
@@ -50,6 +52,7 @@ def weight_summary(evidence: Evidence, name: str) -> Weights:
         largest_variance_share=float(squares.max() / squares.sum()) if squares.any() else 0.0,
         rare_treatment_share=rarely_treated(evidence, following),
         seldom_followed_share=seldom_followed(evidence, name),
+        represented=Representation.of(evidence, name).share.value,
     )
 
 

@@ -63,6 +63,7 @@ class Question:
     joint: list[str]  # the rules whose stages are learned together, from regret-corrected targets
     pooled: bool = False  # the main fits are pooled over the stages
     one_step: list[str] = field(default_factory=list)  # the rules learned from one-step targets
+    fold_column: str | None = None  # if a column assigns the folds
 
     @property
     def sign(self) -> int:

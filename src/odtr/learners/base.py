@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NotRequired, Protocol, TypedDict
 
 from odtr.arrays import Array, Json
+from odtr.messages.message import Message
 
 
 class LearnerSpec(TypedDict):
@@ -52,6 +53,7 @@ class Problem:
 class Candidate:
     fold_models: Sequence[Model]  # each fitted without one inner fold
     refit: Callable[[], Model]  # on all rows; called for the winner alone
+    notes: Sequence[Message] = ()  # to report if it wins
 
 
 def fit_each_fold(problem: Problem, fit: Callable[[Problem], Model]) -> Candidate:

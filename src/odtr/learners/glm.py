@@ -1,32 +1,79 @@
-"""Unpenalised linear and logistic regression."""
+"""Linear and logistic regression, by least squares and maximum likelihood.
+
+A logistic regression has no maximum if some combination of its columns separates the two outcomes,
+as happens with few cases and many columns. Its predictions then run off to 0 and 1. Such a fit
+is steadied by a ridge penalty, which cross-validation chooses.
+"""
 
 import numpy as np
 
 from odtr.arrays import Array, expit, logit
 from odtr.learners.base import Candidate, Problem
 from odtr.learners.design import INTERACTIONS, Design, cross_products
+from odtr.messages.fitting import glm_separated
 
 OPTIONS = {"interactions": INTERACTIONS}
 _JITTER = 1e-10  # gives collinear columns the shortest solution, and changes no other
+_RUNNING_OFF = (
+    0.5  # on the logit. Under separation each Newton step still moves some row by about 1
+)
+_PRIOR_PRECISIONS = (0.25, 1, 4, 16, 64, 256)  # of a standardised slope
 
 
 def cross_fit(problem: Problem, interactions: str = "treatment") -> Candidate:
     design = Design.of(problem, interactions)
     weights = design.training_weights()
     if design.logistic:
-        whole = logistic_regression(design.z, design.y, weights[-1])
-        folds = [logistic_regression(design.z, design.y, w, start=whole) for w in weights[:-1]]
-    else:
-        grams = design.training_products(design.weights) + _JITTER * np.eye(design.z.shape[1])
-        sums = (weights * design.y) @ design.z
-        *folds, whole = np.linalg.solve(grams, sums[:, :, None])[:, :, 0]
+        return _logistic(design, weights)
+    grams = design.training_products(design.weights) + _JITTER * np.eye(design.z.shape[1])
+    sums = (weights * design.y) @ design.z
+    *folds, whole = np.linalg.solve(grams, sums[:, :, None])[:, :, 0]
     return Candidate([design.model(fit) for fit in folds], lambda: design.model(whole))
+
+
+def _logistic(design: Design, weights: Array) -> Candidate:
+    """`weights` has a row for each inner fold, and a last for all rows together."""
+    whole, separates = _newton(design.z, design.y, weights[-1])
+    if separates:  # then so does every part of the rows
+        *folds, whole = _steadied(design, weights)
+    else:
+        plain = [_newton(design.z, design.y, w, start=whole) for w in weights[:-1]]
+        folds = [fit for fit, _ in plain]
+        if any(runs_off for _, runs_off in plain):
+            steadied = _steadied(design, weights)
+            folds = [other if off else fit for (fit, off), other in zip(plain, steadied)]
+    models = [design.model(fit) for fit in folds]
+    return Candidate(models, lambda: design.model(whole), [glm_separated()] if separates else [])
+
+
+def _steadied(design: Design, weights: Array) -> list[Array]:
+    """A fit for each row of `weights`. The penalty is raised for as long as that lowers the
+    held-out deviance, so it stays slight where only a rare category separates."""
+    z, y = design.z, design.y
+    best, lowest = list[Array](), np.inf
+    for precision in _PRIOR_PRECISIONS:
+        ridge = precision / len(y)
+        whole = logistic_regression(z, y, weights[-1], ridge, best[-1] if best else None)
+        fits = [logistic_regression(z, y, w, ridge, whole) for w in weights[:-1]]
+        link = np.concatenate([z[part] @ fit for part, fit in zip(design.parts, fits)])
+        deviance = design.weights @ (np.logaddexp(0, link) - y * link)
+        if deviance >= lowest:
+            break
+        best, lowest = [*fits, whole], deviance
+    return best
 
 
 def logistic_regression(
     z: Array, y: Array, weights: Array, ridge: float = 1e-8, start: Array | None = None
 ) -> Array:
-    """Damped Newton steps, for a standardised z whose first column is the intercept."""
+    """For a standardised z whose first column is the intercept."""
+    return _newton(z, y, weights, ridge, start)[0]
+
+
+def _newton(
+    z: Array, y: Array, weights: Array, ridge: float = 1e-8, start: Array | None = None
+) -> tuple[Array, bool]:
+    """Damped Newton steps. It also says whether the fit was still running off when they ended."""
     penalty = np.full(z.shape[1], ridge)
     penalty[0] = _JITTER
 
@@ -43,11 +90,14 @@ def logistic_regression(
     for _ in range(50):
         p = expit(eta)
         gradient = (weights * (y - p)) @ z - penalty * beta
-        step = np.linalg.solve(
-            cross_products(z, weights * p * (1 - p)) + np.diag(penalty), gradient
-        )
+        information = cross_products(z, weights * p * (1 - p))
+        step = np.linalg.solve(information + np.diag(penalty), gradient)
         if gradient @ step < 1e-7:
-            return beta + step
+            # Even the slightest ridge holds a fit back in the end, so look at the step without it.
+            free = np.linalg.solve(
+                information + _JITTER * np.eye(len(beta)), gradient + penalty * beta
+            )
+            return beta + step, bool(np.abs(z @ free)[weights > 0].max() > _RUNNING_OFF)
         for _ in range(30):
             trial, eta = objective(beta + step)
             if trial <= loss:
@@ -55,4 +105,4 @@ def logistic_regression(
             step /= 2
         beta = beta + step
         loss = trial
-    return beta
+    return beta, True

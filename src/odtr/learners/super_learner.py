@@ -22,6 +22,7 @@ from odtr.messages.phrases import cause_of
 
 _ROWS_PER_FOLD = 10
 _RAREST = 5  # a target needs this many rows that differ from the rest
+_OVERFIT = 1.2
 
 
 @dataclass(frozen=True)
@@ -136,8 +137,11 @@ class SuperLearner:
             except Exception as error:
                 dropped(name, error)
                 continue
+            notes += candidate.notes
             if _misses_the_mean(held_out[name], problem):
                 notes.append(say.predictions_off_on_average(name))
+            elif _is_overconfident(held_out[name], problem):
+                notes.append(say.worse_than_the_mean(name))
             elif name != "mean" and loss > 0.999 * losses["mean"]:
                 notes.append(say.nothing_predicts())
             return SuperFit(
@@ -167,6 +171,21 @@ def _misses_the_mean(predictions: Array, problem: Problem) -> bool:
     if problem.bounded:  # risks may vary far less than the events do
         variance = max(variance, centre * (1 - centre))
     return bool(abs(miss) > max(0.25 * np.sqrt(variance), 4 * std_error))
+
+
+def _is_overconfident(predictions: Array, problem: Problem) -> bool:
+    """Whether probabilities have a much larger held-out deviance than their plain mean. Squared
+    error hardly notices a probability near 0 for what then happened, but a weight is its
+    inverse."""
+    y = problem.y
+    if not ((y == 0) | (y == 1)).all():
+        return False
+
+    def deviance(p: Array | float) -> float:
+        chance = np.clip(np.where(y == 1, p, 1 - p), 1e-6, 1)
+        return float(np.average(-np.log(chance), weights=problem.weights))
+
+    return deviance(predictions) > _OVERFIT * deviance(np.average(y, weights=problem.weights))
 
 
 def _reasons_for_mean(y: Array, fold_count: int) -> list[Message]:

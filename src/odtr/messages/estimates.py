@@ -178,6 +178,81 @@ def outside_doses_seen(share: float, stage: str, lowest: float, highest: float) 
 
 @warning(
     meaning=(
+        "A regime's followers are weighted to stand for the whole cohort, so their weights should "
+        "average 1. Here they clearly fall short, by over 0.05. Some kinds of patient hardly ever "
+        "stay on the regime and in the study to the end, though no one stage need look extreme, "
+        "or `weight_cap` cuts down the few who do. `represented` in weights.csv is that mean."
+    ),
+    effect=(
+        "The missing share of the estimate comes from the outcome models alone, which never saw "
+        "such patients on this regime. It can be biased by much more than its interval shows. The "
+        "other estimators lack the same patients, so their agreement is no comfort. The verdict "
+        "claims nothing for that regime."
+    ),
+    remedy=(
+        "Ask about a regime that those patients could follow, such as one that lets them keep "
+        "`usual()` once they are ill, or set an earlier `horizon`. If you set a low `weight_cap`, "
+        "raise it."
+    ),
+    rank=1,
+)
+def not_represented(findings: Findings, rules: list[str], usual: str | None, example: str) -> str:
+    remedy = f"{_SMALLER_CHANGE.format(example=example)}, or about fewer stages."
+    return _warning(
+        "Positivity fails over time: some patients have nobody to stand for them, because such "
+        "patients hardly ever stay on the regime to the end.",
+        findings,
+        rules,
+        "The cross-checks lack the same patients, so their agreement is no comfort.",
+        *_change_of_care(remedy, findings, usual),
+    )
+
+
+@detail
+def shortfall(represented: float, group: Message | None) -> str:
+    text = (
+        f"its followers stand for {represented:.0%} of patients, so {1 - represented:.0%} of its "
+        "estimate rests on the outcome models alone"
+    )
+    return f"{text} ({group})" if group else text
+
+
+@detail
+def group_left_out(condition: str, patients: int, represented: float) -> str:
+    return f"they stand for only {represented:.0%} of the {patients:,} with {condition}"
+
+
+@warning(
+    meaning=(
+        "A column assigns the `folds`, and each fold is scored by models fitted on the others. In "
+        "some fold, patients were treated or lost to follow-up otherwise than those models "
+        "predict. That is usual when the folds are trials, sites or periods."
+    ),
+    effect=(
+        "The weights are wrong in that fold, so the estimates can be biased by much more than "
+        "their intervals show. The verdict claims nothing."
+    ),
+    remedy=(
+        "Give `folds` a number, and list the column under `baseline`, so that the models can "
+        "adjust for it."
+    ),
+    is_bias=True,
+)
+def models_fail_in_held_out_fold(column: str, folds: dict[str, list[str]]) -> str:
+    """`folds` has, for each model, those in which it fails."""
+    where = "; ".join(
+        f"the {model} model fails where {column} is {listing(names, 4)}"
+        for model, names in folds.items()
+    )
+    return (
+        f"`folds: {column}` scores each {column} with models fitted on the others, and they do not "
+        f"describe it: {where}. The estimates may be biased. Give `folds` a number, and list "
+        f"{column} under `baseline`."
+    )
+
+
+@warning(
+    meaning=(
         "Few patients got the treatments that a regime gives and stayed in the study, or a "
         "few of them have most of the weight. Their effective sample size, the number of "
         "equally weighted patients who would tell as much, is under 50, or at some stage too "
@@ -307,8 +382,8 @@ def mean_weight_off(stage: str, mean: float) -> str:
     ),
     remedy=(
         "Check the records of patients with extreme weights or outcomes. Compare the "
-        "estimators in estimators.csv and the report's table of truncation, and report only "
-        "what they agree on."
+        "estimators in estimators.csv and the report's table of truncation, and report how "
+        "far they differ."
     ),
     rank=5,
 )
@@ -317,7 +392,7 @@ def fragile_estimate(findings: Findings, rules: list[str]) -> str:
         "A handful of patients, or the choice of method, decides the result.",
         findings,
         rules,
-        "Check those patients' records, and trust only what the cross-checks agree on.",
+        "Check those patients' records, and say that the result is sensitive to them.",
     )
 
 

@@ -169,6 +169,22 @@ def budget_may_be_passed() -> str:
 
 
 @note
+def older_values_kept(window: int, variables: list[str]) -> str:
+    return (
+        f"`history: {window}` would drop values that predict both the outcome and the treatment or "
+        f"loss to follow-up, so the models keep them: {listing(variables, 6)}."
+    )
+
+
+@note
+def glm_separated() -> str:
+    return (
+        f"{_A_MODEL} used the learner glm, whose columns separated the two outcomes, so a ridge "
+        "penalty steadied it"
+    )
+
+
+@note
 def constant_target() -> str:
     return f"{_A_MODEL} had the same target for everyone, so it is a constant"
 
@@ -176,6 +192,32 @@ def constant_target() -> str:
 @note
 def rare_target() -> str:
     return f"{_A_MODEL} had a target too rare to split, so it is the mean"
+
+
+@note
+def worse_than_the_mean(learner: str) -> str:
+    return f"{_A_MODEL} used {learner}, which predicts clearly worse than the mean"
+
+
+@warning(
+    meaning=(
+        "Another warning finds fault with the weights, and the treatment or censoring model that "
+        "made them predicts new patients clearly worse than a plain mean would. That is "
+        "overfitting, and is usual for `glm` with few cases and many columns."
+    ),
+    effect=(
+        "The extreme weights, and what the other warnings say of positivity, may come from the "
+        "learner and not from the data."
+    ),
+    remedy="Use `lasso` for `propensity` and `censoring` under `learners`, and run it again.",
+    rank=1,
+)
+def weights_from_overfitted_learner(learners: list[str], models: list[str]) -> str:
+    return (
+        f"The learner {listing(learners)} overfits the {listing(models)} model, so the extreme "
+        "weights may be its own doing and not the data's. Use `lasso` for `propensity` and "
+        "`censoring` under `learners`, before you act on the other warnings."
+    )
 
 
 @note

@@ -10,6 +10,7 @@ from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort, Stage, Variables
 from odtr.data.design.encoding import Encoding
 from odtr.learners.super_learner import SuperFit, SuperLearner
+from odtr.nuisance.window import dropped_by_window
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Sample:
     t: int
     shifted: Array | None = None  # for a dose, those that Q is asked for; the first was given
     besides: tuple[str, ...] = ()  # variables that join the history
+    recalled: tuple[str, ...] = ()  # those that stay in it, though `history` would drop them
 
     @property
     def stage(self) -> Stage:
@@ -39,8 +41,14 @@ class Sample:
 
     @cached_property
     def encoding(self) -> Encoding:
-        names = [*self.stage.history, *self.besides]
+        names = [*self._recalled_so_far(), *self.stage.history, *self.besides]
         return Encoding.learn(self.variables, names, self.training & self.at_risk)
+
+    def _recalled_so_far(self) -> list[str]:
+        if not self.recalled:
+            return []
+        dropped = set(dropped_by_window(self.cohort.outline, self.t))
+        return [name for name in self.recalled if name in dropped]
 
     @property
     def treatment_width(self) -> int:

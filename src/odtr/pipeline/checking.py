@@ -13,10 +13,12 @@ from odtr.data.history.log import Log
 from odtr.data.preparation import build_stages, preparation_settings, prepare, staging_settings
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
+from odtr.messages.fitting import older_values_kept
 from odtr.messages.layouts import ambiguous_horizon, horizon_without_event
 from odtr.messages.message import Message
 from odtr.messages.time_at_risk import weights_are_for_whole_cohort
 from odtr.messages.treatments import no_decision_left
+from odtr.nuisance.window import confounders_outside_window
 from odtr.pipeline.binding import Binder, Binding
 from odtr.pipeline.methods import method_problems
 from odtr.pipeline.pooling import pooling_notes, settled
@@ -40,6 +42,7 @@ class Checked:
     cohort: Cohort  # with the window of history that pooling gives it
     binding: Binding
     prepared: Prepared
+    recalled: list[str]  # the confounders that the window of history would drop
 
     @property
     def built(self) -> StudyTable | None:
@@ -85,7 +88,12 @@ def check(
     if problems:
         raise InputError(*problems)
     binding.notes.extend(pooling_notes(given, analysis, cohort))
-    return Checked(given, analysis, cohort, binding, prepared)
+    recalled = []
+    if analysis.history is not None and not analysis.pooled:  # pooled models make their own search
+        recalled = confounders_outside_window(cohort)
+    if recalled:
+        binding.notes.append(older_values_kept(analysis.history or 0, recalled))
+    return Checked(given, analysis, cohort, binding, prepared, recalled)
 
 
 def _prepared(given: Analysis, read: Callable[[], list[Sheet]], log: Log) -> Prepared:

@@ -37,6 +37,7 @@ from odtr.pipeline.steps.base import Size
 from odtr.pipeline.steps.fitting import Patients, Place, Split
 from odtr.pipeline.steps.pooled_value import PooledValues
 from odtr.pipeline.task import Task, Tasks
+from odtr.results.fitted import Visible
 from odtr.results.restricted_means import stage_edges
 from odtr.results.summary import Results
 from odtr.rules.document import Reading
@@ -105,7 +106,15 @@ class Graph:
                 for name, x in analysis.learned.items()
                 if self._is_pooled(name) and not x.defers
             ],
+            fold_column=analysis.folds if isinstance(analysis.folds, str) else None,
         )
+
+    @property
+    def visible(self) -> Visible:
+        last = self.outline.treated[-1]
+        tailoring = {name: stages[last].tailoring for name, stages in self.binding.rules.items()}
+        pooled = bool(self.analysis.pooled)
+        return Visible(pooled, self.pools_outcomes, self.checked.recalled, tailoring)
 
     def _is_pooled(self, name: str) -> bool:
         """Whether it is a rule that is learned from the pooled outcome models. The other methods
@@ -135,7 +144,9 @@ class Graph:
             estimate.STEP,
             "results",
             "estimates",
-            estimate.Settings(self.question, self.binding.asked, edges, methods, reading, notes),
+            estimate.Settings(
+                self.question, self.binding.asked, edges, methods, reading, notes, self.visible
+            ),
             estimate.Inputs(self.cohort, self.regimes(), self.everyone(), self.states()),
         )
 
@@ -193,7 +204,8 @@ class Graph:
         return [[build(name, Split(kind, r, k)) for k in folds] for r in repeats]
 
     def _place(self, split: Split, t: int) -> Place:
-        return Place(split, t, self.analysis.seed, self.analysis.learners.inner_folds)
+        analysis = self.analysis
+        return Place(split, t, analysis.seed, analysis.learners.inner_folds, self.checked.recalled)
 
     def _imputed(self, split: Split) -> Task[Imputations] | None:
         if not self.imputations:

@@ -12,6 +12,7 @@ from odtr.messages.phrases import listing
 from odtr.report.text import wrapped
 from odtr.results.display import Display
 from odtr.results.follow_up import flow, follow_up, records
+from odtr.results.model_inputs import ModelInput
 from odtr.rules.methods.base import RuleSettings
 from odtr.spec.model import Analysis
 
@@ -57,6 +58,11 @@ def cohort_summary(
         remarks.append(f"Partly missing: {listing(outline.incomplete)}.")
     remarks += filter(None, [analysis.report.notice])
     return "\n".join(lines + wrapped("", remarks))
+
+
+def models_summary(models: list[ModelInput]) -> str:
+    lines = wrapped("  ", [f"{x.model}: {x.sees}." for x in models])
+    return "\n".join(["What each model sees, at the last decision:", *lines])
 
 
 def _defaults(cohort: Cohort, rules: dict[str, dict[int, RuleSettings]]) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.design.cohort import Exit
+from odtr.diagnostics.representation import Representation
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Estimate, Interval, e_value, paired
 from odtr.messages.estimates import positivity_violated
@@ -56,6 +57,8 @@ def _by_markov(fitted: Fitted, first: str, second: str) -> Interval | None:
     if "markov" not in evidence.question.estimators[1:] or fitted.markov_doubts:
         return None
     if any(evidence.obstacle(name, "markov") for name in (first, second)):
+        return None
+    if any(Representation.of(evidence, name, "markov").is_short for name in (first, second)):
         return None
     doubts = [x for name in (first, second) for x in fitted.diagnoses[name].doubts]
     if any(x.kind is positivity_violated and not x.is_about_advice for x in doubts):

@@ -58,6 +58,10 @@ def display(f: Findings) -> Display:
             "not estimable" if row.not_estimable else f.interval(row)
         )
     caption = "Cross-checks. Estimators that disagree point to weak overlap or a poor model."
+    if f.summary.thin:
+        caption += (
+            " Where support is thin they all lack the same patients, so agreement is no comfort."
+        )
     if any(row.not_estimable for row in rows):
         caption += " TMLE and weighting need enough followers at every stage."
     return filled(caption, columns)

@@ -30,12 +30,23 @@ class Asked:
 
 
 @dataclass(frozen=True)
+class Visible:
+    """What decides which variables each model sees, besides the cohort."""
+
+    pooled_weights: bool  # the treatment and censoring models are pooled over the stages
+    pooled_outcomes: bool
+    recalled: list[str]  # kept, though the window of history would drop them
+    tailoring: dict[str, list[str]]  # by rule, at the last decision
+
+
+@dataclass(frozen=True)
 class Fitted:
     evidence: Evidence
     everyone: dict[str, Chain]  # each rule, learned on all patients
     asked: Asked
     edges: list[float]  # each stage's start, and then the last one's end
     states: list[State]  # by fold, if any models are pooled
+    visible: Visible | None = None
     _rows: dict[str, list[Any]] = field(default_factory=dict)
 
     def rows(self, table: Table[Row]) -> list[Row]:

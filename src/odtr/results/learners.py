@@ -9,7 +9,7 @@ import numpy as np
 from odtr.data.design.cohort import Outline
 from odtr.estimators.evidence import Evidence
 from odtr.learners.super_learner import FitSummary
-from odtr.messages.fitting import in_models
+from odtr.messages.fitting import in_models, weights_from_overfitted_learner, worse_than_the_mean
 from odtr.messages.message import Message
 from odtr.results.display import Display
 from odtr.results.findings import Findings
@@ -82,6 +82,21 @@ def learner_notes(cohort: Outline, fits: Fits) -> list[Message]:
         }
         notes.append(remark.followed_by(in_models(models, remark.level == "warning"), ": "))
     return notes
+
+
+def overfitted_weights(fits: Fits) -> list[Message]:
+    """The warning to give if there are doubts about the weights, and a learner may be the cause."""
+    found = [
+        (note.fields["learner"], model)
+        for _, fit in fits
+        for note in fit.notes
+        for model in ("propensity", "censoring")
+        if note.is_a(worse_than_the_mean) and fit.role.endswith(model)
+    ]
+    if not found:
+        return []
+    learners, models = (list(dict.fromkeys(x)) for x in zip(*found))
+    return [weights_from_overfitted_learner(learners, models)]
 
 
 def compute(fitted: Fitted) -> list[LearnerLoss]:

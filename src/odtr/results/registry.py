@@ -27,6 +27,7 @@ TABLES = [
     "cap_sensitivity",
     "overlap",
     "balance",
+    "model_inputs",
     "learners",
 ]
 

@@ -42,9 +42,10 @@ def display(f: Findings) -> Display:
         "Folds": ["all", *(f"{row.folds} of {len(f.cohort.folds)}" for row in rows)],
     }
     caption = (
-        "The Markov state. In each training set, running totals, streaks, averages and earlier "
-        "values joined it if, by a score test, they predicted the outcome or the next covariates. "
-        "Values from 6 and 12 stages back were then tried too, as a check that it is enough."
+        "The Markov state. In each training set, running totals, streaks, averages, extremes and "
+        "earlier values joined it if, by a score test, they predicted the outcome or the next "
+        "covariates. Values from 6 and 12 stages back were then tried too, as a check that it is "
+        "enough."
     )
     return filled(caption, columns, 3)
 

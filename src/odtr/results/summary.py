@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from odtr.diagnostics.held_out_folds import held_out_remarks
 from odtr.diagnostics.markov import markov_remarks
 from odtr.diagnostics.warnings import regime_warnings
 from odtr.estimators.registry import load_estimator
@@ -10,7 +11,7 @@ from odtr.messages.estimates import weights_truncated
 from odtr.messages.message import Message
 from odtr.results.findings import Summary
 from odtr.results.fitted import Fitted
-from odtr.results.learners import all_fits, learner_notes
+from odtr.results.learners import all_fits, learner_notes, overfitted_weights
 from odtr.results.recommendations import Recommendations
 from odtr.results.registry import tables
 from odtr.rules.document import RuleDocument
@@ -33,12 +34,16 @@ def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Messag
             if doubt.is_thin_support:
                 thin.setdefault(name, doubt.finding)
     is_markov = load_estimator(evidence.question.estimators[0]).marginal
+    fits = all_fits(evidence, fitted.everyone)
+    is_doubted = any(not doubt.is_about_advice for found in doubts.values() for doubt in found)
     notes = [
         *notes,
+        *(overfitted_weights(fits) if is_doubted else []),
         *regime_warnings(doubts, cohort.outline, evidence.question.usual, rules, is_markov),
         *markov_remarks(evidence, fitted.markov_doubts),
+        *held_out_remarks(evidence),
         *_capped(fitted),
-        *learner_notes(cohort.outline, all_fits(evidence, fitted.everyone)),
+        *learner_notes(cohort.outline, fits),
     ]
     return Summary(
         question=evidence.question,

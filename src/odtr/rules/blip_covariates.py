@@ -66,6 +66,7 @@ def with_gains(sample: Sample, blips: Mapping[int, Array]) -> Sample:
         sample.training,
         sample.t,
         sample.shifted,
+        recalled=sample.recalled,
         earlier=earlier,
         now=now,
     )

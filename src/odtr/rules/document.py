@@ -12,7 +12,8 @@ from odtr.rules.stage_rule import StageRule
 from odtr.spec.expressions import Tree
 
 FORMAT_VERSION = 4  # `validation` lists what the earlier formats lack
-# Format 4 adds only these keys of the recipe. A rule that has none is written in format 3.
+# Format 4 adds a tree's `fallback`, and these keys of the recipe. A rule that has none of them is
+# written in format 3.
 _KEYS_OF_FORMAT_4 = {
     *("no_reward", "recorded", "rows", "last_day"),
     *("results_cover", "first_reward", "empty_reward"),
@@ -109,7 +110,7 @@ def rule_document(
     for t, stage in enumerate(cohort.stages):  # a long table's dropout steps are left out
         stages.setdefault(stage.number, StoredStage.of(stage, rules.get(t)))
     return RuleDocument(
-        format_version=_earliest_format(reading.recipe or {}),
+        format_version=_earliest_format(reading.recipe or {}, rules),
         name=name,
         method=method,
         goal=goal,
@@ -125,7 +126,9 @@ def rule_document(
     )
 
 
-def _earliest_format(recipe: Json) -> int:
+def _earliest_format(recipe: Json, rules: dict[int, StageRule]) -> int:
+    if any("fallback" in stage.rule for stage in rules.values()):
+        return 4
     return 4 if _KEYS_OF_FORMAT_4 & {*recipe, *recipe.get("timeline", {})} else 3
 
 

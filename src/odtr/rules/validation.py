@@ -119,6 +119,8 @@ def _check_rule(stage: StoredStage, rule: StageRule, known: dict[str, list[str] 
         )
     if kind == "tree":
         _check_node(rule.rule["root"], len(rule.features), arms)
+        order = sorted(rule.rule.get("fallback", range(arms)))
+        _require(order == list(range(arms)), say.rule_part_missing("treatment"))
     if rule.effects:
         fitted = rule.effects["rule"]["models"]
         _require(len(fitted) == arms - 1, say.rule_part_missing("model"))

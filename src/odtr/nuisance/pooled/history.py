@@ -1,5 +1,9 @@
 """A patient's history as columns that mean the same at every stage: the baseline, and `Term`s
-such as the current lab, the last treatment or the months on it so far."""
+such as the current lab, the last treatment or the months on it so far.
+
+Each covariate's first value counts as part of the baseline. Severity on admission, or the count at
+diagnosis, often guides treatment and predicts the outcome long afterwards.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +28,7 @@ class Term:
     """A summary is of the earlier stages, as in an expression."""
 
     stem: str
-    kind: Literal["lag", "total", "average", "streak", "first", "old total"]
+    kind: Literal["lag", "total", "average", "streak", "first", "old total", "lowest", "highest"]
     stages: int = 0  # the lag, or how many stages are summarised; 0 for all of them
     # An old total leaves out that many of the latest stages.
 
@@ -43,6 +47,7 @@ class History:
         self.has_rewards = any(stage.results.reward for stage in cohort.stages)
         self._series: dict[str, Array] = {}
         self._sums: dict[str, Array] = {}
+        self._extremes: dict[Term, Array] = {}
 
     @cached_property
     def core(self) -> list[Term]:
@@ -72,6 +77,8 @@ class History:
             name = str(stages[0].results.reward) if stages[0].time else "reward"
         if term.kind == "first":
             return f"the first {name}"
+        if term.kind in ("lowest", "highest"):
+            return f"the {term.kind} {name} so far"
         if term.kind == "old total":
             return f"total({name}) - total({name}, {term.stages})"
         if term == Term(term.stem, "lag"):
@@ -108,11 +115,19 @@ class History:
 
     @cached_property
     def baseline(self) -> Array:
+        """The baseline covariates, and then the first stage's."""
         variables = self.cohort.variables
         everyone = np.ones(self.cohort.n, bool)
-        encoding = Encoding.learn(variables, self.cohort.outline.baseline, self.training)
-        x = encoding.apply(variables, everyone)
+        names = [*self.cohort.outline.baseline, *self.first_values]
+        x = Encoding.learn(variables, names, self.training).apply(variables, everyone)
         return _standardised(x, x[self.training])
+
+    @cached_property
+    def first_values(self) -> list[str]:
+        """The first stage's covariates, but for those that are the same for everyone."""
+        names = [own[0] for own in self.alignment.covariates.values() if 0 in own]
+        names = [x for x in names if x not in self.cohort.outline.baseline]
+        return Encoding.learn(self.cohort.variables, names, self.training).variables
 
     def series(self, stem: str) -> Array:
         """By stage, patient and column."""
@@ -131,6 +146,11 @@ class History:
         if term.kind == "first":
             first = self.cohort.stages[self.cohort.treated[0]].number
             return series[first, rows] * (s > first)
+        if term.kind in ("lowest", "highest"):
+            if term not in self._extremes:
+                running = np.minimum if term.kind == "lowest" else np.maximum
+                self._extremes[term] = running.accumulate(series, axis=0)
+            return self._extremes[term][s, rows]
         if term.kind == "streak":
             return self._streaks[s, rows]
         if term.kind == "old total":

@@ -1,9 +1,9 @@
 """Choose the Markov state: what of the past the future depends on.
 
-It starts as the baseline, the current covariates and the last treatment. A running total, streak,
-average or earlier value joins it if, given the state and the treatment, it predicts the event, the
-reward or the next covariates. Each is tried by a score test in the training rows.
-Terms that predict treatment or censoring are found likewise, for those models alone.
+It starts as the baseline, the first and current covariates, and the last treatment. A running
+total, streak, average, extreme or earlier value joins it if, given the state and the treatment, it
+predicts the event, the reward or the next covariates. Each is tried by a score test in the training
+rows. Terms that predict treatment or censoring are found likewise, for those models alone.
 
 Then terms from further back, which cannot join, are tried too. One that still predicts shows that
 no state of this kind will do.
@@ -29,7 +29,7 @@ _LEVEL = 0.01  # of all the tests on one target together
 _LEVEL_OF_TOTAL = 0.05
 _EXPLAINED = 0.002  # the share of a covariate's residual variance that a term must explain
 _LAGS, _RECENT, _FAR_BACK = 3, 6, (6, 12)
-_ROUNDS, _MOST_ROWS, _MOST_MODIFIERS = 5, 25_000, 24
+_ROUNDS, _ROWS, _MOST_MODIFIERS = 5, 25_000, 24
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class State:
     confounders: list[Term]  # further terms, for the treatment and censoring models
     core: list[str]  # in words, the variables that every state has
     added: list[Finding]
+    guiding: list[Finding]  # those of the `confounders` that a test found
     unexplained: list[Finding]  # terms outside the state that still predict
     formulas: dict[int, list[Tree]]  # by step, of the covariates that follow from the others
 
@@ -84,12 +85,18 @@ def choose_state(
     left = [x for x in dict.fromkeys([*candidates, *far_back]) if x not in terms]
     unexplained = search.clearest(terms, left, list(search.outcomes()), strict=True)
     seen = list(dict.fromkeys([*terms, *history.window(window)]))
-    wider = search.forward(seen, candidates, list(search.decisions()))[0]
+    # These models need not carry a term forward, so they can have any of them.
+    wider, guiding = search.forward(seen, left, list(search.decisions()))
     return State(
         terms=terms,
         confounders=[x for x in wider if x not in terms],
-        core=[*history.cohort.outline.baseline, *map(history.name, history.core)],
+        core=[
+            *history.cohort.outline.baseline,
+            *history.first_values,
+            *map(history.name, history.core),
+        ],
         added=added,
+        guiding=guiding,
         unexplained=[Finding(history.name(x), target) for x, target in unexplained.items()],
         formulas={
             t: [own[t] for own in computed.values() if t in own]
@@ -112,6 +119,8 @@ def _candidates(history: History, lags: int) -> list[Term]:
                 Term(stem, "total" if stem == REWARD else "average"),
                 Term(stem, "average", _RECENT),
             ]
+        if stem not in (TREATMENT, REWARD):
+            terms += [Term(stem, "lowest"), Term(stem, "highest")]
     return terms + history.window(lags)
 
 
@@ -145,7 +154,9 @@ class _Search:
             every["event"] + every["competing"] + every["finished"] + every["goes_on"] == 0
         )
         rare = [every["event"] > 0, every["competing"] > 0, every["lost"]]
-        kept, self.weights = sampled(np.select(rare, [1, 2, 3]), _MOST_ROWS, seed)
+        # The sample grows with the study, so that a bias which would show is one that is found.
+        size = max(_ROWS, cohort.n)
+        kept, self.weights = sampled(np.select(rare, [1, 2, 3]), size, seed)
         self.results = {name: values[kept] for name, values in every.items()}
         self.stage = np.repeat(np.arange(history.count), list(map(len, at_risk)))[kept]
         patients = np.concatenate(at_risk)[kept]
@@ -184,10 +195,10 @@ class _Search:
 
     def decisions(self) -> Iterator[_Target]:
         for column in self.treatment.T[: len(self.history.alignment.levels) - 1]:
-            yield _Target(
-                "", column[:, None], self.results["free"], "binary", before_treatment=True
-            )
-        yield _Target("", self.results["lost"][:, None], np.ones(len(self.stage), bool), "binary")
+            free = self.results["free"]
+            yield _Target("the treatment", column[:, None], free, "binary", before_treatment=True)
+        everyone = np.ones(len(self.stage), bool)
+        yield _Target("loss to follow-up", self.results["lost"][:, None], everyone, "binary")
 
     def forward(
         self, start: list[Term], candidates: list[Term], targets: list[_Target]

@@ -7,7 +7,7 @@ from odtr.estimators.evidence import Evidence, Question, RegimeFits
 from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
 from odtr.pipeline.steps.base import Resources, Size, Step
-from odtr.results.fitted import Asked, Fitted
+from odtr.results.fitted import Asked, Fitted, Visible
 from odtr.results.recommendations import recommendations
 from odtr.results.summary import Results, summarise
 from odtr.rules.document import Reading, rule_document
@@ -24,6 +24,7 @@ class Settings:
     methods: dict[str, str]  # by learned rule
     reading: Reading
     notes: list[Message]  # from the checks
+    visible: Visible
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ def run(settings: Settings, inputs: Inputs) -> Results:
         document = rule_document(name, method, goal, settings.reading, cohort, rules)
         documents[name] = with_printed_numbers(document, cohort)
     states = [state.get() for state in inputs.states]
-    fitted = Fitted(evidence, inputs.everyone, settings.asked, settings.edges, states)
+    fitted = Fitted(
+        evidence, inputs.everyone, settings.asked, settings.edges, states, settings.visible
+    )
     summary = summarise(fitted, documents, settings.notes)
     return Results(summary, recommendations(evidence))
 

@@ -1,7 +1,7 @@
 """What the fitting steps share: a training set, a stage, and the data seen from there."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -49,6 +49,8 @@ class Place:
     stage: int
     seed: int
     inner_folds: int
+    # The confounders that a window of history would drop.
+    recalled: list[str] = field(default_factory=list)
 
     def learner(self, library: list[LearnerSpec]) -> SuperLearner:
         return SuperLearner(library, self.inner_folds, self.split.seed(self.seed, self.stage))
@@ -71,7 +73,8 @@ class Patients:
         variables = cohort.variables
         if self.imputed and m is not None:
             variables = variables.overlaid(self.imputed.get().draws[m])
-        return Sample(cohort, variables, place.split.rows(cohort), place.stage)
+        training = place.split.rows(cohort)
+        return Sample(cohort, variables, training, place.stage, recalled=tuple(place.recalled))
 
     def samples(self, place: Place) -> Iterator[Sample]:
         return (self.sample(place, m) for m in self.draws)

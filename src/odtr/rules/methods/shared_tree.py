@@ -1,13 +1,15 @@
 """`method: tree` with `shared`: one tree for all stages, grown on `auto`'s regret-corrected scores
 of every decision of the training patients."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from odtr.arrays import Array, Json
 from odtr.rules.methods.auto.learn import JointProblem
 from odtr.rules.methods.auto.panel import Part
 from odtr.rules.methods.auto.targets import CORRECTED
-from odtr.rules.methods.tree import TreeRule, grown
+from odtr.rules.methods.tree import grown
 from odtr.rules.stage_rule import StageRule
 
 
@@ -37,7 +39,7 @@ def learn(problem: JointProblem) -> list[StageRule]:
     return [
         choice.stored(
             list(part.features.values()),
-            TreeRule(tree.arms, _at_stage(tree.root, part, fills)).export(),
+            replace(tree, root=_at_stage(tree.root, part, fills)).export(),
         )
         for choice, part in zip(choices, parts)
     ]

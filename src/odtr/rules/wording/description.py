@@ -266,7 +266,8 @@ def _limits(rule: StageRule, levels: list[str]) -> Iterator[str]:
 def _next_choice(rule: StageRule, levels: list[str], start: str) -> str:
     if rule.rule["kind"] in ("tree", "regime"):
         default = rule.constraints.default
-        order = [default, *(k for k in range(len(levels)) if k != default)]
+        listed = [default, *(k for k in range(len(levels)) if k != default)]
+        order = rule.rule.get("fallback", listed)
     elif columns_used(rule.rule) or rule.lottery is not None:
         return f"{start} give the best that is left by estimated gain, which `recommend` names."
     else:
