@@ -57,3 +57,10 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
         report.longrepr = f"{report.longrepr[2]}. Mark the test `needs`, and let .ci/run supply it."
     return report
+
+
+@pytest.fixture
+def unsteadied_glm(monkeypatch):
+    """A logistic regression that separates runs off, as it did in the first three releases. Many of
+    their small analyses have one, and with this everything else in them can still be compared."""
+    monkeypatch.setattr("odtr.learners.glm._PRIOR_PRECISIONS", ())

@@ -2,7 +2,8 @@
 
 A logistic regression has no maximum if some combination of its columns separates the two outcomes,
 as happens with few cases and many columns. Its predictions then run off to 0 and 1. Such a fit
-is steadied by a ridge penalty, which cross-validation chooses.
+is steadied by a ridge penalty, if that predicts held-out rows better. Where the separation is real,
+as when nobody with a contraindication is treated, it does not, and the fit stays as it is.
 """
 
 import numpy as np
@@ -33,33 +34,37 @@ def cross_fit(problem: Problem, interactions: str = "treatment") -> Candidate:
 
 def _logistic(design: Design, weights: Array) -> Candidate:
     """`weights` has a row for each inner fold, and a last for all rows together."""
-    whole, separates = _newton(design.z, design.y, weights[-1])
-    if separates:  # then so does every part of the rows
-        *folds, whole = _steadied(design, weights)
-    else:
-        plain = [_newton(design.z, design.y, w, start=whole) for w in weights[:-1]]
-        folds = [fit for fit, _ in plain]
-        if any(runs_off for _, runs_off in plain):
-            steadied = _steadied(design, weights)
-            folds = [other if off else fit for (fit, off), other in zip(plain, steadied)]
-    models = [design.model(fit) for fit in folds]
-    return Candidate(models, lambda: design.model(whole), [glm_separated()] if separates else [])
+    whole = _newton(design.z, design.y, weights[-1])
+    plain = [*(_newton(design.z, design.y, w, start=whole[0]) for w in weights[:-1]), whole]
+    fits = [fit for fit, _ in plain]
+    notes = []
+    if any(runs_off for _, runs_off in plain) and (steadied := _steadied(design, weights, fits)):
+        # If all the rows separate, then so does every part of them.
+        fits = [
+            new if runs_off or whole[1] else old for (old, runs_off), new in zip(plain, steadied)
+        ]
+        notes = [glm_separated()]
+    *models, last = map(design.model, fits)
+    return Candidate(models, lambda: last, notes)
 
 
-def _steadied(design: Design, weights: Array) -> list[Array]:
+def _steadied(design: Design, weights: Array, plain: list[Array]) -> list[Array] | None:
     """A fit for each row of `weights`. The penalty is raised for as long as that lowers the
-    held-out deviance, so it stays slight where only a rare category separates."""
+    held-out deviance. None if even the slightest does not."""
     z, y = design.z, design.y
-    best, lowest = list[Array](), np.inf
+
+    def deviance(fits: list[Array]) -> float:
+        link = np.concatenate([z[part] @ fit for part, fit in zip(design.parts, fits)])
+        return float(design.weights @ (np.logaddexp(0, link) - y * link))
+
+    best, lowest = None, deviance(plain)
     for precision in _PRIOR_PRECISIONS:
         ridge = precision / len(y)
-        whole = logistic_regression(z, y, weights[-1], ridge, best[-1] if best else None)
-        fits = [logistic_regression(z, y, w, ridge, whole) for w in weights[:-1]]
-        link = np.concatenate([z[part] @ fit for part, fit in zip(design.parts, fits)])
-        deviance = design.weights @ (np.logaddexp(0, link) - y * link)
-        if deviance >= lowest:
+        whole = logistic_regression(z, y, weights[-1], ridge)
+        fits = [*(logistic_regression(z, y, w, ridge, whole) for w in weights[:-1]), whole]
+        if deviance(fits) >= lowest:
             break
-        best, lowest = [*fits, whole], deviance
+        best, lowest = fits, deviance(fits)
     return best
 
 
