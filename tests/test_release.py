@@ -57,7 +57,7 @@ def test_a_stored_rule_gives_its_advice_and_is_saved_whole(name, tmp_path):
 
 @pytest.mark.parametrize("name", ANALYSES)
 @pytest.mark.usefixtures("blank_figures")
-def test_a_stored_analysis_gives_its_tables(name, tmp_path):
+def test_a_stored_analysis_gives_its_tables(name, tmp_path, unsteadied_glm):
     odtr.fit(RELEASE / f"{name}.yaml").write(tmp_path)
     tables = [path for path in (RELEASE / name).glob("*.csv") if ".advice" not in path.name]
     assert len(tables) == 7

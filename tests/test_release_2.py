@@ -89,7 +89,7 @@ def test_a_stored_rule_gives_its_advice_and_is_saved_whole(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ANALYSES)
-def test_a_stored_analysis_gives_its_tables(name):
+def test_a_stored_analysis_gives_its_tables(name, unsteadied_glm):
     result = odtr.fit(RELEASE / f"{name}.yaml")
     tables = [path for path in (RELEASE / name).glob("*.csv") if ".advice" not in path.name]
     assert len(tables) >= 5

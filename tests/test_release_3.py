@@ -1,6 +1,7 @@
 """What users stored or wrote with release 684d046 keeps working. Never regenerate its fixtures."""
 
 import json
+from fnmatch import fnmatch
 from pathlib import Path
 
 import pandas as pd
@@ -13,10 +14,16 @@ import odtr
 RELEASE = Path(__file__).parent / "fixtures" / "release_3"
 ANALYSES = sorted(path.stem for path in RELEASE.glob("*.yaml"))
 RULES = sorted(path.relative_to(RELEASE).as_posix() for path in RELEASE.glob("*/*.rule.json"))
-# Analyses whose results have changed on purpose. docs/upgrading.md lists them too.
-CORRECTED = dict.fromkeys(
-    ["periods", "records", "truncated"], "a loss within a stage is placed by lot"
-)
+# Results that have changed on purpose, each with its reason. docs/upgrading.md lists them too.
+# An entry is "analysis/table/column", where * stands for any.
+CORRECTED = {
+    "bins/estimates/warning": "it says what share of patients the followers stand for",
+    "periods/*/*": "a loss within a stage is placed by lot",
+    "records/*/*": "a loss within a stage is placed by lot",
+    "truncated/*/*": "a loss within a stage is placed by lot",
+    "markov/*/*": "pooled models see each covariate's first value",
+    "pooled/*/*": "pooled models see each covariate's first value",
+}
 
 
 def test_the_fixtures_hold_what_the_third_format_added():
@@ -42,12 +49,13 @@ def test_a_stored_rule_gives_its_advice_and_is_saved_whole(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ANALYSES)
-def test_a_stored_analysis_gives_its_tables(name):
+def test_a_stored_analysis_gives_its_tables(name, unsteadied_glm):
     result = odtr.fit(RELEASE / f"{name}.yaml")
     tables = [path for path in (RELEASE / name).glob("*.csv") if ".advice" not in path.name]
     assert len(tables) >= 5
     for stored in tables:
-        skipped = list(pd.read_csv(stored, nrows=0)) if name in CORRECTED else []
+        columns = {f"{name}/{stored.stem}/{x}": x for x in pd.read_csv(stored, nrows=0)}
+        skipped = [x for place, x in columns.items() if any(fnmatch(place, y) for y in CORRECTED)]
         assert_holds(getattr(result, stored.stem), stored, skipped)
 
 

@@ -34,16 +34,11 @@ def cross_fit(problem: Problem, interactions: str = "treatment") -> Candidate:
 
 def _logistic(design: Design, weights: Array) -> Candidate:
     """`weights` has a row for each inner fold, and a last for all rows together."""
-    whole = _newton(design.z, design.y, weights[-1])
-    plain = [*(_newton(design.z, design.y, w, start=whole[0]) for w in weights[:-1]), whole]
-    fits = [fit for fit, _ in plain]
+    whole, separates = _newton(design.z, design.y, weights[-1])
+    fits = [*(logistic_regression(design.z, design.y, w, start=whole) for w in weights[:-1]), whole]
     notes = []
-    if any(runs_off for _, runs_off in plain) and (steadied := _steadied(design, weights, fits)):
-        # If all the rows separate, then so does every part of them.
-        fits = [
-            new if runs_off or whole[1] else old for (old, runs_off), new in zip(plain, steadied)
-        ]
-        notes = [glm_separated()]
+    if separates and (steadied := _steadied(design, weights, fits)):
+        fits, notes = steadied, [glm_separated()]
     *models, last = map(design.model, fits)
     return Candidate(models, lambda: last, notes)
 
