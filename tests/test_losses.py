@@ -1,4 +1,5 @@
-"""Losses within a stage, where a covariate fixes when they come. Each site closes on its own day."""
+"""Losses within a stage, where a covariate fixes when they come. Each site closes on its own
+day."""
 
 import numpy as np
 import pandas as pd

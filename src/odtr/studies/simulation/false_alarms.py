@@ -1,9 +1,11 @@
 """How often the verdict or a warning finds what is not there.
-`python -m odtr.studies.simulation.false_alarms benefit` or `positivity`
+`python -m odtr.studies.simulation.false_alarms benefit`, `positivity` or `represented`
 
 - `benefit`: treatment is confounded and does nothing. It counts claims of a benefit.
 - `positivity`: every patient has at least a 5% chance of each treatment, and the effect is clear.
   It counts runs in which a group is named, in a warning or among the saved rule's exceptions.
+- `represented`: the same designs, with up to four stages. It counts runs in which some patients are
+  said to have nobody to stand for them.
 """
 
 import argparse
@@ -14,6 +16,7 @@ import numpy as np
 
 import odtr
 from odtr.arrays import derive_seed, expit
+from odtr.messages.estimates import not_represented
 from odtr.studies.simulation.claims import has_claim_of_benefit, names_unsupported_group
 from odtr.studies.simulation.trial import Trial, simulate
 
@@ -77,9 +80,18 @@ def names_a_group(seed: int, stages: int) -> bool:
     return has_exception or names_unsupported_group(result)
 
 
+def finds_shortfall(seed: int) -> bool:
+    rng = np.random.default_rng(seed)
+    trial = simulate(_drawn(rng, int(rng.integers(1, 5)), 0.8), int(rng.integers(500, 2001)), seed)
+    keys = {"regimes": {"never": 0, "always": 1}, "rule": "none", "folds": 3, "cross_checks": []}
+    learners = {"propensity": ["lasso"], "outcome": _GLM, "inner_folds": 3}
+    analysis = trial.analysis | keys | {"risk_curves": False, "learners": learners, "seed": seed}
+    return not_represented.code in set(odtr.fit(analysis, trial.frame).messages["code"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("alarm", choices=["benefit", "positivity"])
+    parser.add_argument("alarm", choices=["benefit", "positivity", "represented"])
     parser.add_argument("--runs", type=int, default=320)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
@@ -87,6 +99,9 @@ def main() -> None:
     warnings.simplefilter("ignore", odtr.OdtrWarning)
     if options.alarm == "benefit":
         print(f"A benefit was claimed in {sum(map(claims_benefit, seeds))} of {len(seeds)} runs.")
+        return
+    if options.alarm == "represented":
+        print(f"A shortfall was found in {sum(map(finds_shortfall, seeds))} of {len(seeds)} runs.")
         return
     lengths = (1, 3, 8, 18, 36)
     for k, stages in enumerate(lengths):

@@ -33,6 +33,7 @@ class LongDesign:
     lowers_lab: float = 0.0  # the drug's effect on next month's first lab
     harm: float = 0.0  # on the logit of the hazard, for each earlier month on the drug
     noise: float = 0.0  # the deviation with which the labs are measured
+    urgency: float = 0.0  # added to the logit of treatment while the first lab is above 0.5
     memory: float = 0.8  # the labs' autocorrelation
     coin_flips: bool = False  # treatment is by lot, each month has a reward, and there is no event
     regimes: Json = field(
@@ -74,6 +75,7 @@ class LongDesign:
             seen1, seen2 = np.array([lab1, lab2]) + self.noise * rng.normal(size=(2, n))
             known |= {f"lab1[{month}]": seen1, f"lab2[{month}]": seen2}
             usual = np.where(drug == 1, self.continues, self.starts) + 0.5 * seen1 + 0.3 * seen2
+            usual += self.urgency * (seen1 > 0.5)
             given = rng.random(n) < (0.5 if self.coin_flips else expit(usual))
             given = policy(month, known, given * 1) if policy else given
             drug = known[f"drug[{month}]"] = np.maximum(given, drug * self.never_stops)
@@ -122,3 +124,5 @@ DESIGNS = {
         _MONTHLY, months=24, patients=3_000, hazard=-4.2, starts=-3.2, continues=np.inf
     ),
 }
+# The sick do not stay untreated: no month looks extreme, but after a year none of them is left.
+DESIGNS["sick_are_treated"] = replace(DESIGNS["never_stops"], starts=-3.8, urgency=2.5, memory=0.98)

@@ -16,6 +16,7 @@ from odtr.arrays import Array, Json, derive_seed
 from odtr.data.design.cohort import Cohort
 from odtr.data.sources.sheet import from_frame
 from odtr.diagnostics.markov import markov_doubts
+from odtr.diagnostics.representation import Representation
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.registry import load_estimator
 from odtr.inference.intervals import Estimate, paired
@@ -45,6 +46,7 @@ class Row:
     std_error: float
     covers: bool
     warned: bool  # of the Markov assumption
+    unrepresented: bool  # the followers clearly do not stand for everyone
     beats_usual: bool  # as the verdict would claim it
     regret: float  # of a learned rule, against `LongDesign.best`
 
@@ -105,6 +107,7 @@ def runs(design: LongDesign, seeds: list[int], keys: Json) -> Iterator[Row]:
                 ours, usual = (evidence.runs(x, estimator) for x in (name, "usual"))
                 x = evidence.interval(ours)
                 gap = evidence.interval(paired(ours, usual, Estimate.minus))
+                is_short = Representation.of(evidence, name, estimator).is_short
                 yield Row(
                     run,
                     name,
@@ -113,16 +116,17 @@ def runs(design: LongDesign, seeds: list[int], keys: Json) -> Iterator[Row]:
                     std_error=x.std_error,
                     covers=x.ci_low <= truths[name] <= x.ci_high,
                     warned=warned,
+                    unrepresented=is_short,
                     beats_usual=is_judged
                     and evidence.sign * gap.estimate > _CLAIM * gap.std_error
                     and not load_estimator(estimator).obstacle(evidence, name)
-                    and not warned,
+                    and not (warned or is_short),
                     regret=evidence.sign * (best - truths[name]) if name in everyone else np.nan,
                 )
 
 
 def summary(rows: list[Row]) -> pd.DataFrame:
-    table = pd.DataFrame(rows).eval("covers_or_warns = covers or warned")
+    table = pd.DataFrame(rows).eval("covers_or_warns = covers or warned or unrepresented")
     groups = table.drop(columns="run").groupby(["estimator", "regime"])
     return groups.mean().assign(spread=groups["error"].std(), runs=groups.size())
 
