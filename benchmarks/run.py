@@ -22,6 +22,8 @@ PARTS = {
     "long-forecast": ("long", "forecast"),
     "records": ("records", "main"),
     "login-node": ("records", "login_node"),
+    "parquet-export": ("exports", "parquet"),
+    "text-export": ("exports", "text"),
 }
 # These need the packages of envs/requirements-benchmark.txt, and run only if they are named.
 AGAINST_OTHERS = {

@@ -136,7 +136,7 @@ def test_bins_make_levels_that_regimes_and_new_patients_can_use():
         "stages": {"covariates": ["x"], "treatment": "dose"},
         "regimes": {"up": "min(usual() + 8, 16)"},
     }
-    assert said(refused(analysis, d), "too-many-labels")
+    assert said(refused(analysis, d), "too-many-treatments")
     binned = analysis | {"stages": analysis["stages"] | {"bins": [0, 8, 16]}}
     banded = d.assign(dose=d.dose // 8 * 8, before=d.sort_values("t").groupby("id").dose.shift())
     analysis["stages"]["covariates"] = ["x", "before"]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import command, refusal, refused, said, save, to_long, trial
 
@@ -55,7 +56,9 @@ def outcome_learner(name, **params):
         ({"regimes": {"r": 2}}, "no-such-treatment", {"label": "2", "treatments": ["0", "1"]}),
         ({"regimes": {"r": "l1"}}, "regime-gives-nothing", {"stage": "stage 1"}),
         ({"regimes": {"r": "__import__('os').getcwd()"}}, "unreadable-expression", {}),
-        ({"regimes": {"r": "l1 + " * 500 + "1"}}, "expression-too-long", {"limit": 2000}),
+        ({"regimes": {"r": "l1 + " * 100_000 + "1"}}, "expression-too-long", {}),
+        ({"regimes": {"r": "l1 + " * 2_000 + "1"}}, "sum-too-long", {}),
+        ({"regimes": {"r": "l1 + " * 20_000 + "1"}}, "sum-too-long", {}),
         ({"regimes": {"r": "-" * 80 + "l1"}}, "expression-too-deep", {}),
         (outcome_learner("laso"), "unknown-learner", {"learner": "laso"}),
         (outcome_learner("os.system"), "learner-not-built", because("not-an-estimator")),
@@ -81,8 +84,8 @@ def outcome_learner(name, **params):
         ({"rule": {"method": "tre"}}, "unknown-method", {"method": "tre", "rule": "learned"}),
         ({"rule": {"budget": 0.2}, "estimator": "online"}, "online-with-budget", {}),
         ({"rule": {"forbid": {0: "l1 > 0", 1: "l1 > 1"}}}, "every-treatment-forbidden", {}),
-        ({"stages": [{"event": "y1"}] * 201}, "invalid-value", {"key": "stages"}),
-        ({"baseline": [f"x{k}" for k in range(5001)]}, "too-many-columns", {"limit": 5000}),
+        ({"stages": [{"event": "y1"}] * (limits.STAGES + 1)}, "invalid-value", {"key": "stages"}),
+        ({"baseline": [f"x{k}" for k in range(20_001)]}, "too-many-columns", {}),
     ],
 )
 def test_bad_settings(events, keys, code, fields):
@@ -180,11 +183,13 @@ def test_long_tables_with_gaps_or_repeats(events):
     long = to_long(d, "lay", 3)
     assert said(refused(analysis, long.drop(105)), "skipped-time", time="2")
     assert said(refused(analysis, long.iloc[[*range(300), 7]]), "duplicate-visit")
-    assert said(refused(analysis, long.assign(t=range(300))), "too-many-times", limit=200)
+    many = pd.concat([long] * 5).assign(t=range(1_500))
+    assert said(refused(analysis, many), "too-many-times", limit=limits.STAGES)
 
 
 def test_limits_on_rows_and_levels(monkeypatch):
     analysis, d = trial("linear", 300)
+    monkeypatch.setattr(limits, "CATEGORY_LEVELS", 200)
     error = refused(analysis, d.assign(x1="p" + d.id.astype(str)))
     assert said(error, "too-many-labels", column="x1", labels=300, limit=200)
     monkeypatch.setattr(limits, "ROWS", 299)

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from odtr.analysis import Analysis, with_learners
 from odtr.checkup import Checkup, checkup
 from odtr.data.design.study_table import Account, StudyTable
-from odtr.data.sources.sheet import as_sheet
+from odtr.data.sources.source import open_frame
 from odtr.errors import InputError, OdtrWarning
 from odtr.example_study import example
 from odtr.files import locate
@@ -169,7 +169,7 @@ def _open(analysis: Mapping[str, Any] | str | Path, data: pd.DataFrame | None) -
     if not isinstance(analysis, Mapping | str | PathLike):
         raise InputError(say.not_an_analysis(type(analysis).__name__))
     if data is not None:
-        as_sheet(data, "the data", [])  # refuses anything else
+        open_frame(data, "the data", [])  # refuses anything else
     if isinstance(analysis, Mapping):
         return Intake.open(with_learners(analysis), frame=data)
     path = locate(analysis)

@@ -139,7 +139,7 @@ def _whole_cohort(intake: Intake, checked: Checked) -> str:
 def _records(intake: Intake, cohort: Cohort, name: str) -> list[Record]:
     """Under `timeline`, also for a patient who is not in the cohort."""
     analysis, log = intake.analysis, Log()
-    sheets = intake.read() if analysis.timeline else []
+    sheets = intake.read(name) if analysis.timeline else []
     histories = read_histories(analysis, sheets, log) if sheets else None
     ids = list(histories.ids if histories else cohort.ids)
     if name not in ids:

@@ -10,10 +10,12 @@ from typing import Any
 import pandas as pd
 
 from odtr.arrays import Json
-from odtr.data.history.timeline_keys import keys_of, wanted
-from odtr.data.sources.reading import read_sheet, require_file
-from odtr.data.sources.sheet import Sheet, as_sheet
+from odtr.data.history.reading_tables import open_table, read_tables
+from odtr.data.history.timeline_keys import keys_of
+from odtr.data.sources.reading import require_file
+from odtr.data.sources.sheet import Sheet
 from odtr.data.sources.sidecar_files import sidecar_files
+from odtr.data.sources.source import Source, with_plain_types
 from odtr.errors import InputError
 from odtr.files import DataFile, checksum, digest
 from odtr.messages import starting as say
@@ -108,23 +110,24 @@ class Intake:
             return digest([made, SHA256])
         sums = [file.name for group in self.files for file in group]
         for k in (k for k, table in enumerate(self.tables) if not isinstance(table, Path)):
-            rows = pd.util.hash_pandas_object(pd.DataFrame(self._read(k).columns), index=False)
-            sums.append(sha256(rows.to_numpy().tobytes()).hexdigest())
+            content = sha256()
+            for batch in self._open(k).batches():
+                columns = pd.DataFrame(with_plain_types(batch).columns)
+                content.update(pd.util.hash_pandas_object(columns, index=False).to_numpy().data)
+            sums.append(content.hexdigest())
         return digest(sums) if sums[1:] else sums[0]
 
-    def read(self) -> list[Sheet]:
-        return [self._read(k) for k in range(len(self.tables) or 1)]
+    def read(self, patient: str | None = None) -> list[Sheet]:
+        """With every row of one `patient`, used or not."""
+        opened = [self._open(k) for k in range(len(self.tables) or 1)]
+        sheets = read_tables(self.analysis, opened, patient=patient)
+        for sheet, table in zip(sheets, self.tables):
+            if isinstance(table, Path):  # the report shows it, and its folder is nobody's concern
+                sheet.source = table.name
+        return sheets
 
-    def _read(self, k: int) -> Sheet:
-        analysis = self.analysis
-        table = self.tables[k] if self.tables else self.study[0]
-        keys = keys_of(analysis)[k]
-        columns = wanted(analysis, keys)
-        if not isinstance(table, Path):
-            return as_sheet(table, f"records table {k}" if k else "the data", columns)
-        sheet = read_sheet(table, columns, keys.file or analysis.file)
-        sheet.source = table.name  # the report shows it, and its folder is nobody else's concern
-        return sheet
+    def _open(self, k: int) -> Source:
+        return open_table(self.analysis, k, self.tables[k] if self.tables else self.study[0])
 
     def check(self, prepared: Prepared | None = None) -> Checked:
         """With what was `prepared` from the same data and keys, it reads no file."""

@@ -74,7 +74,7 @@ def too_many_labels(cell: str, labels: int, limit: int, are_numbers: bool) -> st
     remedy = "Group the labels, make the column numeric, or leave it out."
     if are_numbers:
         remedy = f"{CONTINUOUS} For a covariate, take it off `categorical`."
-    return f"{cell!r} is one of {labels:,} labels, over the limit of {limit}. {remedy}"
+    return f"{cell!r} is one of {labels:,} labels, over the limit of {limit:,}. {remedy}"
 
 
 @warning(

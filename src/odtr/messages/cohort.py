@@ -4,6 +4,11 @@ from odtr.messages.message import detail, note, refusal, warning
 from odtr.messages.phrases import listing
 
 
+def _short(condition: str) -> str:
+    """It may list thousands of codes."""
+    return condition if len(condition) <= 300 else f"{condition[:200]} ..."
+
+
 def _by_future(source: str, count: int, column: str) -> str:
     return (
         f"In {source}, `where` leaves out {count:,} patients by '{column}', which is from the "
@@ -24,12 +29,15 @@ def in_derive(column: str) -> str:
 
 @note
 def rows_meet_where(count: int, total: int, source: str, where: str) -> str:
-    return f"{count:,} of the {total:,} rows of {source} meet `where` ({where})."
+    return f"{count:,} of the {total:,} rows of {source} meet `where` ({_short(where)})."
 
 
 @refusal
 def no_row_meets_where(total: int, source: str, where: str) -> str:
-    return f"0 of the {total:,} rows of {source} meet `where` ({where}). Correct the condition."
+    return (
+        f"0 of the {total:,} rows of {source} meet `where` ({_short(where)}). "
+        "Correct the condition."
+    )
 
 
 @warning(
@@ -42,8 +50,8 @@ def no_row_meets_where(total: int, source: str, where: str) -> str:
 )
 def no_record_has_codes(total: int, source: str, where: str) -> str:
     return (
-        f"0 of the {total:,} rows of {source} meet `where` ({where}). So it is 0 for everyone. "
-        "Check the codes."
+        f"0 of the {total:,} rows of {source} meet `where` ({_short(where)}). So it is 0 for "
+        "everyone. Check the codes."
     )
 
 
@@ -115,7 +123,7 @@ def lag_needs_long_table() -> str:
 
 @refusal
 def no_row_to_advise(source: str, where: str) -> str:
-    return f"{source}: no row meets the rule's `where` ({where})."
+    return f"{source}: no row meets the rule's `where` ({_short(where)})."
 
 
 @warning(
@@ -129,8 +137,8 @@ def no_row_to_advise(source: str, where: str) -> str:
 def rows_outside_where(count: int, source: str, row: int, where: str) -> str:
     return (
         f"{count:,} rows of {source} (first: row {row}) are outside the limits of the rule's "
-        f"`where` ({where}), and the advice ignores them. If that only marked the study's period, "
-        "take it out of `where` in rule.json."
+        f"`where` ({_short(where)}), and the advice ignores them. If that only marked the "
+        "study's period, take it out of `where` in rule.json."
     )
 
 
@@ -143,8 +151,8 @@ def rows_outside_where(count: int, source: str, row: int, where: str) -> str:
 )
 def where_not_applied(source: str, column: str, where: str) -> str:
     return (
-        f"{source} has no column '{column}', so `where` ({where}) is not applied, and every row "
-        "counts."
+        f"{source} has no column '{column}', so `where` ({_short(where)}) is not applied, and "
+        "every row counts."
     )
 
 

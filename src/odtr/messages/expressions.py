@@ -21,6 +21,11 @@ def expression_too_deep(limit: int) -> str:
 
 
 @refusal
+def sum_too_long(limit: int) -> str:
+    return f"it has a sum of over {limit:,} terms. Derive it in parts, and add those."
+
+
+@refusal
 def unreadable_expression(near: str | None = None) -> str:
     where = f" at '{near}'" if near else ""
     return f"it cannot be read{where}. {_GRAMMAR}"

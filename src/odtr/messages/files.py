@@ -127,3 +127,56 @@ def r_list() -> str:
 def r_text_format(file: str, cause: str) -> str:
     """`cause` is a sentence from the package rdata."""
     return f"{file}: {cause} Its columns may be misread: save the file without `ascii = TRUE`."
+
+
+@refusal
+def line_too_long(path: str, row: int, limit: int) -> str:
+    return (
+        f"{path}, row {row}: this line is over {limit:,} bytes long, so it is no row of a table. "
+        "Export the table again, with each row on a line of its own."
+    )
+
+
+@refusal
+def file_swells(path: str, limit: int) -> str:
+    return (
+        f"{path}: it unpacks to over {limit} times its own size, which no real table does. Export "
+        "it again or, if it is what you meant, save it as an uncompressed CSV file."
+    )
+
+
+@refusal
+def out_of_memory_reading(source: str) -> str:
+    return (
+        f"{source}: memory ran out while it was read. Keep fewer of its rows with `where`, or "
+        "allow more memory. An R file is read whole, so save a large table as Parquet."
+    )
+
+
+@refusal
+def folder_of_tables(path: str, tables: list[str]) -> str:
+    return (
+        f"{path}: this folder holds tables with different columns: {listing(tables)}. Name one of "
+        "them under `data`, and any others under `records`."
+    )
+
+
+@warning(
+    meaning=(
+        "A folder of Parquet files is read as one table, and some of its files lack a column "
+        "that the analysis uses."
+    ),
+    effect=(
+        "The column is read as empty in those files' rows. If they have it under another name, "
+        "its values are lost."
+    ),
+    remedy=(
+        "Give the column one name in every file. If it was not recorded when those files were "
+        "written, nothing is needed."
+    ),
+)
+def column_in_some_parts(folder: str, column: str, count: int, first: str) -> str:
+    return (
+        f"In {folder}, {count:,} of the files lack the column '{column}' (first: {first}). It is "
+        "read as empty there."
+    )

@@ -45,8 +45,8 @@ def time_is_no_stage(cell: str, times: list[str]) -> str:
 @refusal
 def too_many_times(source: str, column: str, count: int, limit: int) -> str:
     return (
-        f"{source}, column '{column}': {count:,} distinct times, over the limit of {limit} stages. "
-        f"{_TIMELINE}"
+        f"{source}, column '{column}': {count:,} distinct times, over the limit of {limit:,} "
+        f"stages. {_TIMELINE}"
     )
 
 
@@ -125,7 +125,10 @@ def not_a_table() -> str:
 
 @refusal
 def too_many_rows(source: str, limit: int) -> str:
-    return f"{source}: more than {limit:,} rows. Analyse a sample."
+    return (
+        f"{source}: more than {limit:,} rows would be used. Keep fewer with `where`, such as those "
+        "of a sample of the patients."
+    )
 
 
 @refusal

@@ -14,14 +14,13 @@ from odtr.data.design.study_table import Account
 from odtr.data.history.column import Column
 from odtr.data.history.kinds import ReadColumn
 from odtr.data.history.log import Log
+from odtr.data.history.reading_tables import open_table, read_tables
 from odtr.data.history.records.histories import open_from_records
 from odtr.data.history.records.own_values import is_baseline_only
 from odtr.data.history.staged_tables import open_from_table
-from odtr.data.history.timeline_keys import keys_of, wanted
+from odtr.data.history.timeline_keys import keys_of
 from odtr.data.preparation import checked_staging
 from odtr.data.sources.cells import Cells
-from odtr.data.sources.reading import read_sheet
-from odtr.data.sources.sheet import Sheet, as_sheet
 from odtr.errors import InputError
 from odtr.messages import advice as say
 from odtr.messages.message import Message
@@ -192,10 +191,11 @@ def open_stages(
 ) -> Staging:
     if len(tables) != 1 + len(keys.records):
         raise InputError(say.wrong_number_of_tables([x.data for x in keys.records]))
-    sheets = [
-        _sheet(table, wanted(keys, own), own.file or keys.file, own.data or "the data")
-        for table, own in zip(tables, keys_of(keys))
+    opened = [
+        open_table(keys, k, Path(x) if isinstance(x, str) else x, own.data or "the data")
+        for k, (x, own) in enumerate(zip(tables, keys_of(keys)))
     ]
+    sheets = read_tables(keys, opened, to_advise=True)
     if keys.timeline:
         names, may_guess = (document.making or {}).get("names"), not _keeps_own_values(document)
         histories = open_from_records(keys, sheets, log, at, names, guesses_own_values=may_guess)
@@ -206,9 +206,3 @@ def open_stages(
     for table in histories.tables:
         log.extend(records_left_out(table, fates(staging, table)))
     return staging
-
-
-def _sheet(table: Table, columns: list[str], options: FileOptions, name: str) -> Sheet:
-    if isinstance(table, str | Path):
-        return read_sheet(Path(table), columns, options)
-    return as_sheet(table, name, columns)

@@ -30,11 +30,13 @@ def raw(names: Iterable[str], derive: Mapping[str, str], *texts: str | None) -> 
 
 
 def expanded(text: str, derive: Mapping[str, str]) -> str:
-    """With each derived column written out. A circle ends in a text that is too long to parse."""
-    while len(text) <= limits.EXPRESSION_CHARACTERS:
-        found = next((x for x in mentions(text) if x[0] in derive), None)
-        if not found:
+    """With each derived column written out. It gives up once the text is too long to parse."""
+    for _ in range(len(derive)):  # each round goes one column deeper
+        found = [x for x in mentions(text) if x[0] in derive]
+        if not found or len(text) > limits.EXPRESSION_CHARACTERS:
             break
-        name, start, end = found
-        text = f"{text[:start]} ({derive[name]}){text[end:]}"
+        for name, start, end in reversed(found):
+            text = f"{text[:start]} ({derive[name]}){text[end:]}"
+            if len(text) > limits.EXPRESSION_CHARACTERS:
+                break
     return text

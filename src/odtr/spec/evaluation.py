@@ -25,6 +25,13 @@ def evaluate(tree: list[Any], column: Callable[[str], Array], n: int) -> Array:
         return np.full(n, identity(tree[1]) if operator == "label" else np.nan)
     if operator in SUMMARIES:
         return summarise(operator, (evaluate(operand, column, n) for operand in tree[1:]), n)
+    if operator == "or" and all(
+        x[0] == "==" and x[1] == tree[1][1] and x[2][0] == "label" for x in tree[1:]
+    ):
+        # A list of codes, of which there may be thousands.
+        found = evaluate(tree[1][1], column, n)
+        is_listed = np.isin(found, [identity(x[2][1]) for x in tree[1:]])
+        return np.where(np.isnan(found), np.nan, is_listed)
     values = [evaluate(operand, column, n) for operand in tree[1:]]
     unknown = reduce(np.logical_or, map(np.isnan, values))
     if operator == "missing":

@@ -8,13 +8,14 @@ import ast
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 from odtr.errors import InputError
 from odtr.messages import expressions as say
 from odtr.messages.message import Message
 from odtr.spec import limits
-from odtr.spec.labels import NUMBER, USUAL, as_code, as_label, is_text, position, tidy
+from odtr.spec.labels import NUMBER, USUAL, as_code, as_label, identity, is_text, position, tidy
 from odtr.spec.summaries import SUMMARIES
 
 Tree = list[Any]
@@ -32,6 +33,8 @@ _TOKEN = re.compile(
 _BARE_DATE = re.compile(
     r"(?:(?:19|20)\d\d([-/])\d\d?\1\d\d?|\d\d?([-/])\d\d?\2(?:19|20)\d\d)(?![\d.])"
 )
+_CALL = re.compile(r"\s*\(")
+_RUN = 50  # terms of a sum
 _SYMBOLS = {"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"}
 _KEYWORDS = {"and", "or", "not", "if", "else", "in"}
 _OPERATORS: dict[type, str] = {
@@ -61,6 +64,8 @@ def parse(text: str, resolve: Resolver, *, any_label: bool = False) -> Parsed:
     try:
         body = ast.parse(source, mode="eval").body
     except (SyntaxError, RecursionError, MemoryError):
+        if source.count("+") + source.count("-") >= limits.SUM_TERMS:
+            raise InputError(say.sum_too_long(limits.SUM_TERMS)) from None
         raise InputError(say.unreadable_expression()) from None
     builder = _Builder(leaves, resolve, any_label)
     return replace(builder.build(body, 0), absent=tuple(builder.absent))
@@ -95,15 +100,37 @@ def rewritten(tree: Tree, change: Callable[[Tree], Tree | None]) -> Tree:
     return [tree[0], *(rewritten(operand, change) for operand in tree[1:])]
 
 
-def mentions(text: str) -> Iterator[tuple[str, int, int]]:
+@lru_cache(256)  # a list of thousands of codes is asked about many times
+def mentions(text: str) -> tuple[tuple[str, int, int], ...]:
     """Each column that a text names, and where. `since(x)` counts as one."""
+    found, before = [], ("", "")
     for token in _TOKEN.finditer(text):
         name = token["quoted"] or token["name"]
-        rest = text[token.end() :].lstrip()
-        special = name in _KEYWORDS or str(name).lower() in ("true", "false") or rest[:1] == "("
-        if name and (token["quoted"] or not special):
-            within = re.search(r"\bsince\s*\(\s*$", text[: token.start()])
-            yield f"since({tidy(name)})" if within else tidy(name), *token.span()
+        is_word = name in _KEYWORDS or str(name).lower() in ("true", "false")
+        if name and (token["quoted"] or not (is_word or _CALL.match(text, token.end()))):
+            within = before == ("since", "(")
+            found.append((f"since({tidy(name)})" if within else tidy(name), *token.span()))
+        before = before[1], token[0].strip()
+    return tuple(found)
+
+
+@lru_cache(16)
+def quoted_labels(text: str) -> frozenset[str]:
+    return frozenset(x["text"][1:-1] for x in _TOKEN.finditer(text) if x["text"])
+
+
+def conjuncts(text: str) -> list[str]:
+    """The parts of a condition that must each hold."""
+    parts, start, depth = [], 0, 0
+    for token in _TOKEN.finditer(text):
+        word = token["symbol"] or token["name"] or ""
+        depth += (word in ("(", "[")) - (word in (")", "]"))
+        if not depth and _SYMBOLS.get(word, word) in ("or", "if"):
+            return [text]
+        if not depth and _SYMBOLS.get(word, word) == "and":
+            parts.append(text[start : token.start()])
+            start = token.end()
+    return [*parts, text[start:]]
 
 
 def numbers_in(text: str) -> Iterator[tuple[str, int]]:
@@ -168,6 +195,10 @@ class _Builder:
                 )
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return Parsed(["not", _condition(part(operand))], is_condition=True)
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                terms = _terms(node)
+                below = depth + 1 + min(len(terms), _RUN) // 10  # a long sum is deep as a tree
+                return Parsed(_sum([(x, _numeric(self.build(y, below))) for x, y in terms]))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 return Parsed([_OPERATORS[type(op)], number(left), number(right)])
             case ast.BoolOp(op=both, values=values):
@@ -256,7 +287,8 @@ class _Builder:
         return Parsed([name, *earlier])
 
     def _one_of(self, column: Parsed, options: list[Parsed]) -> Tree:
-        lacking = [x for x in options if _lacks(column, x) and not self.any_label]
+        lacks = _lacking(column)
+        lacking = [x for x in options if not self.any_label and lacks(x)]
         if len(lacking) == len(options):
             _require_label(column, options[0])
         if lacking:
@@ -270,6 +302,28 @@ class _Builder:
     def _named(self, column: str, lag: int) -> Parsed:
         name, levels = self.resolve(column, lag + self.shift)
         return Parsed(["column", name] if name else ["unknown"], levels=levels)
+
+
+def _terms(node: ast.expr) -> list[tuple[str, ast.expr]]:
+    """Of a sum, each with its sign."""
+    terms = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        terms.append((_OPERATORS[type(node.op)], node.right))
+        node = node.left
+    if len(terms) >= limits.SUM_TERMS:
+        raise InputError(say.sum_too_long(limits.SUM_TERMS))
+    return [("+", node), *reversed(terms)]
+
+
+def _sum(terms: list[tuple[str, Tree]]) -> Tree:
+    """From left to right. A long sum is taken in runs, or its tree would be too deep to walk."""
+    if len(terms) > _RUN + 1:
+        return _sum([("+", _sum(terms[k : k + _RUN])) for k in range(0, len(terms), _RUN)])
+    sign, total = terms[0]
+    total = total if sign == "+" else ["-", ["label", "0"], total]
+    for sign, term in terms[1:]:
+        total = [sign, total, term]
+    return total
 
 
 def _numeric(operand: Parsed) -> Tree:
@@ -304,16 +358,21 @@ def _compare(operator: str, left: Parsed, right: Parsed) -> Tree:
     return [operator, left.tree, right.tree]
 
 
-def _lacks(column: Parsed, literal: Parsed) -> bool:
-    """Whether these are a column and a label that it never has."""
-    if column.tree[0] != "column" or literal.tree[0] != "label":
-        return False
-    label = literal.tree[1]
-    levels = column.levels or []
-    is_there = as_code(label) in levels or position(label, levels) is not None
-    return (column.is_text or literal.is_text) and not is_there
+def _lacking(column: Parsed) -> Callable[[Parsed], bool]:
+    """A test of whether something is a label that this column never has."""
+    levels, has_text = set(column.levels or []), column.is_text
+    identities = set(map(identity, levels))
+
+    def lacks(literal: Parsed) -> bool:
+        if column.tree[0] != "column" or literal.tree[0] != "label":
+            return False
+        label = literal.tree[1]
+        is_there = as_code(label) in levels or identity(label) in identities
+        return (has_text or literal.is_text) and not is_there
+
+    return lacks
 
 
 def _require_label(column: Parsed, literal: Parsed) -> None:
-    if _lacks(column, literal):
+    if _lacking(column)(literal):
         raise InputError(say.no_such_label(column.tree[1], literal.tree[1], column.levels or None))

@@ -48,7 +48,7 @@ def fates(staging: Staging, table: Table) -> Array:
 
 
 def table_account(table: Table, fate: Array) -> TableAccount:
-    counts = np.bincount(fate, minlength=len(FATES))
+    counts = np.bincount(fate, table.cells.sheet.weights, len(FATES)).astype(int)
     counts[_OUTSIDE] += table.outside
     early = int(((fate == _USED) & (table.time < 0)).sum()) if table.is_timed else 0
     left_out = dict(zip([UNMET, *FATES[1:]], [table.unmet, *counts[1:].tolist()]))
@@ -68,7 +68,7 @@ def records_left_out(table: Table, fate: Array) -> Iterator[Message]:
         (say.records_after_end, late),
     ):
         if len(rows):
-            yield kind(table.source, len(rows), table.row_number(rows))
+            yield kind(table.source, table.cells.sheet.count(rows), table.row_number(rows))
 
 
 def bad_records(staging: Staging) -> Iterator[Message]:

@@ -43,6 +43,11 @@ def named(analysis: Analysis) -> list[str]:
     return sources(listed, analysis.derive, analysis.cohort, line.event, line.competing)
 
 
+def own_columns(analysis: Analysis, keys: Records) -> list[str]:
+    """Those that a table must have for its keys."""
+    return keys.key_columns
+
+
 def wanted(analysis: Analysis, keys: Records) -> list[str]:
     """The columns to look for in one table."""
     if not analysis.timeline:

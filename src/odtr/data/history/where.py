@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from odtr.arrays import Array
 from odtr.data.history.log import Log
@@ -12,7 +15,7 @@ from odtr.errors import InputError
 from odtr.messages import cohort as say
 from odtr.messages.message import Message
 from odtr.spec.derived import names_in, raw
-from odtr.spec.model import Analysis
+from odtr.spec.model import Analysis, Records
 
 _FEW = 0.02  # the share of patients that may be left out for faults in their follow-up
 
@@ -22,12 +25,13 @@ def study_rows(cells: Cells, where: str | None, log: Log, *, optional: bool = Fa
     if not where:
         return cells.everywhere
     condition, kept = _evaluated(cells, where, any_label=False, optional=optional)
+    total = cells.sheet.count()
     if not (kept.any() or optional and condition.absent):
-        raise InputError(say.no_row_meets_where(cells.n, cells.sheet.source, where))
+        raise InputError(say.no_row_meets_where(total, cells.sheet.source, where))
     if kept.any():
-        log.add(say.rows_meet_where(kept.sum(), cells.n, cells.sheet.source, where))
+        log.add(say.rows_meet_where(cells.sheet.count(kept), total, cells.sheet.source, where))
     else:
-        log.add(say.no_record_has_codes(cells.n, cells.sheet.source, where))
+        log.add(say.no_record_has_codes(total, cells.sheet.source, where))
     return kept
 
 
@@ -37,8 +41,8 @@ def advice_rows(cells: Cells, where: str | None, log: Log) -> Array:
         return cells.everywhere
     condition, kept = _evaluated(cells, where, any_label=True, optional=False)
     if (beyond := condition.but_for_limits() & ~kept).any():
-        sheet = cells.sheet
-        log.add(say.rows_outside_where(beyond.sum(), sheet.source, sheet.rows[beyond][0], where))
+        sheet, first = cells.sheet, cells.sheet.rows[beyond][0]
+        log.add(say.rows_outside_where(sheet.count(beyond), sheet.source, first, where))
     return kept
 
 
@@ -52,10 +56,10 @@ def _evaluated(cells: Cells, where: str, **lenience: bool) -> tuple[RowCondition
 
 def study_main_rows(analysis: Analysis, cells: Cells, log: Log) -> Array:
     kept = study_rows(cells, analysis.where, log)
-    if gone := ids_without(analysis, cells, kept):
-        names = [x for x in names_in(analysis.where or "") if x in future_columns(analysis)]
+    names = [x for x in names_in(analysis.where or "") if x in future_columns(analysis)]
+    if names and (gone := len(ids_without(analysis, cells, kept))):
         count = len(ids_without(analysis, cells, ~cells.everywhere))
-        log.extend(choosing_by_future(names, cells.sheet.source, len(gone), count))
+        log.extend(choosing_by_future(names, cells.sheet.source, gone, count))
     return kept
 
 
@@ -67,20 +71,35 @@ def advice_main_rows(analysis: Analysis, cells: Cells, log: Log) -> Array:
     kept = advice_rows(cells, where, log)
     if where and not kept.any():
         raise InputError(say.no_row_to_advise(source, where))
-    if gone := ids_without(analysis, cells, kept):
-        log.add(say.patients_outside_where(len(gone), gone[:5]))
+    if len(gone := ids_without(analysis, cells, kept)):
+        log.add(say.patients_outside_where(len(gone), list(map(str, gone.sort_values()[:5]))))
     return kept
 
 
-def ids_without(analysis: Analysis, cells: Cells, kept: Array) -> list[str]:
+def ids_without(analysis: Analysis, cells: Cells, kept: Array) -> pd.Index:
     """Of the main table's patients who have none of these rows."""
     if kept.all():
-        return []
+        return pd.Index([], dtype="str")
     if analysis.id and cells.has(analysis.id):
-        patient, ids = cells.distinct(analysis.id, cells.everywhere, as_written=True)
-    else:
-        patient, ids = np.arange(cells.n), [str(k + 1) for k in range(cells.n)]
-    return sorted(set(ids) - {ids[k] for k in np.unique(patient[kept]) if k >= 0})
+        return labels_without(cells, analysis.id, kept)
+    places = np.arange(cells.n) if cells.sheet.places is None else cells.sheet.places
+    return pd.Index(np.delete(np.arange(1, cells.sheet.count() + 1), places[kept]))
+
+
+def labels_without(cells: Cells, column: str, kept: Array) -> pd.Index:
+    """The ids in a column that are in none of these rows."""
+    ids = cells.sheet.columns[column]
+    parts = ids[~kept], cells.sheet.more_ids.get(column, ids[:0])
+    others = pd.concat([cells.labels(x.drop_duplicates()) for x in parts]).dropna()
+    remaining = cells.labels(ids[kept].drop_duplicates())
+    is_gone = pc.invert(pc.is_in(pa.array(others), pa.array(remaining)))
+    return pd.Index(pc.unique(pa.array(others).filter(is_gone)), dtype="str")
+
+
+def future_in_where(analysis: Analysis, keys: Records) -> list[str]:
+    """The columns from after time zero that a table of records is chosen by."""
+    future = set(map(keys.own, future_columns(analysis))) - {*keys.key_columns, keys.column}
+    return [x for x in names_in(keys.where or "") if keys.own(x) in future]
 
 
 def future_columns(analysis: Analysis) -> set[str]:

@@ -101,6 +101,8 @@ class Cells:
     def recorded(self, column: str | None) -> Array:
         if column is None or not self.has(column):
             return ~self.everywhere
+        if column in self.sheet.name_columns:
+            return self.distinct(column, self.everywhere)[0] >= 0
         series = self.sheet.columns[column]
         return (series if self._is_plain(series) else self.text(series)).notna().to_numpy()
 
@@ -156,7 +158,7 @@ class Cells:
         `as_codes` keeps 250.1 and 250.10 apart; None does so if the column has such a pair.
         """
         codes, names = self.distinct(column, used)
-        if len(names) > 10 * limits.CATEGORY_LEVELS:
+        if len(names) > 2 * limits.CATEGORY_LEVELS:
             return self._too_many(column, used, names)
         errors = [k for k, name in enumerate(names) if name.casefold() in ERRORS]
         self.reject(column, np.flatnonzero(np.isin(codes, errors)), say.spreadsheet_error)
@@ -222,7 +224,10 @@ class Cells:
             return codes, []
         held = self.sheet.codes if coded and self.by_codes(column, used) else self.sheet.columns
         series = held[column] if used.all() else held[column][used]
-        codes[used], found = (pd.factorize if self._is_plain(series) else self.factorized)(series)
+        if self._is_plain(series):
+            codes[used], found = pd.factorize(series)
+        else:
+            codes[used], found = self.factorized(series, column in self.sheet.name_columns)
         names = [labels.as_label(value) for value in found.tolist()]
         if not as_written and any("," in name for name in names) and self._decimal == ",":
             names = [
@@ -263,11 +268,27 @@ class Cells:
         """Numbers already, with no user's code for missing to look for."""
         return pd.api.types.is_numeric_dtype(series) and not self.options.missing
 
-    def factorized(self, series: pd.Series) -> tuple[Array, pd.Index]:
+    def factorized(self, series: pd.Series, has_sodium: bool = False) -> tuple[Array, pd.Index]:
         """As `pd.factorize` of the text, which is tidied only once for each distinct cell."""
         first, written = pd.factorize(series)
-        codes, found = pd.factorize(self.text(pd.Series(written)))
+        text = self.text(pd.Series(written))
+        if has_sodium:  # beside Na, the spelling NA is still R's for a missing cell
+            spelt = pd.Series(written).astype("str").str.strip()
+            is_sodium = spelt == "Na" if (spelt == "Na").any() else spelt.str.lower() == "na"
+            text = text.mask(is_sodium, spelt)
+        codes, found = pd.factorize(text)
         return np.append(codes, -1).astype(np.int32)[first], found
+
+    def labels(self, series: pd.Series) -> pd.Series:
+        """Each cell's label as `distinct` gives it, but fast enough for millions of ids."""
+        if self._is_plain(series) and series.dtype.kind in "iu":
+            return pd.Series(pa.array(series).cast(pa.large_string()), dtype="str")
+        text = self.text(series).reset_index(drop=True)
+        if self._is_plain(series):
+            text = text.str.replace(r"\.0$", "", regex=True)
+        untidy = text.notna() & text.str.contains(r"[^!-~]|\.0*$")
+        text[untidy] = text[untidy].map(labels.as_label)
+        return text
 
     def text(self, series: pd.Series) -> pd.Series:
         text = series.astype("str").str.strip().str.replace("−", "-")

@@ -19,7 +19,7 @@ _CLOCK = re.compile(
     r"(?:[ t:]|, )(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d(?::?\d\d)?)?$"
 )
 _FILLERS = {"de", "of", "st", "nd", "rd", "th", "er"}
-PARTIAL = r"(?:18|19|20|21)\d\d(?:-(?:0[1-9]|1[0-2])|---\d\d)?"
+PARTIAL = r"(?:18|19|20|21)\d\d(?:-(?:0[1-9]|1[0-2]))?"
 _SHORT = r"^(\d\d)([-/. ])(\d\d?|[^\W\d]+)[-/. ](\d\d)(?![\d:])"  # the year may be at either end
 _Fields = tuple[int, int, int, bool, float]  # year, month, day, whether those may swap, seconds
 
@@ -32,6 +32,22 @@ def completed(text: str, how: str) -> str:
         return text[:4] + {"first": "-01-01", "middle": "-07-01", "last": "-12-31"}[how]
     day = {"first": 1, "middle": 15, "last": pd.Period(text).days_in_month}[how]
     return f"{text}-{day:02}"
+
+
+def known_parts(text: pd.Series) -> pd.Series:
+    """CDISC's SDTM leaves out the end of a date-time, or puts a dash for each part that is not
+    known, as in 2020-03-05T14, 2020-03-05T-:15 and 2020-03--T14:30. What follows an unknown part
+    is dropped, and a known hour takes the minute 00."""
+    if not text.str.match(r"\d{4}-.*(?:-T|T-|:-|T\d\d$)|\d{4}---").any():
+        return text
+    for pattern, known in (
+        (r"^(\d{4})---(?:-|\d\d)(?:T.*)?$", r"\1"),
+        (r"^(\d{4}-\d\d)--(?:T.*)?$", r"\1"),
+        (r"^(\d{4}-\d\d-\d\d)T-(?::.*)?$", r"\1"),
+        (r"^(\d{4}-\d\d-\d\dT\d\d)(?::-(?::.*)?)?$", r"\1:00"),
+    ):
+        text = text.str.replace(pattern, known, regex=True)
+    return text
 
 
 def with_century(text: str) -> str:

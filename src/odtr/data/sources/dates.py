@@ -14,6 +14,7 @@ from odtr.data.sources.date_text import (
     PARTIAL,
     completed,
     date_fields,
+    known_parts,
     may_start_with_year,
     seconds_of,
     with_century,
@@ -101,9 +102,11 @@ class TimeReader:
         series = self.cells.sheet.columns[column]
         if pd.api.types.is_datetime64_any_dtype(series):
             return True
-        if pd.api.types.is_numeric_dtype(series) or isinstance(series.dtype, pd.CategoricalDtype):
+        # A factor's labels are dates only if the analysis gives it as a time.
+        is_factor = isinstance(series.dtype, pd.CategoricalDtype)
+        if pd.api.types.is_numeric_dtype(series) or is_factor and column not in self.time_columns:
             return False
-        some = self.cells.text(series.dropna().drop_duplicates().head(200)).dropna()
+        some = known_parts(self.cells.text(series.dropna().drop_duplicates().head(200)).dropna())
         whole = sum(date_fields(x) is not None for x in some)
         partial = some.str.fullmatch(PARTIAL)
         if whole or self.cells.options.partial_dates and some[partial].str.contains("-").any():
@@ -112,6 +115,8 @@ class TimeReader:
 
     def read(self, column: str) -> Times:
         cells, series = self.cells, self.cells.sheet.columns[column]
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            self.time_columns.add(column)
         if pd.api.types.is_timedelta64_dtype(series):
             return Times(series.dt.total_seconds().to_numpy() / DAY, are_dates=False)
         if pd.api.types.is_datetime64_any_dtype(series):
@@ -126,7 +131,7 @@ class TimeReader:
             return Times(clock, are_dates=True, lacks_zone=column in cells.sheet.unzoned)
         if self._is_written(column) or self._all_partial(series):
             codes, found = cells.factorized(series)
-            text = pd.Series(found).str.removesuffix(".0")
+            text = known_parts(pd.Series(found).str.removesuffix(".0"))
             seconds = self._parsed(column, text, codes)
             offsets = None
             if not text.str.fullmatch(_ISO).all():
@@ -145,7 +150,7 @@ class TimeReader:
 
     def _all_partial(self, series: pd.Series) -> bool:
         """Whether times are all months or, if partial dates are expected, years."""
-        some = self.cells.text(series.head(1000).dropna().map(as_label)).dropna()
+        some = known_parts(self.cells.text(series.head(1000).dropna().map(as_label)).dropna())
         is_expected = self.cells.options.partial_dates or some.str.contains("-").any()
         return bool(len(some) and is_expected and some.str.fullmatch(PARTIAL).all())
 

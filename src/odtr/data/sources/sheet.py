@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from odtr.arrays import Array
+from odtr.data.sources.column_types import with_plain_type
 from odtr.errors import InputError
 from odtr.messages import layouts as say
 from odtr.messages.message import Message
@@ -30,16 +30,36 @@ class Sheet:
     places: Array | None = None  # of the rows among all, if these are some
     units: dict[str, str] = field(default_factory=dict)  # of the times whose file gives one
     unzoned: set[str] = field(default_factory=set)  # date-times in UTC, made in an unknown zone
+    name_columns: set[str] = field(default_factory=set)  # in which Na is sodium, and not missing
+    # Of a large table that `sieve.py` has thinned: for how many of the file's rows each one stands,
+    # and by column the ids in the rows that were let go.
+    stands_for: Array | None = None
+    more_ids: dict[str, pd.Series] = field(default_factory=dict)
+
+    @property
+    def weights(self) -> Array:
+        """For how many of the file's rows each one stands."""
+        if self.stands_for is None:
+            return np.broadcast_to(np.int64(1), len(self.rows))
+        return self.stands_for
+
+    def count(self, rows: Array | slice = slice(None)) -> int:
+        """How many of the file's rows these are: a mask, or positions."""
+        return int(self.weights[rows].sum())
 
     def selected(self, rows: Array) -> "Sheet":
         """`rows` is a mask, or positions."""
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        places = rows if self.places is None else self.places[rows]
+        return replace(self.sliced(rows), places=places, more_ids={})
+
+    def sliced(self, rows: Array | slice) -> "Sheet":
         columns, codes = (
             {name: x.iloc[rows].reset_index(drop=True) for name, x in part.items()}
             for part in (self.columns, self.codes)
         )
-        places = rows if self.places is None else self.places[rows]
-        return replace(self, columns=columns, codes=codes, rows=self.rows[rows], places=places)
+        counts = None if self.stands_for is None else self.stands_for[rows]
+        return replace(self, columns=columns, codes=codes, rows=self.rows[rows], stands_for=counts)
 
     def put(self, name: str, values: Array, levels: list[str] | None) -> None:
         """Add a column of numbers, or of indices into levels."""
@@ -54,42 +74,36 @@ def typed_series(values: Array, levels: list[str] | None) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels, dtype="str")))
 
 
+def stacked(sheets: list[Sheet]) -> Sheet:
+    """Successive rows of one table. The last sheet has the notes of all."""
+    last = replace(sheets[-1], notes=list(sheets[-1].notes))
+    sheets = [x for x in sheets if len(x.rows)] or sheets[-1:]
+
+    def joined(parts: list[dict[str, pd.Series]]) -> dict[str, pd.Series]:
+        if len(parts) == 1:
+            return dict(parts[0])
+        return {x: pd.concat([part[x] for part in parts], ignore_index=True) for x in parts[0]}
+
+    places = [x.places for x in sheets if x.places is not None]
+    is_thinned = any(x.stands_for is not None for x in sheets)
+    return replace(
+        last,
+        columns=joined([x.columns for x in sheets]),
+        codes=joined([x.codes for x in sheets]),
+        rows=np.concatenate([x.rows for x in sheets]),
+        places=np.concatenate(places) if places else None,
+        stands_for=np.concatenate([x.weights for x in sheets]) if is_thinned else None,
+    )
+
+
 def from_frame(frame: pd.DataFrame, source: str, wanted: Sequence[str] | None) -> Sheet:
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    check_rows(len(frame), source)
+    """Every row of a table that odtr made itself. A user's goes through `source.open_frame`."""
     header = [str(name) for name in frame.columns]
-    found = locate(header, wanted, source)
-    columns = {name: frame.iloc[:, k].reset_index(drop=True) for name, k in found.items()}
+    columns = {
+        name: with_plain_type(frame.iloc[:, k].reset_index(drop=True))
+        for name, k in locate(header, wanted, source).items()
+    }
     return Sheet(source, header, columns, np.arange(1, len(frame) + 1))
-
-
-def from_arrow(table: pa.Table, source: str, wanted: Sequence[str] | None) -> Sheet:
-    check_rows(table.num_rows, source)
-    columns = {}
-    for name, k in locate(table.column_names, wanted, source).items():
-        column = table.column(k)
-        if pa.types.is_dictionary(column.type):  # pandas takes neither unsigned codes nor views
-            chunks = column.chunks
-            column = pa.chunked_array(
-                [
-                    pa.DictionaryArray.from_arrays(
-                        x.indices.cast("int32"), x.dictionary.to_pylist()
-                    )
-                    for x in chunks
-                ]
-            )
-        columns[name] = column.to_pandas(integer_object_nulls=True, date_as_object=False)
-    return Sheet(source, table.column_names, columns, np.arange(1, table.num_rows + 1))
-
-
-def as_sheet(data: object, source: str, wanted: Sequence[str] | None) -> Sheet:
-    """From a data frame of pandas, or of polars or any other library that speaks Arrow."""
-    if isinstance(data, pd.DataFrame):
-        return from_frame(data, source, wanted)
-    if hasattr(data, "__arrow_c_stream__"):
-        return from_arrow(pa.table(data), source, wanted)
-    raise InputError(say.not_a_table())
 
 
 def check_rows(count: int, source: str) -> None:

@@ -5,6 +5,8 @@ leaves out the rows with no flag, and `status != 'cancelled'` keeps those with n
 """
 
 import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -13,16 +15,39 @@ from odtr.arrays import Array
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.date_text import DAY
 from odtr.data.sources.dates import TimeReader
+from odtr.data.sources.source import CodeList
 from odtr.errors import InputError
 from odtr.messages import where as say
 from odtr.messages.expressions import labels_never_occur, no_such_label, not_a_condition
 from odtr.spec.derived import names_in
 from odtr.spec.evaluation import evaluate
-from odtr.spec.expressions import Tree, as_written, columns_in, parse, refuse_choices, rewritten
+from odtr.spec.expressions import (
+    Parsed,
+    Tree,
+    as_written,
+    columns_in,
+    parse,
+    quoted_labels,
+    refuse_choices,
+    rewritten,
+)
 from odtr.spec.labels import as_label, identity, is_number, is_text
 
 _DATE = re.compile(r"""(['"])(\d{4}-\d\d-\d\d)\1""")
 _LONG_CODE = r"\d{16,}"  # more digits than a floating-point number keeps
+KINDS = 3**7  # of rows: a cell may be good, empty or bad in each of seven columns that have limits
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What `where` says of some of a table's rows. A row may neither fail nor pass, if that depends
+    on how the table's other rows are written."""
+
+    met: Array  # as these rows alone are read
+    fails: Array
+    passes: Array
+    kinds: Array  # rows of one kind count alike in the notes on empty and bad cells
+    first_rows: dict[tuple[str, str], int]  # by column, of each label that the condition names
 
 
 class RowCondition:
@@ -32,6 +57,10 @@ class RowCondition:
         self.reader = TimeReader(cells)
         self._parts = dict[str, Array]()
         self.absent: dict[str, list[str]] = {}
+        self._quoted = quoted_labels(text)
+        self._unsure = ~cells.everywhere  # the rows that other rows could make read otherwise
+        self._faults: dict[str, Array] = {}  # by column: 1 for an empty cell, 2 for a bad one
+        self._first_rows: dict[tuple[str, str], int] = {}
         self._dates = [x for x in names_in(text) if cells.has(x) and self._is_date(x)]
 
     def _is_date(self, column: str) -> bool:
@@ -51,21 +80,44 @@ class RowCondition:
         others = (x for names in parts if column in names for x in names)
         return any(map(self.reader.holds_dates, filter(self.cells.has, others)))
 
-    def holds(self) -> Array:
+    def _parsed(self) -> Parsed:
         if not self._dates and re.search(rf"[<>]=?\s*{_DATE.pattern}", self.text):
             raise InputError(say.where_has_no_dates())
         if self._dates:  # each quoted date stands in as a column of dates
             dated = _DATE.sub(lambda _: as_written(self._dates[0]), self.text)
-            rewritten(parse(dated, self._resolve, any_label=True).tree, self._refuse_bare_number)
+            rewritten(parsed_where(dated, self.cells).tree, self._refuse_bare_number)
         text = _DATE.sub(_day_number, self.text) if self._dates else self.text
-        parsed = parse(text, self._resolve, any_label=True)
-        tree = self._tree = parsed.tree
+        return parsed_where(text, self.cells)
+
+    def screen(self, *, keeps_beyond_limits: bool) -> Screening:
+        """For a batch of a table's rows."""
+        cells = self.cells
+        met, passes, fails = cells.everywhere.copy(), cells.everywhere.copy(), ~cells.everywhere
+        tree = self._parsed().tree
+        for part in _conjuncts(tree):
+            self._unsure = ~cells.everywhere
+            is_flag = tree[0] == "column"
+            values = (
+                cells.indicator(tree[1], cells.everywhere, {}) if is_flag else self._values(part)
+            )
+            holds = np.abs(values) > 0
+            met &= holds
+            passes &= holds & ~self._unsure
+            if not (keeps_beyond_limits and _has_limit(part)):
+                fails |= ~holds & ~self._unsure
+        if cells.problems:
+            raise InputError(cells.problems[0])
+        kinds = np.zeros(cells.n, np.int32)
+        for faults in self._faults.values():
+            kinds = (3 * kinds + faults) % KINDS
+        return Screening(met, fails, passes, kinds, self._first_rows)
+
+    def holds(self) -> Array:
+        tree = self._tree = self._parsed().tree
         if tree[0] == "column":
             values = self.cells.indicator(tree[1], self.cells.everywhere, {})
-        elif parsed.is_condition:
-            values = self._values(tree)
         else:
-            raise InputError(not_a_condition())
+            values = self._values(tree)
         if self.cells.problems:
             raise InputError(self.cells.problems[0])
         source = self.cells.sheet.source
@@ -102,14 +154,6 @@ class RowCondition:
                 return any(map(self._gives_date, parts))
         return False
 
-    def _resolve(self, name: str, lag: int) -> tuple[str, None]:
-        refuse_choices(name)
-        if lag:
-            raise InputError(say.where_with_lag())
-        if not self.cells.has(name):
-            raise InputError(self.cells.missing_column(name))
-        return name, None
-
     def _values(self, tree: Tree) -> Array:
         return evaluate(rewritten(tree, self._computed), self._parts.__getitem__, self.cells.n)
 
@@ -143,50 +187,85 @@ class RowCondition:
         return ["column", key]
 
     def _is_one_of(self, column: str, labels: list[str], *, must_occur: bool) -> Array:
+        """Each distinct cell is looked at once, since a list may have thousands of codes."""
         cells = self.cells
-        found = np.zeros(self.cells.n, bool)
-        spellings = [cells.distinct(column, cells.everywhere)]
-        if column in cells.sheet.codes:
-            spellings.append(cells.distinct(column, cells.everywhere, coded=True))
-        keys = [np.array([*map(identity, names), np.nan])[codes] for codes, names in spellings]
-        series, absent = cells.sheet.columns[column], []
-        for label in labels:
-            quoted = f"'{label}'" in self.text or f'"{label}"' in self.text
-            if column in self._dates and is_number(label) and not quoted:
-                rows = np.floor(self._numbers(column)) == float(label)
-            elif quoted and is_number(label) and "." in label and series.dtype == "str":
-                rows = (cells.text(series) == label).to_numpy()  # 250.1 is not 250.10
-            else:
-                rows = np.logical_or.reduce([x == identity(label) for x in keys])
-                is_code = quoted and re.search(r"\d", label) or re.fullmatch(_LONG_CODE, label)
-                if is_code and column not in cells.sheet.codes:
-                    rows = self._as_spelt(column, label, rows)
-            found |= rows
-            if not rows.any():
-                absent.append(label)
+        if "Na" in labels:
+            sheet = replace(cells.sheet, name_columns={column})
+            cells = Cells(sheet, cells.options, cells.problems)
+        found, present = ~cells.everywhere, set()
+        if column in self._dates:
+            days = [x for x in labels if is_number(x) and x not in self._quoted]
+            found = (
+                np.isin(np.floor(self._numbers(column)), list(map(float, days))) if days else found
+            )
+            others = [x for x in labels if x not in days]
+        else:
+            others = labels
+        names: list[str] = []
+        for coded in [True, False][column not in cells.sheet.codes :] if others else []:
+            codes, names = cells.distinct(column, cells.everywhere, coded=coded)
+            first = np.empty(len(names) + 1, int)
+            first[codes[::-1]] = np.arange(cells.n)[::-1]
+            matches, unsure = self._matches(column, others, names, first[:-1])
+            is_listed = np.zeros(len(names) + 1, bool)
+            for label, places in matches.items():
+                is_listed[places] = True
+                self._first_rows[column, label] = int(first[places].min())
+            found |= is_listed[codes]
+            present |= set(matches)
+            if unsure:
+                self._unsure |= np.isin(codes, unsure)
         if must_occur and not (found.any() or self.any_label) and all(map(is_text, labels)):
-            raise InputError(no_such_label(column, labels[0], sorted(spellings[0][1])))
-        if absent and column not in self._dates:
+            raise InputError(no_such_label(column, labels[0], sorted(names)))
+        if column not in self._dates and (absent := [x for x in labels if x not in present]):
             self.absent.setdefault(column, []).extend(absent)
         return found
 
-    def _as_spelt(self, column: str, code: str, alike: Array) -> Array:
-        """Of the rows that are `alike` in number or but for case, those that have this code."""
-        cells, series = self.cells, self.cells.sheet.columns[column][alike]
-        if re.fullmatch(_LONG_CODE, code):
-            if pd.api.types.is_float_dtype(series) and float(code) >= 2**53 and alike.any():
-                raise InputError(say.where_code_lost_digits(column, code))
-        elif pd.api.types.is_numeric_dtype(series):
-            return alike
-        places, written = pd.factorize(cells.text(series), use_na_sentinel=False)
-        spellings = [as_label(x) for x in written]
-        others = sorted(set(spellings) - {code})
-        if not others or code not in spellings and len(others) == 1 and not is_number(code):
-            return alike
-        cells.sheet.notes.append(say.where_tells_spellings_apart(cells.sheet.source, code, others))
-        rows = alike.copy()
-        rows[alike] = np.array([x == code for x in spellings])[places]
-        return rows
+    def _matches(
+        self, column: str, labels: list[str], names: list[str], first: Array
+    ) -> tuple[dict[str, list[int]], list[int]]:
+        """For each label that occurs, which of the column's `names` it matches. Also the names that
+        are a label in another spelling. `first` has a row for each name."""
+        sheet = self.cells.sheet
+        series = sheet.columns[column]
+        written = self.cells.text(series.iloc[first]).tolist()
+        alike: dict[float, list[int]] = {}
+        for k, name in enumerate(names):
+            alike.setdefault(identity(name), []).append(k)
+        matches, unsure = {}, list[int]()
+        for label in labels:
+            if not (places := alike.get(identity(label))):
+                continue
+            is_quoted = label in self._quoted
+            is_code = is_quoted and re.search(r"\d", label) or re.fullmatch(_LONG_CODE, label)
+            if is_quoted and is_number(label) and "." in label and series.dtype == "str":
+                unsure += [k for k in places if written[k] != label]
+                places = [k for k in places if written[k] == label]  # 250.1 is not 250.10
+            elif is_code and column not in sheet.codes and self._is_spelt(column, label):
+                spellings = {k: as_label(written[k]) for k in places}
+                unsure += [k for k in places if spellings[k] != label]
+                places = self._as_spelt(label, spellings)
+            if places:
+                matches[label] = places
+        return matches, unsure
+
+    def _is_spelt(self, column: str, code: str) -> bool:
+        """Whether the column keeps how a code is written, and not only its number."""
+        series = self.cells.sheet.columns[column]
+        if not re.fullmatch(_LONG_CODE, code):
+            return not pd.api.types.is_numeric_dtype(series)
+        if pd.api.types.is_float_dtype(series) and float(code) >= 2**53:
+            raise InputError(say.where_code_lost_digits(column, code))
+        return True
+
+    def _as_spelt(self, code: str, alike: dict[int, str]) -> list[int]:
+        """Of the spellings that are `alike` in number or but for case, those that are this code."""
+        others = sorted(set(alike.values()) - {code})
+        if not others or code not in alike.values() and len(others) == 1 and not is_number(code):
+            return list(alike)
+        sheet = self.cells.sheet
+        sheet.notes.append(say.where_tells_spellings_apart(sheet.source, code, others))
+        return [k for k, spelling in alike.items() if spelling == code]
 
     def _identities(self, column: str) -> Array:
         if column in self._dates:
@@ -203,20 +282,55 @@ class RowCondition:
             values = np.floor(values) if _DATE.search(self.text) else values
         else:
             values = cells.numbers(column, cells.everywhere, words=True)
-        if empty := int((~cells.recorded(column)).sum()):
+        faults = self._faults[column] = (~cells.recorded(column)).astype(np.int8)
+        if empty := cells.sheet.count(faults == 1):
             cells.sheet.notes.append(say.where_empty_cells(cells.sheet.source, column, empty))
         for bad in cells.held:
             values[bad.rows] = np.nan
-            first = bad.rows[0]
+            faults[bad.rows], self._unsure[bad.rows] = 2, True
+            first, count = bad.rows[0], cells.sheet.count(bad.rows)
             row = cells.sheet.rows[first]
             cell = as_label(cells.sheet.columns[column].iloc[first])[:40]
             if np.isnan(values).all() and not self.any_label:
                 raise InputError(say.where_limit_on_text(column, cell))
             cells.sheet.notes.append(
-                say.where_cannot_compare(cells.sheet.source, column, len(bad.rows), row, cell)
+                say.where_cannot_compare(cells.sheet.source, column, count, row, cell)
             )
         cells.held = None
         return values
+
+
+def parsed_where(text: str, cells: Cells) -> Parsed:
+    """It is refused if it is no condition on the table's columns."""
+    parsed = _parsed(text)
+    for name in names_in(text):
+        if not cells.has(name):
+            raise InputError(cells.missing_column(name))
+    if not (parsed.is_condition or parsed.tree[0] == "column"):
+        raise InputError(not_a_condition())
+    return parsed
+
+
+@lru_cache(8)  # a large table's batches share it
+def _parsed(text: str) -> Parsed:
+    def resolve(name: str, lag: int) -> tuple[str, None]:
+        refuse_choices(name)
+        if lag:
+            raise InputError(say.where_with_lag())
+        return name, None
+
+    return parse(text, resolve, any_label=True)
+
+
+def code_list(text: str) -> CodeList | None:
+    """If the condition says only that one column has one of some whole numbers."""
+    if not text or _DATE.search(text):
+        return None
+    parts = _conjuncts(_parsed(text).tree)
+    found = _one_columns_labels(parts[0][1:] if parts[0][0] == "or" else parts)
+    if len(parts) > 1 or not found or not all(re.fullmatch("[0-9]+", x) for x in found[1]):
+        return None
+    return CodeList(found[0], list(map(int, found[1])))
 
 
 def _conjuncts(tree: Tree) -> list[Tree]:

@@ -6,8 +6,8 @@ from pathlib import Path
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.study_table import StudyTable
 from odtr.data.history.log import Log
+from odtr.data.history.reading_tables import open_table, read_tables
 from odtr.data.preparation import build_stages, prepare
-from odtr.data.sources.reading import read_sheet
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.spec.model import Analysis
 from odtr.storage.codec import Source
@@ -29,8 +29,8 @@ class Inputs:
 def run(settings: Settings, inputs: Inputs) -> Cohort:
     analysis, log = settings.analysis, Log()
     if inputs.data:
-        path = inputs.data[0].get()
-        built = build_stages(analysis, [read_sheet(path, analysis.columns(), analysis.file)], log)
+        opened = [open_table(analysis, 0, inputs.data[0].get())]
+        built = build_stages(analysis, read_tables(analysis, opened), log)
     else:
         assert inputs.study
         built = inputs.study.get()

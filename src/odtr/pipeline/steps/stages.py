@@ -5,9 +5,8 @@ from pathlib import Path
 
 from odtr.data.design.study_table import StudyTable
 from odtr.data.history.log import Log
-from odtr.data.history.timeline_keys import keys_of, wanted
+from odtr.data.history.reading_tables import open_table, read_tables
 from odtr.data.preparation import build_stages, staging_settings
-from odtr.data.sources.reading import read_sheet
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.spec.model import Analysis
 from odtr.storage.codec import Source
@@ -32,12 +31,11 @@ class Inputs:
 
 
 def run(settings: Settings, inputs: Inputs) -> StudyTable:
-    analysis, sheets = settings.analysis, []
-    for keys, files, name in zip(keys_of(analysis), inputs.tables, settings.names):
-        sheets.append(
-            read_sheet(files[0].get(), wanted(analysis, keys), keys.file or analysis.file)
-        )
-        sheets[-1].source = name
+    analysis = settings.analysis
+    opened = [open_table(analysis, k, files[0].get()) for k, files in enumerate(inputs.tables)]
+    sheets = read_tables(analysis, opened)
+    for sheet, name in zip(sheets, settings.names):
+        sheet.source = name
     return build_stages(analysis, sheets, Log())
 
 

@@ -14,11 +14,11 @@ from odtr.data.sources.zones import differ
 from odtr.errors import InputError
 from odtr.messages import times as say
 from odtr.messages.message import Message
-from odtr.spec import limits
 from odtr.spec.model import Timeline
 
 _DAYS_IN = {"secs": 1 / DAY, "mins": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
 _SPREADSHEET = (30_000, 60_000)  # the serial numbers of 1982 and 2064
+_MANY_STAGES = 200
 _NEVER = (9_999, 99_999, 999_999)  # codes for a time that did not come
 
 
@@ -98,7 +98,7 @@ class Clock:
             far = rows[values[rows] > max(today, 2 * SERIAL)]
             impossible = usual > today
         else:
-            reach = 10 * line.horizon if line.horizon else np.max(line.every) * limits.STAGES
+            reach = 10 * line.horizon if line.horizon else np.max(line.every) * _MANY_STAGES
             far = rows[:0]
             impossible = (
                 max(SERIAL, reach) < values[rows].min() < values[rows].max() < _SPREADSHEET[1]

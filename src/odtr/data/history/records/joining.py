@@ -15,10 +15,11 @@ from odtr.data.sources.cells import Cells
 from odtr.data.sources.sheet import Sheet, check_rows, plain
 from odtr.messages import record_tables as say
 from odtr.messages.layouts import no_rows_of_data
-from odtr.spec.derived import names_in, raw
+from odtr.spec.derived import raw
 from odtr.spec.labels import is_number
 from odtr.spec.model import Analysis, FileOptions, Records
 
+_COMPARED = 10_000  # rows, to tell whether two tables are one
 Joined = tuple[list[Table], Array]  # the tables, with the main one first; and the patients' ids
 
 
@@ -79,17 +80,17 @@ def _joined(analysis: Analysis, whole: list[Cells], kept: list[Array], log: Log)
         _question_missing_codes(cells, analysis.file, log)
         codes, names = cells.distinct(own.id or "", cells.everywhere, as_written=True)
         if own.match:
-            rows, patient = _by_match(main, whole[0], own.match, codes, names)
+            rows, patient = _by_match(main, whole[0], kept[0], own.match, codes, names)
             cells = log.cells(cells.sheet.selected(rows), cells.options)
         else:
-            places = _places(names, [*ids, *gone])
+            places = _places(names, pd.Index(ids, dtype="str").append(gone))
             patient = np.append(np.where(places < len(ids), places, LEFT_OUT), NOBODY)
             patient = patient.astype(np.int32)[codes]
         cells.held = []
         tables.append(Table(cells, own, patient, len(ids)))
         tables[k].file = next(j for j in range(1, k + 1) if _same_file(whole[j], whole[k]))
-    for table, rows in zip(tables, kept):
-        table.unmet = int((~rows).sum())
+    for table, cells, rows in zip(tables, whole, kept):
+        table.unmet = cells.sheet.count(~rows)
         if not table.is_timed:
             _refuse_duplicates(table, log, copies_count_once=table is not main)
     return tables, ids
@@ -115,10 +116,7 @@ def _question_choice_of_origin(
     line = analysis.timeline
     assert line
     origin = keys.own(line.origin or "")
-    future = set(map(keys.own, where.future_columns(analysis)))
-    future -= {*keys.key_columns, keys.column}
-    names = [x for x in names_in(keys.where or "") if keys.own(x) in future]
-    if not names:
+    if not (names := where.future_in_where(analysis, keys)):
         return
     rows = np.full(cells.n, origin in (keys.column, keys.time))
     if keys.name and not rows.any():
@@ -141,7 +139,7 @@ def _question_missing_codes(cells: Cells, main: FileOptions, log: Log) -> None:
     if main.missing and not cells.options.missing:
         alike = Cells(cells.sheet, main, [])
         for column in cells.sheet.columns:
-            if count := (cells.recorded(column) & ~alike.recorded(column)).sum():
+            if count := cells.sheet.count(cells.recorded(column) & ~alike.recorded(column)):
                 log.add(say.missing_code_as_value(cells.sheet.source, count, column))
 
 
@@ -149,10 +147,13 @@ def _same_file(one: Cells, other: Cells) -> bool:
     """By content, since a data frame has no name."""
     ours, theirs = one.sheet, other.sheet
     shorter = min(len(ours.header), len(theirs.header))  # `as` adds names at the end
-    return one is other or (
-        ours.header[:shorter] == theirs.header[:shorter]
-        and one.n == other.n
-        and all(x.equals(theirs.columns.get(name, x)) for name, x in ours.columns.items())
+    if ours.header[:shorter] != theirs.header[:shorter] or ours.count() != theirs.count():
+        return False
+    _, here, there = np.intersect1d(ours.rows[:_COMPARED], theirs.rows[:_COMPARED], True, True)
+    return one is other or all(
+        one.labels(x.iloc[here]).equals(one.labels(theirs.columns[name].iloc[there]))
+        for name, x in ours.columns.items()
+        if name in theirs.columns
     )
 
 
@@ -166,15 +167,15 @@ def _only_describes(analysis: Analysis, keys: Records) -> bool:
 
 
 def _by_match(
-    main: Table, whole: Cells, column: str, codes: Array, names: list[str]
+    main: Table, whole: Cells, kept: Array, column: str, codes: Array, names: list[str]
 ) -> tuple[Array, Array]:
     """Rows, and whose they are. A person's record is repeated for each of their stays."""
     person, people = main.cells.keys(column)
     stays = pd.DataFrame({"person": person, "patient": main.patient}).drop_duplicates()
     moved = stays.index[stays.patient.duplicated()].to_numpy()
     main.cells.complain(column, moved, say.match_changes())
-    others = set(whole.distinct(column, whole.everywhere, as_written=True)[1]) - set(people)
-    places = np.append(_places(names, [*people, *others]), NOBODY)[codes]
+    others = where.labels_without(whole, column, kept)
+    places = np.append(_places(names, pd.Index(people, dtype="str").append(others)), NOBODY)[codes]
     stays = stays[stays.person >= 0]
     repeats = np.bincount(stays.person, minlength=len(people) + len(others) + 1)[places]
     check_rows(int(repeats.sum()), f"the records that `match: {column}` joins")
@@ -183,9 +184,9 @@ def _by_match(
     return rows.row.to_numpy(), np.where(rows.patient.isna(), nobody, rows.patient)
 
 
-def _places(names: list[str], ids: list[str]) -> Array:
+def _places(names: list[str], ids: pd.Index) -> Array:
     """An id that one file keeps as the text 007 may be the number 7 in another."""
-    ours, theirs = (pd.Index(x, dtype="str") for x in (ids, names))
+    ours, theirs = ids, pd.Index(names, dtype="str")
     places = ours.get_indexer(theirs)
     if (places < 0).any() and all(map(is_number, [*names[:100], *ids[:100]])):
         ours = ours.str.lstrip("0")

@@ -1,1 +1,2 @@
-"""One module per family of file formats. `reading.read_sheet` chooses among them."""
+"""One module per family of file formats. Each has `open_source`, and `reading.py` chooses among
+them."""

@@ -1,8 +1,13 @@
-"""Excel workbooks."""
+"""Excel workbooks, a row at a time."""
 
-from collections.abc import Sequence
-from contextlib import closing
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import openpyxl
@@ -10,42 +15,79 @@ import pandas as pd
 import xlrd
 
 from odtr.data.sources.readers.choice import choose_table
+from odtr.data.sources.readers.packed import check_swelling
 from odtr.data.sources.sheet import HEADER_SEARCH_ROWS, Sheet, find_header, locate
+from odtr.data.sources.source import CodeList, Source
 from odtr.spec.model import FileOptions
 
+_PIECE = 5_000  # rows
+Rows = Callable[[], Iterator[Sequence[object]]]  # a worksheet's, from its first
 
-def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Sheet:
-    book = pd.read_excel(path, sheet_name=None, header=None, dtype=object, keep_default_na=False)
-    grids = {str(name): _as_text(path, str(name), grid) for name, grid in book.items() if grid.size}
-    starts = {
-        name: find_header(grid.head(HEADER_SEARCH_ROWS).to_numpy().tolist(), wanted)[1]
-        for name, grid in grids.items()
-    }
-    headers = {name: list(grids[name].iloc[start]) for name, start in starts.items()}
+
+def open_source(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Source:
+    headers, starts = {}, {}
+    with _worksheets(path) as book:
+        for name, rows in book.items():
+            head = [list(map(_text, row)) for row in islice(rows(), HEADER_SEARCH_ROWS)]
+            if any(map(any, head)):
+                starts[name] = find_header(head, wanted)[1]
+                headers[name] = head[starts[name]]
     chosen = choose_table(headers, wanted, options.table, path)
-    body = grids[chosen].iloc[starts[chosen] + 1 :]
-    body = body[body.map(str.strip).ne("").any(axis=1)]
-    columns = {
-        name: body.iloc[:, k].reset_index(drop=True).astype("str")
-        for name, k in locate(headers[chosen], wanted, str(path)).items()
-    }
-    return Sheet(str(path), headers[chosen], columns, np.array(body.index) + 1)
+    header, skipped = headers[chosen], starts[chosen] + 1
+    found = locate(header, wanted, str(path))
+    width = max(k for k, name in enumerate(header) if name.strip()) + 1
+
+    def sheet(rows: list[tuple[int, Sequence[object]]]) -> Sheet:
+        columns = {
+            name: pd.Series([_text(x[k]) if k < len(x) else "" for _, x in rows], dtype="str")
+            for name, k in found.items()
+        }
+        return Sheet(str(path), header, columns, np.array([number for number, _ in rows], int))
+
+    def pieces(_: CodeList | None) -> Iterator[Sheet]:
+        yield sheet([])
+        with _worksheets(path) as book:
+            body = enumerate(islice(book[chosen](), skipped, None), skipped + 1)
+            # A stray cell to the right of the table does not make a row of it.
+            filled = ((k, row) for k, row in body if any(_text(x).strip() for x in row[:width]))
+            while rows := list(islice(filled, _PIECE)):
+                yield sheet(rows)
+
+    return Source(str(path), pieces)
 
 
-def _as_text(path: Path, name: str, grid: pd.DataFrame) -> pd.DataFrame:
-    """pandas reads an empty cell as "" and an error as NaN. An error must say which it is."""
-    text = grid.fillna("").map(str)
-    errors = np.argwhere(grid.isna().to_numpy())
-    if not len(errors):
-        return text
-    if path.suffix.lower() == ".xls":
-        sheet = xlrd.open_workbook(path).sheet_by_name(name)
-        found = [xlrd.error_text_from_code.get(sheet.cell_value(i, j), "") for i, j in errors]
-    else:
-        with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
-            book[name].reset_dimensions()
-            rows = list(book[name].iter_rows(values_only=True))
-        found = [rows[i][j] if j < len(rows[i]) else None for i, j in errors]
-    for (i, j), error in zip(errors, found):
-        text.iat[i, j] = str(error or "")
-    return text
+@contextmanager
+def _worksheets(path: Path) -> Iterator[dict[str, Rows]]:
+    """The contents tell the format, since either is often saved with the other's ending."""
+    if not zipfile.is_zipfile(path):
+        with xlrd.open_workbook(path, ragged_rows=True) as old:
+            yield {x.name: partial(_old_rows, x, old.datemode) for x in old.sheets()}
+        return
+    with zipfile.ZipFile(path) as archive:
+        check_swelling(path, sum(entry.file_size for entry in archive.infolist()))
+    with path.open("rb") as file:
+        with warnings.catch_warnings():  # of styles and extensions, which are not read
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        with closing(book):
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # or every row would be as wide as the widest
+            yield {x.title: partial(x.iter_rows, values_only=True) for x in book.worksheets}
+
+
+def _old_rows(sheet: Any, datemode: int) -> Iterator[list[object]]:
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code.get(cell.value, "")
+        if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < 2_958_466:  # the year 10000
+            moment = xlrd.xldate_as_datetime(cell.value, datemode)
+            return moment.time() if cell.value < 1 else moment
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    return ([value(cell) for cell in row] for row in sheet.get_rows())
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value)

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from odtr.data.sources.column_types import moments
 from odtr.data.sources.readers import r_objects as r
 from odtr.data.sources.readers.choice import choose_table
 from odtr.data.sources.readers.value_labels import apply_labels
 from odtr.data.sources.sheet import Sheet, from_frame, locate
+from odtr.data.sources.source import Source
 from odtr.errors import InputError
 from odtr.messages import files as say
 from odtr.messages.message import Message
@@ -35,6 +37,11 @@ def read_frames(path: Path, remarks: list[str] | None = None) -> dict[str, pd.Da
     if remarks is not None:
         remarks += [str(x.message) for x in caught if "class" in str(x.message)]
     return {str(name): item for name, item in objects.items() if isinstance(item, pd.DataFrame)}
+
+
+def open_source(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Source:
+    """R keeps a table column by column in one stream, so the file is unpacked whole."""
+    return Source.of(read(path, wanted, options))
 
 
 def read(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Sheet:
@@ -112,7 +119,7 @@ def _series(column: r.RObject, zone: str | None) -> pd.Series:
             pd.CategoricalDtype([x for x in dict.fromkeys(levels) if x is not None])
         )
     if "Date" in classes or "POSIXct" in classes:
-        times = pd.to_datetime(values, unit="D" if "Date" in classes else "s")
+        times = moments(values * (86_400 if "Date" in classes else 1), "1970-01-01")
         if "Date" in classes:
             return times
         own = next(filter(None, column.attribute("tzone")), None)

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from odtr.data.sources.readers.packed import blocks, check_swelling
+
 _SYMBOL, _ENVIRONMENT, _CHARACTERS, _BYTE_CODE, _POINTER = 1, 4, 9, 21, 22
 _ALTREP, _REPEAT, _DEFINITION, _REFERENCE = 238, 243, 244, 255
 _PAIRS, _LISTS, _BUILT_INS, _WITH_ATTRIBUTES = (2, 3, 5, 6, 17), (19, 20), (7, 8), (239, 240)
@@ -36,17 +38,20 @@ class RObject:
 
 def read_objects(path: Path, encoding: str | None) -> dict[str, RObject] | None:
     """The objects by name, or None if the file is not in the binary format."""
-    data = path.read_bytes()
-    data = _UNPACK[data[:2]].decompress(data) if data[:2] in _UNPACK else data
+    with path.open("rb") as file:
+        packing = _UNPACK.get(file.read(2))
+    with packing.open(path) if packing else path.open("rb") as file:
+        data = b"".join(blocks(file, path))
     workspace = data.startswith((b"RDX2\n", b"RDX3\n"))
     if not data.startswith(b"X\n", 5 * workspace):
         return None
-    top = _Reader(data, 5 * workspace + 2, encoding).item()
+    top = _Reader(path, data, 5 * workspace + 2, encoding).item()
     return dict(top.value or []) if workspace else {path.stem: top}
 
 
 class _Reader:
-    def __init__(self, data: bytes, start: int, encoding: str | None) -> None:
+    def __init__(self, path: Path, data: bytes, start: int, encoding: str | None) -> None:
+        self.path = path
         self.data = data
         self.at = start
         self.seen = list[RObject]()
@@ -156,14 +161,17 @@ class _Reader:
         found = RObject(_ALTREP)
         if name in ("compact_intseq", "compact_realseq"):
             count, start, step = state.value
+            check_swelling(self.path, 8 * int(count))
             found = RObject(REAL, start + step * np.arange(int(count)))
         elif name == "deferred_string" or name.startswith("wrap_"):
             inner = state.value[0][1] if state.kind in _PAIRS else state.value[0]
             found = RObject(inner.kind, inner.value)
+        elif name.startswith("arrow::"):  # its columns are saved as the plain vectors
+            found = RObject(state.kind, state.value, state.attributes)
         if name == "deferred_string":
             texts = [None if x != x or x == NA_INTEGER else f"{x:.15g}" for x in found.value]
             found = RObject(STRINGS, texts)
-        found.attributes = dict(attributes.value or [])
+        found.attributes = found.attributes | dict(attributes.value or [])
         return found
 
     def byte_code(self) -> None:

@@ -1,0 +1,121 @@
+"""A table that is read a batch of rows at a time. Every format, and every data frame, is one."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from odtr.data.sources.column_types import as_series, with_plain_type
+from odtr.data.sources.progress import Progress
+from odtr.data.sources.sheet import Sheet, check_rows, locate, stacked
+from odtr.errors import InputError
+from odtr.messages.layouts import not_a_table
+
+BATCH_ROWS = 200_000
+
+
+class CodeList(NamedTuple):
+    """Only rows with one of these whole numbers in the column are wanted."""
+
+    column: str
+    codes: list[int]
+
+
+def with_plain_types(sheet: Sheet) -> Sheet:
+    return replace(sheet, columns={name: with_plain_type(x) for name, x in sheet.columns.items()})
+
+
+@dataclass
+class Source:
+    """`pieces` gives the rows in order, in one or more sheets of any size. Given a list of codes,
+    it may put one row in the place of many that it knows to have none of them."""
+
+    name: str
+    pieces: Callable[[CodeList | None], Iterator[Sheet]]
+    typed: Callable[[Sheet], Sheet] = with_plain_types  # for any of those rows and columns
+    size: int | None = None  # its number of rows, if the format tells
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> "Source":
+        """Of a table that is in memory already."""
+
+        def pieces(_: CodeList | None) -> Iterator[Sheet]:
+            for start in range(0, len(sheet.rows) or 1, BATCH_ROWS):
+                yield sheet.sliced(slice(start, start + BATCH_ROWS))
+
+        return cls(sheet.source, pieces, size=len(sheet.rows))
+
+    @cached_property
+    def _opening(self) -> list[Sheet]:
+        return list(islice(self._batches(None), 2))
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it is all one batch."""
+        return len(self._opening) == 1
+
+    @cached_property
+    def first_rows(self) -> Sheet:
+        """The first batch, with its types."""
+        return self.finished(self._opening[:1])
+
+    def batches(self, codes: CodeList | None = None) -> Iterator[Sheet]:
+        """Not yet with their types."""
+        if self.is_small:
+            yield from self._opening
+            return
+        with Progress(self.name, self.size) as progress:
+            for batch in self._batches(codes):
+                yield batch
+                progress.add(batch.count())
+
+    def whole(self) -> Sheet:
+        if self.is_small:
+            check_rows(len(self.first_rows.rows), self.name)
+            return self.first_rows
+        check_rows(self.size or 0, self.name)
+        batches, count = [], 0
+        for batch in self.batches():
+            batches.append(batch)
+            check_rows(count := count + len(batch.rows), self.name)
+        return self.finished(batches)
+
+    def finished(self, batches: list[Sheet]) -> Sheet:
+        """As one sheet, with its types. It empties the list, to free the batches."""
+        sheet = stacked(batches)
+        batches.clear()
+        return self.typed(sheet)
+
+    def _batches(self, codes: CodeList | None) -> Iterator[Sheet]:
+        waiting, count, is_first = [], 0, True
+        for piece in self.pieces(codes):
+            waiting.append(piece)
+            count += len(piece.rows)
+            if count >= BATCH_ROWS:
+                yield stacked(waiting)
+                waiting, count, is_first = [], 0, False
+        if count or is_first:
+            yield stacked(waiting)
+
+
+def open_frame(data: Any, name: str, wanted: Sequence[str] | None) -> Source:
+    """A data frame of pandas, or of polars or any other library that speaks Arrow."""
+    columns: Iterable[tuple[str, pd.Series]]
+    if isinstance(data, pd.DataFrame):
+        if any(x is not None and x not in data.columns for x in data.index.names):
+            data = data.reset_index()
+        header, count = [str(x) for x in data.columns], len(data)
+        found = locate(header, wanted, name)
+        columns = ((x, data.iloc[:, k].reset_index(drop=True)) for x, k in found.items())
+    elif hasattr(data, "__arrow_c_stream__"):
+        table = pa.table(data)
+        header, count = table.column_names, table.num_rows
+        columns = ((x, as_series(table.column(k))) for x, k in locate(header, wanted, name).items())
+    else:
+        raise InputError(not_a_table())
+    return Source.of(Sheet(name, header, dict(columns), np.arange(1, count + 1)))
