@@ -7,7 +7,7 @@ import crossing
 import numpy as np
 import pandas as pd
 import pytest
-from lives.generator import PERIOD, study
+from lives.generator import PERIOD, Design, study
 from lives.layouts import LAYOUTS
 
 import odtr
@@ -104,6 +104,22 @@ def test_other_patients_never_change_when_and_how_follow_up_ended(layout):
             pd.testing.assert_frame_equal(part, exits.loc[part.index])
             compared += 1
     assert compared >= 12 and {Ending.STOPPED, Ending.COMPETING} <= endings
+
+
+@pytest.mark.parametrize("layout", ["person_period", "start_stop", "dated"])
+@pytest.mark.parametrize("unseen", ["late", "gap"])
+def test_nor_do_they_when_late_entry_is_weighted(layout, unseen):
+    """The weights rest on the others, but nobody's exit does. The lab would be refused."""
+    rng = np.random.default_rng(5)
+    analysis, table = kept_in(layout, Design("competing", (unseen,), "once"), 400, 5)
+    analysis = declared(analysis, layout, "dropout") | {"late_entry": "weight"}
+    analysis["stages"] = analysis["stages"] | {"covariates": []}
+    exits = exits_of(analysis, table)
+    assert len(exits) == table.id.nunique()
+    entry = table.groupby("id").start.min() if "start" in table else exits["last"] * 0
+    for ids in (rng.choice(exits.index, 80, replace=False), entry.index[entry == 0][:80]):
+        part = exits_of(*only(analysis, table, ids, rng))
+        pd.testing.assert_frame_equal(part, exits.loc[part.index])
 
 
 def test_without_the_key_one_more_patient_does_change_the_others():

@@ -79,3 +79,11 @@ def test_nobody_decides_again_once_started():
     assert said(
         odtr.check(FINAL, d.assign(a=d.id % 2)), "treatment-never-changes", is_repeated=True
     )
+
+
+def test_a_baseline_value_on_a_later_row_does_not_change_and_the_remedy_works():
+    d, analysis = panel().assign(g=lambda d: (d.id % 5).where(d.t == d["last"])), FINAL.copy()
+    found = odtr.check(analysis | {"baseline": ["g"]}, d)
+    assert said(found, "baseline-on-later-row") and not said(found, "baseline-changes")
+    found = odtr.check(analysis | {"baseline": ["g"], "recorded": {"g": "per_patient"}}, d)
+    assert not found.warnings and found.variables.missing[0] == 0

@@ -392,6 +392,8 @@ def test_rows_from_day_one_cannot_say_how_a_late_entrants_count():
     line = {"rows": "start_stop", "last_day": "included"}
     with refuses("first-day-unknown", count=1):
         build(table, line, time="t", late_entry="weight")
+    with refuses("first-day-unknown", count=1):  # one who starts on day 0 settles nothing
+        build(pd.concat([table, visits([0], id=3, died=0)]), line, time="t", late_entry="weight")
     assert ends(table, line, time="t", late_entry="exclude") == [(60, False)]
     mended = table.assign(t=table.t - 1), line | {"last_day": "excluded"}
     assert ends(*mended, time="t", late_entry="weight") == [(60, False), (60, True)]
@@ -421,12 +423,29 @@ def test_an_empty_reward_that_censors_names_its_key(layout):
     assert not guesses(odtr.check(keys | {"no_reward": "unknown"}, table))
 
 
-def test_opposite_guesses_of_results_cover_say_that_one_must_change():
-    table = visits([0, 30, 60], r=[1, 2, 4], y=[1, 2, 3], end=90)
-    built = build(table, {"horizon": 60, "event": None}, {"reward": "r"}, time="t", outcome="y")
-    asked = [x for x in built.account.notes if x.fields.get("setting") == "results_cover"]
-    assert {x.fields["reading"] for x in asked} == {"after", "before"}
-    assert all("read the other way" in x.text for x in asked)
+def test_each_column_may_have_its_own_results_cover():
+    table, line = visits([0, 30, 60], r=[1, 2, 4], y=[1, 2, 3], end=90), {"horizon": 60}
+    more = {"stage": {"reward": "r"}, "time": "t", "outcome": "y"}
+    guessed = build(table, line | {"event": None}, **more)
+    asked = [x.fields for x in guessed.account.notes if x.fields.get("setting")]
+    covers = {x["column"]: x["reading"] for x in asked}
+    assert covers == {"r": "after", "y": "before"}
+    settled = build(table, line | {"event": None, "results_cover": covers}, **more)
+    assert not guesses(listed(settled.account.notes))
+    assert settled.exits.outcome.tolist() == guessed.exits.outcome.tolist() == [1 + 2 + 3]
+
+
+@pytest.mark.parametrize("line", [None, {"every": 1}, {"every": 3}])
+def test_doubts_about_the_lost_and_the_dead_do_not_rest_on_the_layout(line):
+    """A third are lost in their last period, and a third die in it, of whom half have a reward."""
+    table = T([(k, t, k % 2, 1.0) for k in range(90) for t in range(3)], columns=[*"ktar"])
+    is_last, k = table.t == 2, table.pop("k")
+    table = table.assign(id=k, lost=1 * (is_last & (k % 3 == 0)), died=1 * (is_last & (k % 3 == 1)))
+    table.loc[is_last & (k % 6 == 1), "r"] = np.nan
+    stage = {"treatment": "a", "reward": "r", "censored": "lost", "competing": "died"}
+    found = odtr.check(light(**ONE_REGIME, time="t", timeline=line, stages=stage), table)
+    assert said(found, "reward-empty-at-death", count=15)
+    assert said(found, "lost-yet-alive", count=30) and said(found, "reward-of-lost-ignored")
 
 
 def test_advice_warns_of_a_change_in_a_value_that_had_none_in_the_study():

@@ -12,7 +12,7 @@ from odtr.data.design.finishing import finish
 from odtr.data.design.staging import Staging, stage_histories
 from odtr.data.design.study_table import Account, StudyTable
 from odtr.data.design.time_at_risk import unseen_by_stage
-from odtr.data.history.bad_records import bad_cells_anywhere
+from odtr.data.history.bad_records import bad_cells_first
 from odtr.data.history.log import Log
 from odtr.data.history.model import PatientHistories
 from odtr.data.history.records.histories import from_records
@@ -21,16 +21,17 @@ from odtr.data.history.timeline_keys import named
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages.message import Message
-from odtr.messages.readings import read_both_ways
 from odtr.spec.derived import sources
 from odtr.spec.model import Analysis
 
 STAGE_CHECKS = [
+    stages.doubtful_keys,
     stages.unseen_time,
     stages.late_first_visits,
     dropout.losses_inside,
     dropout.unlike_kaplan_meier,
     stages.changes_inside,
+    stages.empty_rewards,
     stages.rewards_cut_off,
     stages.rewards_after_dropout,
     stages.deaths_after_horizon,
@@ -89,11 +90,8 @@ def read_histories(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Pat
 
 def checked_staging(analysis: Analysis, histories: PatientHistories, log: Log) -> Staging:
     """It stops if anything that the stages use is wrong in the records."""
-    try:
+    with bad_cells_first(analysis, histories.tables, histories.has_origin):
         staging = stage_histories(analysis, histories, log)
-    except InputError as error:  # a bad cell that was held back may be the cause
-        held = bad_cells_anywhere(analysis, histories.tables, histories.has_origin)
-        raise InputError(*held, *error.refusals) from None
     _refuse(list(accounting.bad_records(staging)))
     _refuse(list(accounting.faults_in_cohort(staging)))
     return staging
@@ -108,10 +106,9 @@ def build_stages(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Study
         _refuse(list(expressions.bare_numbers(analysis, codes)))
         staging = checked_staging(analysis, histories, log)
         finished = finish(analysis, staging, log)
-    _mark_opposite_covers(log)
     for check in STAGE_CHECKS:
         log.extend(check(staging, finished))
-    if histories.edges is None:  # stages that were built are kept, so they must be sound
+    if analysis.timeline:  # stages that were built are kept, so they must be sound
         log.stop_if_refused()
     accounts = []
     for table in histories.tables:
@@ -135,13 +132,6 @@ def build_stages(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Study
         is_own=_own_values(histories) if analysis.timeline else {},
     )
     return StudyTable({}, account, finished.table, finished.exits)
-
-
-def _mark_opposite_covers(log: Log) -> None:
-    """`results_cover` is one key for rewards and the outcome, which are guessed separately."""
-    covers = [x for x in log.notes if x.fields.get("setting") == "results_cover"]
-    if len({x.fields["reading"] for x in covers}) > 1:
-        log.notes[:] = [x.followed_by(read_both_ways()) if x in covers else x for x in log.notes]
 
 
 def _own_values(histories: PatientHistories) -> dict[str, bool]:

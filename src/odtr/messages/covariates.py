@@ -140,6 +140,22 @@ def baseline_changes(column: str) -> str:
 
 @warning(
     meaning=(
+        "A column that is listed under `baseline` is empty on some patients' first row, and filled "
+        "on a later one. A later value could be an effect of treatment, so it is not used."
+    ),
+    effect="For those patients it counts as missing, and is not adjusted for.",
+    remedy="If it cannot change, as sex cannot, say so with `recorded`. Any row then gives it.",
+)
+def baseline_on_later_row(column: str, count: int) -> str:
+    return (
+        f"Baseline column '{column}' is empty on the first row of {count:,} patients who have it "
+        f"later, so it counts as missing. If it cannot change, set `recorded: {{{column}: "
+        "per_patient}`."
+    )
+
+
+@warning(
+    meaning=(
         "This baseline column is missing for nearly all who left early, and for few others. It "
         "was probably measured later."
     ),

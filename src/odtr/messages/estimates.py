@@ -253,10 +253,11 @@ def models_fail_in_held_out_fold(column: str, folds: dict[str, list[str]]) -> st
 
 @warning(
     meaning=(
-        "Few patients got the treatments that a regime gives and stayed in the study, or a "
-        "few of them have most of the weight. Their effective sample size, the number of "
-        "equally weighted patients who would tell as much, is under 50, or at some stage too "
-        "small for the main estimator."
+        "A regime's estimate rests on its followers: the patients who happened to get the "
+        "treatments that it gives, and who stayed in the study. There are few of them, or a few "
+        "of them carry most of the weight. Together they tell less than 50 equally weighted "
+        "patients would, or at some stage too little for the main estimator. That number of "
+        "patients is their effective sample size."
     ),
     effect=(
         "The estimate leans on the outcome models, so it is biased if they are wrong, and its "

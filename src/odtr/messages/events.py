@@ -145,11 +145,15 @@ def status_time_unclear(key: str, columns: list[str], empty: dict[str, int]) -> 
 
 @warning(
     meaning=(
-        "The event is a status, and several columns under `end` could hold its time. odtr chose "
-        "the one that is filled most often among those with the status."
+        "The event's column says whether it happened, but not when, and `end` lists several dates "
+        "that could be its own. With `event: died` and `end: [death_date, moved_away]`, odtr takes "
+        "the date that most of those who died have filled in."
     ),
-    effect="If it is the wrong one, some events are at the wrong time, or are censored.",
-    remedy="Name the column of its time in the event's condition.",
+    effect="If that is the wrong date, some events are at the wrong time, or are censored.",
+    remedy=(
+        "Mention the right date in the event's condition, as in "
+        '`event: "died == 1 and not missing(death_date)"`. odtr then takes its time from there.'
+    ),
 )
 def status_time_guessed(key: str, column: str, others: list[str], written: str) -> str:
     return (

@@ -170,14 +170,19 @@ def rows_taken_for_visits() -> str:
 
 @warning(
     meaning=(
-        "Some patients lack a row in the middle of evenly spaced ones. That may be a missed "
-        "visit, or a time out of observation."
+        "The rows are evenly spaced, but some patients lack one in the middle: they have months 1, "
+        "2 and 4, say. odtr takes month 3 for a missed visit, and assumes that the patient was "
+        "still followed and stayed on the same treatment."
     ),
     effect=(
-        "If treatment changed unseen, those patients count as following a regime that they had "
-        "left."
+        "If they were really out of observation, their treatment may have changed unseen. They "
+        "then count as following a regime that they had left."
     ),
-    remedy="Under `timeline`, set `rows` to `visits`, or to the periods' length.",
+    remedy=(
+        "If a lacking row is a missed visit, set `rows: visits` under `timeline`. If it is a time "
+        "out of observation, give the spacing instead, as in `rows: 1` for rows one unit apart. "
+        "Each patient is then censored at their first lacking row."
+    ),
 )
 def periods_skipped(count: int, time_column: str) -> str:
     return (

@@ -26,14 +26,6 @@ def to_settle(setting: str, reading: str, other: str, column: str | None = None)
     )
 
 
-@detail
-def read_both_ways() -> str:
-    return (
-        "The key also covers another column, which is now read the other way, so either value "
-        "changes how one of them is read."
-    )
-
-
 @warning(
     meaning=(
         "The data can be read in two ways, and the analysis does not say which is meant. odtr "

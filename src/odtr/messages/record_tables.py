@@ -311,15 +311,18 @@ def until_equals_start(source: str, count: int, name: str, row: int) -> str:
 
 @warning(
     meaning=(
-        "A covariate is an episode's end or length, which is not known until the episode is over."
+        "A covariate is the column that says when an episode ends, such as a prescription's days "
+        "of supply. An end is usually not known in advance, so odtr uses it only once that episode "
+        "is over. Until then, the covariate is that of the episode before."
     ),
     effect=(
-        "If it was known at the start, as a prescription's days of supply are, the covariate is "
-        "out of date."
+        "If clinicians did know it from the start, the models see it too late, and confounding by "
+        "it remains."
     ),
     remedy=(
-        "List the file again with only `time`, and with that column as `value` under a new "
-        "`column`."
+        "If it was known from the start, list the same file under `records` a second time, as "
+        "plain measurements: `{data: scripts.csv, time: filled, value: days, column: supply}`. "
+        "Then use `supply` as the covariate."
     ),
 )
 def episode_end_as_covariate(column: str, source: str) -> str:

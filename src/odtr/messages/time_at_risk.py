@@ -74,11 +74,20 @@ def weights_are_for_whole_cohort(is_guessed: bool) -> str:
 
 
 @warning(
-    meaning="Some patients came under observation after time zero. They are not analysed.",
-    effect=(
-        "The results are for those who were at risk from the start, who may differ from the rest."
+    meaning=(
+        "Some patients came under observation only after time zero, as when someone joins a "
+        "register two years after their diagnosis. They are left out, because others like them "
+        "who died before joining are not in the data, and their earlier treatment is unknown."
     ),
-    remedy="Report how many were left out. To keep them, name their entry under `origin`.",
+    effect=(
+        "The results are for the patients who were observed from time zero. Those who were left "
+        "out may differ from them."
+    ),
+    remedy=(
+        "Report how many were left out. To keep them, count time from the day on which each "
+        "patient came under observation: give that day's column as `origin`, under `timeline`. If "
+        "no treatment or covariate ever changes, `late_entry: weight` keeps them too."
+    ),
 )
 def late_entrants_left_out(count: int, total: int) -> str:
     return (

@@ -66,23 +66,23 @@ def recipe_keys(given: Analysis, edges: list[float], account: Account | None) ->
 
 def _add_guesses(keys: Json, notes: list[Message]) -> None:
     """A few new patients could not show again how the study's rewards and values were read."""
-    guesses: dict[tuple[str, str | None], set[str]] = {}
+    guesses: dict[str, set[str]] = {}
     # These two say nothing of how the key's other cases were read.
     notes = [x for x in notes if not x.is_a(empty_rewards, outcome_on_stage_edge)]
     for fields in (x.fields for x in notes if "setting" in x.fields):
-        column = fields["column"] if fields["setting"] == "recorded" else None
-        guesses.setdefault((fields["setting"], column), set()).add(fields["reading"])
-    for (key, column), (reading, *others) in guesses.items():
+        key, reading = fields["setting"], fields["reading"]
+        if key in ("recorded", "results_cover"):  # these are by column
+            section = keys if key == "recorded" else keys["timeline"]
+            section.setdefault(key, {})[fields["column"]] = reading
+        else:
+            guesses.setdefault(key, set()).add(reading)
+    for key, (reading, *others) in guesses.items():
         if others:  # the parts of a derived reward were read in different ways
             continue
-        if key == "recorded":
-            keys.setdefault(key, {})[column] = reading
-        elif key == "no_reward" and reading == "unknown":
+        if key == "no_reward" and reading == "unknown":
             # Advice takes 0 by default. To declare that would make empty cells 0 as well.
             keys[key] = reading
-        elif key in ("results_cover", "first_reward", "empty_reward") and keys["stages"][0].get(
-            "reward"
-        ):
+        elif key in ("first_reward", "empty_reward"):
             keys["timeline"][key] = reading
 
 

@@ -56,6 +56,7 @@ Data = Annotated[str, InPython("Data")]  # a table's file
 FileName = Annotated[Text, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=80)]
 Regime = Annotated[list[Text | dict[Text, Text]], BeforeValidator(as_list), InPython("Regime")]
 Span = Annotated[float, Field(gt=0)]
+Cover = Literal["before", "after"]
 Share = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -234,9 +235,14 @@ class Timeline(Section):
     untreated: Label | None = None
     rows: Literal["visits", "start_stop"] | Span | None = None
     last_day: Literal["included", "excluded"] | None = None
-    results_cover: Literal["before", "after"] | None = None
+    results_cover: Cover | dict[Text, Cover] | None = None
     first_reward: Literal["baseline", "reward"] | None = None
     empty_reward: Literal["unknown", "skip"] | None = None
+
+    def cover(self, column: str) -> str | None:
+        """What `results_cover` says of a column."""
+        given = self.results_cover
+        return given.get(column) if isinstance(given, dict) else given
 
     @property
     def start(self) -> float:

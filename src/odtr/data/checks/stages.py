@@ -9,8 +9,11 @@ from odtr.data.design.finishing import Finished
 from odtr.data.design.reading_times import MANY_CHANGE, changed_before_start
 from odtr.data.design.staging import Staging
 from odtr.data.history.model import Ending
-from odtr.messages import outcomes, time_at_risk, treatments
+from odtr.data.history.statuses import is_named_censored
+from odtr.messages import outcomes, record_tables, statuses, time_at_risk, treatments
 from odtr.messages.message import Message
+from odtr.messages.readings import to_settle
+from odtr.spec.derived import names_in
 
 _FEW = 20  # patients
 _MANY_LATE, _FEW_CUT_OFF = 0.05, 0.02  # of all patients
@@ -95,3 +98,33 @@ def outcome_coding(staging: Staging, finished: Finished) -> Iterator[Message]:
         return
     if np.unique(column.values[~np.isnan(column.values)]).tolist() == [1, 2]:
         yield outcomes.outcome_is_one_or_two(str(table.outcome_column))
+
+
+def doubtful_keys(staging: Staging, _: Finished) -> Iterator[Message]:
+    """Keys that can be followed, but may not say what the user means."""
+    analysis, histories = staging.values.analysis, staging.values.histories
+    for stage in analysis.stages:
+        for column in filter(is_named_censored, (stage.event, stage.competing)):
+            yield statuses.event_named_censored(str(column), None)
+    for table in histories.tables:
+        keys = table.keys
+        # When an episode ends is not known when it starts, so it cannot choose a time zero.
+        stop = keys.until or keys.through or keys.duration
+        is_chosen = table.origin_rows is not None and table.unmet
+        if is_chosen and stop in map(keys.own, names_in(keys.where or "")):
+            yield record_tables.origin_chosen_by_end(table.source, str(stop))
+        people = histories.tables[0].cells.sheet.columns.get(keys.match or "")
+        if people is not None and people.nunique() < histories.n and not analysis.cluster:
+            yield record_tables.stays_not_clustered(str(keys.match))
+
+
+def empty_rewards(staging: Staging, finished: Finished) -> Iterator[Message]:
+    """They censor. That is said unless a key says so, or another warning names one."""
+    values, exits = staging.values, finished.exits
+    censored_at = exits.last[(exits.exit == Exit.NO_REWARD) & ~exits.is_cut_short]
+    is_declared = values.analysis.no_reward or values.histories.timeline.empty_reward == "unknown"
+    asked = {x.fields.get("setting") for x in values.log.notes}
+    if len(censored_at) and not (is_declared or asked & {"no_reward", "empty_reward"}):
+        column = finished.table.stages[censored_at.min()].results.reward or ""
+        doubt = outcomes.empty_rewards(len(censored_at), column)
+        yield doubt.followed_by(to_settle("no_reward", "unknown", "zero"))

@@ -51,7 +51,6 @@ def exits_of(
 
     if table.rewards:
         table = _censor_at_unknown_reward(table, exits, log)
-        _question_empty_rewards(analysis, table, exits.last[exits.exit == Exit.NO_REWARD], log)
     if table.outcome_column in table.columns:  # or else it is absent, which has been refused
         _settle_by_outcome(analysis, table, exits, ending == Ending.DROPPED_OUT, log)
     if table.stages[0].results.event or table.stages[0].results.competing:
@@ -83,19 +82,6 @@ def _censor_at_unknown_reward(table: StageTable, exits: Exits, log: Log) -> Stag
             log.add(missing_censors(stage.variable(stage.results.reward or ""), unknown.sum()))
         values[(table.first + stage.number)[~is_due & (table.counts > stage.number)]] = np.nan
     return replace(table, rewards=[*table.rewards[:-1], replace(whole, values=values)])
-
-
-def _question_empty_rewards(
-    analysis: Analysis, table: StageTable, censored_at: Array, log: Log
-) -> None:
-    """Warn that empty rewards censor, unless a key says so or another warning names one."""
-    line = analysis.timeline
-    is_declared = analysis.no_reward or line and line.empty_reward == "unknown"
-    is_asked = any(x.fields.get("setting") in ("no_reward", "empty_reward") for x in log.notes)
-    if len(censored_at) and not (is_declared or is_asked):
-        first = next(x for x in table.stages if x.number == censored_at.min())
-        doubt = say.empty_rewards(len(censored_at), first.results.reward or "")
-        log.add(doubt.followed_by(to_settle("no_reward", "unknown", "zero")))
 
 
 def _settle_by_outcome(

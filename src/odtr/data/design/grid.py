@@ -10,6 +10,7 @@ from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, FollowUp
 from odtr.data.history.series import Moments
 from odtr.data.history.timeline_keys import stage_edges
+from odtr.data.sources.sheet import check_rows
 from odtr.messages import timeline as say
 from odtr.spec.model import Analysis
 
@@ -94,6 +95,11 @@ class Grid:
         )
 
 
+def stage_counts(edges: Array, follow_up: FollowUp) -> Array:
+    """How many stages each patient reaches."""
+    return np.searchsorted(edges[:-1], np.nan_to_num(follow_up.reach, nan=-np.inf))
+
+
 def timeline_edges(analysis: Analysis, follow_up: FollowUp, in_cohort: Array, log: Log) -> Array:
     """No stage runs past the longest follow-up: all its survivors would be lost in it."""
     assert analysis.timeline
@@ -110,4 +116,5 @@ def timeline_edges(analysis: Analysis, follow_up: FollowUp, in_cohort: Array, lo
             edges = shorter
     if analysis.horizon and edges[-1] > float(analysis.horizon):
         log.add(say.horizon_is_stage_start(edges[-1], analysis.horizon))
+    check_rows(int(stage_counts(edges, follow_up).sum()), "the stages that `timeline` builds")
     return edges

@@ -8,7 +8,7 @@ did: prescription time-distribution matching. The draw depends on the patient's 
 are those of their own cohort and subgroup; if nobody there changed, it is the stage's start.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
@@ -27,27 +27,31 @@ _AT_VISITS = 0.5  # the share of changes that fall on the day of a measurement
 _MOST_MEASUREMENTS = 2  # that are looked at for that
 
 
-def matched_times(
+def times_of_change(grid: Grid, treatments: list[Series], decides: Array) -> Array:
+    """For each row with a decision, when its treatment last changed since the stage before, or NaN.
+    Of a joint treatment's parts, the earliest change counts. If all changes are at the stages'
+    starts, none is needed."""
+    changed = np.full(len(grid.patient), np.nan)
+    found = [series.changes() for series in treatments]
+    for changes in [] if all(np.isin(x.time, grid.edges).all() for x in found) else found:
+        when = np.append(changes.time, np.nan)[grid.starts.latest(changes)]
+        changed = np.fmin(changed, np.where(decides & (when > grid.earlier), when, np.nan))
+    return changed
+
+
+def matches(
     grid: Grid,
+    changed: Array,
     treatments: list[Series],
-    decides: Array,
+    strata: Array,
     ids: Array,
-    strata: Callable[[], Array],
     *,
     is_dose: bool,
-) -> tuple[Moments, Array]:
-    """Each row's time, and the row whose change it is the day of, or else itself. Of a joint
-    treatment's parts, the earliest change counts."""
-    starts, match = grid.starts, np.arange(len(grid.patient), dtype=np.int32)
-    changed = np.full(len(grid.patient), np.nan)
-    for series in treatments:
-        changes = series.changes()
-        when = np.append(changes.time, np.nan)[starts.latest(changes)]
-        changed = np.fmin(changed, np.where(decides & (when > grid.earlier), when, np.nan))
-    if not (changed < starts.time).any():
-        return starts, match
+) -> Array:
+    """For each row, the row on the day of whose change it is read, or else itself."""
+    match = np.arange(len(grid.patient), dtype=np.int32)
     # Patients are alike if they are of one stratum and stage, and had one treatment at the last.
-    group = strata()[grid.patient] * len(grid.edges) + grid.stage
+    group = strata[grid.patient] * len(grid.edges) + grid.stage
     earlier = Moments(grid.patient, grid.earlier)
     for series in treatments:
         before = series.at(earlier)
@@ -61,7 +65,7 @@ def matched_times(
     first = np.cumsum(counts) - counts
     own = group[others]
     match[others] = changers[first[own] + (drawn * counts[own]).astype(int)]
-    return Moments(grid.patient, np.fmin(changed[match], starts.time)), match
+    return match
 
 
 def at_own_visits(

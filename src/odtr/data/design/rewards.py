@@ -17,7 +17,7 @@ from odtr.data.history.log import Log
 from odtr.data.history.model import Amounts, Ending, FollowUp
 from odtr.messages import outcomes as say
 from odtr.messages.readings import to_settle
-from odtr.spec.model import Analysis
+from odtr.spec.model import Analysis, Timeline
 
 _FEW_LOST = 0.02  # of all patients
 _MOST_TIMES = 12
@@ -27,6 +27,7 @@ _EVEN_TIMES = [0.25, 0.5, 0.75]
 @dataclass(frozen=True)
 class RewardSums:
     analysis: Analysis
+    line: Timeline
     grid: Grid
     follow_up: FollowUp
     used: Array  # the records that count are marked in it
@@ -86,10 +87,10 @@ class RewardSums:
         self, amounts: Amounts, on_edge: Array, on_last_day: int, has_first: bool
     ) -> Array:
         """Whether each amount is for the time after its record, or else for the time before."""
-        line, name, at_visit = self.analysis.timeline, amounts.name, amounts.is_at_visit
-        if line and line.results_cover:
-            return ~amounts.is_at_stop & (line.results_cover == "after")
-        if not line or isinstance(line.rows, float) and at_visit.all():  # its rows are periods
+        name, at_visit = amounts.name, amounts.is_at_visit
+        if cover := self.line.cover(name) or self.line.cover(self.analysis.reward or ""):
+            return ~amounts.is_at_stop & (cover == "after")
+        if isinstance(self.line.rows, float) and at_visit.all():  # its rows are periods
             return at_visit
         looks_ahead = at_visit & bool(has_first or not on_last_day)
         reading, other = ("after", "before") if looks_ahead.any() else ("before", "after")
@@ -99,15 +100,16 @@ class RewardSums:
             doubt = say.reward_looks_back(name)
         else:
             doubt = say.rewards_between_stages(on_edge.sum(), name, reading)
-        if on_edge.any():
-            self.log.add(doubt.followed_by(to_settle("results_cover", reading, other)))
+        # Something that happened on a day, such as a fall, covers no time. Like an event, it
+        # belongs to the stage that ends that day.
+        if on_edge.any() and not (amounts.series.lasting and not at_visit.any()):
+            self.log.add(doubt.followed_by(to_settle("results_cover", reading, other, name)))
         return looks_ahead
 
     def _first_day(self, amounts: Amounts, count: int, later: Array) -> str:
         """What the values at the first stage's start are. `later` has the others' rows."""
-        line = self.analysis.timeline
-        if line and line.first_reward:
-            return line.first_reward
+        if self.line.first_reward:
+            return self.line.first_reward
         if not count:
             return "baseline"
         is_score = not amounts.series.lasting and np.bincount(later, minlength=1).max() == 1
@@ -153,9 +155,8 @@ class RewardSums:
     def _empty(self, name: str, filled: Array, blank: Array) -> str:
         """What an empty record means in a stage that has others. A column that is mostly empty
         shares its table with other columns, and is not due on every row."""
-        line = self.analysis.timeline
-        if line and line.empty_reward:
-            return line.empty_reward
+        if self.line.empty_reward:
+            return self.line.empty_reward
         if self.analysis.no_reward == "zero":
             return "skip"
         reading, other = ("unknown", "skip") if blank.sum() < filled.sum() else ("skip", "unknown")

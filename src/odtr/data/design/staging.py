@@ -7,7 +7,7 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.design.at_origin import at_origin
 from odtr.data.design.declared import declared_stages
-from odtr.data.design.grid import Grid, timeline_edges
+from odtr.data.design.grid import Grid, stage_counts, timeline_edges
 from odtr.data.design.rewards import RewardSums
 from odtr.data.design.stage_table import Reward, StageTable
 from odtr.data.design.time_at_risk import time_at_risk
@@ -16,7 +16,6 @@ from odtr.data.history.column import Column
 from odtr.data.history.derived import Deriver
 from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, PatientHistories
-from odtr.data.sources.sheet import check_rows
 from odtr.spec.derived import measured, sources
 from odtr.spec.model import Analysis
 
@@ -37,38 +36,49 @@ class Staging:
 
 
 def stage_histories(analysis: Analysis, histories: PatientHistories, log: Log) -> Staging:
-    in_cohort = np.ones(histories.n, bool)
+    """`cohort` is a condition on the stages, yet how they are built can rest on who is in it. So
+    it is first foreseen from the values at the origin, and then applied to the stages."""
     is_open = histories.follow_up.is_open
+    foreseen = np.ones(histories.n, bool)
     if analysis.cohort and not (histories.is_chosen or is_open):
-        in_cohort = at_origin(analysis.cohort, analysis, histories) != 0
-    at_risk = time_at_risk(analysis, histories, in_cohort, log)
+        foreseen = at_origin(analysis.cohort, analysis, histories) != 0
+    at_risk = time_at_risk(analysis, histories, foreseen, log)
     edges = histories.edges
     if edges is None:
-        edges = timeline_edges(analysis, at_risk.follow_up, in_cohort, log)
-    counts = np.searchsorted(edges[:-1], np.nan_to_num(at_risk.follow_up.reach, nan=-np.inf))
-    if histories.edges is None:  # otherwise the data have a cell for each already
-        check_rows(int(counts.sum()), "the stages that `timeline` builds")
-    reached = (counts > 0) | (edges[0] == 0)
-    on_time = histories.has_begun & ~at_risk.is_late
-    grid = Grid(edges, np.maximum(counts, 1), in_cohort & on_time & reached & histories.has_origin)
+        edges = timeline_edges(analysis, at_risk.follow_up, foreseen, log)
+    counts = stage_counts(edges, at_risk.follow_up)
+    reaches_first_stage = (counts > 0) | (edges[0] == 0)
 
+    flow = _Flow(list(histories.flow), histories.has_begun)
+    flow.keep("At risk" if at_risk.is_weighted else f"Entered by {edges[0]:g}", ~at_risk.is_late)
+    analysed = flow.patients & foreseen & reaches_first_stage & histories.has_origin
+    grid = Grid(edges, np.maximum(counts, 1), analysed)
     values = Values(analysis, histories, at_risk, grid, log)
     reader = _ColumnReader(values)
     table = reader.table()
 
-    flow = list(histories.flow)
-    if (histories.has_begun & at_risk.is_late).any():
-        step = "At risk" if at_risk.is_weighted else f"Entered by {edges[0]:g}"
-        flow.append((step, int(on_time.sum())))
-    chosen = on_time.copy()
     if is_open and not histories.is_chosen:
-        reader.deriver().warn_outside_cohort(grid.first[on_time], log)
+        reader.deriver().warn_outside_cohort(grid.first[flow.patients], log)
     elif not histories.is_chosen:
-        chosen[on_time] = reader.deriver().study_cohort(grid.first[on_time], log)
-        flow.append((f"With {analysis.cohort}", int(chosen.sum())))
-    if not reached[chosen].all():
-        flow.append((f"Still followed at {edges[0]:g}", int((chosen & reached).sum())))
-    return Staging(values, table, chosen, chosen & reached, flow)
+        meets = flow.patients.copy()
+        meets[flow.patients] = reader.deriver().study_cohort(grid.first[flow.patients], log)
+        flow.keep(f"With {analysis.cohort}", meets, is_always_shown=True)
+    chosen = flow.patients
+    flow.keep(f"Still followed at {edges[0]:g}", reaches_first_stage)
+    return Staging(values, table, chosen, flow.patients, flow.steps)
+
+
+@dataclass
+class _Flow:
+    """The patients who are left, as one condition after another is applied."""
+
+    steps: list[tuple[str, int]]
+    patients: Array
+
+    def keep(self, step: str, patients: Array, *, is_always_shown: bool = False) -> None:
+        before, self.patients = self.patients, self.patients & patients
+        if is_always_shown or (before > self.patients).any():
+            self.steps.append((step, int(self.patients.sum())))
 
 
 def free_name(name: str, taken: set[str]) -> str:
@@ -179,9 +189,8 @@ class _ColumnReader:
 
     def _add_rewards(self) -> list[Reward]:
         """It returns their parts by each time of loss."""
-        sums = RewardSums(
-            self.analysis, self.grid, self.values.follow_up, self.values.used, self.log
-        )
+        values, line = self.values, self.histories.timeline
+        sums = RewardSums(self.analysis, line, self.grid, values.follow_up, values.used, self.log)
         parts = []
         for name, terms in self.histories.rewards.items():
             if name == self.analysis.reward or name not in self.columns:

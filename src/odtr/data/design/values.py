@@ -14,7 +14,8 @@ from odtr.data.design.reading_times import (
     at_own_visits,
     changed_before_start,
     latest_times,
-    matched_times,
+    matches,
+    times_of_change,
 )
 from odtr.data.design.study_table import Freshness
 from odtr.data.design.time_at_risk import TimeAtRisk
@@ -86,12 +87,9 @@ class Values:
         if not since:  # its age needs the times at which it was recorded
             series = self._from_start(series, cutoff)
         index = cutoff.latest(series)
-        if cutoff is not grid.starts:
-            index[grid.first] = self._first_values(series, cutoff)
-        values, when = looked_up(series.value, index), looked_up(series.time, index)
-        if isinstance(self.stage.carry, float) and not (series.lasting or series.is_own):
-            is_old = cutoff.time - when > self.stage.carry * (1 + 1e-9)
-            values[is_old & (when > ALWAYS)] = np.nan
+        index[grid.first] = self._first_values(series, cutoff, index[grid.first])
+        carry = self.stage.carry if isinstance(self.stage.carry, float) else np.inf
+        values = series.carried(index, cutoff.time, carry)
         if series.is_date:
             values[values > cutoff.time] = np.nan  # it has not happened yet
         self._mark(recorded, series.record[index[~np.isnan(values)]])
@@ -102,7 +100,7 @@ class Values:
             self._missing += np.isnan(values)
         age = at_start = None
         if since:
-            age = np.where(when > ALWAYS, np.maximum(grid.starts.time, cutoff.time) - when, np.nan)
+            age = series.age(index, np.maximum(grid.starts.time, cutoff.time))
         if (cutoff.time < grid.starts.time).any() and not series.is_date:
             newest = grid.starts.latest(series)
             if (is_newer := newest != index).any():
@@ -117,7 +115,8 @@ class Values:
             return self._own(recorded)
         cutoff = self._cutoffs_of(name)
         series = self._from_start(self._settled(recorded, name), cutoff)
-        index = self._first_values(series, cutoff, unchanging_counts=True)
+        index = cutoff.taken(self.grid.first).latest(series)
+        index = self._first_values(series, cutoff, index, unchanging_counts=True)
         values = looked_up(series.value, index)
         if series.is_date:
             values[values > cutoff.time[self.grid.first]] = np.nan
@@ -141,10 +140,9 @@ class Values:
         start, end = grid.edges[-2:]
         rows = np.flatnonzero(grid.stage == len(grid.edges) - 2)
         until = np.fmin(end, self.follow_up.end[grid.patient[rows]])
-        line, is_covariate = self.analysis.timeline, name in self._covariates
-        covers: str | None = None
-        if line and not (series.lasting or is_covariate):
-            covers = line.results_cover
+        is_at_visit = series.lasting or name in self._covariates  # it covers no time
+        line, outcome = self.histories.timeline, self.analysis.outcome or ""
+        covers = None if is_at_visit else line.cover(name) or line.cover(outcome)
         before_end = Moments(grid.patient[rows], np.fmin(until, np.nextafter(end, -np.inf)))
         # A value for the time after its visit is too late if that visit is at the horizon.
         index = (before_end if covers == "after" else Moments(grid.patient[rows], until)).latest(
@@ -154,7 +152,7 @@ class Values:
         if series.lasting:  # a state at the end is unknown for those who left before it
             counts = (index >= 0) & (until >= end)
         else:
-            if not (covers or is_covariate):
+            if not (covers or is_at_visit):
                 earlier = looked_up(series.time, before_end.latest(series))
                 covers = self._guess_cover(name, when[analysed], earlier[analysed])
             counts = when >= start if covers == "after" else when > start
@@ -184,7 +182,7 @@ class Values:
             return "after"
         if count := ((when == start) | (when == end) & (earlier >= start)).sum():
             doubt = say_outcome.outcome_on_stage_edge(count, name, start, end)
-            self.log.add(doubt.followed_by(to_settle("results_cover", "before", "after")))
+            self.log.add(doubt.followed_by(to_settle("results_cover", "before", "after", name)))
         return "before"
 
     def freshness(self, rows: Array) -> list[Freshness]:
@@ -221,23 +219,23 @@ class Values:
         self.used[others[np.isin(into, records, kind="table")]] = True
 
     def _first_values(
-        self, series: Series, cutoff: Moments, *, unchanging_counts: bool = False
+        self, series: Series, cutoff: Moments, index: Array, *, unchanging_counts: bool = False
     ) -> Array:
-        """The index of each patient's value for the first stage.
+        """The index of each patient's value for the first stage, from that of their last one by
+        the time of reading.
 
         Someone with none by the time of reading takes the last by the stage's start, if that can
         be no effect of treatment: it never changes, or they are one of the many whose treatment
         did not, and who need not lose it for the sake of a few.
         """
-        grid, patients = self.grid, self.grid.patient[self.grid.first]
-        index = Moments(patients, cutoff.time[grid.first]).latest(series)
-        if cutoff is grid.starts or (index >= 0).all():
+        grid = self.grid
+        if not ((index < 0) & (cutoff.time[grid.first] < grid.edges[0])).any():
             return index
         early = changed_before_start(grid, self.switches)
         spared = ~early & (not grid.are_over(MANY_CHANGE, early))
         if unchanging_counts and not len(series.changes().time):
             spared[:] = True
-        at_start = Moments(patients, grid.starts.time[grid.first]).latest(series)
+        at_start = grid.starts.taken(grid.first).latest(series)
         erased = (index < 0) & ~spared & (at_start >= 0) & grid.analysed
         if count := (erased & early).sum():
             many = grid.are_over(MANY_CHANGE, erased)
@@ -248,8 +246,7 @@ class Values:
         """A patient's own value holds before their first visit too."""
         if series.lasting or not (self.at_risk.is_weighted or series.is_own):
             return series
-        first = Moments(read.patient[self.grid.first], read.time[self.grid.first])
-        if (first.latest(series) >= 0).all():
+        if (read.taken(self.grid.first).latest(series) >= 0).all():
             return series
         if self.follow_up.is_open:  # a new patient's may change, though none did in the study
             is_first = np.diff(series.patient, prepend=-1) != 0
@@ -276,16 +273,12 @@ class Values:
         if (present := self.follow_up.present) is not None:
             started = self.switches if self.stage.decisions == "until_started" else []
             return latest_times(grid, present, started)
-        found, match = matched_times(
-            grid,
-            self.switches,
-            self._decides,
-            self.histories.ids,
-            lambda: strata(self.analysis, self.histories),
-            is_dose=self.stage.is_dose,
-        )
-        if found is grid.starts:
-            return found
+        changed = times_of_change(grid, self.switches, self._decides)
+        if not (changed < grid.starts.time).any():
+            return grid.starts
+        kinds, ids = strata(self.analysis, self.histories), self.histories.ids
+        match = matches(grid, changed, self.switches, kinds, ids, is_dose=self.stage.is_dose)
+        found = Moments(grid.patient, np.fmin(changed[match], grid.starts.time))
         visits = self.measurements.values()
         return at_own_visits(grid, found, match, self.switches, visits, self.log)
 
@@ -293,7 +286,7 @@ class Values:
         """Who is in the cohort, or a subgroup, is decided by the first stage's start."""
         analysis, cutoffs, starts = self.analysis, self._cutoffs, self.grid.starts
         texts = filter(None, [analysis.cohort, *analysis.subgroups])
-        if cutoffs is starts or not any(name in (x, *raw([], analysis.derive, x)) for x in texts):
+        if not any(name in (x, *raw([], analysis.derive, x)) for x in texts):
             return cutoffs
         is_early = (self.grid.stage == 0) & (cutoffs.time < starts.time)
         return Moments(starts.patient, np.where(is_early, starts.time, cutoffs.time))

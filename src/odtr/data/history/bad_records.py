@@ -2,6 +2,7 @@
 refusal gives the `where` that would leave it out."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.history.table import Table
 from odtr.data.sources.cells import BadCells
+from odtr.errors import InputError
 from odtr.messages import record_tables as say
 from odtr.messages.message import Message
 from odtr.spec.derived import raw
@@ -30,11 +32,15 @@ class InUse:
     until: Array  # the last time that counts
 
 
-def bad_cells_anywhere(analysis: Analysis, tables: list[Table], has_origin: Array) -> list[Message]:
-    """For when the stages could not be built."""
-    records = np.zeros(sum(x.cells.n for x in tables), bool)
-    in_use = InUse(records, np.inf, has_origin, has_origin, np.full(len(has_origin), np.inf))
-    return list(bad_cells(analysis, tables, in_use))
+@contextmanager
+def bad_cells_first(analysis: Analysis, tables: list[Table], has_origin: Array) -> Iterator[None]:
+    """If the stages cannot be built, a bad cell that was held back may be the cause."""
+    try:
+        yield
+    except InputError as error:
+        records = np.zeros(sum(x.cells.n for x in tables), bool)
+        in_use = InUse(records, np.inf, has_origin, has_origin, np.full(len(has_origin), np.inf))
+        raise InputError(*bad_cells(analysis, tables, in_use), *error.refusals) from None
 
 
 def bad_cells(analysis: Analysis, tables: list[Table], in_use: InUse) -> Iterator[Message]:

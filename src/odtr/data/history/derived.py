@@ -1,6 +1,6 @@
 """Work out the columns of `derive`, and who meets `cohort`, on rows that are stages."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from math import inf
 
@@ -36,18 +36,18 @@ class Deriver:
         any_label: bool,
         given: Collection[str] = (),
         measured_again: Collection[str] = (),
-        carry: float = 0.0,
+        carried: Callable[[Array], Array] | None = None,
     ) -> None:
         """`previous` is each row's row a stage earlier, or -1; None if a row has all the stages.
         With `any_label`, an expression may name a label that no row has.
 
         The `given` columns are read as they stand, though `derive` defines them. Those that are
-        `measured_again` for the outcome are no outcome here. `carry` is how long a covariate's
-        value fills its gaps, if the cells still have those.
+        `measured_again` for the outcome are no outcome here. `carried` fills a covariate's gaps
+        with its earlier values, if the cells still have gaps that the stages will not.
         """
         self.analysis, self.cells, self.previous = analysis, cells, previous
         self.derive = {x: text for x, text in analysis.derive.items() if x not in given}
-        self._any_label, self._carry = any_label, carry
+        self._any_label, self._carried = any_label, carried
         self._steps = _steps_when_known(analysis, self.derive, measured_again)
         self._known: dict[str, Known] = {}  # of the derived columns
         self._columns: dict[str, Column] = {}
@@ -141,8 +141,8 @@ class Deriver:
         listed = self.analysis.listed()
         unlisted = {x: y for x, y in self.derive.items() if x not in listed}
         # A summary counts what the stages knew, as it does in a regime.
-        carries = self._carry > 0 and has_summary(expanded(text, unlisted))
-        text = expanded(text, unlisted) if carries else text
+        carried = self._carried if has_summary(expanded(text, unlisted)) else None
+        text = expanded(text, unlisted) if carried else text
 
         def resolve(name: str, lag: int) -> tuple[str | None, list[str] | None]:
             refuse_choices(name)
@@ -155,8 +155,8 @@ class Deriver:
             when = self._when_known(measured(name) or name)
             known.append(when if not lag or when[0] == inf else (0, ""))
             if name not in inputs:
-                is_carried = carries and name in self.analysis.stages[0].covariates
-                values = self._carried(column.values) if is_carried else column.values
+                is_covariate = name in self.analysis.stages[0].covariates
+                values = carried(column.values) if carried and is_covariate else column.values
                 inputs[name] = identities(values, column.levels), 0
             inputs[key := f"lag({name}, {lag})" if lag else name] = inputs[name][0], lag
             return key, column.levels
@@ -176,14 +176,6 @@ class Deriver:
         while self.previous is not None and ((earlier := self.previous[first]) >= 0).any():
             first = np.where(earlier >= 0, earlier, first)
         return first
-
-    def _carried(self, values: Array) -> Array:
-        assert self.previous is not None
-        times = self.cells.numbers(self.analysis.time or "", self.cells.everywhere)
-        source = np.arange(self.cells.n)
-        while (gaps := np.isnan(values[source]) & (self.previous[source] >= 0)).any():
-            source[gaps] = self.previous[source[gaps]]
-        return np.where(times - times[source] <= self._carry * (1 + 1e-9), values[source], np.nan)
 
     def _earlier(self, lag: int) -> Array:
         """Each row's row that many stages before, or -1. A summary asks for each lag in turn."""

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from odtr.arrays import Array
-from odtr.data.history.column import Column
+from odtr.data.history.column import Column, looked_up
 from odtr.data.sources.cells import Cells
 from odtr.spec.model import Analysis
 
@@ -24,3 +26,14 @@ def by_role(analysis: Analysis) -> ReadColumn:
         return Column(*cells.variable(column, used, column in categorical))
 
     return read
+
+
+def sampling_column(
+    analysis: Analysis, cells: Cells, name: str, source: str, used: Array
+) -> Column:
+    """A weight, or a cluster or fold as it is written. `source` is the column that holds it."""
+    if name == analysis.weights:
+        return Column(cells.numbers(source, used, words=True))
+    codes, names = cells.distinct(source, used, as_written=True)
+    unique, index = np.unique(names, return_inverse=True)
+    return Column(looked_up(index, codes), unique.tolist())

@@ -1,11 +1,13 @@
 """Find each patient's row at each stage of a wide or a long table."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
+import pandas as pd
 
 from odtr.arrays import Array
+from odtr.data.history.series import Moments, Series
 from odtr.data.history.stage_name import StageName, stage_name
 from odtr.data.sources.cells import Cells
 from odtr.errors import InputError
@@ -39,11 +41,7 @@ class Layout:
 
     @cached_property
     def first_rows(self) -> Array:
-        return _first_of(self.rows)
-
-    @cached_property
-    def last_rows(self) -> Array:
-        return _first_of(self.rows[::-1])
+        return reduce(lambda first, later: np.where(first < 0, later, first), self.rows)
 
     def previous(self) -> Array | None:
         """For each row of a long table, the same patient's row a stage earlier, or -1."""
@@ -53,6 +51,29 @@ class Layout:
         for before, now in zip(self.rows, self.rows[1:]):
             earlier[now[now >= 0]] = before[now >= 0]
         return earlier
+
+    def latest(self, values: Array) -> tuple[Series, Array, Array]:
+        """A long table's column as a series; then for each row, the index in it of the patient's
+        last value by then, and the row's time."""
+        time = np.full(len(self.patient), np.inf)
+        for start, rows in zip(self.starts, self.rows):
+            time[rows[rows >= 0]] = start
+        rows = np.flatnonzero(~np.isnan(values) & np.isfinite(time))
+        series = Series.of(self.patient[rows], time[rows], values[rows], rows, None)
+        return series, Moments(self.patient, time).latest(series), time
+
+    def own_rows(self, cells: Cells, column: str, among: Array) -> tuple[Array, Array]:
+        """For a column that may hold one value for each patient: the first of each one's rows
+        `among` these, or -1; and the rows among them that have another value."""
+        series, filled = cells.sheet.columns[column], np.flatnonzero(among & (self.patient >= 0))
+        if pd.api.types.is_numeric_dtype(series):
+            values = series.to_numpy()
+        else:
+            codes, names = cells.distinct(column, cells.everywhere)
+            values = pd.factorize(np.array([*(x.casefold() for x in names), ""]))[0][codes]
+        rows = np.full(self.n, -1)
+        rows[self.patient[filled[::-1]]] = filled[::-1]
+        return rows, filled[values[filled] != values[rows[self.patient[filled]]]]
 
     def mask(self, rows: Array) -> Array:
         """These rows, but for any -1, as a mask of the sheet."""
@@ -111,7 +132,7 @@ def long_layout(
     stage = np.minimum(np.searchsorted(times, values), len(times) - 1)
     twice = _repeats(np.where((patient >= 0) & is_stage, patient * len(times) + stage, -1))
     cells.complain(id_column, twice, say.duplicate_visit)
-    rows = np.full((len(times), len(ids)), -1)
+    rows = np.full((len(times), len(ids)), -1, np.int32)
     placed = within & (patient >= 0)
     rows[stage[placed], patient[placed]] = np.flatnonzero(placed)
     late = (rows.max(axis=0) < 0)[patient] & (patient >= 0)
@@ -130,19 +151,11 @@ def patients_of(cells: Cells, id_column: str | None) -> tuple[Array, Array]:
         places = patient if cells.sheet.places is None else cells.sheet.places
         return patient, (places + 1).astype(str).astype(object)
     patient, ids = cells.keys(id_column)
-    totals = [k for k, name in enumerate(ids) if name.casefold().rstrip(":") in _TOTALS]
-    cells.complain(id_column, np.flatnonzero(np.isin(patient, totals)), say.row_of_totals)
+    if not pd.api.types.is_numeric_dtype(cells.sheet.columns[id_column]):
+        totals = [k for k, name in enumerate(ids) if name.casefold().rstrip(":") in _TOTALS]
+        cells.complain(id_column, np.flatnonzero(np.isin(patient, totals)), say.row_of_totals)
     return patient, ids
 
 
-def _first_of(rows: list[Array]) -> Array:
-    first = rows[0]
-    for later in rows[1:]:
-        first = np.where(first < 0, later, first)
-    return first
-
-
 def _repeats(keys: Array) -> Array:
-    again = keys >= 0
-    again[np.unique(keys, return_index=True)[1]] = False
-    return np.flatnonzero(again)
+    return np.flatnonzero(pd.Index(keys).duplicated() & (keys >= 0))

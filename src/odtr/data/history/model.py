@@ -13,6 +13,7 @@ from odtr.arrays import Array
 from odtr.data.history.series import Series
 from odtr.data.history.table import Table
 from odtr.messages.message import Message
+from odtr.spec.model import Timeline
 
 
 class Ending(IntEnum):
@@ -108,6 +109,9 @@ class PatientHistories:
     is_chosen: bool  # `cohort` has been applied already, so its columns are not kept
 
     # What the data say of the stages.
+    timeline: (
+        Timeline  # the analysis's, or the same keys for a table: a row is for the time after it
+    )
     time_column: str | None  # what time is called; None if each stage has its own columns
     edges: Array | None  # each stage's start and then the last one's end, if the data fix them
     beyond: float | None  # the next time in the data after the last stage's start

@@ -24,6 +24,9 @@ class Moments:
     patient: Array
     time: Array
 
+    def taken(self, rows: Array) -> "Moments":
+        return Moments(self.patient[rows], self.time[rows])
+
     def latest(self, series: "Series") -> Array:
         """For each, the index of the patient's last value up to then, or -1."""
         is_alike = np.array_equal(series.patient, self.patient) and (series.time == self.time).all()
@@ -164,6 +167,19 @@ class Series:
 
     def at(self, moments: Moments) -> Array:
         return looked_up(self.value, moments.latest(self))
+
+    def carried(self, index: Array, time: Array, limit: float) -> Array:
+        """The values at these indices, as `Moments.latest` gives them. Those that are older than
+        the `limit` at their `time` are NaN."""
+        values = looked_up(self.value, index)
+        if limit < np.inf and not (self.lasting or self.is_own):
+            values[self.age(index, time) > limit * (1 + 1e-9)] = np.nan
+        return values
+
+    def age(self, index: Array, time: Array) -> Array:
+        """How old the values at these indices are at their `time`. NaN if they were always so."""
+        when = looked_up(self.time, index)
+        return np.where(when > ALWAYS, time - when, np.nan)
 
     def by_patient(self, n: int) -> Array:
         """Each patient's last value, or NaN."""

@@ -11,7 +11,7 @@ from odtr.arrays import Array
 from odtr.data.history import where
 from odtr.data.history.column import Column, looked_up
 from odtr.data.history.derived import Deriver
-from odtr.data.history.kinds import ReadColumn, by_role
+from odtr.data.history.kinds import ReadColumn, by_role, sampling_column
 from odtr.data.history.layout import Layout, long_layout, wide_layout, wide_stage_count
 from odtr.data.history.log import Log
 from odtr.data.history.model import Amounts, Ending, PatientHistories
@@ -32,10 +32,10 @@ from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages import cohort as say
 from odtr.messages.cells import no_such_column
-from odtr.messages.covariates import baseline_changes, changes_within_patient
+from odtr.messages.covariates import baseline_changes, baseline_on_later_row, changes_within_patient
 from odtr.spec import limits
 from odtr.spec.derived import measured, raw
-from odtr.spec.model import Analysis, Records
+from odtr.spec.model import Analysis, Records, Timeline
 
 
 def from_wide(analysis: Analysis, sheet: Sheet, log: Log) -> PatientHistories:
@@ -56,8 +56,12 @@ def from_long(analysis: Analysis, sheet: Sheet, log: Log) -> PatientHistories:
     cells, layout, keys = table.cells, table.layout, analysis.stages[0]
     is_visit = cells.recorded(keys.parts[0])
     refuse_final_status(cells, keys, layout.patient, layout.first_rows, is_visit, False)
-    for column in filter(partial(_varies, table), analysis.baseline):
-        log.add(baseline_changes(column))
+    for column in filter(cells.has, analysis.baseline):
+        rows, varying = layout.own_rows(cells, column, cells.recorded(column))
+        if len(varying):
+            log.add(baseline_changes(column))
+        elif count := ((rows >= 0) & ~cells.recorded(column)[layout.first_rows]).sum():
+            log.add(baseline_on_later_row(column, count))
     return _with_later_deaths(
         _study_histories(table, whole_progress(table, without_row), screened), table
     )
@@ -79,10 +83,9 @@ def open_from_table(
     deriver.warn_outside_cohort(layout.first_rows, log)
     table = StagedTable(analysis, cells, layout, log)
     histories = _histories(table, progress_so_far(table), read, layout.n)
-    between_visits = np.full(
-        layout.n, np.nan
-    )  # nothing is recorded, so each stage is read as it is
-    return replace(histories, follow_up=replace(histories.follow_up, present=between_visits))
+    # Nothing is recorded between two stages, so no value is newer than a stage's own.
+    present = np.full(layout.n, np.nan)
+    return replace(histories, follow_up=replace(histories.follow_up, present=present))
 
 
 def _study_table(
@@ -125,17 +128,24 @@ def _selected(cells: Cells, rows: Array, log: Log) -> Cells:
 
 
 def _add_derived(analysis: Analysis, cells: Cells, layout: Layout, *, any_label: bool) -> Deriver:
-    for name in analysis.columns():
+    for name in filter(cells.has, analysis.columns()):
         if analysis.recorded_as(name) == "per_patient" and name != analysis.outcome:
             _fill_rows(cells, layout, name)
     for name in analysis.columns():
         if (column := measured(name)) and cells.has(column) and not cells.has(name):
             if not layout.is_long:
                 raise InputError(say.lag_needs_long_table())
-            cells.sheet.put(name, _time_since(cells.recorded(column), layout), None)
-    carry = analysis.stages[0].carry if layout.is_long else 0.0
-    carry = inf if carry == "all" else carry or 0.0
-    deriver = Deriver(analysis, cells, layout.previous(), any_label=any_label, carry=carry)
+            series, index, time = layout.latest(np.where(cells.recorded(column), 1, np.nan))
+            cells.sheet.put(name, series.age(index, time), None)
+
+    def carried(values: Array) -> Array:
+        series, index, time = layout.latest(values)
+        return series.carried(index, time, inf if carry == "all" else carry or 0)
+
+    carry = analysis.stages[0].carry if layout.is_long else None
+    deriver = Deriver(
+        analysis, cells, layout.previous(), any_label=any_label, carried=carried if carry else None
+    )
     for name in analysis.listed():
         if name in analysis.derive and deriver.can_make([name]):
             made = deriver.derived(name)
@@ -145,34 +155,12 @@ def _add_derived(analysis: Analysis, cells: Cells, layout: Layout, *, any_label:
 
 def _fill_rows(cells: Cells, layout: Layout, column: str) -> None:
     """Put each patient's one value on all of their rows."""
-    if not cells.has(column):
-        return
-    codes = cells.distinct(column, layout.patient >= 0)[0]
-    filled = np.flatnonzero(codes >= 0)[::-1]
-    source = layout.first_rows.copy()
-    source[layout.patient[filled]] = filled
-    source = source[layout.patient]
-    cells.complain(column, filled[codes[filled] != codes[source][filled]], changes_within_patient())
+    rows, varying = layout.own_rows(cells, column, cells.recorded(column))
+    cells.complain(column, varying, changes_within_patient())
+    source = np.where(rows < 0, layout.first_rows, rows)[layout.patient]
     for held in (cells.sheet.columns, cells.sheet.codes):
         if column in held:
             held[column] = held[column].iloc[source].reset_index(drop=True)
-
-
-def _time_since(recorded: Array, layout: Layout) -> Array:
-    last, since = np.full(layout.n, np.nan), np.full(len(recorded), np.nan)
-    for time, rows in zip(layout.starts, layout.rows):
-        last[(rows >= 0) & recorded[rows]] = time
-        since[rows[rows >= 0]] = time - last[rows >= 0]
-    return since
-
-
-def _varies(table: StagedTable, column: str) -> bool:
-    """Whether any filled row differs from its patient's first."""
-    layout = table.layout
-    codes, names = table.cells.distinct(column, table.cells.everywhere)
-    folded = np.unique([name.casefold() for name in names], return_inverse=True)[1]
-    codes = np.append(folded, -1)[codes]
-    return bool(((codes >= 0) & (codes != codes[layout.first_rows][layout.patient])).any())
 
 
 def _study_histories(table: StagedTable, progress: Progress, screened: int) -> PatientHistories:
@@ -189,26 +177,18 @@ def _study_histories(table: StagedTable, progress: Progress, screened: int) -> P
 
 
 def _sampling_series(table: StagedTable) -> Iterator[tuple[str, Series]]:
-    analysis, cells, patient = table.analysis, table.cells, table.layout.patient
+    analysis, cells, layout = table.analysis, table.cells, table.layout
     for name in filter(cells.has, analysis.sampling_columns):
-        levels = None
-        if name == analysis.weights:
-            values = cells.numbers(name, patient >= 0)
-        else:
-            codes, names = cells.distinct(name, patient >= 0, as_written=True)
-            folded, index = np.unique([x.casefold() for x in names], return_inverse=True)
-            values, levels = looked_up(index, codes), folded.tolist()
-        rows = np.flatnonzero(~np.isnan(values))
-        yield name, Series.of(patient[rows], rows * 1.0, values[rows], rows, levels)
+        rows, varying = layout.own_rows(cells, name, cells.recorded(name))
+        cells.complain(name, varying, changes_within_patient())
+        column = sampling_column(analysis, cells, name, name, layout.mask(rows))
+        yield name, Series.fixed(Column(looked_up(column.values, rows), column.levels), rows)
 
 
 def _with_later_deaths(histories: PatientHistories, table: StagedTable) -> PatientHistories:
     """The rows after the horizon may hold a death that came before the outcome."""
-    column, layout, follow_up = (
-        table.analysis.stages[0].competing,
-        table.layout,
-        histories.follow_up,
-    )
+    column, layout = table.analysis.stages[0].competing, table.layout
+    follow_up = histories.follow_up
     if not (column and layout.beyond is not None and table.analysis.outcome):
         return histories
     dies = np.isin(np.arange(layout.n), layout.patient[plain_flags(table.cells, column) == 1])
@@ -246,6 +226,7 @@ def _histories(
         has_begun=progress.last >= 0,
         has_origin=np.ones(layout.n, bool),
         is_chosen=True,
+        timeline=Timeline(every=starts.tolist(), results_cover="after"),
         time_column=analysis.time,
         edges=np.append(starts, layout.beyond or starts[-1] + 1),
         beyond=layout.beyond,

@@ -132,6 +132,8 @@ class Statuses:
         self._refuse(keys.event, self.rows[self.lacks_event & is_hole], say.hole_in_events())
         if keys.event and (count := self.lacks_event.sum()):
             yield say.missing_censors(stage.variable(keys.event) if stage else keys.event, count)
+        if keys.reward and self.cells.recorded(keys.reward)[self.rows[self.observed == 0]].any():
+            yield say.reward_of_lost_ignored(keys.reward)
 
     def lost_without_event(self, patients: int) -> Iterator[Message]:
         """A person-period row often marks a loss that came after its event was ascertained. Taken
@@ -145,11 +147,6 @@ class Statuses:
         if self.keys.event or not ((self.competing == 1) & (self.observed != 0)).any():
             return 0
         return int(((self.observed == 0) & (self.competing == 0)).sum())
-
-    def rewards_of_lost(self) -> Iterator[Message]:
-        reward = self.keys.reward
-        if reward and self.cells.recorded(reward)[self.rows[self.observed == 0]].any():
-            yield say.reward_of_lost_ignored(reward)
 
     def _refuse(self, column: str | None, rows: Array, problem: CellProblem) -> None:
         self.cells.reject(column or "", rows, problem, keep="")

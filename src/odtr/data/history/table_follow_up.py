@@ -13,7 +13,6 @@ from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, FollowUp
 from odtr.data.history.statuses import (
     Statuses,
-    is_named_censored,
     plain_flags,
     read_flag,
     refuse_undone_events,
@@ -66,7 +65,7 @@ class Progress:
         column = self.table.analysis.stage(number).reward
         due = self.followed | (self.last == number) & (self.ending == Ending.COMPETING)
         rows = np.where(due, layout.rows[number], -1)
-        values = np.zeros(layout.n)
+        values = np.broadcast_to(0.0, layout.n)
         if column and cells.has(column):
             values = np.append(cells.numbers(column, layout.mask(rows), words=True), 0)[rows]
         if self.table.analysis.no_reward == "zero":  # an empty cell is a table's lack of a record
@@ -96,8 +95,6 @@ def whole_progress(table: StagedTable, absent: Absent) -> Progress:
     lost_alive = 0
     for stage in layout.stages:
         number, keys = stage.number, analysis.stage(stage.number)
-        for column in filter(is_named_censored, (keys.event, keys.competing)):
-            log.add(say_status.event_named_censored(str(column), None))
         progress.end(absent(table, number, progress.followed), number - 1)
         after_event = layout.rows[number][progress.ending == Ending.EVENT]
         refuse_undone_events(cells, keys.event, layout.mask(after_event))
@@ -109,7 +106,6 @@ def whole_progress(table: StagedTable, absent: Absent) -> Progress:
         if status.marker in reversed_markers:  # read on as it was meant, to find other problems
             status = status.reversed()
         log.extend(status.question(stage, _holes(table, status, number)))
-        log.extend(status.rewards_of_lost())
         log.extend(status.lost_without_event(len(status.rows)) if layout.is_long else [])
         lost_alive += status.lost_alive()
         progress.end_by(status, number, if_empty=Ending.LOST)

@@ -1,7 +1,10 @@
 """A wide or a long table's final outcome: the last stage's or, if it is the patient's own, that of
 any of their rows."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from odtr.arrays import Array
 from odtr.data.history.column import looked_up
@@ -18,10 +21,12 @@ _FEW_MISSING = 0.05  # of the outcomes
 def read_outcome(table: StagedTable, progress: Progress, column: str) -> tuple[Array, Array]:
     """Each patient's outcome or NaN, and who has the word "censored" in its place."""
     cells, layout = table.cells, table.layout
-    codes, names = cells.distinct(column, layout.patient >= 0)
-    is_word = np.isin(codes, [k for k, x in enumerate(names) if x.casefold() == "censored"])
-    filled = (codes >= 0) & ~is_word
-    rows = _own_rows(table, column, codes, filled)
+    is_word = ~cells.everywhere
+    if not pd.api.types.is_numeric_dtype(cells.sheet.columns[column]):
+        codes, names = cells.distinct(column, layout.patient >= 0)
+        is_word = np.isin(codes, [k for k, x in enumerate(names) if x.casefold() == "censored"])
+    filled = cells.recorded(column) & ~is_word
+    rows = _own_rows(table, column, filled)
     due = progress.ending == Ending.STOPPED
     if rows is None:
         rows = np.where(progress.followed, layout.rows[-1], -1)
@@ -36,15 +41,13 @@ def read_outcome(table: StagedTable, progress: Progress, column: str) -> tuple[A
     return values, due & np.isin(np.arange(layout.n), layout.patient[is_word])
 
 
-def _own_rows(table: StagedTable, column: str, codes: Array, filled: Array) -> Array | None:
+def _own_rows(table: StagedTable, column: str, filled: Array) -> Array | None:
     """Each patient's row that holds it, if it is recorded once for each patient: on one of their
     rows, or the same on several. None if it is measured at visits."""
     layout, declared = table.layout, table.analysis.recorded_as(column)
     if declared == "per_row" and layout.is_long:
         return None
-    rows = np.full(layout.n, -1)
-    rows[layout.patient[filled]] = np.flatnonzero(filled)
-    varying = np.flatnonzero(filled & (codes != codes[rows][layout.patient]))
+    rows, varying = layout.own_rows(table.cells, column, filled)
     if declared:
         table.cells.complain(column, varying, changes_within_patient())
         return rows
@@ -55,7 +58,7 @@ def _own_rows(table: StagedTable, column: str, codes: Array, filled: Array) -> A
         table.log.add(doubt.followed_by(settle))
         return None
     known = rows >= 0
-    ends = layout.first_rows, layout.last_rows
+    ends = layout.first_rows, replace(layout, rows=layout.rows[::-1]).first_rows
     if filled.sum() > known.sum() or any((rows == end)[known].all() for end in ends):
         if layout.is_long and (layout.rows[-1] < 0)[known].any():
             table.log.add(reading_inferred("recorded", "per_patient", column))

@@ -15,7 +15,7 @@ from odtr.data.sources.date_text import DAY
 from odtr.errors import InputError
 from odtr.messages import events, follow_up, record_tables, times
 from odtr.messages.message import Message
-from odtr.spec.derived import names_in, raw
+from odtr.spec.derived import raw
 from odtr.spec.expressions import as_written
 from odtr.spec.model import Analysis
 
@@ -27,19 +27,9 @@ _LONG_AGO = (1902 - 1970) * 365.25 * DAY
 
 
 def question_tables(analysis: Analysis, tables: Tables) -> None:
-    main, log = tables.main, tables.log
     for table in tables.all:
-        keys = table.keys
         if table.cells.n and not ((table.patient >= 0) | table.left_out).any():
-            table.cells.complain(keys.id or "", np.arange(1), record_tables.no_id_matches)
-        # When an episode ends is not known when it starts, so it cannot choose a time zero.
-        stop = keys.until or keys.through or keys.duration
-        is_chosen = table.origin_rows is not None and table.unmet
-        if is_chosen and stop in [keys.own(x) for x in names_in(keys.where or "")]:
-            log.add(record_tables.origin_chosen_by_end(table.source, str(stop)))
-        is_shared = keys.match and len(set(main.cells.keys(keys.match)[1])) < tables.n
-        if is_shared and not analysis.cluster:
-            log.add(record_tables.stays_not_clustered(str(keys.match)))
+            table.cells.complain(table.keys.id or "", np.arange(1), record_tables.no_id_matches)
     if tables.line.start == 0 and (tables.clock.place is None or tables.origin.are_dates):
         for table in (x for x in tables.timed if x.counts_from_one):
             _question_study_days(analysis, tables, table)
@@ -126,7 +116,7 @@ def events_after_end(
 
     If most of those who leave have the event soon after, the end may be only their last contact.
     """
-    if not ends.is_list or ends.tables.is_extract:
+    if not ends.is_list:
         return
     limit = ends.limit
     horizon = ends.tables.line.horizon or np.nanmax(np.fmax(when, limit), initial=0)

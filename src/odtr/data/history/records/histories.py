@@ -1,10 +1,9 @@
 """From a main table and any tables of records to the patients' histories."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 
 from odtr.arrays import Array
-from odtr.data.history.bad_records import bad_cells_anywhere
+from odtr.data.history.bad_records import bad_cells_first
 from odtr.data.history.column import Column, looked_up
 from odtr.data.history.log import Log
 from odtr.data.history.model import Fault, PatientHistories
@@ -27,7 +26,7 @@ from odtr.spec.model import Analysis
 
 def from_records(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> PatientHistories:
     tables = Tables(analysis, *joined_for_study(analysis, sheets, log), log, is_extract=False)
-    with _bad_cells_first(analysis, tables):
+    with bad_cells_first(analysis, tables.all, tables.has_origin):
         question_calendar_time(analysis, tables)
         followed = whole_follow_up(analysis, tables)
         doubts.question_tables(analysis, tables)
@@ -64,7 +63,7 @@ def open_from_records(
         table.learned_names = learned
     tables = Tables(analysis, found, ids, log, is_extract=True)
     tables.guesses_own_values = guesses_own_values
-    with _bad_cells_first(analysis, tables):
+    with bad_cells_first(analysis, tables.all, tables.has_origin):
         followed = follow_up_so_far(analysis, tables, at)
         reader = VariableReader(analysis, tables)
         edges = stage_edges(analysis, 0)
@@ -72,16 +71,6 @@ def open_from_records(
     log.stop_if_refused()
     log.extend(_left_out(tables, followed, say.advice_without_origin, say.advice_after_end))
     return histories
-
-
-@contextmanager
-def _bad_cells_first(analysis: Analysis, tables: Tables) -> Iterator[None]:
-    """A bad cell that was held back may be the cause of a refusal."""
-    try:
-        yield
-    except InputError as error:
-        held = bad_cells_anywhere(analysis, tables.all, tables.has_origin)
-        raise InputError(*tables.log.problems, *held, *error.refusals) from None
 
 
 def _described(analysis: Analysis) -> list[str]:
@@ -117,6 +106,7 @@ def _histories(
         has_begun=has_begun,
         has_origin=tables.has_origin,
         is_chosen=not analysis.cohort,
+        timeline=tables.line,
         time_column="day" if tables.origin.are_dates else analysis.time or "time",
         edges=edges,
         beyond=None,

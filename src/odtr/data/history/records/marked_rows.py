@@ -10,7 +10,6 @@ from odtr.data.history.model import Ending
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.statuses import (
     Statuses,
-    is_named_censored,
     refuse_final_status,
     refuse_undone_events,
 )
@@ -42,11 +41,13 @@ class MarkedRows:
         for column in filter(None, (stage.event, stage.competing, stage.observed, stage.censored)):
             main.cells.require(column)
             main.timing_columns.add(column)
-        for name in filter(is_named_censored, (stage.event, stage.competing)):
-            log.add(say.event_named_censored(str(name), None))
         every = _read(stage, tables)
         status = every.taken(~(main.time[every.rows] > end[main.patient[every.rows]]))
-        _refuse_final_status(stage, main, every, names_end)
+        first = np.full(tables.n, -1)
+        first[main.patient[every.rows[::-1]]] = every.rows[::-1]
+        refuse_final_status(
+            main.cells, stage, main.patient, first, main.cells.everywhere, names_end
+        )
         if not has_times:
             status = status.taken(_say_something(status, tables))
         elif not names_end:  # a hole among the periods of a stage hides no event
@@ -70,9 +71,8 @@ class MarkedRows:
         if not names_end:
             after_event = status.rows[is_later & (found.ending == Ending.EVENT)[patient]]
             refuse_undone_events(main.cells, stage.event, np.isin(range(main.cells.n), after_event))
-        if not has_times:
-            log.extend(at_risk.rewards_of_lost())
-            log.extend(map(say.lost_yet_alive, filter(None, [at_risk.lost_alive()])))
+        if count := at_risk.lost_alive():
+            log.add(say.lost_yet_alive(count))
         log.extend(at_risk.lost_without_event(tables.n))
         return found
 
@@ -138,9 +138,3 @@ def _holes(status: Statuses, main: Table) -> Array:
     last_known = np.full(main.patients, -np.inf)
     np.maximum.at(last_known, patient, np.where(np.isnan(status.event), -np.inf, time))
     return status.lacks_event & (time < last_known[patient])
-
-
-def _refuse_final_status(stage: StageSpec, main: Table, every: Statuses, names_end: bool) -> None:
-    first = np.full(main.patients, -1)
-    first[main.patient[every.rows[::-1]]] = every.rows[::-1]
-    refuse_final_status(main.cells, stage, main.patient, first, main.cells.everywhere, names_end)

@@ -60,7 +60,7 @@ def with_last_day(tables: Tables, stops: Array) -> Array:
 def refuse_unknown_first_day(tables: Tables, first: Array, late_entry: str | None) -> None:
     """Where rows count from day 1, those of a patient who starts later do not show it: 31 to 60
     may be 30 to 60, or 31 to 61. `first` is each patient's first start, as it was written."""
-    if tables.line.last_day != "included" or (first == 0).any() or not (first == 1).any():
+    if tables.line.last_day != "included" or not (first == 1).any():
         return
     is_unsure = first > 1
     may_be_late = first > tables.line.start + 1

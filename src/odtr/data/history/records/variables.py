@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from odtr.arrays import Array
 from odtr.data.history.bad_records import row_condition
+from odtr.data.history.kinds import sampling_column
 from odtr.data.history.records import episodes
 from odtr.data.history.records.calendar_time import calendar_columns, calendar_years
 from odtr.data.history.records.own_values import is_on_every_visit, is_own_outcome
@@ -256,19 +257,12 @@ class VariableReader:
         analysis, stage, cells = self.analysis, self.stage, table.cells
         if source is None:
             return np.ones(cells.n), None
-        if column in (analysis.cluster, analysis.folds):
-            codes, names = cells.distinct(source, rows, as_written=True)
-            unique, index = np.unique(names, return_inverse=True)
-            return np.append(index, np.nan)[codes], list(map(str, unique))
+        if column in analysis.sampling_columns:
+            found = sampling_column(analysis, cells, column, source, rows)
+            return found.values, found.levels
         if column in stage.parts and not (stage.continuous or stage.bins):
             return cells.variable(source, rows, categorical=True, as_codes=False)
-        if column in (
-            analysis.outcome,
-            analysis.weights,
-            stage.reward,
-            *stage.parts,
-            *stage.chances,
-        ):
+        if column in (analysis.outcome, stage.reward, *stage.parts, *stage.chances):
             return cells.numbers(source, rows, words=True), None
         return cells.variable(source, rows, column in analysis.categorical)
 
