@@ -61,7 +61,7 @@ class Timeline(TypedDict, total=False):
     untreated: Label
     rows: Literal["visits", "start_stop"] | float
     last_day: Literal["included", "excluded"]
-    results_cover: Literal["before", "after"]
+    results_cover: Literal["before", "after"] | Mapping[str, Literal["before", "after"]]
     first_reward: Literal["baseline", "reward"]
     empty_reward: Literal["unknown", "skip"]
 

@@ -111,7 +111,7 @@ def doubtful_keys(staging: Staging, _: Finished) -> Iterator[Message]:
         # When an episode ends is not known when it starts, so it cannot choose a time zero.
         stop = keys.until or keys.through or keys.duration
         is_chosen = table.origin_rows is not None and table.unmet
-        if is_chosen and stop in map(keys.own, names_in(keys.where or "")):
+        if is_chosen and stop in [keys.own(x) for x in names_in(keys.where or "")]:
             yield record_tables.origin_chosen_by_end(table.source, str(stop))
         people = histories.tables[0].cells.sheet.columns.get(keys.match or "")
         if people is not None and people.nunique() < histories.n and not analysis.cluster:

@@ -196,9 +196,9 @@ class _ColumnReader:
             if name == self.analysis.reward or name not in self.columns:
                 total, interim = sums.of(terms)
                 self.columns[name] = Column(total)
-                for share, values in interim.items():
+                for share, so_far in interim.items():
                     label = free_name(f"{name} by {share:.0%} of the stage", self._taken)
-                    parts.append(Reward(label, share, values))
+                    parts.append(Reward(label, share, so_far))
         return parts
 
     def _add_derived(self, finals: dict[str, Column]) -> str | None:
