@@ -43,7 +43,7 @@ def between(low: float, high: float) -> float:
 
 def lot_numbers(ids: Array) -> Array:
     """A number for each patient that their id alone decides, for drawing lots."""
-    return np.array([zlib.crc32(str(x).encode()) for x in ids], np.uint32)
+    return np.fromiter(map(zlib.crc32, map(str.encode, map(str, ids))), np.uint32, len(ids))
 
 
 def derive_seed(*coordinates: object) -> int:

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+import pyarrow as pa
+
 from odtr.data.checks import accounting, dropout, expressions, patterns, stages, sufficiency
 from odtr.data.design.assembly import assemble
 from odtr.data.design.cohort import Cohort
@@ -83,6 +85,7 @@ def staging_settings(analysis: Analysis) -> Analysis:
 
 def read_histories(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> PatientHistories:
     """By the reader of the data's layout."""
+    pa.default_memory_pool().release_unused()  # what reading the files left behind
     if analysis.timeline:
         return from_records(analysis, sheets, log)
     return (from_long if analysis.time else from_wide)(analysis, sheets[0], log)
@@ -121,7 +124,7 @@ def build_stages(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Study
     account = Account(
         flow=staging.flow,
         tables=accounts,
-        stages=staging.values.freshness(staging.included[grid.patient]),
+        stages=staging.values.freshness(staging.included),
         edges=grid.edges.tolist(),
         unit="time" if histories.has_start_stop_rows and unit != "day" else unit,
         notes=list(dict.fromkeys(log.notes)),
@@ -142,6 +145,7 @@ def _own_values(histories: PatientHistories) -> dict[str, bool]:
 def prepare(analysis: Analysis, built: StudyTable, log: Log) -> Cohort:
     """The cohort of stages that were built. It is fit for use only if the log has no problems."""
     assert built.stages and built.exits
+    pa.default_memory_pool().release_unused()  # the tables that the stages were built from
     with all_problems(log):
         cohort = assemble(analysis, built.stages, built.exits, built.account, log)
     for check in [] if log.problems else COHORT_CHECKS:

@@ -75,11 +75,14 @@ def dropout_on_later_values(staging: Staging, finished: Finished) -> Iterator[Me
     """The censoring model sees each covariate as it was at the stage's start. If patients who are
     about to leave have worse values by then than others at the same point, it misses why."""
     grid, included, follow_up = staging.grid, staging.included, staging.values.follow_up
+    if not staging.values.measurements:
+        return
     has_ended = follow_up.has_event
     if finished.table.outcome_column:  # those who have it finished, wherever their records end
         has_ended[included] |= finished.exits.exit == Exit.FINISHED
     rows = np.flatnonzero(thinned(included, _MOST_ROWS // len(grid.edges))[grid.patient])
-    patient, starts, ends = grid.patient[rows], grid.starts.time[rows], grid.ends[rows]
+    patient, stage = grid.patient[rows], grid.stage[rows]
+    starts, ends = grid.edges[stage], grid.edges[stage + 1]
     end = follow_up.end[patient]
     ended = has_ended[patient]
     leaves = (end > starts) & (end <= ends) & (end < grid.edges[-1]) & ~ended
@@ -90,7 +93,7 @@ def dropout_on_later_values(staging: Staging, finished: Finished) -> Iterator[Me
     when = np.where(leaves, end, (starts + shares * (ends - starts)).round(6))
     followed = when <= end
     among_included = np.cumsum(included[grid.patient])[rows] - 1
-    groups = [grid.stage[rows], finished.comparable.kinds[among_included]]
+    groups = [stage, finished.comparable.kinds[among_included]]
     found = []
     for name, series in staging.values.measurements.items():
         on_leaving = Moments(patient[leaves], end[leaves]).latest(series)

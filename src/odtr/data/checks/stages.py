@@ -45,15 +45,18 @@ def changes_inside(staging: Staging, _: Finished) -> Iterator[Message]:
     """Many patients' treatment may change between the starts of two stages. For one that is
     decided once, only the time before the first stage matters."""
     grid, values = staging.grid, staging.values
+    if all(series.is_fixed for series in values.switches):
+        return
     inside = np.zeros(len(grid.patient), bool)
     for changes in (series.changes() for series in values.switches):
         rows = grid.rows_of(changes.patient, changes.time, from_start=True)
         is_over = changes.time >= values.follow_up.end[changes.patient]
         inside[rows[~np.isin(changes.time, grid.edges) & ~is_over & (rows >= 0)]] = True
     counted = grid.analysed[grid.patient]
-    at_risk, changers = (np.bincount(grid.stage, x) for x in (counted, inside & counted))
+    at_risk = np.cumsum(np.bincount(grid.counts[grid.analysed])[:0:-1])[::-1]
+    changers = np.bincount(grid.stage[inside & counted], minlength=len(at_risk))
     shares = np.where(at_risk >= _FEW, changers / np.maximum(at_risk, 1), 0)
-    if shares.max() > MANY_CHANGE and values.stage.decisions != "first":
+    if shares.max(initial=0) > MANY_CHANGE and values.stage.decisions != "first":
         yield treatments.changes_inside_stage(shares.max(), grid.edges[shares.argmax()])
     early = changed_before_start(grid, values.switches)[grid.analysed]
     if len(early) >= _FEW and early.mean() > MANY_CHANGE:

@@ -74,5 +74,5 @@ def _arms(keys: StageSpec, table: StageTable) -> Array:
         own, found = pd.factorize(
             bands(values, keys.bins) if keys.bins else values, use_na_sentinel=False
         )
-        codes = (codes * len(found) + table.by_row(own)).astype(np.int16)
+        codes = codes * np.int16(len(found)) + table.by_row(own.astype(np.int16))
     return codes

@@ -32,7 +32,7 @@ class Grid:
     @cached_property
     def first(self) -> Array:
         """Each patient's first row."""
-        return np.cumsum(self.counts) - self.counts
+        return np.cumsum(self.counts, dtype=np.int32) - self.counts
 
     @property
     def last(self) -> Array:
@@ -40,7 +40,8 @@ class Grid:
 
     @cached_property
     def stage(self) -> Array:
-        return (np.arange(len(self.patient)) - self.first[self.patient]).astype(np.int16)
+        rows = np.arange(len(self.patient), dtype=np.int32)
+        return (rows - np.repeat(self.first, self.counts)).astype(np.int16)
 
     @cached_property
     def starts(self) -> Moments:
@@ -97,7 +98,8 @@ class Grid:
 
 def stage_counts(edges: Array, follow_up: FollowUp) -> Array:
     """How many stages each patient reaches."""
-    return np.searchsorted(edges[:-1], np.nan_to_num(follow_up.reach, nan=-np.inf))
+    reach = np.nan_to_num(follow_up.reach, nan=-np.inf)
+    return np.searchsorted(edges[:-1], reach).astype(np.int32)
 
 
 def timeline_edges(analysis: Analysis, follow_up: FollowUp, in_cohort: Array, log: Log) -> Array:

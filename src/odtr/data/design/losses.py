@@ -44,6 +44,8 @@ class Comparable:
 def part_of_stage(exits: Exits, starts: Array) -> Array:
     """The part of their last stage in which each patient leaves. An event on the edge between two
     parts ends the earlier one, and a loss there begins the later."""
+    if len(starts) == 1:
+        return np.zeros(len(exits.share), np.int8)
     ending, beginning = (np.searchsorted(starts, exits.share, x) - 1 for x in ("left", "right"))
     return np.where(exits.has_event, np.maximum(ending, 0), beginning)
 

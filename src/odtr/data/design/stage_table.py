@@ -78,15 +78,19 @@ class StageTable:
         """As shares of a stage: its start, and each time by which its rewards so far are summed."""
         return np.unique([0.0, *(x.share for x in self.rewards[:-1])])
 
-    def places(self, values: Array, stage: Array | int) -> Array:
-        """Where each patient's entry for a stage is in such an array; -1 if they have none."""
-        own = np.arange(self.n) if len(values) == self.n else self.first + stage
-        return np.where(self.counts > stage, own, -1)
+    def mask(self, length: int, stage: int, patients: Array) -> Array:
+        """Of these patients' entries for a stage, in an array of that length."""
+        patients = patients & (self.counts > stage)
+        if length == self.n:
+            return patients
+        rows = np.zeros(length, bool)
+        rows[self.first[patients] + stage] = True
+        return rows
 
     def at(self, values: Array, stage: Array | int) -> Array:
         """Each patient's value at a stage, or NaN."""
-        places = self.places(values, stage)
-        return np.where(places >= 0, values[places], np.nan)
+        own = values if len(values) == self.n else values.take(self.first + stage, mode="clip")
+        return np.where(self.counts > stage, own, np.nan)
 
     def by_row(self, values: Array) -> Array:
         return np.repeat(values, self.counts) if len(values) == self.n else values
@@ -94,10 +98,14 @@ class StageTable:
     def cells(self, columns: Mapping[str, Column], log: Log, *, by_row: bool = False) -> Cells:
         """Some columns of one length, to be read or refused as a file's are."""
         by_row = by_row or any(len(x.values) > self.n for x in columns.values())
-        rows = self.by_row(self.rows) if by_row else self.at(self.rows, 0)
+        rows = self.by_row(self._row_numbers) if by_row else self._row_numbers
+        rows = rows if by_row or len(rows) == self.n else rows[self.first]
         series = {name: typed_series(x.values, x.levels) for name, x in columns.items()}
-        numbers = np.nan_to_num(rows).astype(np.int32)
-        return log.cells(Sheet(self.source, list(self.columns), series, numbers))
+        return log.cells(Sheet(self.source, list(self.columns), series, rows))
+
+    @cached_property
+    def _row_numbers(self) -> Array:
+        return np.nan_to_num(self.rows).astype(np.int32)
 
     def numbers(self, name: str, log: Log) -> Array:
         """An outcome or a reward, which may have been derived as words such as yes and no."""

@@ -95,7 +95,8 @@ class StageSteps:
         self.steps.append(Step(part, at_risk, censored, np.zeros_like(censored), dict(seen)))
 
     def _leaving_by(self, *ways: Exit) -> Array:
-        return (self._exits.last == self._stage.number) & np.isin(self._exits.exit, ways)
+        by_way = np.logical_or.reduce([self._exits.exit == int(way) for way in ways])
+        return by_way & (self._exits.last == self._stage.number)
 
     def _rewards_by(self, share: float) -> dict[str, Array]:
         """The last two sums by then, whose difference is the latest reward."""

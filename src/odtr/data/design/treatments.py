@@ -190,8 +190,7 @@ class _TreatedStage:
     def _chances(self, name: str, decides: Array) -> Array:
         table, column = self.table, self.table.columns.get(name)
         cells = table.cells({name: column} if column else {}, self.log)
-        used = np.zeros(cells.n, bool)
-        used[table.places(used, self.stage.number)[decides]] = True
+        used = table.mask(cells.n, self.stage.number, decides)
         return np.where(decides, table.at(cells.numbers(name, used), self.stage.number), np.nan)
 
     def _check_labels(self, seen: list[str], decides: Array) -> None:

@@ -59,7 +59,7 @@ class Values:
         self._carried, self._missing = np.zeros((2, len(grid.patient)), np.int16)
         parts = [x for stage in analysis.stages for x in stage.parts]
         self.treatments = {
-            name: self._from_start(histories.variables[name].settled(), grid.starts)
+            name: self._from_start(histories.variables[name].settled())
             for name in self.inputs(parts)
         }
 
@@ -185,14 +185,16 @@ class Values:
             self.log.add(doubt.followed_by(to_settle("results_cover", "before", "after", name)))
         return "before"
 
-    def freshness(self, rows: Array) -> list[Freshness]:
-        """Of the covariates' values in these rows, by stage."""
-        stage, count = self.grid.stage[rows], len(self.grid.edges) - 1
-        carried, missing = (
-            np.bincount(stage, x[rows], count).astype(int) for x in (self._carried, self._missing)
-        )
-        fresh = self._measured * np.bincount(stage, minlength=count) - carried - missing
-        return [Freshness(*x) for x in zip(fresh.tolist(), carried.tolist(), missing.tolist())]
+    def freshness(self, patients: Array) -> list[Freshness]:
+        """Of these patients' covariate values, by stage."""
+        found = []
+        for stage in range(len(self.grid.edges) - 1):
+            rows = self.grid.first[patients & (self.grid.counts > stage)] + stage
+            carried, missing = int(self._carried[rows].sum()), int(self._missing[rows].sum())
+            found.append(
+                Freshness(self._measured * len(rows) - carried - missing, carried, missing)
+            )
+        return found
 
     @cached_property
     def switches(self) -> list[Series]:
@@ -214,9 +216,10 @@ class Values:
 
     def _mark(self, recorded: Series, records: Array) -> None:
         """Count these records as used, and those that were averaged with them."""
-        others, into = recorded.merged()
         self.used[records] = True
-        self.used[others[np.isin(into, records, kind="table")]] = True
+        if recorded.tied.any():
+            others, into = recorded.merged()
+            self.used[others[np.isin(into, records, kind="table")]] = True
 
     def _first_values(
         self, series: Series, cutoff: Moments, index: Array, *, unchanging_counts: bool = False
@@ -242,11 +245,11 @@ class Values:
             self.log.add((say.many_measured_too_late if many else say.measured_too_late)(count))
         return np.where((index < 0) & spared, at_start, index)
 
-    def _from_start(self, series: Series, read: Moments) -> Series:
+    def _from_start(self, series: Series, read: Moments | None = None) -> Series:
         """A patient's own value holds before their first visit too."""
         if series.lasting or not (self.at_risk.is_weighted or series.is_own):
             return series
-        if (read.taken(self.grid.first).latest(series) >= 0).all():
+        if ((read or self.grid.starts).taken(self.grid.first).latest(series) >= 0).all():
             return series
         if self.follow_up.is_open:  # a new patient's may change, though none did in the study
             is_first = np.diff(series.patient, prepend=-1) != 0

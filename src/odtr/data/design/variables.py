@@ -35,9 +35,7 @@ def stage_variables(
     for name, places in uses.items():
         column = made.pop(name) if name in made else table.columns.get(name)
         cells = table.cells({name: column} if column else {}, log)
-        used = np.zeros(cells.n, bool)
-        for _, number, patients in places:
-            used[table.places(used, number)[patients]] = True
+        used = np.logical_or.reduce([table.mask(cells.n, *place[1:]) for place in places])
         found = read(cells, name, used)
         for variable, number, patients in places:
             before = columns.get(f"x/{variable}", np.nan)

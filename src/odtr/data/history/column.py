@@ -23,7 +23,11 @@ def identities(values: Array, levels: list[str] | None) -> Array:
 
 def looked_up(values: Array, index: Array) -> Array:
     """`values[index]`, with NaN where the index is -1."""
-    return np.append(values, np.nan)[index]
+    if not len(values):
+        return np.full(np.shape(index), np.nan)
+    found = values.take(index).astype(float, copy=False)
+    found[index < 0] = np.nan
+    return found
 
 
 def bands(doses: Array, bins: list[float]) -> Array:

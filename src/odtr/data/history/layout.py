@@ -77,9 +77,9 @@ class Layout:
 
     def mask(self, rows: Array) -> Array:
         """These rows, but for any -1, as a mask of the sheet."""
-        used = np.zeros(len(self.patient), bool)
-        used[rows[rows >= 0]] = True
-        return used
+        used = np.zeros(len(self.patient) + 1, bool)
+        used[rows] = True
+        return used[:-1]
 
 
 def wide_layout(analysis: Analysis, cells: Cells, count: int) -> Layout:
@@ -90,7 +90,7 @@ def wide_layout(analysis: Analysis, cells: Cells, count: int) -> Layout:
         patient = np.arange(cells.n)
         ids = patient.astype(str)
     stages = [stage_name(x.label, k, None, None) for k, x in enumerate(analysis.stages[:count])]
-    return Layout(ids, patient, stages, [np.argsort(patient)] * count)
+    return Layout(ids, patient, stages, [np.argsort(patient).astype(np.int32)] * count)
 
 
 def wide_stage_count(analysis: Analysis) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -129,7 +129,7 @@ class Series:
     def is_fixed(self) -> bool:
         return self.lasting and bool((self.time == ALWAYS).all())
 
-    @property
+    @cached_property
     def tied(self) -> Array:
         """Whether the next value is the same patient's at the same time."""
         same = (self.patient[1:] == self.patient[:-1]) & (self.time[1:] == self.time[:-1])

@@ -1,8 +1,8 @@
 """Histories from a table that already has stages: a wide one, or a long one."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from math import inf
 
 import numpy as np
@@ -202,24 +202,41 @@ def _with_later_deaths(histories: PatientHistories, table: StagedTable) -> Patie
     return replace(histories, follow_up=later)
 
 
+@dataclass
+class _Visits:
+    """Each patient's stages, up to their last. A wide table needs them only for its rewards."""
+
+    table: StagedTable
+    progress: Progress
+
+    @cached_property
+    def stage(self) -> Array:
+        reached = np.arange(len(self.table.layout.stages)) <= self.progress.last[:, None]
+        return np.nonzero(reached)[1].astype(np.int16)
+
+    @cached_property
+    def series(self) -> Series:
+        """Its values are the rows' numbers in the file."""
+        layout, sheet = self.table.layout, self.table.cells.sheet
+        patient = np.repeat(np.arange(layout.n, dtype=np.int32), self.progress.last + 1)
+        row = np.stack(layout.rows, dtype=np.int32)[self.stage, patient]
+        return Series(patient, layout.starts[self.stage], looked_up(sheet.rows, row), row, None)
+
+
 def _histories(
     table: StagedTable, progress: Progress, read: ReadColumn, screened: int
 ) -> PatientHistories:
     analysis, cells, layout = table.analysis, table.cells, table.layout
     starts, sheet = layout.starts, cells.sheet
-    # Each patient's stages, up to their last, and the row of each.
-    patient, stage = np.nonzero(np.arange(len(starts)) <= progress.last[:, None])
-    patient, stage = patient.astype(np.int32), stage.astype(np.int16)
-    row = np.stack(layout.rows, dtype=np.int32)[stage, patient]
-    visits = Series(patient, starts[stage], looked_up(sheet.rows, row), row, None)
-
+    visits = _Visits(table, progress)
     main = Table(cells, Records(data="", id=analysis.id), layout.patient, layout.n)
     named = raw(analysis.listed(), analysis.derive)
+    first_rows = Column(sheet.rows[layout.first_rows] * 1.0)
     return PatientHistories(
         ids=layout.ids,
         follow_up=progress.follow_up(),
-        variables=dict(_variables(table, progress, visits, stage, read)),
-        rewards=_rewards(analysis, progress, visits, stage),
+        variables=dict(_variables(table, progress, visits, read)),
+        rewards=_rewards(analysis, progress, visits),
         outcomes={},
         statuses={},
         flow=[(f"In {sheet.source}", screened)],
@@ -231,9 +248,7 @@ def _histories(
         edges=np.append(starts, layout.beyond or starts[-1] + 1),
         beyond=layout.beyond,
         tables=[main],
-        rows=visits
-        if layout.is_long
-        else Series.fixed(Column(sheet.rows[layout.first_rows] * 1.0)),
+        rows=visits.series if layout.is_long else Series.fixed(first_rows),
         absent={
             x: no_such_column(x, sheet.header).at(sheet.source) for x in named if not cells.has(x)
         },
@@ -241,7 +256,7 @@ def _histories(
 
 
 def _variables(
-    table: StagedTable, progress: Progress, visits: Series, stage: Array, read: ReadColumn
+    table: StagedTable, progress: Progress, visits: _Visits, read: ReadColumn
 ) -> Iterator[tuple[str, Series]]:
     """Only the cells of patients who reach a stage are read."""
     analysis, cells, layout = table.analysis, table.cells, table.layout
@@ -269,19 +284,18 @@ def _variables(
             rows = rows_of_those_reaching(uses[name][0])
             yield name, Series.fixed(typed(name, rows), rows)
             continue
-        column = typed(name, np.where(np.isin(stage, uses[name]), visits.record, -1))
-        series = replace(visits, value=column.values, levels=column.levels)
+        is_used = np.isin(range(len(layout.stages)), uses[name])[visits.stage]
+        column = typed(name, np.where(is_used, visits.series.record, -1))
+        series = replace(visits.series, value=column.values, levels=column.levels)
         # An empty cell is a record with no value, unless the value before it is to be carried.
         is_carried = analysis.stages[0].carry and name in analysis.stages[0].covariates
         yield name, series.taken(~np.isnan(series.value)) if is_carried else series
 
 
-def _rewards(
-    analysis: Analysis, progress: Progress, visits: Series, stage: Array
-) -> dict[str, list[Amounts]]:
+def _rewards(analysis: Analysis, progress: Progress, visits: _Visits) -> dict[str, list[Amounts]]:
     """Each stage's is one record at its start, which is for the time that follows."""
     if not (name := analysis.reward):
         return {}
-    series = replace(visits, value=np.stack(progress.rewards)[stage, visits.patient])
-    every = np.ones(len(stage), bool)
+    values = np.stack(progress.rewards)[visits.stage, visits.series.patient]
+    series, every = replace(visits.series, value=values), np.ones(len(values), bool)
     return {name: [Amounts(name, series, series.time, every, ~every, ~every)]}

@@ -131,16 +131,16 @@ class Cells:
         if not self.has(column):
             return values
         held = self.sheet.codes if self.by_codes(column, used) else self.sheet.columns
-        series = held[column][used]
+        series = held[column]
         if column in self.sheet.partly_labelled:
             labelled = self.sheet.partly_labelled.pop(column)
             self.sheet.notes.append(say.partly_labelled_numbers(column, labelled))
         if self._is_plain(series):
-            values[used] = series.to_numpy(float, na_value=np.nan)
-            values[np.isnan(values)] = np.nan  # R's NA is a NaN that warns in arithmetic
+            given = series.to_numpy(float, na_value=np.nan)
+            np.copyto(values, given, where=used & ~np.isnan(given))  # R's NA warns in arithmetic
             bad = np.isinf(values)
         else:
-            text = self.text(series)
+            text = self.text(series[used])
             values[used] = self._parse(text, words)
             bad = np.zeros(self.n, bool)
             bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
@@ -180,11 +180,11 @@ class Cells:
         """A covariate: numbers if most of its cells look like numbers, or else categories."""
         if not self.has(column):
             return np.where(used, 0.0, np.nan), None
-        series = self.sheet.columns[column][used]
+        series = self.sheet.columns[column]
         if categorical or isinstance(series.dtype, pd.CategoricalDtype):
             return self.categories(column, used, as_codes)
         if not self._is_plain(series):
-            text = self.text(series).dropna()
+            text = self.text(series[used]).dropna()
             numeric = text.str.fullmatch(f"(?:{labels.NUMBER}|{NEARLY_A_NUMBER})").mean() >= 0.5
             with_units = text.str.match("[0-9]").mean() >= 0.9 and text.nunique() > 20
             if len(text) and not numeric and not with_units and not text.str.fullmatch(DATE).any():
@@ -205,6 +205,10 @@ class Cells:
 
     def keys(self, column: str, fold_case: bool = False) -> tuple[Array, Array]:
         """A code for every row, and the sorted names they index: ids, clusters or folds."""
+        series = self.sheet.columns.get(column)
+        if series is not None and series.dtype == np.int64 and self._is_plain(series):
+            index, numbers = pd.factorize(series, sort=True)  # a million ids need no tidying
+            return index, np.array(list(map(str, numbers.tolist())), object)
         codes, found = self.distinct(column, self.everywhere, as_written=True)
         self.complain(column, np.flatnonzero(codes < 0), say.empty_identifier())
         text = pd.Series([name.casefold() for name in found] if fold_case else found, dtype="str")
@@ -241,9 +245,9 @@ class Cells:
     def _codes_apart(
         self, column: str, used: Array, names: list[str], as_codes: bool | None
     ) -> list[str]:
-        series = self.sheet.columns[column][used]
         if as_codes is False or not names:
             return names
+        series = self.sheet.columns[column][used]
         written = (
             names
             if self._is_plain(series)
