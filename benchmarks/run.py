@@ -27,6 +27,7 @@ PARTS = {
 }
 # These need the packages of envs/requirements-benchmark.txt, and run only if they are named.
 AGAINST_OTHERS = {
+    "staged-tables": ("staged_tables", "main"),  # this needs only a checkout of a release
     "econml": ("versus_econml", "main"),
     "long": ("long", "light"),
     "long-default": ("long", "default"),

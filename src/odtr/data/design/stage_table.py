@@ -89,7 +89,11 @@ class StageTable:
 
     def at(self, values: Array, stage: Array | int) -> Array:
         """Each patient's value at a stage, or NaN."""
-        own = values if len(values) == self.n else values.take(self.first + stage, mode="clip")
+        own = (
+            values
+            if len(values) == self.n
+            else values[np.minimum(self.first + stage, len(values) - 1)]
+        )
         return np.where(self.counts > stage, own, np.nan)
 
     def by_row(self, values: Array) -> Array:
