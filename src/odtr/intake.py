@@ -67,6 +67,7 @@ class Intake:
         if frame is None and analysis.study is not None:
             analysis, recipe = ctn0094.resolve(analysis, source, problems)
             return cls(analysis, source, problems, [], recipe)
+        analysis = _with_concepts_as_categories(analysis)
         folder = file.parent if file else Path()
         frames = frames | {0: frame}
         tables = [
@@ -132,6 +133,14 @@ class Intake:
     def check(self, prepared: Prepared | None = None) -> Checked:
         """With what was `prepared` from the same data and keys, it reads no file."""
         return check(self.analysis, self.read, self.source, self.problems, prepared)
+
+
+def _with_concepts_as_categories(analysis: Analysis) -> Analysis:
+    """OMOP's concept ids are codes, though they are written as numbers."""
+    covariates = [*analysis.baseline, *(x for stage in analysis.stages for x in stage.covariates)]
+    concepts = [x for x in covariates if x.lower().endswith("_concept_id")]
+    listed = list(dict.fromkeys([*analysis.categorical, *concepts]))
+    return analysis.model_copy(update={"categorical": listed}) if concepts else analysis
 
 
 def is_frame(table: object) -> bool:

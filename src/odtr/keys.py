@@ -160,6 +160,7 @@ class AnalysisKeywords:
         study: Mapping[str, Any] | None = None,
         id: str | None = None,
         time: str | None = None,
+        visits: Sequence[Label] | Mapping[Any, float] | None = None,
         timeline: Timeline | None = None,
         records: Records | Sequence[Records] | None = None,
         derive: Mapping[str, Label] | None = None,
@@ -218,6 +219,8 @@ class AnalysisKeywords:
             The patient's column.
         time : str
             In long data, the column of each visit's time.
+        visits : Sequence[Label] | Mapping[Any, float]
+            If `time` names the visits: those names in order, or the time of each.
         timeline : Timeline
             How to build the stages from dated records.
         records : Records | Sequence[Records]

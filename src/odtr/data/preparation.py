@@ -51,8 +51,8 @@ COHORT_CHECKS = [
 ]
 # The keys that say what the data are, and those that only the cohort reads.
 _DATA_KEYS = (
-    "file id time timeline baseline categorical stages horizon outcome folds weights cluster "
-    "cohort if_competing where early_end late_entry no_reward recorded"
+    "file id time visits timeline baseline categorical stages horizon outcome folds weights "
+    "cluster cohort if_competing where early_end late_entry no_reward recorded"
 )
 _COHORT_KEYS = "history repeats seed"
 
@@ -71,7 +71,8 @@ def preparation_settings(analysis: Analysis) -> Analysis:
 
 def staging_settings(analysis: Analysis) -> Analysis:
     """The part of an analysis with a `timeline` that `build_stages` reads."""
-    read = sources(named(analysis), analysis.derive, *analysis.subgroups)
+    keys = [x for entry in analysis.records for x in entry.key_columns]
+    read = sources([*named(analysis), *keys], analysis.derive, *analysis.subgroups)
     read = sources(read, analysis.derive, *(x.eligible for x in analysis.stages))
     folds = analysis.folds if isinstance(analysis.folds, str) else 2
     unread = {"history": None, "folds": folds, "repeats": 1, "seed": 1, "imputations": None}

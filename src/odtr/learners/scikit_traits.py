@@ -48,7 +48,9 @@ def weight_keys(estimator: Any) -> list[str]:
     if type(estimator).__name__.endswith("SearchCV"):
         return weight_keys(estimator.estimator)
     if isinstance(estimator, _HAND_ON_WEIGHTS):
-        takes = all(weight_keys(x) == ["sample_weight"] for x in _wrapped(estimator))
+        final = getattr(estimator, "final_estimator", None)  # of a stack
+        parts = _wrapped(estimator) + ([] if final is None else [final])
+        takes = all(weight_keys(x) == ["sample_weight"] for x in parts)
         return ["sample_weight"] if takes else []
     if not isinstance(estimator, Pipeline):
         takes = hasattr(estimator, "fit") and has_fit_parameter(estimator, "sample_weight")

@@ -9,7 +9,10 @@ WANTED = {
     "cluster": "a column's name",
     "folds": "a number, or a column's name",
     "rule": 'its keys, as in `{"method": "tree"}`, or `none`',
-    "timeline > every": "a number, which for dates counts days",
+    "timeline > every": (
+        "a number, which for dates counts days. It is the same for everyone: a decision at each "
+        "patient's own time is not supported"
+    ),
     "timeline > horizon": "a number, which for dates counts days",
 }
 

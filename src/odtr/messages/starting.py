@@ -28,6 +28,13 @@ def starter_exists(path: str) -> str:
 
 
 @refusal
+def no_table_to_start_from(path: str, reasons: list[str]) -> str:
+    """`reasons` are why its files were skipped."""
+    why = f" ({reasons[0].rstrip('.')})" if reasons else ""
+    return f"{path}: it holds no table with rows of data{why}. Name the data file itself."
+
+
+@refusal
 def files_share_name(path: str, other: str) -> str:
     return f"{path} and {other} have one name. List the files, with only one."
 

@@ -15,7 +15,7 @@ FORMAT_VERSION = 4  # `validation` lists what the earlier formats lack
 # Format 4 adds a tree's `fallback`, and these keys of the recipe. A rule that has none of them is
 # written in format 3.
 _KEYS_OF_FORMAT_4 = {
-    *("no_reward", "recorded", "rows", "last_day"),
+    *("visits", "no_reward", "recorded", "rows", "last_day"),
     *("results_cover", "first_reward", "empty_reward"),
 }
 

@@ -34,8 +34,8 @@ from odtr.spec.summaries import SUMMARIES, has_summary
 
 Table: TypeAlias = pd.DataFrame | str | Path
 _KEYS = (
-    "id time derive cohort baseline categorical stages timeline records goal where no_reward "
-    "recorded"
+    "id time visits derive cohort baseline categorical stages timeline records goal where "
+    "no_reward recorded"
 )
 _DATE_KEYS = {"dates", "partial_dates", "zone", "day_zero"}
 
@@ -48,7 +48,11 @@ def recipe_keys(given: Analysis, edges: list[float], account: Account | None) ->
     is_derived = any(name in given.derive or measured(name) for name in given.columns())
     inputs = [x for x in given.columns() if x != given.outcome]
     fills_rows = any(given.recorded_as(x) == "per_patient" for x in inputs)
-    if is_plain and not (is_derived or fills_rows or given.timeline or given.cohort or given.where):
+    if (
+        is_plain
+        and not given.visits
+        and not (is_derived or fills_rows or given.timeline or given.cohort or given.where)
+    ):
         return None
     keys = given.model_dump(mode="json", include=set(_KEYS.split()), exclude_defaults=True)
     if given.timeline and account:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from odtr.messages import consistency as say
+from odtr.messages import exports
 from odtr.messages.message import Message
 from odtr.spec import limits
 from odtr.spec.derived import sources
@@ -18,6 +19,10 @@ def design_problems(analysis: Analysis) -> Iterator[Message]:
     long = bool(analysis.time or analysis.timeline)
     if analysis.time and not analysis.id:
         yield say.time_without_id()
+    if analysis.visits and not analysis.time:
+        yield exports.visits_without_time()
+    visits = Counter(name.casefold() for name in analysis.visits or [])
+    yield from (exports.visit_listed_twice(x) for x, count in visits.items() if count > 1)
     if long and len(stages) > 1:
         yield say.several_stages_in_long_table()
     if not any(stage.treatment for stage in stages):

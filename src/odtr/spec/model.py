@@ -20,6 +20,7 @@ from pydantic import (
 
 from odtr.errors import InputError
 from odtr.messages import keys as say
+from odtr.messages.exports import decision_at_own_time
 from odtr.messages.message import Message
 from odtr.spec import limits
 from odtr.spec.derived import raw, sources
@@ -85,6 +86,14 @@ class Section(BaseModel):
     def _not_a_switch(cls, value: Any) -> Any:
         if value is True:  # it would count as 1
             raise InputError(say.switch_for_number())
+        return value
+
+    @field_validator("every", "decisions", mode="before", check_fields=False)
+    @classmethod
+    def _alike_for_everyone(cls, value: Any) -> Any:
+        for entry in value if isinstance(value, list) else []:
+            if isinstance(entry, str) and entry[:1].isalpha():
+                raise InputError(decision_at_own_time(entry))
         return value
 
 
@@ -300,6 +309,11 @@ class Report(Section):
     published: dict[Text, Published] = {}
 
 
+def _visit_times(visits: list[str] | dict[str, float]) -> dict[str, float]:
+    """Those of a list are at the times 0, 1, 2 and so on."""
+    return visits if isinstance(visits, dict) else {str(x): k for k, x in enumerate(visits)}
+
+
 class Analysis(Section):
     # The docstring under each key is what `help(odtr.Analysis)` and editors say of it.
     model_config = ConfigDict(use_attribute_docstrings=True)
@@ -318,6 +332,8 @@ class Analysis(Section):
     """The patient's column."""
     time: Text | None = None
     """In long data, the column of each visit's time."""
+    visits: Annotated[list[Label], Field(min_length=1)] | dict[Label, float] | None = None
+    """If `time` names the visits: those names in order, or the time of each."""
     timeline: Timeline | None = None
     """How to build the stages from dated records."""
     records: Annotated[list[Records], BeforeValidator(as_list)] = []
@@ -398,6 +414,37 @@ class Analysis(Section):
     """Whether to estimate an event's risk at every stage."""
     report: Report = Report()
     """The report's wording."""
+
+    @field_validator("rule", mode="before")
+    @classmethod
+    def _default_rule(cls, value: Any) -> Any:
+        return {"method": "auto"} if value == "auto" else value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _visits_as_times(cls, value: Any) -> Any:
+        """`decisions` and `horizon` may give a visit by its name."""
+        if not (isinstance(value, dict) and isinstance(value.get("visits"), list | dict)):
+            return value
+        times = _visit_times(value["visits"])
+
+        def time(entry: Any) -> Any:
+            is_name = isinstance(entry, str) and not is_number(entry)
+            return times.get(entry, entry) if is_name else entry
+
+        def stage(keys: Any) -> Any:
+            if isinstance(keys, dict) and isinstance(keys.get("decisions"), list):
+                return keys | {"decisions": list(map(time, keys["decisions"]))}
+            return keys
+
+        changes = {"horizon": time(value.get("horizon"))}
+        if isinstance(stages := as_list(value.get("stages")), list):
+            changes["stages"] = list(map(stage, stages))
+        return value | changes
+
+    @property
+    def visit_times(self) -> dict[str, float]:
+        return _visit_times(self.visits or [])
 
     @model_validator(mode="after")
     def _default_methods(self) -> "Analysis":

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from odtr.messages import timeline_keys as say
 from odtr.messages.message import Message
-from odtr.spec.derived import raw
+from odtr.spec.derived import raw, sources
 from odtr.spec.model import Analysis, Records, Timeline
 
 
@@ -44,9 +44,10 @@ def _future_columns(analysis: Analysis, timeline: Timeline) -> Iterator[Message]
     stage, derive = analysis.stages[0], analysis.derive
     known = [*analysis.baseline, *stage.covariates]
     later = set(raw([], derive, timeline.event, timeline.competing)) - set(known)
+    later |= set(raw([*timeline.ends, timeline.started or ""], derive)) - {*known, timeline.origin}
     later |= {*timeline.ends, *filter(None, [timeline.started, timeline.event, timeline.competing])}
-    users: dict[str | None, list[str]] = {name: raw([name], derive) for name in known}
-    chooses_by = raw([], derive, analysis.cohort)
+    users: dict[str | None, list[str]] = {name: sources([name], derive) for name in known}
+    chooses_by = sources([], derive, analysis.cohort)
     later |= {  # under `as`, a column has two names
         name
         for name in chooses_by

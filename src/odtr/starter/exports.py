@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from odtr.messages.phrases import joined
-from odtr.starter.guessing import Guessing, first, matches, named
+from odtr.starter.guessing import Guessing
+from odtr.starter.layout import first, matches, named
 from odtr.starter.proposal import Entry, Proposal, Value
 
 _TIME = r"(.*[ _.])?(time|day|week|month|t?start|t?stop|end)([ _.].*)?"
@@ -37,6 +38,7 @@ def propose(tables: dict[str, Guessing]) -> Proposal:
                 made.unplaced.append(name)
             else:
                 made.records.append(_entry(name, table, keys, made))
+    made.id = tables[main].id
     deaths = [x for entry in made.records for x in _death_times(entry, tables[entry.table])]
     if deaths and (end := made.timeline.get("end")) and "event" in made.timeline:
         ends = ", ".join(dict.fromkeys([*(end if isinstance(end, list) else [str(end)]), *deaths]))
@@ -53,6 +55,12 @@ def _death_times(entry: Entry, table: Guessing) -> list[str]:
 def _join(table: Guessing, main: Guessing) -> dict[str, Value] | None:
     """The keys that say whose the table's rows are, if its ids are the main table's."""
     shared = [x for x in main.ids if x in table.found]
+    if not main.id:  # whatever its name, a column that tells the main table's rows apart
+        unique = [
+            x for x in table.found if x in main.found and len(main.found[x][1]) == main.cells.n
+        ]
+        shared = unique[:1]
+        main.id = first(shared)
     if main.id in shared:
         table.id = main.id
         return {}
@@ -68,6 +76,9 @@ def _join(table: Guessing, main: Guessing) -> dict[str, Value] | None:
 
 def _entry(name: str, table: Guessing, keys: dict[str, Value], made: Proposal) -> Entry:
     times = table.dates or named(_TIME, table.numbers)
+    if table.is_long and not times:
+        found = table.row_times([x for x in table.numbers if x != table.id])
+        times = [] if found.are_names else found.candidates
     labels = [x for x in named(_NAME, list(table.found)) if x not in (*times, *table.ids)]
     rest = [x for x in table.found if x not in (*times, *table.ids, *labels)]
     stops = named(_STOP, times) if len(times) == 2 else []

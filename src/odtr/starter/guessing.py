@@ -1,31 +1,20 @@
-"""Guess a table's layout from its columns' names and contents. Causal roles, and whatever could be
-read in two ways, are left to the user."""
+"""Propose how a table's follow-up is recorded, from its layout and its columns' names. Causal
+roles, and whatever could be read in two ways, are left to the user."""
 
 import json
 import re
-from functools import cache
 
 import numpy as np
 
-from odtr.arrays import Array
 from odtr.data.history.statuses import is_named_censored
-from odtr.data.sources.cells import BINARY_WORDS, Cells
-from odtr.data.sources.date_text import DAY
-from odtr.data.sources.dates import TimeReader
-from odtr.messages.phrases import joined
-from odtr.spec import limits
+from odtr.data.sources.cells import BINARY_WORDS
+from odtr.messages.phrases import joined, listing
 from odtr.spec.expressions import as_written
 from odtr.spec.labels import is_number
+from odtr.starter.layout import Layout, first, matches, named, without_arm
 from odtr.starter.proposal import Proposal, Value
 
-_SURELY_PATIENT = (
-    r"(patient|participant|person|subject|subj|pat|pt|p|usubj|record)?[ _.]?id(num|no)?"
-    r"|(patient|pat|subject)[ _.]?(no|num|number)|patient|participant|subject|seqn|who|mrn"
-)
-_PATIENT = rf"{_SURELY_PATIENT}|.*[ _.]id"
-_GROUP = r"site|cent(er|re)|clinic|hospital|ward|practice|cluster|region|trial|visit|doctor"
-_TIME = r"t|t0|time|visit|week|month|day|period|stage"
-_START, _STOP = r"t?[ _.]?start([ _.].*)?|time1", r"t?[ _.]?stop([ _.].*)?|time2|end([ _.]\w+)?"
+_START = r"t?[ _.]?start([ _.].*)?|time1"
 _UNIT = r"(time|days?|weeks?|months?|years?|date|dt)"
 _ANY_TIME = r"(?!fu|follow|surv|os[ _.]).*[ _.]time"
 _END = (
@@ -44,87 +33,79 @@ _ENTRY = rf"t?[ _.]?start([ _.]{_UNIT})?|time1"
 _ORIGIN = r".*(accept|entry|enter|enrol|index|random|baseline|diagnos|admi|inclu|start|origin).*"
 _STARTED = r".*(tx|treat|drug|therap|transplant|initiat|began).*"
 _STATUS = (
-    r"(fu)?[ _.]?stat(us)?|event|dead|died|death|delta|.*[ _.]event|cnsr|cens(or(ed)?)?"
+    r"(fu)?[ _.]?stat(us)?|event|dead|died|death|dth|delta|.*[ _.]event|cnsr|cens(or(ed)?)?"
     r"|(vital|os|pfs|dfs|surv(ival)?|event|death|final|fu|follow[ _.]?up)[ _.]status"
 )
+_MAY_END = r".*(time|days|len|dur|surv|fol).*|t\d?"
+_NEEDS_TIME = r".*stat(us)?|event|delta|cnsr|cens.*"  # a death may instead be a plain outcome
+_BIRTH = r".*(dob|birth|brth|born).*"
+_NO_TIMELINE = "remove `timeline` if the outcome is no time to an event"
 _LOST = r"lost|censored"
 _ROUND = (1, 2, 3, 5, 7, 14, 30, 60, 90, 180, 365)
 _STAGES = 6
 
 
-class Guessing:
-    def __init__(self, cells: Cells) -> None:
-        self.cells = cells
-        self.reader = TimeReader(cells)
-        self.found = {name: cells.distinct(name, cells.everywhere) for name in cells.sheet.columns}
-        self.dates = [name for name in self.found if self.reader.holds_dates(name)]
-        self.numbers = [
-            name
-            for name, (_, labels) in self.found.items()
-            if labels and name not in self.dates and all(map(is_number, labels[:200]))
-        ]
-        self.ids = [
-            x
-            for x in self.found
-            if matches(_PATIENT, x) and not re.search(_GROUP, x, re.IGNORECASE)
-        ]
-        self.id = max(
-            self.ids,
-            key=lambda x: (matches(_SURELY_PATIENT, x), len(self.found[x][1])),
-            default=None,
-        )
-        self.days = cache(self._days)
-
-    @property
-    def patient(self) -> Array:
-        return self.found[self.id][0] if self.id else np.arange(self.cells.n)
-
-    @property
-    def is_long(self) -> bool:
-        return bool(self.patient.max(initial=-1) + 1 < (self.patient >= 0).sum())
-
+class Guessing(Layout):
     def guess(self, *, has_records: bool = False) -> Proposal:
         made = Proposal(self.id, self.is_long)
-        end = None
+        if self.other_ids:
+            ids = joined(list(dict.fromkeys([str(self.id), *self.other_ids]))[:6], "or")
+            made.remarks["id"] = f"perhaps {ids}; remove `id` and `time` if each row is a patient"
+        end, lasting = None, []
         statuses = [x for x in named(_STATUS, list(self.found)) if 1 < len(self.found[x][1]) <= 9]
         times = [x for x in [*self.dates, *self.numbers] if x != self.id and x not in statuses]
         if made.is_long:
-            varying = [x for x in times if self.varies(x)]
-            start = first(named(_START, varying))
-            end = self._stop(start, varying) if start else None
-            by_name = first([*named(_TIME, varying), *filter(self.dates.__contains__, varying)])
-            made.time = start if end else by_name or start
-            on_grid = made.time and not (end or has_records) and self._is_on_grid(made.time)
-            times = [x for x in times if x not in varying]
-            ends = named(_END, times) if any(not self.varies(x) for x in statuses) else []
-            if not made.time or on_grid and not ends:
+            found = self.row_times(times)
+            if len(found.candidates) != 1:
+                options = found.candidates or [x for x in times if self.varies(x)]
+                made.remarks["time"] = f"each row's time; perhaps {joined(options[:6], 'or')}"
+                return made
+            made.time, end = found.candidates[0], found.stop
+            if found.are_names:
+                self._add_visits(made, made.time, has_records=has_records)
+                return made
+            is_counted = not (end or has_records or made.time in self.dates)
+            on_grid = is_counted and self.is_on_grid(self.days(made.time))
+            times = [x for x in times if not self.varies(x) and len(self.found[x][1]) > 2]
+            lasting = [] if end else self.outlasting(made.time, times)
+            has_final_status = any(not self.varies(x) for x in statuses)
+            if on_grid and not (has_final_status and (lasting or named(_END, times))):
                 return made
             if not end and self._add_periods(made, statuses):
                 return made
         times = [x for x in times if len(self.found[x][1]) > 2]
         dates = [x for x in times if x in self.dates]
         origins = [x for x in named(_ORIGIN, dates) if not matches(_STARTED, x)]
-        is_dated = origins or made.time in self.dates
+        is_dated = origins or made.time in self.dates or not made.is_long and named(_END, dates)
         ends = [end] if end else named(_END, [x for x in times if is_dated or x not in dates])
-        ends = likely = [x for x in ends if x not in origins]
+        ends = likely = [x for x in ends if x not in origins] or lasting
         # Of several, a name that says follow-up goes before any other time, and a date before days.
         ends = [x for x in ends if not matches(_ANY_TIME, x)] or ends
         ends = [x for x in ends if x in dates] or ends
-        if not (made.is_long or has_records or ends and statuses):
+        is_unsure = not (made.is_long or has_records or ends and statuses)
+        flags = [x for x in self.found if len(self.found[x][1]) in (2, 3)]
+        if is_unsure and not (ends and flags or self._lacks_its_time(statuses, times)):
             return made
+        if not (origins or made.is_long) and len(ends) == 1 and ends[0] in dates:
+            origins = self._earlier_dates(ends[0], dates)
         line = made.timeline = self.grid(first(origins) or made.time, first(ends) or made.time)
         if end:
             line["rows"] = "start_stop"
-        if origins or has_records and dates and not made.is_long:
+        if origins or (has_records or is_dated or dates[1:]) and dates and not made.is_long:
             self._offer(made, "origin", origins, dates)
         if not made.is_long and (starts := named(_START, [x for x in times if x not in dates])):
             self._offer(made, "entry", named(_ENTRY, starts), starts)
             if not line["entry"]:
                 made.remarks["entry"] += "; remove this if all were followed from time zero"
-        if statuses or end or ends and has_records:
+        if statuses or end or ends and (has_records or is_unsure or ends[0] in lasting):
             self._offer(made, "end", ends, times)
         if statuses:
             line["event"] = self._event(made, statuses)
+        elif "end" in line and not has_records and (flags := self._possible_events(made, flags)):
+            line["event"] = None
+            made.remarks["event"] = f"perhaps {joined(flags[:6], 'or')}; or give `outcome` instead"
+        if is_unsure:
+            made.remarks["timeline"] = _NO_TIMELINE
         started = [x for x in named(_STARTED, dates) if x not in (*origins, *ends)]
         if started and not made.is_long:
             self._offer(made, "started", started, [])
@@ -141,6 +122,46 @@ class Guessing:
                     "if the event has times of its own, name them under `event`"
                 )
         return made
+
+    def _add_visits(self, made: Proposal, column: str, *, has_records: bool) -> None:
+        codes, names = self.found[column]
+        if "redcap_repeat_instrument" in self.found and self.found["redcap_repeat_instrument"][1]:
+            made.where = "missing(redcap_repeat_instrument)"
+        if not (order := self.visit_order(column)):
+            made.readings["visits"] = None
+            made.remarks["visits"] = (
+                f"a list of these, in the order they happen: {listing(names, 50)}"
+            )
+            return
+        times = {x: order.index(without_arm(x)) for x in names}
+        times = dict(sorted(times.items(), key=lambda item: item[1]))
+        made.readings["visits"] = list(times) if len(times) == len(order) else times
+        rows = np.array([*(times[x] for x in names), np.nan])[codes]
+        if has_records or not (made.where or self.is_on_grid(rows)):  # some visits were missed
+            made.timeline = {"every": 1, "horizon": max(len(order) - 1, 1), "rows": "visits"}
+            made.remarks["every"] = "the visits count as the times 0, 1, 2 and so on"
+
+    def _lacks_its_time(self, statuses: list[str], times: list[str]) -> bool:
+        """Whether a status is likely to go with a time, though no column is named as one."""
+        has_times = named(_MAY_END, times) or [x for x in times if x in self.dates][1:]
+        return bool(statuses and times and (has_times or named(_NEEDS_TIME, statuses)))
+
+    def _earlier_dates(self, end: str, dates: list[str]) -> list[str]:
+        """Those that could be the origin: everyone has one, and before their end."""
+        others = [x for x in dates if x != end and not matches(_BIRTH, x)]
+        return [x for x in others if (self.days(x) <= self.days(end)).mean() > 0.97]
+
+    def _possible_events(self, made: Proposal, flags: list[str]) -> list[str]:
+        """Of these columns, those that change on a patient's last row, if at all."""
+        if not made.time:
+            return flags
+        before, after = self.successive(made.time)
+        is_last = ~np.isin(after, before)
+        changes = {x: self.found[x][0][before] != self.found[x][0][after] for x in flags}
+        ending = [x for x in flags if not changes[x][~is_last].any()]
+        return [x for x in ending if changes[x].any()] or (
+            [] if "rows" in made.timeline else ending
+        )
 
     def death_times(self) -> list[str]:
         return [x for x in named(_DEATH, [*self.dates, *self.numbers]) if len(self.found[x][1]) > 2]
@@ -214,39 +235,6 @@ class Guessing:
             made.remarks["event"] = f"a condition, such as {example}; likewise `competing`"
         return None
 
-    def varies(self, name: str) -> bool:
-        codes = self.found[name][0]
-        own = np.zeros(self.patient.max() + 2, int)
-        own[self.patient[codes >= 0]] = codes[codes >= 0]
-        return bool(((codes >= 0) & (codes != own[self.patient])).any())
-
-    def _days(self, name: str) -> Array:
-        times = self.reader.read(name)
-        return times.values / (DAY if times.are_dates else 1)
-
-    def successive(self, time: str) -> tuple[Array, Array]:
-        """Each pair of one patient's rows that follow each other."""
-        order = np.lexsort((self.days(time), self.patient))
-        same = np.diff(self.patient[order]) == 0
-        return order[:-1][same], order[1:][same]
-
-    def _stop(self, start: str, varying: list[str]) -> str | None:
-        """A column that is named so or, whatever its name, mostly holds the next row's start."""
-        later = [x for x in varying if (self.days(x) > self.days(start)).mean() > 0.5]
-        before, after = self.successive(start)
-        steps = {x: self.days(start)[after] - self.days(x)[before] for x in later}
-        joining = [x for x in later if max((steps[x] == k).mean() for k in (0, 1)) > 0.75]
-        return first([*joining, *named(_STOP, later)])
-
-    def _is_on_grid(self, time: str) -> bool:
-        """Whether each patient has one row at each of the first so many times."""
-        if time in self.dates or len(self.found[time][1]) > limits.STAGES:
-            return False
-        rank = np.unique(self.days(time), return_inverse=True)[1]
-        patient = self.patient + 1
-        counts = np.bincount(patient)
-        return bool((np.bincount(patient, rank) == counts * (counts - 1) / 2).all())
-
     def _add_periods(self, made: Proposal, statuses: list[str]) -> bool:
         """The timeline for person-period rows that begin late or have gaps, if they are such."""
         time = made.time or ""
@@ -278,7 +266,7 @@ class Guessing:
 
     def grid(self, start: str | None, end: str | None) -> dict[str, Value]:
         """About six stages, as far as a quarter of the patients are followed."""
-        if not end:
+        if not end or end in self.dates and not start:
             return {"every": None, "horizon": None}
         last, begun = np.full((2, self.patient.max() + 2), np.nan)
         np.fmax.at(last, self.patient, self.days(end))
@@ -294,15 +282,3 @@ class Guessing:
 def _stem(name: str) -> str:
     """What pfs_time and pfs_status share."""
     return re.sub(rf"{_UNIT}|stat(us)?|event|cnsr|_to_|[\W_]", "", name.lower())
-
-
-def matches(pattern: str, name: str) -> bool:
-    return bool(re.fullmatch(pattern, name, re.IGNORECASE))
-
-
-def named(pattern: str, among: list[str]) -> list[str]:
-    return [name for name in among if matches(pattern, name)]
-
-
-def first(names: list[str]) -> str | None:
-    return next(iter(names), None)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-Value = str | float | list[str] | None
+Value = str | float | list[str] | dict[str, int] | None
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Proposal:
     remarks: dict[str, str] = field(default_factory=dict)  # by key, in place of the usual one
     stage: dict[str, Value] = field(default_factory=dict)  # what followed each row
     readings: dict[str, Value] = field(default_factory=dict)  # top-level keys: what the data mean
+    derive: dict[str, str] = field(default_factory=dict)
     main: str = ""  # the table's name, if there are several
     where: str | None = None
     records: list[Entry] = field(default_factory=list)

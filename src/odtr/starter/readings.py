@@ -39,7 +39,7 @@ def _may_finish_early(made: Proposal, main: Guessing) -> bool:
     """Whether a column that could be the outcome is filled for some of those whose data stop
     early, and empty for others."""
     end = made.timeline.get("end") or made.time
-    if not (isinstance(end, str) and end in main.found):
+    if not (isinstance(end, str) and end in (*main.numbers, *main.dates)):
         return False
     last = _largest(main, main.days(end))
     early = last < np.nanmax(last, initial=-np.inf)

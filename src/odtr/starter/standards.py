@@ -1,7 +1,8 @@
 """Recognise CDISC ADaM and the OMOP common data model, by their tables' and columns' names."""
 
 from odtr.messages.phrases import listing
-from odtr.starter.guessing import Guessing, first, named
+from odtr.starter.guessing import Guessing
+from odtr.starter.layout import first, named
 from odtr.starter.proposal import Entry, Proposal, Value
 
 # Each table's `time`, `name`, and further keys.
@@ -18,6 +19,10 @@ _OMOP: dict[str, tuple[str, str, dict[str, Value]]] = {
     "observation": ("observation_date", "observation_concept_id", {}),
     "visit_occurrence": ("visit_start_date", "visit_concept_id", {}),
 }
+_LAST_DAY = (
+    "drug_exposure_end_date if not missing(drug_exposure_end_date) else "
+    "drug_exposure_start_date + (0 if missing(days_supply) else max(days_supply - 1, 0))"
+)
 _PERIOD = "observation_period_start_date", "observation_period_end_date"
 
 
@@ -68,14 +73,23 @@ def _adam_entry(name: str, table: Guessing) -> Entry | None:
         return Entry(name, keys, "`dose` can be the treatment" if "DOSE" in codes else choice)
     if _has(table, "PARAMCD", "AVAL", "ADT"):
         keys = {"time": "ADT", "name": "PARAMCD", "value": "AVAL"}
-        keys |= {"where": "missing(DTYPE)"} if _has(table, "DTYPE") else {}
+        keys |= {"where": where} if (where := _measurements_where(table)) else {}
         return Entry(name, keys, f"covariates: {listing(codes, 12)}")
     if _has(table, "ASTDT") and (term := first(named("(AE|CM|MH)DECOD", list(table.found)))):
         keys = {"time": "ASTDT", "name": term}
         keys |= {"through": "AENDT"} if _has(table, "CMDECOD", "AENDT") else {}
-        keys |= {"where": "TRTEMFL == 'Y'"} if _has(table, "TRTEMFL") else {}
         return Entry(name, keys, f"each {term} is a name to use")
     return None
+
+
+def _measurements_where(table: Guessing) -> str:
+    """The baseline is the record that ABLFL marks. Other records count from the second day, unless
+    DTYPE says that they are copies or means."""
+    parts = ["missing(DTYPE)"] if _has(table, "DTYPE") else []
+    later = "ADY > 1" if _has(table, "ADY") else "ADT > TRTSDT" if _has(table, "TRTSDT") else None
+    if later and _has(table, "ABLFL") and table.found[named("ABLFL", list(table.found))[0]][1]:
+        return f"ABLFL == 'Y' or {' and '.join([*parts, later])}"
+    return " and ".join(parts)
 
 
 def omop(tables: dict[str, Guessing]) -> Proposal | None:
@@ -103,6 +117,10 @@ def omop(tables: dict[str, Guessing]) -> Proposal | None:
     for standard, (time, concept, more) in _OMOP.items():
         if name := find(standard, time, concept, *map(str, more.values())):
             remark = "each concept id is a name to use"
+            if "through" in more and _has(tables[name], "days_supply"):
+                more, made.derive["last_day"] = {"through": "last_day"}, _LAST_DAY
+            if "value" in more:
+                remark += "; `odtr check` says if one comes in several units"
             made.records.append(Entry(name, {"time": time, "name": concept} | more, remark))
     made.unplaced = sorted(set(tables) - {main, *(x.table for x in made.records)})
     return made

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.readers.choice import SeveralTables
-from odtr.data.sources.reading import data_files, read_sheet
+from odtr.data.sources.reading import data_files, open_file, within_memory
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.files import HOME, write_text
@@ -29,8 +29,8 @@ _TEMPLATE = """\
 
 data: {data}
 {file}{where}{id}
-{time}
-{timeline}{records}
+{time}{visits}
+{timeline}{records}{derive}
 baseline: [CHOOSE]          # confounders known before the first treatment
 # categorical: []           # covariates whose numbers are only codes
 
@@ -56,10 +56,12 @@ _MARKOV = """
 # estimator: markov         # narrower, if the future depends on the past only through a state
 """
 _DECISIONS = "    # decisions: every      # or first, or until_started\n"
+_VISITS_DECIDED = "    # decisions: []         # the visits at which it is chosen, if not all\n"
 _REWARD = "    # reward: column        # summed over the stages, beside or in place of `outcome`\n"
 _NO_REWARD = "# no_reward: zero           # the reward of a stage without a record; or unknown\n"
 _READINGS = {
     "early_end": "finished or dropout: those whose data stop early, and who lack the outcome",
+    "visits": "in order; or give each its time, as in {baseline: 0, week_4: 28}",
     "late_entry": "or weight, to keep late entrants, if no treatment or covariate changes",
 }
 _TIMELINE = {
@@ -74,6 +76,7 @@ _TIMELINE = {
     "last_day": "whether a row covers the day of its stop: included or excluded",
     "started": "when treatment began; give `treatment` any name",
 }
+_ROWS = 200_000  # of each table that are looked at
 _MOST_COLUMNS = 60  # to describe, of one among several tables
 
 
@@ -83,16 +86,16 @@ def write_starter(
     """For a data file, several, or a folder of them. It guesses the layout, and leaves the causal
     roles to the user."""
     given = [data] if isinstance(data, Path) else list(data)
-    paths = _by_name([x for path in given for x in data_files(path)])
     place = given[0].resolve() if given[0].name in ("", "..") else given[0]
     output = output or place.with_name(f"{_stem(place)}.yaml")
     if output.exists():
         raise InputError(say.starter_exists(str(output)))
-    options = {name: dict(file or {}) for name in paths}
+    sheets, keys, skipped = _tables_among(given, file or {})
+    paths = _by_name(list(sheets))
+    options = {name: keys[path] for name, path in paths.items()}
     tables = {}
     for name, path in paths.items():
-        sheet = _read(path, options[name])
-        tables[name] = Guessing(Cells(sheet, FileOptions.model_validate(options[name]), []))
+        tables[name] = Guessing(Cells(sheets[path], FileOptions.model_validate(keys[path]), []))
     made = standards.adam(tables) or standards.omop(tables)
     made = made or (exports.propose(tables) if len(tables) > 1 else tables[name].guess())
     main = made.main or name
@@ -106,19 +109,31 @@ def write_starter(
     ending += _REWARD if made.timeline and not has_event else ""
     ending += "\n" if has_event else "\noutcome: CHOOSE\n"
     ending += _NO_REWARD if made.timeline and not has_event else ""
+    visits = ""
+    if "visits" in made.readings:
+        remark = made.remarks.get("visits", _READINGS["visits"])
+        visits = "\n" + _line(f"visits: {_written(made.readings.pop('visits'))}", remark).rstrip()
+        ending = _VISITS_DECIDED + ending.replace(_DECISIONS, "")
     for key, value in made.readings.items():
         ending += _line(f"{key}: {_written(value)}", _READINGS[key])
     described = [main, *(x.table for x in made.records)]
     text = _TEMPLATE.format(
         schema=(HOME / "workflow" / "schemas" / "config.schema.json").as_uri(),
         columns="\n".join(
-            _columns(tables[x], places[x] if len(tables) > 1 else None) for x in described
+            [_columns(tables[x], places[x] if len(tables) > 1 else None) for x in described]
+            + [_line(f"# Skipped {_quoted(x.name)}", why).rstrip() for x, why in skipped.items()]
         ),
         data=_quoted(places[main]),
         file=f"file: {json.dumps(options[main], ensure_ascii=False)}\n" if options[main] else "",
         where=f"where: {_quoted(made.where)}\n" if made.where else "",
-        id=f"id: {_quoted(made.id)}" if made.id else "# id: column",
-        time=f"time: {_written(made.time)}"
+        id=_line("id: CHOOSE", made.remarks["id"]).rstrip()
+        if "id" in made.remarks
+        else f"id: {_quoted(made.id)}"
+        if made.id
+        else "# id: column",
+        visits=visits,
+        derive="".join(f"derive:\n  {x}: {_quoted(y)}\n" for x, y in made.derive.items()),
+        time=_line(f"time: {_written(made.time)}", made.remarks.get("time", "")).rstrip()
         if made.is_long
         else "# time: column              # only for a row per patient and time",
         timeline=_timeline(made),
@@ -131,6 +146,31 @@ def write_starter(
     )
     write_text(output, text)
     return output
+
+
+def _tables_among(
+    given: list[Path], file: dict[str, str]
+) -> tuple[dict[Path, Sheet], dict[Path, dict[str, str]], dict[Path, str]]:
+    """Each table's first rows, and its keys of `file`. A folder may also hold a licence or notes,
+    so last comes why any of its files was skipped."""
+    sheets, keys, skipped = {}, {}, {}
+    for path in (x for place in given for x in data_files(place)):
+        keys[path] = dict(file)
+        try:
+            sheet = _read(path, keys[path])
+        except InputError as error:
+            if path in given:
+                raise
+            skipped[path] = f"it cannot be read as a table: {error}".replace(str(path), path.name)
+            continue
+        is_prose = len(sheet.columns) < 2 or not len(sheet.rows) and path.suffix.lower() == ".txt"
+        if path in given or not is_prose:
+            sheets[path] = sheet
+        else:
+            skipped[path] = "it is not a table"
+    if not any(len(x.rows) for x in sheets.values()):
+        raise InputError(say.no_table_to_start_from(str(given[0]), list(skipped.values())))
+    return sheets, keys, skipped
 
 
 def _stages(made: Proposal, main: Guessing) -> float:
@@ -158,7 +198,10 @@ def _by_name(paths: list[Path]) -> dict[str, Path]:
 def _columns(table: Guessing, name: str | None) -> str:
     """`name` is given for one of several tables."""
     subject = f"{_quoted(name)} has" if name else "The data have"
-    lines = [f"# {subject} {table.cells.n:,} rows and these columns:"]
+    rows = f"{table.cells.n:,} rows" + " or more, of which those were read," * (
+        table.cells.n == _ROWS
+    )
+    lines = [f"# {subject} {rows} and these columns:"]
     for column, (codes, labels) in list(table.found.items())[: _MOST_COLUMNS if name else None]:
         values = (
             listing(_quoted(x[:20]) for x in sorted(labels))
@@ -173,7 +216,7 @@ def _columns(table: Guessing, name: str | None) -> str:
 
 
 def _timeline(made: Proposal) -> str:
-    text = _line("timeline:", "a proposal, from the columns' names: check each line")
+    text = _line("timeline:", made.remarks.get("timeline", "a proposal: check each line"))
     for key, value in made.timeline.items():
         text += _line(f"  {key}: {_written(value)}", made.remarks.get(key, _TIMELINE[key]))
     return text if made.timeline else ""
@@ -199,6 +242,8 @@ def _line(text: str, remark: str) -> str:
 
 
 def _written(value: Value) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{_quoted(x)}: {y}' for x, y in value.items())}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(_quoted, value))}]"
     return f"{value:g}" if isinstance(value, float | int) else _quoted(value or "CHOOSE")
@@ -207,7 +252,8 @@ def _written(value: Value) -> str:
 def _read(data: Path, file: dict[str, str]) -> Sheet:
     """Of several tables it takes the largest, and names that in `file`."""
     try:
-        return read_sheet(data, None, validate(FileOptions, file, "the options", []))
+        with within_memory(str(data)):
+            return open_file(data, None, validate(FileOptions, file, "the options", [])).head(_ROWS)
     except SeveralTables as several:
         if "table" in file:
             raise

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from odtr.arrays import Array
+from odtr.data.history.repeated_patients import repeated_patients
 from odtr.data.history.timeline_keys import keys_of, named, own_columns, wanted
 from odtr.data.history.where import future_in_where
 from odtr.data.sources import sieve
@@ -59,8 +60,11 @@ class _Reading:
         self.named = named(analysis) if self.line else []
 
     def sheets(self) -> list[Sheet]:
-        found = [self.main.sheet]
-        return found + [self._read(k) for k in range(1, len(self.opened))]
+        main = self.main.sheet
+        if not (self.analysis.time or self.to_advise):
+            doubts = repeated_patients(self.analysis, self.opened[0])
+            main = replace(main, notes=[*main.notes, *doubts])
+        return [main] + [self._read(k) for k in range(1, len(self.opened))]
 
     @cached_property
     def main(self) -> Cells:
@@ -107,7 +111,7 @@ class _Reading:
         except InputError:
             return True
         joined_by = [keys.match or self.analysis.id] if k else []
-        has_keys = all(map(cells.has, own_columns(self.analysis, keys)))
+        has_keys = all(map(cells.has, own_columns(self.analysis, keys, cells.has)))
         return not (has_keys and all(self.main.has(x) for x in joined_by))
 
     def _wanted_of_main(self) -> sieve.Wanted:
@@ -178,9 +182,9 @@ class _Reading:
     def _first_row_is_origin(self, k: int) -> bool:
         """Without an `origin`, a patient's first dated record is theirs, whatever its name."""
         cells, time = self._first_cells(k), self.keys[k].time
-        if self.line and self.line.origin or not (time and cells.has(time)):
+        if self.line and self.line.origin or not time:
             return False
-        return TimeReader(cells).read(time).are_dates or not cells.recorded(time).any()
+        return not cells.recorded(time).any() or TimeReader(cells).read(time).are_dates
 
     @cached_property
     def _screening(self) -> list[str]:

@@ -27,6 +27,7 @@ from odtr.data.history.table_follow_up import (
     without_row,
 )
 from odtr.data.history.table_outcome import read_outcome
+from odtr.data.history.visits import question_visits, with_visit_times
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
@@ -73,6 +74,7 @@ def open_from_table(
     """Of patients to advise, at a rule's stages. Their table needs only the columns so far."""
     cells = log.cells(sheet, analysis.file)
     cells = _selected(cells, where.advice_main_rows(analysis, cells, log), log)
+    with_visit_times(analysis, cells)
     if analysis.time:
         cells.require(analysis.id or "")
         cells.require(analysis.time)
@@ -104,6 +106,8 @@ def _study_table(
     kept = where.study_main_rows(analysis, cells, log)
     left_out = len(where.ids_without(analysis, cells, kept))
     cells = _selected(cells, kept, log)
+    with_visit_times(analysis, cells)
+    question_visits(analysis, cells)
     for name in raw(analysis.listed(), analysis.derive, analysis.cohort):
         cells.require(name)
     is_derived = any(x in analysis.derive or measured(x) for x in analysis.listed())

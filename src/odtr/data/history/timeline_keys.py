@@ -1,13 +1,17 @@
 """What an analysis with a `timeline` looks for, and in which table."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from odtr.arrays import Array
 from odtr.errors import InputError
 from odtr.messages import timeline as say
 from odtr.spec import limits
-from odtr.spec.derived import names_in, sources
+from odtr.spec.derived import expanded, names_in, raw, sources
 from odtr.spec.model import Analysis, FileOptions, Records
+
+UNIT_COLUMNS = ["unit_concept_id", "AVALU", "valueuom", "unit", "units"]
 
 
 def keys_of(analysis: Analysis) -> list[Records]:
@@ -24,6 +28,10 @@ def keys_of(analysis: Analysis) -> list[Records]:
         x.model_copy(update={"id": x.id or x.match or analysis.id, "file": _file(x, own)})
         for x in analysis.records
     ]
+    for keys in (x for x in others if x.where):  # it may name the derived columns of its table
+        own_derived = sources(derived_keys(analysis, keys), analysis.derive)
+        derive = {x: text for x, text in analysis.derive.items() if x in own_derived}
+        keys.where = expanded(keys.where or "", derive)
     return [main, *others]
 
 
@@ -43,9 +51,22 @@ def named(analysis: Analysis) -> list[str]:
     return sources(listed, analysis.derive, analysis.cohort, line.event, line.competing)
 
 
-def own_columns(analysis: Analysis, keys: Records) -> list[str]:
+def timeline_columns(analysis: Analysis) -> list[str]:
+    """Those that `timeline` names for a patient's times."""
+    line = analysis.timeline
+    return [x for x in [line.origin, line.entry, *line.ends, line.started] if x] if line else []
+
+
+def derived_keys(analysis: Analysis, keys: Records) -> list[str]:
+    """The columns of `derive` that a table of records names for its times or values."""
+    names = keys.time, keys.value, keys.until, keys.through, keys.duration
+    return [x for x in names if x and x in analysis.derive and x != analysis.time]
+
+
+def own_columns(analysis: Analysis, keys: Records, has: Callable[[str], bool]) -> list[str]:
     """Those that a table must have for its keys."""
-    return keys.key_columns
+    derived = [x for x in derived_keys(analysis, keys) if not has(x)]
+    return [x for x in keys.key_columns if x not in derived] + raw(derived, analysis.derive)
 
 
 def wanted(analysis: Analysis, keys: Records) -> list[str]:
@@ -57,6 +78,10 @@ def wanted(analysis: Analysis, keys: Records) -> list[str]:
         is_main = keys == keys_of(analysis)[0]
         matched += [x.time for x in analysis.records if x.match and x.time and is_main]
     names = [*keys.key_columns, *names_in(keys.where or ""), *matched, *named(analysis)]
+    names += raw(derived_keys(analysis, keys), analysis.derive)
+    # These show whether a standard's table is used as it was meant to be.
+    names += [*UNIT_COLUMNS, "ABLFL"] if keys.value else []
+    names += ["days_supply"] if keys.is_episodes else []
     return list(dict.fromkeys([*names, *map(keys.own, names)]))
 
 

@@ -76,7 +76,7 @@ def open_file(path: Path, wanted: Sequence[str] | None, options: FileOptions) ->
         with _refusing_damage(path, suffix):
             return source.typed(sheet)
 
-    return replace(source, pieces=pieces, typed=typed)
+    return replace(source, pieces=pieces, typed=typed, reopen=lambda x: open_file(path, x, options))
 
 
 def read_sheet(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Sheet:

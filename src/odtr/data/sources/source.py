@@ -39,6 +39,7 @@ class Source:
     pieces: Callable[[CodeList | None], Iterator[Sheet]]
     typed: Callable[[Sheet], Sheet] = with_plain_types  # for any of those rows and columns
     size: int | None = None  # its number of rows, if the format tells
+    reopen: Callable[[list[str]], "Source"] | None = None  # for other columns
 
     @classmethod
     def of(cls, sheet: Sheet) -> "Source":
@@ -63,6 +64,15 @@ class Source:
     def first_rows(self) -> Sheet:
         """The first batch, with its types."""
         return self.finished(self._opening[:1])
+
+    def head(self, count: int) -> Sheet:
+        """So many rows at most, with their types. It reads little more."""
+        pieces = []
+        for piece in self.pieces(None):
+            pieces.append(piece)
+            if sum(len(x.rows) for x in pieces) >= count:
+                break
+        return self.typed(stacked(pieces).sliced(slice(count)))
 
     def batches(self, codes: CodeList | None = None) -> Iterator[Sheet]:
         """Not yet with their types."""
@@ -113,9 +123,10 @@ def open_frame(data: Any, name: str, wanted: Sequence[str] | None) -> Source:
         found = locate(header, wanted, name)
         columns = ((x, data.iloc[:, k].reset_index(drop=True)) for x, k in found.items())
     elif hasattr(data, "__arrow_c_stream__"):
-        table = pa.table(data)
+        data = table = pa.table(data)  # a stream can be read only once
         header, count = table.column_names, table.num_rows
         columns = ((x, as_series(table.column(k))) for x, k in locate(header, wanted, name).items())
     else:
         raise InputError(not_a_table())
-    return Source.of(Sheet(name, header, dict(columns), np.arange(1, count + 1)))
+    source = Source.of(Sheet(name, header, dict(columns), np.arange(1, count + 1)))
+    return replace(source, reopen=lambda others: open_frame(data, name, others))

@@ -12,7 +12,7 @@ from odtr.data.history.series import ALWAYS, Series
 from odtr.data.history.timeline_keys import named
 from odtr.errors import InputError
 from odtr.messages import times as say
-from odtr.spec.derived import names_in, raw
+from odtr.spec.derived import names_in, raw, sources
 from odtr.spec.expressions import mentions
 from odtr.spec.model import Analysis
 
@@ -66,7 +66,10 @@ def only_counts_days(column: str, analysis: Analysis, tables: Tables) -> bool:
 
 
 def _texts(analysis: Analysis) -> list[str]:
-    used = named(analysis)
+    """Those that are worked out on the stages. The timeline's own are worked out on dates."""
+    line = analysis.timeline
+    assert line
+    used = sources(analysis.listed(), analysis.derive, analysis.cohort, line.event, line.competing)
     return [analysis.cohort or "", *(x for name, x in analysis.derive.items() if name in used)]
 
 

@@ -1,6 +1,7 @@
 """Keep each table's rows that meet its `where`, and find whose they are."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ from odtr.arrays import Array
 from odtr.data.history import where
 from odtr.data.history.layout import patients_of
 from odtr.data.history.log import Log
+from odtr.data.history.records.derived_keys import add_derived_keys
 from odtr.data.history.table import LEFT_OUT, NOBODY, Table
-from odtr.data.history.timeline_keys import keys_of
+from odtr.data.history.timeline_keys import keys_of, own_columns
+from odtr.data.history.visits import with_visit_times
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.sheet import Sheet, check_rows, plain
 from odtr.messages import record_tables as say
@@ -30,14 +33,14 @@ def joined_for_study(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> J
         optional = _only_describes(analysis, keys)
         kept.append(where.study_rows(cells, keys.where, log, optional=optional))
         _question_choice_of_origin(analysis, cells, keys, kept[-1], log)
-    return _joined(analysis, whole, kept, log)
+    return _joined(analysis, whole, kept, log, to_advise=False)
 
 
 def joined_for_advice(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Joined:
     whole = _opened(analysis, sheets, log)
     kept = [where.advice_main_rows(analysis, whole[0], log)]
-    kept += [where.advice_rows(x, y.where, log) for x, y in zip(whole[1:], analysis.records)]
-    return _joined(analysis, whole, kept, log)
+    kept += [where.advice_rows(x, y.where, log) for x, y in zip(whole[1:], keys_of(analysis)[1:])]
+    return _joined(analysis, whole, kept, log, to_advise=True)
 
 
 def _opened(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> list[Cells]:
@@ -45,7 +48,7 @@ def _opened(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> list[Cells
     if not found[0].n:
         log.add(no_rows_of_data(sheets[0].source))
     for cells, keys in zip(found, keys_of(analysis)):
-        for column in keys.key_columns:
+        for column in own_columns(analysis, keys, cells.has):
             cells.require(column)
         if keys.match:
             found[0].require(keys.match)
@@ -65,12 +68,17 @@ def _add_second_names(sheet: Sheet, alias: str | None) -> None:
         sheet.header = [*sheet.header, *(f"{alias}.{name}" for name in sheet.header)]
 
 
-def _joined(analysis: Analysis, whole: list[Cells], kept: list[Array], log: Log) -> Joined:
+def _joined(
+    analysis: Analysis, whole: list[Cells], kept: list[Array], log: Log, *, to_advise: bool
+) -> Joined:
     keys = keys_of(analysis)
     chosen = [
-        x if rows.all() else log.cells(x.sheet.selected(rows), x.options)
+        log.cells(replace(x.sheet) if rows.all() else x.sheet.selected(rows), x.options)
         for x, rows in zip(whole, kept)
     ]
+    for cells, own in zip(chosen, keys):
+        if own.time == analysis.time and (analysis.visits or own is keys[0]):
+            with_visit_times(analysis, cells)
     patient, ids = patients_of(chosen[0], analysis.id)
     main = Table(chosen[0], keys[0], patient, len(ids))
     gone = where.ids_without(analysis, whole[0], kept[0])
@@ -89,6 +97,7 @@ def _joined(analysis: Analysis, whole: list[Cells], kept: list[Array], log: Log)
         cells.held = []
         tables.append(Table(cells, own, patient, len(ids)))
         tables[k].file = next(j for j in range(1, k + 1) if _same_file(whole[j], whole[k]))
+    add_derived_keys(analysis, [x.cells for x in tables], to_advise=to_advise)
     for table, cells, rows in zip(tables, whole, kept):
         table.unmet = cells.sheet.count(~rows)
         if not table.is_timed:

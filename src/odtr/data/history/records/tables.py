@@ -10,6 +10,7 @@ from odtr.arrays import Array
 from odtr.data.history.log import Log
 from odtr.data.history.records.clock import Clock
 from odtr.data.history.records.shared_names import meant
+from odtr.data.history.records.standards import question_standards
 from odtr.data.history.table import NOBODY, Table
 from odtr.data.history.timeline_keys import named
 from odtr.data.sources.cells import Cells
@@ -75,6 +76,8 @@ class Tables:
         for table, rows in self.origin_records.items():
             table.relevant |= rows
             table.used |= rows & (table.time == 0)
+        if not is_extract:
+            log.extend(question_standards(analysis, self.all))
         log.stop_if_refused()
         self.main.cells.held = []
 

@@ -19,6 +19,7 @@ from odtr.spec.model import FileOptions
 
 # Spark's INT96 date-times overflow as nanoseconds, and 9999-12-31 would become 1816.
 _PARQUET = ds.ParquetFileFormat(coerce_int96_timestamp_unit="us", pre_buffer=False)
+_CELLS = 2_000_000  # that are read at once
 
 
 def open_source(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Source:
@@ -72,13 +73,14 @@ class _Parts:
     def pieces(self, codes: CodeList | None) -> Iterator[Sheet]:
         yield self._sheet(pa.record_batch({}), 0)
         start, passed_over, example = 0, 0, None
+        batch_size = min(BATCH_ROWS, _CELLS // (len(self.types) or 1))
         for part, schema, fields, size in zip(self.parts, self.schemas, self.fields, self.sizes):
             # As fields: a plain name would be split at its dots.
             columns = {name: ds.field(field.name) for name, field in fields.items()}
             wanted = _has_codes(codes, fields)
             for group, count, may_match in _row_groups(part, size, schema, wanted):
                 scanner = group.scanner(
-                    schema, columns, batch_size=BATCH_ROWS, batch_readahead=0, use_threads=False
+                    schema, columns, batch_size=batch_size, batch_readahead=0, use_threads=False
                 )
                 if may_match:
                     done = 0

@@ -21,7 +21,8 @@ from odtr.messages.message import Message
 from odtr.spec.model import FileOptions
 
 _KINDS = {".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav"}
-_PIECE = 1_000_000  # rows; some formats are searched from their start for each piece
+# In rows. Pieces grow, since some formats are searched from their start for each.
+_FIRST_PIECE, _PIECE = 20_000, 1_000_000
 # A date is a number, and only its format says so. For each program: the day from which it counts,
 # and its formats by their unit in seconds.
 _DAY = 86_400
@@ -81,9 +82,10 @@ class _File:
 
     def pieces(self, _: CodeList | None) -> Iterator[Sheet]:
         read = list(dict.fromkeys(self.stored.values())) or self.header[:1]
-        start, count = 0, _PIECE
-        while count == _PIECE:
-            frame = self._read(usecols=read, row_offset=start, row_limit=_PIECE)[0]
+        start = count = limit = 0
+        while count == limit:
+            limit = min(max(10 * start, _FIRST_PIECE), _PIECE)
+            frame = self._read(usecols=read, row_offset=start, row_limit=limit)[0]
             count = len(frame)
             columns = {
                 name: frame[x].astype("str" if self._type(name) == "string" else float)
