@@ -505,3 +505,12 @@ def test_a_diagnosis_on_all_of_a_patients_rows_is_asked_about():
     assert said(not_built(PATIENTS, {"event": "dx == 'MI'"}, records=[records]), "status-or-event")
     records |= {"where": "dx == 'MI'", "column": "mi"}
     assert ends(PATIENTS, {"event": "mi"}, records=[records]) == [(5, True), (7, True), (90, False)]
+
+
+def test_an_event_may_be_the_earliest_of_a_record_a_date_and_a_status():
+    table = pd.concat([DATED, DATED[:1].assign(id=4)], ignore_index=True)
+    table["stroke on"] = [None, None, "2024-02-10", None]
+    falls = T({"id": [1, 3, 4], "on": ["2024-01-21", "2024-03-01", "2023-12-01"]})
+    line = {"origin": "entry", "event": "earliest(fall, `stroke on`, died in [1, 2])"}
+    found = ends(table, line, records=[{"data": falls, "time": "on", "column": "fall"}])
+    assert found == [(20, True), (90, True), (40, True), (90, False)]

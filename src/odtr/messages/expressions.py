@@ -5,8 +5,8 @@ from odtr.messages.phrases import listing
 
 _GRAMMAR = (
     "Use columns, numbers, 'labels', + - * /, == != < <= > >=, in [...], and, or, not, "
-    "x if condition else y, missing(x), lag(x), since(x), total(x), average(x), streak(x), min, "
-    "max, abs and log. Put `backticks` around a name with spaces."
+    "x if condition else y, missing(x), lag(x), since(x), before(x, time), total(x), average(x), "
+    "streak(x), min, max, abs and log. Put `backticks` around a name with spaces."
 )
 
 

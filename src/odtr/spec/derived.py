@@ -1,14 +1,23 @@
 """What derived columns are made from, as far as their text tells."""
 
+import re
 from collections.abc import Iterable, Mapping
 
 from odtr.spec import limits
 from odtr.spec.expressions import mentions
+from odtr.spec.labels import is_number
 
 
 def measured(name: str) -> str | None:
     """The x of a column named since(x)."""
     return name[6:-1] if name.startswith("since(") and name.endswith(")") else None
+
+
+def looked_back(name: str) -> tuple[str, float] | None:
+    """The x and the time of a column named before(x, time). Records give such a column whole, so
+    that it rests on nothing of x's from after time zero."""
+    found = re.fullmatch(r"before\(\s*`?(.+?)`?\s*,\s*([^,]+?)\s*\)", name)
+    return (found[1], float(found[2])) if found and is_number(found[2]) else None
 
 
 def names_in(text: str) -> list[str]:

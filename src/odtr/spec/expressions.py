@@ -33,6 +33,7 @@ _TOKEN = re.compile(
 _BARE_DATE = re.compile(
     r"(?:(?:19|20)\d\d([-/])\d\d?\1\d\d?|\d\d?([-/])\d\d?\2(?:19|20)\d\d)(?![\d.])"
 )
+_LENGTH = re.compile(rf"\s*,\s*({NUMBER})\s*\)")
 _CALL = re.compile(r"\s*\(")
 _RUN = 50  # terms of a sum
 _SYMBOLS = {"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"}
@@ -102,14 +103,19 @@ def rewritten(tree: Tree, change: Callable[[Tree], Tree | None]) -> Tree:
 
 @lru_cache(256)  # a list of thousands of codes is asked about many times
 def mentions(text: str) -> tuple[tuple[str, int, int], ...]:
-    """Each column that a text names, and where. `since(x)` counts as one."""
+    """Each column that a text names, and where. `since(x)` counts as one, as does
+    `before(x, 30)`."""
     found, before = [], ("", "")
     for token in _TOKEN.finditer(text):
         name = token["quoted"] or token["name"]
         is_word = name in _KEYWORDS or str(name).lower() in ("true", "false")
         if name and (token["quoted"] or not (is_word or _CALL.match(text, token.end()))):
-            within = before == ("since", "(")
-            found.append((f"since({tidy(name)})" if within else tidy(name), *token.span()))
+            name = tidy(name)
+            if before == ("since", "("):
+                name = f"since({name})"
+            elif before == ("before", "(") and (length := _LENGTH.match(text, token.end())):
+                name = f"before({name}, {as_label(length[1])})"
+            found.append((name, *token.span()))
         before = before[1], token[0].strip()
     return tuple(found)
 
@@ -117,6 +123,21 @@ def mentions(text: str) -> tuple[tuple[str, int, int], ...]:
 @lru_cache(16)
 def quoted_labels(text: str) -> frozenset[str]:
     return frozenset(x["text"][1:-1] for x in _TOKEN.finditer(text) if x["text"])
+
+
+def earliest_parts(text: str | None) -> list[str]:
+    """The a, b, ... of an event that is written as earliest(a, b, ...); or else the whole of it.
+    A part that is one name comes without its backticks."""
+    whole = re.fullmatch(r"\s*earliest\s*\((.*)\)\s*", text or "", re.DOTALL)
+    if not whole:
+        return [text] if text else []
+    parts, start, depth = [], 0, 0
+    for token in _TOKEN.finditer(inner := whole[1] + ","):
+        depth += (token["symbol"] in ("(", "[")) - (token["symbol"] in (")", "]"))
+        if token["symbol"] == "," and not depth:
+            parts.append(re.sub(r"^`([^`]+)`$", r"\1", inner[start : token.start()].strip()))
+            start = token.end()
+    return [x for part in parts for x in earliest_parts(part)] if not depth else [whole[0]]
 
 
 def conjuncts(text: str) -> list[str]:
@@ -259,6 +280,10 @@ class _Builder:
                         )
                     case "since", [ast.Name(id=column)]:
                         return self._named(f"since({self.leaves[column][1]})", 0)
+                    case "before", [ast.Name(id=column), ast.Name(id=length)]:
+                        name, length = self.leaves[column][1], self.leaves[length][1]
+                        if re.fullmatch(NUMBER, length) and float(length) > 0:
+                            return self._named(f"before({name}, {length})", 0)
                     case "lag", [ast.Name(id=column)]:
                         return self._column(column, 1)
                     case "lag", [ast.Name(id=column), ast.Name(id=lag)]:

@@ -68,7 +68,7 @@ def refuse_repeated_ends(ends: EndTimes) -> None:
     for name, (table, by_row) in ends.rows.items() if ends.is_list else []:
         if table is tables.main or not table.is_time(name) or table.keys.is_episodes:
             continue
-        if any(map(table.is_time, (line.event, line.competing, line.entry))):
+        if any(map(table.is_time, (*tables.events, line.entry))):
             continue
         is_only_end = all(x < _NEARLY_ALL for other, x in shares.items() if other != name)
         if shares[name] >= _NEARLY_ALL and (is_only_end or tables.has_values(table)):

@@ -18,6 +18,7 @@ from odtr.messages import events as say
 from odtr.messages.message import Kind, Message
 from odtr.messages.readings import to_settle
 from odtr.spec.derived import raw
+from odtr.spec.expressions import earliest_parts
 from odtr.spec.model import Analysis
 
 _STATUS = re.compile(r"stat|dead|died|death|alive|vital|outcome|event|cens|cnsr", re.IGNORECASE)
@@ -40,12 +41,14 @@ class EventTimes:
         self.faults: list[Fault] = []
 
     def of(self, key: str, text: str | None) -> Array:
-        """The time of each patient's event, or NaN. A column of dates gives its own, and so does
-        a table of records."""
+        """The time of each patient's event, or NaN. It is the earliest of any parts."""
+        found = [self._of_part(key, part) for part in earliest_parts(text)]
+        return np.fmin.reduce([np.full(self.tables.n, np.nan), *found])
+
+    def _of_part(self, key: str, text: str) -> Array:
+        """A column of dates gives its own time, and so does a table of records."""
         tables, derive = self.tables, self.analysis.derive
         never = np.full(tables.n, np.nan)
-        if not text:
-            return never
         is_column = bool(tables.holders(text))
         named = {} if is_column else tables.records_named(text)
         named = {x: rows for x, rows in named.items() if not x.keys.value}

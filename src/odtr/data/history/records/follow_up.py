@@ -269,7 +269,7 @@ def _faults(ends: _Ends) -> list[Fault]:
         doubts.question_early_ends(tables, given)
     early = ends.end < 0
     for name, (own, times) in [*given.items(), (column, (table, ends.end))]:
-        is_event = name in (tables.line.event, tables.line.competing)
+        is_event = name in tables.events
         may_be_history = is_event and name in listed.own and own.is_timed
         patients = early & (times == ends.end)  # each is laid to the column that gave it
         faults.append(Fault(patients, own, name, say.end_before_origin(may_be_history)))

@@ -21,6 +21,7 @@ from odtr.errors import InputError
 from odtr.messages import timeline as say
 from odtr.messages.cells import no_such_column
 from odtr.messages.message import Message
+from odtr.spec.expressions import earliest_parts
 from odtr.spec.model import Analysis, Timeline
 
 
@@ -43,6 +44,8 @@ class Tables:
         self.all, self.main, self.ids, self.n = tables, tables[0], ids, len(ids)
         self.log, self.is_extract = log, is_extract
         self.guesses_own_values = True  # unless a saved rule says how the study read them
+        # What gives the event or the competing one, each as it was written.
+        self.events = [*earliest_parts(self.line.event), *earliest_parts(self.line.competing)]
         self.holder = cache(self._holder)
         log.stop_if_refused()
         self._named = [x for x in named(analysis) if x != analysis.id]
@@ -54,7 +57,7 @@ class Tables:
         for before, table in zip(self.all, self.all[1:]):
             table.offset = before.offset + before.cells.n
         line = self.line
-        roles = [line.origin, line.entry, line.started, line.event, line.competing, *line.ends]
+        roles = [line.origin, line.entry, line.started, *self.events, *line.ends]
         for table in self.all:
             keys = table.keys
             for name in filter(None, [*roles, keys.time, keys.until, keys.through]):
@@ -222,7 +225,7 @@ class Tables:
             if any(columns) and (rows := self.rows_in_use(table)).any():
                 times = (table.times(x) for x in columns if x)
                 found += [replace(x, values=x.values[rows]) for x in times]
-        for name in filter(None, [*line.ends, line.entry, line.event, line.competing]):
+        for name in filter(None, [*line.ends, line.entry, *self.events]):
             holders = self.holders(name)
             for table in [self.main] if self.main in holders else holders:
                 if name in line.ends or table.reader.holds_dates(name):
