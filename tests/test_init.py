@@ -6,6 +6,7 @@ import pytest
 import yaml
 from lives.generator import PERIOD, STAGE, Design, study
 from lives.layouts import LAYOUTS
+from table_shapes import PUBLIC, SHAPES, verdict
 
 import odtr
 from odtr.cli import main
@@ -123,3 +124,37 @@ def test_it_proposes_that_rows_include_their_last_day(tmp_path):
     )
     assert (found["timeline"]["rows"], found["timeline"]["last_day"]) == ("start_stop", "included")
     assert "late_entry" not in found
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=lambda shape: shape.__name__)
+def test_tables_of_many_shapes_need_only_their_causal_roles(shape, tmp_path):
+    table, expected = shape(np.random.default_rng(2))
+    assert verdict(proposed(tmp_path, main=table), expected) == ("right", [])
+
+
+@pytest.mark.parametrize("name", [x for x in PUBLIC if "/" in x])
+def test_so_do_the_public_tables(name, public, tmp_path):
+    draft = yaml.safe_load(write_starter(public / name, tmp_path / "a.yaml").read_text())
+    assert verdict(draft, PUBLIC[name]) == ("right", [])
+
+
+def test_it_asks_if_sites_may_be_patients(tmp_path):
+    rng = np.random.default_rng(1)
+    d = pd.DataFrame({"unit": np.arange(200) // 10, "k": np.arange(200) % 10})
+    assert proposed(tmp_path, main=d.assign(x=rng.normal(size=200)))["id"] == "CHOOSE"
+
+
+def test_it_asks_for_an_order_of_visits_that_it_cannot_tell(tmp_path):
+    rows = [(k, x, k % 2) for k in range(40) for x in ("admission", "clinic", "surgery")]
+    found = proposed(tmp_path, main=pd.DataFrame(rows, columns=["id", "visit", "a"]))
+    assert (found["time"], found["visits"]) == ("visit", "CHOOSE")
+
+
+def test_it_skips_what_is_no_table(tmp_path):
+    (tmp_path / "data").mkdir()
+    SHAPES[3](np.random.default_rng(1))[0].to_csv(tmp_path / "data/visits.csv", index=False)
+    (tmp_path / "data/LICENSE.txt").write_text(
+        "Terms\n\nUse these freely, but\nkeep this notice.\n"
+    )
+    text = write_starter(tmp_path / "data", None).read_text()
+    assert "# Skipped LICENSE.txt" in text and yaml.safe_load(text)["data"] == "data/visits.csv"

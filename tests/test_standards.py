@@ -216,3 +216,21 @@ def test_omops_units_supplies_and_concepts(tmp_path):
     drugs["through"], measurements["value"] = supply["through"], units["value"]
     converted = units["derive"]["converted"].replace("FACTOR", "0.45359237")
     assert_right(odtr.check(given | {"derive": supply["derive"] | {"converted": converted}}))
+
+
+def test_an_outcome_of_two_labels(durations):
+    given, d, _ = durations
+    d = d.assign(state=np.where(d.died == 1, "severe", "mild"))
+    given = given | {"outcome": "state", "timeline": {"every": 1, "horizon": 1}}
+    keys = remedy(refused(given, d), "labels-for-number")
+    coded = odtr.check(given | keys | {"outcome": "coded"}, d).stages.coded
+    assert list(keys) == ["derive"] and coded.tolist() == (d.state == d.state[0]).tolist()
+
+
+def test_an_origin_that_is_named_like_its_values(durations):
+    given, d, line = durations
+    scripts = pd.DataFrame({"id": d.id, "on": d.seen, "drug": np.where(d.a == 1, "new", "old")})
+    given = given | {"timeline": line | {"origin": "drug", "end": "t1"}, "rule": "auto"}
+    given["records"] = [{"data": scripts, "time": "on", "column": "drug", "value": "drug"}]
+    stages = odtr.check(given | {"stages": {"treatment": "drug", "decisions": "first"}}, d).stages
+    assert stages.query("day == 0").drug.tolist() == scripts.drug.tolist()

@@ -57,6 +57,14 @@ def not_a_number(cell: str, is_nearly_one: bool, is_covariate: bool) -> str:
 
 
 @refusal
+def labels_for_number(cell: str, column: str, labels: list[str]) -> str:
+    return (
+        f"it holds labels ({listing(labels)}), where a number is needed. Make one, as with "
+        f'`derive: {{coded: "{column} == {cell!r}"}}`, and name `coded` in place of the column.'
+    )
+
+
+@refusal
 def not_zero_or_one(cell: str, is_labelled: bool) -> str:
     remedy = "Use 0 and 1, no and yes, or FALSE and TRUE."
     if is_labelled:

@@ -123,7 +123,8 @@ def several_units(source: str, name: str, column: str, units: list[str], value: 
     converted = f"{value} * FACTOR if {column} == '{units[1]}' else {value}"
     return (
         f"In {source}, '{name}' comes in several units ({column}: {listing(units)}), and its "
-        f'values are pooled as they stand. Convert them, with `derive: {{converted: "{converted}"}}` and '
+        "values are pooled as they stand. Convert them, with "
+        f'`derive: {{converted: "{converted}"}}` and '
         "this table's `value: converted`."
     )
 

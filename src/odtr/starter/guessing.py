@@ -37,7 +37,7 @@ _STATUS = (
     r"|(vital|os|pfs|dfs|surv(ival)?|event|death|final|fu|follow[ _.]?up)[ _.]status"
 )
 _MAY_END = r".*(time|days|len|dur|surv|fol).*|t\d?"
-_NEEDS_TIME = r".*stat(us)?|event|delta|cnsr|cens.*"  # a death may instead be a plain outcome
+_NEEDS_TIME = r".*stat(us)?|event|delta|cnsr|cens"  # `death` and `censored` may stand alone
 _BIRTH = r".*(dob|birth|brth|born).*"
 _NO_TIMELINE = "remove `timeline` if the outcome is no time to an event"
 _LOST = r"lost|censored"

@@ -24,6 +24,7 @@ from odtr.data.sources.spellings import (
 from odtr.messages import cells as say
 from odtr.messages.message import Message
 from odtr.spec import labels, limits
+from odtr.spec.expressions import as_written
 from odtr.spec.model import FileOptions
 
 BINARY_WORDS = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
@@ -144,11 +145,20 @@ class Cells:
             values[used] = self._parse(text, words)
             bad = np.zeros(self.n, bool)
             bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
-        if bad.any():
+        if bad.any() and words and (found := self._only_labels(column, used)):
+            problem = partial(say.labels_for_number, column=as_written(column), labels=found)
+            self.reject(column, np.flatnonzero(bad), problem, keep="")
+        elif bad.any():
             first = str(self.sheet.columns[column].iloc[int(bad.argmax())]).strip()
             self.reject(column, np.flatnonzero(bad), why_not_a_number(first, is_covariate))
         values[bad] = 0.0
         return values
+
+    def _only_labels(self, column: str, used: Array) -> list[str]:
+        """The column's labels, if it holds two or a few words and no number."""
+        found = self.distinct(column, used)[1]
+        are_words = all(x[:1].isalpha() and labels.is_text(x) for x in found)
+        return sorted(found) if are_words and 2 <= len(found) <= 10 else []
 
     def categories(
         self, column: str, used: Array, as_codes: bool | None = False

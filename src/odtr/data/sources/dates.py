@@ -86,8 +86,10 @@ class TimeReader:
         series = self.cells.sheet.columns[column]
         if isinstance(series.dtype, pd.CategoricalDtype):
             return np.empty(0)
-        some = self.cells.text(series.dropna().head(100_000).drop_duplicates().head(200))
-        return pd.to_numeric(some, errors="coerce").dropna().to_numpy(float)
+        some = series.head(2_000).dropna().drop_duplicates()
+        some = some if len(some) >= 200 else series.dropna().head(100_000).drop_duplicates()
+        text = self.cells.text(some.head(200))
+        return pd.to_numeric(text, errors="coerce").dropna().to_numpy(float)
 
     def _are_serial(self, column: str, values: Array) -> bool:
         """Dates of birth may all be near `day_zero`, or before it."""

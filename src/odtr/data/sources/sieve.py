@@ -229,7 +229,7 @@ class _Sieve:
         found: list[int] = []
         for name, series in batch.columns.items():
             seen = self.seen.setdefault((name, reason), set())
-            if len(seen) >= EXAMPLES:
+            if len(seen) >= EXAMPLES or series.dtype.kind in "mM":  # a date type says it all
                 continue
             codes, distinct = pd.factorize(series.iloc[rows])
             cells = list(map(str, distinct[: 2 * EXAMPLES].tolist()))

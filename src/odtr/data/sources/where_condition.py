@@ -228,10 +228,11 @@ class RowCondition:
         are a label in another spelling. `first` has a row for each name."""
         sheet = self.cells.sheet
         series = sheet.columns[column]
-        written = self.cells.text(series.iloc[first]).tolist()
         alike: dict[float, list[int]] = {}
         for k, name in enumerate(names):
             alike.setdefault(identity(name), []).append(k)
+        listed = [k for label in labels for k in alike.get(identity(label), [])]
+        written = dict(zip(listed, self.cells.text(series.iloc[first[listed]])))
         matches, unsure = {}, list[int]()
         for label in labels:
             if not (places := alike.get(identity(label))):

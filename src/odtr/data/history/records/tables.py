@@ -236,7 +236,8 @@ class Tables:
     def _origin(self) -> tuple[Times, tuple[Table, str] | None]:
         """Each patient's, and a column that it comes from."""
         name = self.line.origin
-        if name and not self.holders(name) and (records := self.records_named(name)):
+        holders = [x for x in self.holders(name) if not name == x.keys.column == x.keys.value]
+        if name and not holders and (records := self.records_named(name)):
             for table, rows in records.items():
                 table.origin_rows = rows
             return self._first_of(records)
