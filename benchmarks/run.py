@@ -24,6 +24,7 @@ PARTS = {
     "login-node": ("records", "login_node"),
     "parquet-export": ("exports", "parquet"),
     "text-export": ("exports", "text"),
+    "limits": ("limits", "main"),
 }
 # These need the packages of envs/requirements-benchmark.txt, and run only if they are named.
 AGAINST_OTHERS = {

@@ -199,7 +199,8 @@ PUBLIC = {
         "id": "id", "time": "start", "end": "stop", "event": "event", "rows": "start_stop",
     },
     "studies/jasa.csv": {
-        "id": "id", "origin": "accept.dt", "end": "fu.date", "event": "fustat", "started": "tx.date",
+        "id": "id", "origin": "accept.dt", "end": "fu.date", "event": "fustat",
+        "started": "tx.date",
     },
     "studies/long_survival.csv": {"id": "id", "time": "t0", "event": (None, "Y")},
     "adam": {"id": "USUBJID"} | _ADAM,

@@ -17,6 +17,7 @@ from odtr.errors import InputError
 from odtr.messages.layouts import not_a_table
 
 BATCH_ROWS = 200_000
+_FIRST_ROWS = 2_000
 
 
 class CodeList(NamedTuple):
@@ -27,7 +28,12 @@ class CodeList(NamedTuple):
 
 
 def with_plain_types(sheet: Sheet) -> Sheet:
-    return replace(sheet, columns={name: with_plain_type(x) for name, x in sheet.columns.items()})
+    """It changes the sheet a column at a time, so that a large one is never held twice."""
+    for name in sheet.columns:
+        sheet.columns[name] = with_plain_type(sheet.columns[name])
+        if len(sheet.rows) > 2 * BATCH_ROWS:
+            pa.default_memory_pool().release_unused()
+    return sheet
 
 
 @dataclass
@@ -52,18 +58,21 @@ class Source:
         return cls(sheet.source, pieces, size=len(sheet.rows))
 
     @cached_property
-    def _opening(self) -> list[Sheet]:
-        return list(islice(self._batches(None), 2))
+    def _only_batch(self) -> Sheet | None:
+        if (self.size or 0) > BATCH_ROWS:
+            return None
+        first, *more = islice(self._batches(None), 2)
+        return None if more else first
 
     @property
     def is_small(self) -> bool:
         """Whether it is all one batch."""
-        return len(self._opening) == 1
+        return self._only_batch is not None
 
     @cached_property
     def first_rows(self) -> Sheet:
-        """The first batch, with its types."""
-        return self.finished(self._opening[:1])
+        """With their types. Of a small table, they are all its rows."""
+        return self.finished([self._only_batch]) if self._only_batch else self.head(_FIRST_ROWS)
 
     def head(self, count: int) -> Sheet:
         """So many rows at most, with their types. It reads little more."""
@@ -75,9 +84,9 @@ class Source:
         return self.typed(stacked(pieces).sliced(slice(count)))
 
     def batches(self, codes: CodeList | None = None) -> Iterator[Sheet]:
-        """Not yet with their types."""
-        if self.is_small:
-            yield from self._opening
+        """Not yet with their types. `typed` may change the sheet that it is given."""
+        if self._only_batch:
+            yield replace(self._only_batch, columns=dict(self._only_batch.columns))
             return
         with Progress(self.name, self.size) as progress:
             for batch in self._batches(codes):
@@ -93,6 +102,7 @@ class Source:
         for batch in self.batches():
             batches.append(batch)
             check_rows(count := count + len(batch.rows), self.name)
+        del batch
         return self.finished(batches)
 
     def finished(self, batches: list[Sheet]) -> Sheet:
