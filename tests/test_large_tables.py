@@ -121,6 +121,17 @@ def test_every_format_and_the_limit_counts_what_is_kept(export, suffix, tmp_path
     assert said(refused(given, people), "too-many-rows")
 
 
+def test_a_main_table_without_ids_keeps_its_row_numbers(tmp_path, monkeypatch):
+    d = pd.DataFrame({"code": np.repeat([1, 2, 3], 200), "a": np.arange(600) % 2, "y": range(600)})
+    d.to_parquet(tmp_path / "t.parquet", row_group_size=100)
+    given = light(where="code == 2", stages={"treatment": "a"}, outcome="y", goal="minimize")
+    in_batches(monkeypatch)
+    found = odtr.check(
+        given | {"data": tmp_path / "t.parquet", "timeline": {"every": 1, "horizon": 1}}
+    )
+    assert found.stages.id.astype(int).tolist() == list(range(201, 401))
+
+
 def test_row_groups_without_a_wanted_code_are_not_read(tmp_path):
     table = pa.table({"code": np.repeat([1, 2, 3], 100)})
     pq.write_table(table, tmp_path / "t.parquet", row_group_size=100)

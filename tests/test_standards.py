@@ -121,7 +121,14 @@ def test_visits_that_are_taken_for_patients():
     for mended in ({"id": "number", "time": "exam"}, {"cluster": "number"}, {"where": "exam == 0"}):
         assert not said(odtr.check(given | mended, d), "rows-look-like-visits")
     by_site = people.assign(site=np.arange(N) // 20, entered=day(np.arange(N) % 20 * 9 + people.a))
-    for other in (by_site, people.assign(band=people.age // 10).sort_values("age")):
+    abroad = by_site.assign(country=by_site.site * 7 % 5, screened=np.arange(N) % 20)
+    unnamed = abroad.rename(columns={"site": "k"}).assign(sex=rng.integers(0, 2, N))
+    for other in (
+        by_site,
+        abroad,
+        unnamed,
+        people.assign(band=people.age // 10).sort_values("age"),
+    ):
         assert not said(odtr.check(given, other), "rows-look-like-visits")
 
 
@@ -234,3 +241,21 @@ def test_an_origin_that_is_named_like_its_values(durations):
     given["records"] = [{"data": scripts, "time": "on", "column": "drug", "value": "drug"}]
     stages = odtr.check(given | {"stages": {"treatment": "drug", "decisions": "first"}}, d).stages
     assert stages.query("day == 0").drug.tolist() == scripts.drug.tolist()
+
+
+def test_unused_columns_may_hold_anything(durations):
+    given, d, line = durations
+    odd = {
+        "lists": [[1, 2]] * N,
+        "mixed": [1, "a", None, 2.5] * (N // 4),
+        "month": d.seen.dt.to_period("M"),
+        "band": pd.cut(d.t1, 20),
+        "sparse": pd.arrays.SparseArray(d.t2),
+        "zoned": d.seen.dt.tz_localize("Europe/Oslo"),
+        "wait": d.seen - ZERO,
+        "empty": None,
+        "unclear": np.resize(["01/02/2020", "03/04/2020", "?"], N),
+        "batch": np.arange(N) // 4,
+    }
+    given = given | {"timeline": line | {"end": "t1"}}
+    assert odtr.check(given, d.assign(**odd)).notes == odtr.check(given, d).notes

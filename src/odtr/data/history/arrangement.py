@@ -23,6 +23,8 @@ _ID_NAME = (
     r"(patient|participant|person|subject|subj|pat|pt|p|usubj|record)?[ _.]?id(num|no)?"
     r"|(patient|pat|subject)[ _.]?(no|num|number)|patient|participant|subject|seqn|who|mrn"
 )
+_PLACE_NAME = r"site|cent(er|re)|clinic|hospital|ward|practice|school|cluster|region|country|doctor"
+_TRAIT_NAME = r"sex|gender|fe?male|male|dob|birth[ _.]?(date|year|dt)|(date|year)[ _.]of[ _.]birth"
 
 
 def is_named_as_id(column: str) -> bool:
@@ -69,7 +71,25 @@ class Arrangement:
 
         repeating = [x for x in self.codes if self._repeats(x) and self.may_be_id(x)]
         found = map(self.grouping, sorted(repeating, key=promise, reverse=True)[:_CANDIDATES])
-        return sorted(found, key=_merit, reverse=True)
+        return sorted((x for x in found if not self._is_of_places(x)), key=_merit, reverse=True)
+
+    def _is_of_places(self, grouping: Grouping) -> bool:
+        """A site's rows share a country and have their patients' numbers, just as a patient's share
+        a sex and have their visits' numbers. So here only the names can tell."""
+        if is_named_as_id(grouping.column):
+            return False
+        group = self.codes[grouping.column]
+        for name, codes in self.codes.items():
+            is_unique = codes.max() + 1 == self.cells.n
+            if is_unique and is_named_as_id(name) and name.lower() not in ("id", "record_id"):
+                return True
+            if re.fullmatch(_TRAIT_NAME, name, re.IGNORECASE):
+                values = pd.Series(codes[codes >= 0]).groupby(group[codes >= 0]).nunique()
+                if (values > 1).mean() > 1 - _NEARLY_ALL:
+                    return True
+        return bool(re.search(_PLACE_NAME, grouping.column, re.IGNORECASE)) and (
+            grouping.count < self.cells.n / _FEWEST_GROUPS or not grouping.fixed[1:]
+        )
 
     def _repeats(self, name: str) -> bool:
         count = self.codes[name].max(initial=-1) + 1

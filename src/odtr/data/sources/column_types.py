@@ -15,6 +15,8 @@ def with_plain_type(series: pd.Series) -> pd.Series:
         series = _from_decimals(pa.array(series, from_pandas=True))
     elif isinstance(series.dtype, pd.ArrowDtype):
         series = _from_arrow(series)
+    elif isinstance(series.dtype, pd.SparseDtype):
+        series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.CategoricalDtype):
         categories = with_plain_type(pd.Series(series.cat.categories))
         if categories.dtype.kind in "mM":  # times are no categories

@@ -140,16 +140,18 @@ class _Sieve:
         kinds = np.flatnonzero(self.totals)
         places = np.searchsorted(sheet.rows, self.first_rows[kinds])
         sheet.stands_for[places] = self.totals[kinds]
-        for name, parts in self.ids.items():
+        for name, parts in ((x, y) for x, y in self.ids.items() if y):
             ids = replace(sheet, columns={name: pd.concat(parts, ignore_index=True)})
             sheet.more_ids = sheet.more_ids | self.source.typed(ids).columns
         return sheet if self._agrees(sheet, places, kinds < KINDS) else None
 
     def _pushed_down(self) -> CodeList | None:
-        """Rows may go unread only if nothing but their number is needed."""
-        wanted = self.wanted
-        follows = wanted.owners and (wanted.owners.states == FOLLOWED).any()
-        return None if follows or self.ids else code_list(wanted.where or "")
+        """Rows may go unread only if nothing but their number is needed. That is not so of a main
+        table, whose rows' ids or places are needed too."""
+        owners = self.wanted.owners
+        if self.ids or not owners or (owners.states == FOLLOWED).any():
+            return None
+        return code_list(self.wanted.where or "")
 
     def _agrees(self, sheet: Sheet, places: Array, were_unmet: Array) -> bool:
         """Whether `where` says the same of the rows that stand for others, now that the table's
