@@ -21,7 +21,7 @@ Intake.open(read_file(Path("big.yaml")), Path("big.yaml")).check()
 def _stage(suffix: object) -> dict[str, object]:
     covariates = [f"{name}{suffix}" for name in COVARIATES]
     flags = {"censored": f"c{suffix}", "event": f"y{suffix}"}
-    return {"covariates": covariates, "treatment": f"a{suffix}"} | flags
+    return {"covariates": covariates, "treatment": f"a{suffix}", **flags}
 
 
 def write(layout: str) -> None:

@@ -64,20 +64,23 @@ class Answer:
     estimates: np.ndarray | None = None
     std_errors: np.ndarray | None = None
     refusal: odtr.InputError | None = None
+    codes: set[str] | None = None  # of its messages
 
 
-def answers(design, n, seed):
+def answers(design, n, seed, **keys):
     lives, found = study(design, n, seed), {}
     values, noise = np.array([truth(design, regime) for regime in design.regimes]).T
     for name, layout in LAYOUTS.items():
         if kept := layout(lives):
             try:
-                rows = odtr.fit(kept[0] | LIGHT, kept[1]).estimates
+                result = odtr.fit(kept[0] | LIGHT | keys, kept[1])
             except odtr.InputError as error:
                 found[name] = Answer(refusal=error)
                 continue
+            rows = result.estimates
             estimates, spread = rows.estimate.to_numpy(), rows.std_error.to_numpy()
             found[name] = Answer((estimates - values) / np.hypot(spread, noise), estimates, spread)
+            found[name].codes = set(result.messages.code)
     return found
 
 

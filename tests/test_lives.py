@@ -4,7 +4,7 @@ import crossing
 import numpy as np
 import pytest
 from helpers import ROOT
-from lives.generator import OUTCOMES, TREATMENTS, UNSEEN
+from lives.generator import OUTCOMES, TRAPS, TREATMENTS, UNSEEN
 
 DESIGNS = crossing.covering_designs()
 
@@ -26,6 +26,21 @@ def test_every_layout_gives_the_truth_and_the_same_answer(design):
     found = crossing.answers(design, 8_000, [0, DESIGNS.index(design)])
     assert not list(crossing.faults(design, found))
     assert sum(not x.refusal for x in found.values()) >= 3
+
+
+@pytest.mark.parametrize("trap", [x for x in TRAPS if x != "slow_positivity"])
+def test_no_layout_falls_into_a_trap(trap):
+    keys = {"pooled": True, "history": 0} if trap == "first_value" else {}
+    found = crossing.answers(TRAPS[trap], 12_000, 1, **keys)
+    assert len(found) == 5
+    if trap == "fixed_loss":  # these cannot say that the site was seen for part of the stage
+        assert all("not-represented" in found.pop(x).codes for x in ("wide", "long"))
+    assert not list(crossing.faults(TRAPS[trap], found))
+
+
+def test_every_layout_says_when_the_sick_do_not_stay_untreated():
+    for answer in crossing.answers(TRAPS["slow_positivity"], 8_000, 1).values():
+        assert abs(answer.errors[0]) < 1.96 or "not-represented" in answer.codes
 
 
 def test_the_whole_covers_every_pair():

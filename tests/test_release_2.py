@@ -20,6 +20,7 @@ CORRECTED = {
     "*/estimates/warning": "a learned rule's warnings are about the rule that is saved",
     "*/estimators/not_estimable": "the reasons are in the field's terms; empty cells still match",
     "bins/*/*": "the exact earlier dose is in the history, and deaths come before missing outcomes",
+    "joint/*/*": "under `decisions: first`, the later treatment is in the history",
     "records/*/*": "those whose treatment did not change are read on matched days",
 }
 # By id and stage, the advice that passed over a lab taken after a prescription had run out.

@@ -59,6 +59,7 @@ class Timeline(TypedDict, total=False):
     competing: str
     started: str
     untreated: Label
+    washout: float
     rows: Literal["visits", "start_stop"] | float
     last_day: Literal["included", "excluded"]
     results_cover: Literal["before", "after"] | Mapping[str, Literal["before", "after"]]

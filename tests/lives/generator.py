@@ -19,6 +19,12 @@ IF_DEAD = 20
 OUTCOMES = ("event", "competing", "final", "if_competing", "reward", "recurrent")
 UNSEEN = ("dropout", "closing", "missing", "early", "late", "gap")
 TREATMENTS = ("once", "until_started", "every", "episodes", "bins", "dose")
+# Each of these hides a wrong answer from a careless analysis. `TRAPS` has a design for each.
+#   first_value      the first lab goes on driving both treatment and risk
+#   later_treatment  only the first decision is asked about, and those off the drug drop out more
+#   fixed_loss       x is a site, and one site closes part of the way through the last stage
+#   prevalent        a quarter are hardy survivors who were on the drug long before time zero
+#   slow_positivity  the sick may stay untreated at any one visit, but hardly ever at all of them
 
 
 @dataclass(frozen=True)
@@ -26,9 +32,12 @@ class Design:
     outcome: str
     unseen: tuple[str, ...]
     treatment: str
+    trap: str = ""
 
     def __str__(self):
-        return f"{self.outcome}-{'+'.join(self.unseen)}-{self.treatment}"
+        return (
+            f"{self.outcome}-{'+'.join(self.unseen)}-{self.treatment}{self.trap and '-'}{self.trap}"
+        )
 
     @property
     def has_event(self):
@@ -57,6 +66,18 @@ class Design:
         return {"less": 0, "more": HIGH_DOSE if self.treatment == "bins" else 1}
 
 
+TRAPS = {
+    x.trap: x
+    for x in (
+        Design("event", ("dropout",), "every", "first_value"),
+        Design("event", ("dropout",), "every", "later_treatment"),
+        Design("competing", ("closing",), "once", "fixed_loss"),
+        Design("event", ("dropout",), "until_started", "prevalent"),
+        Design("event", ("dropout",), "until_started", "slow_positivity"),
+    )
+}
+
+
 @dataclass
 class Lives:
     """All that happened, whether or not it was seen. Day d runs from time d to d + 1."""
@@ -70,6 +91,7 @@ class Lives:
     event: np.ndarray
     died: np.ndarray
     final: np.ndarray
+    prior: np.ndarray  # they were on the drug before time zero
 
     def outcome(self, design):
         if design.has_event:
@@ -86,14 +108,19 @@ def live(design, n, rng, regime=None):
     infections, end = np.zeros((n, DAYS), np.int8), np.full(n, DAYS)
     event, died, here = np.zeros(n, bool), np.zeros(n, bool), np.ones(n, bool)
     level, strength = rng.normal(size=n), np.zeros(n)
+    x = np.sign(x) if design.trap == "fixed_loss" else x
+    prior = (np.arange(n) % 4 == 0) & (design.trap == "prevalent" and not regime)
     for day in range(DAYS):
         k = day // STAGE
         if day % STAGE == 0:
             lab[:, k] = level = 0.6 * level + 0.3 * x - 0.4 * strength + 0.7 * rng.normal(size=n)
             before = given[:, k - 1] if k else None
-            given[:, k] = _treat(design.treatment, regime, level, x, before, rng)
+            lasting = _lasting_severity(design, x, lab[:, 0])
+            own = None if k and design.trap == "later_treatment" else regime
+            given[:, k] = _treat(design.treatment, own, level + 2 * lasting, x, before, rng)
+            given[prior, k] = 1
             strength = _strength(design, given[:, k])
-            risk = np.exp(0.4 * level + 0.2 * x - 0.5 * strength)
+            risk = np.exp(0.4 * level + 0.2 * x - 0.5 * strength + 0.4 * lasting - 1.5 * prior)
             final += here * (3 * strength - 2 * level)
         luck = rng.random(n)
         infections[:, day] = here & (luck < 0.03 * risk)
@@ -109,7 +136,14 @@ def live(design, n, rng, regime=None):
                 final += 8 * recovers
                 ends |= recovers
         end[ends], here = day + 1, here & ~ends
-    return Lives(x, lab, given, score, infections, end, event, died, final)
+    return Lives(x, lab, given, score, infections, end, event, died, final, prior)
+
+
+def _lasting_severity(design, x, first_lab):
+    """What raises both the odds of treatment and the risk, at every stage."""
+    if design.trap == "slow_positivity":
+        return 2.2 * (x > 0.5)
+    return first_lab if design.trap == "first_value" else 0
 
 
 def _strength(design, given):
@@ -138,7 +172,7 @@ def _treat(kind, regime, lab, x, before, rng):
 def truth(design, regime):
     """The regime's value, and its Monte Carlo error."""
     early = ("early",) if "early" in design.unseen else ()
-    return _truth(Design(design.outcome, early, design.treatment), regime)
+    return _truth(Design(design.outcome, early, design.treatment, design.trap), regime)
 
 
 @cache
@@ -171,6 +205,8 @@ def study(design, n, seed):
     missing &= "missing" in design.unseen
     if "dropout" in design.unseen:  # at a stage's end, for what was recorded in it
         odds = -1.9 + 0.5 * lives.lab + 0.5 * strength
+        if design.trap == "later_treatment":
+            odds += 1.5 - 3.5 * strength
         if design.outcome == "reward":
             odds -= 0.3 * (lives.score - 10)
         if design.outcome == "recurrent":
@@ -180,6 +216,7 @@ def study(design, n, seed):
             seen[leaves[:, k]] &= starts < STAGE * (k + 1)
     if "closing" in design.unseen:
         closing = np.where(rng.random(n) < 0.4, rng.choice(starts[starts % STAGE > 0], n), DAYS)
+        closing = np.where(lives.x > 0, 28, DAYS) if design.trap == "fixed_loss" else closing
         seen &= starts < closing[:, None]
     if "late" in design.unseen:
         seen &= starts >= np.where(rng.random(n) < 0.35, rng.choice(starts[1:5], n), 0)[:, None]

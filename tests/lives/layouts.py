@@ -12,6 +12,8 @@ def _analysis(design, **keys):
         common["outcome"] = "y"
     if design.outcome == "if_competing":
         common["if_competing"] = IF_DEAD
+    if design.trap == "prevalent" and "washout" not in keys.get("timeline", {}):
+        common["cohort"] = "prior == 0"  # the layout has no times before zero
     return common | keys
 
 
@@ -24,6 +26,7 @@ def _stage(design):
         "dose": {"continuous": True},
     }
     stage = {"covariates": ["lab"], "treatment": "a"} | own.get(design.treatment, {})
+    stage |= own["once"] if design.trap == "later_treatment" else {}
     return stage | ({"reward": "r"} if design.outcome in ("reward", "recurrent") else {})
 
 
@@ -47,7 +50,7 @@ def _rows(study, who, start, stop):
     columns = {"id": who, "start": start, "stop": stop, "x": lives.x[who], "y": study.final[who]}
     columns |= {"lab": lives.lab[who, k], "a": lives.given[who, k], "r": reward * 1.0}
     columns |= {"event": 1.0 * (last & study.event[who]), "died": 1.0 * (last & study.died[who])}
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | {"prior": 1 * lives.prior[who]})
 
 
 def _regular_rows(study, length, seen):
@@ -73,7 +76,7 @@ def wide(study):
     if {"late", "gap"} & set(design.unseen):
         return None
     analysis, rows = long(study)
-    table = rows.groupby("id")[["x", "y"]].first()
+    table = rows.groupby("id")[["x", "y", "prior"]].first()
     stages = []
     for k in range(STAGES):
         own = rows[rows.start == k * STAGE].set_index("id")
@@ -81,8 +84,9 @@ def wide(study):
         stage = analysis["stages"] | {"covariates": [f"lab{k}"]}
         for key in {"treatment", "reward", "event", "competing", "censored"} & set(stage):
             stage[key] += str(k)
-        if design.treatment == "once":
+        if stage.get("decisions") == "first":
             del stage["decisions"]
+            stage["covariates"] += [f"a{k}"] if k and design.trap == "later_treatment" else []
             stage["treatment"] = None if k else "a0"
         stages.append(stage)
     return _analysis(design, stages=stages), table.reset_index()
@@ -141,7 +145,9 @@ def dated(study):
     if design.treatment == "once":
         patients["a"] = lives.given[who, 0]
     elif design.treatment == "until_started":
-        began = table(at, began=k * STAGE)[given == 1].groupby("id").began.min()
+        began = table(at, began=k * STAGE - 400 * lives.prior[at])
+        began = began[given == 1].groupby("id").began.min()
+        line |= {"washout": 365} if design.trap == "prevalent" else {}
         patients, line["started"] = patients.join(began, on="id"), "began"
     elif design.treatment == "episodes":  # each supply runs out early, and is refilled
         on, start = at[given == 1], k[given == 1] * STAGE

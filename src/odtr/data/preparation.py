@@ -7,7 +7,16 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from odtr.data.checks import accounting, dropout, expressions, patterns, stages, sufficiency
+from odtr.data.checks import (
+    accounting,
+    covariates,
+    dropout,
+    expressions,
+    new_users,
+    patterns,
+    stages,
+    sufficiency,
+)
 from odtr.data.design.assembly import assemble
 from odtr.data.design.cohort import Cohort
 from odtr.data.design.finishing import finish
@@ -39,6 +48,10 @@ STAGE_CHECKS = [
     stages.deaths_after_horizon,
     stages.outcome_coding,
     dropout.dropout_on_later_values,
+    covariates.constant_covariates,
+    covariates.confounders_left_out,
+    new_users.prevalent_users,
+    new_users.short_look_back,
 ]
 COHORT_CHECKS = [
     patterns.late_baseline,

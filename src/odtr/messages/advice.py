@@ -155,3 +155,20 @@ def own_value_changes(column: str, count: int) -> str:
         f"'{column}' had one value for each patient in training, but changes within {count:,} of "
         "these. Each stage uses the latest."
     )
+
+
+@warning(
+    meaning="Some new patients have been followed for longer than the study's patients were.",
+    effect=(
+        "All of their advice is for stages that are over. The rule says nothing of what to do now."
+    ),
+    remedy=(
+        "Do not take their last row for current advice. To advise so late, learn the rule with a "
+        "later `horizon`."
+    ),
+)
+def advice_past_horizon(count: int, last_start: float) -> str:
+    return (
+        f"{count:,} patients are past the rule's last stage, which starts at {last_start:g}. Their "
+        "advice is only for stages that are over, and the rule has none for the present."
+    )

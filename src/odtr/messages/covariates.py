@@ -234,3 +234,53 @@ def stages_without_visit() -> str:
         "are older, so any drift in them passes for confounding. Lengthen `every`, or add "
         "`since()` of a measurement to the covariates."
     )
+
+
+@warning(
+    meaning="A covariate has the same value for every patient in the study, at every stage.",
+    effect="Nothing is adjusted for it. If it was meant to vary, any confounding by it remains.",
+    remedy=(
+        "Check how it was read, with `odtr check --patient`. If `cohort` or `where` leaves only "
+        "one value, take it off the covariates."
+    ),
+)
+def covariate_is_constant(column: str, value: str | None) -> str:
+    return (
+        f"The covariate '{column}' is {value or 'missing'} for everyone, so nothing is adjusted "
+        "for it. Check how it is read, or take it off the list."
+    )
+
+
+@warning(
+    meaning=(
+        "A measurement's last value is carried forward, and the models do not see how old it is. "
+        "Yet its age predicts both the outcome and the treatment or a loss, as when sicker "
+        "patients are tested more often."
+    ),
+    effect="That confounding is not adjusted for, so the estimates are biased.",
+    remedy="Add the time since the measurement to the covariates, as in `since(lab)`.",
+    is_bias=True,
+)
+def age_of_value_confounds(column: str) -> str:
+    return (
+        f"How long ago '{column}' was measured predicts the outcome, and also the treatment or a "
+        f"loss, but no model sees it. Add `since({column})` to the stage's `covariates`."
+    )
+
+
+@warning(
+    meaning=(
+        "A stage holds only the last value of a measurement. The one before it, from the same "
+        "stage, also predicts both the outcome and the treatment or a loss, as when clinicians act "
+        "on a trend."
+    ),
+    effect="That confounding is not adjusted for, so the estimates are biased.",
+    remedy="Shorten `every` to the time between measurements, so that each one has a stage.",
+    is_bias=True,
+)
+def replaced_values_confound(column: str) -> str:
+    return (
+        f"Values of '{column}' that a later one replaced before the next stage predict the "
+        "outcome, and also the treatment or a loss, but no model sees them. Shorten `every` to "
+        "the time between measurements."
+    )

@@ -202,3 +202,11 @@ def first_day_unknown(source: str, column: str, count: int, are_late: bool) -> s
         f"excluded`, and subtract 1 from every '{column}' if the first day is day 1, or add 1 to "
         f"every stop if it is day 0.{leave_out}"
     )
+
+
+@note
+def rows_are_padding(count: int, source: str) -> str:
+    return (
+        f"{count:,} rows of {source} are empty and come after their patient's last filled one. "
+        "They do not count as follow-up."
+    )

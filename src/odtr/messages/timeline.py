@@ -141,3 +141,11 @@ def advice_without_origin(count: int, origin: str) -> str:
 )
 def advice_after_end(count: int) -> str:
     return f"{count:,} patients' follow-up was over before their origin. They are left out."
+
+
+@refusal
+def before_needs_times(column: str, source: str) -> str:
+    return (
+        f"before() must know when '{column}' happened, but in {source} it is only 0 or 1. Give it "
+        "a column of dates, or a name in `records`."
+    )

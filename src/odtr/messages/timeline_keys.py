@@ -47,11 +47,19 @@ def horizon_before_last_start() -> str:
 
 
 @refusal
-def timeline_column_from_future(column: str, covariate: str | None) -> str:
+def timeline_column_from_future(column: str, covariate: str | None, is_event: bool) -> str:
     """`covariate` is the one that is or uses the column. Without one, `cohort` uses it."""
     user = "`cohort`" if covariate is None else f"'{covariate}'"
     how = "is" if covariate == column else f"uses '{column}', which is"
-    return f"{user} {how} from the future, or is an outcome. Leave it out."
+    remedy = "Leave it out."
+    if is_event:
+        remedy = f"For whether it came in the 365 days before time zero, use before({column}, 365)."
+    return f"{user} {how} from the future, or is an outcome. {remedy}"
+
+
+@refusal
+def before_without_timeline() -> str:
+    return "before() looks among dated records, so it needs `timeline`. Add that, or remove it."
 
 
 @detail

@@ -160,3 +160,92 @@ def changes_before_first_stage(share: float) -> str:
         "measured since may be its effect, so covariates are read that much earlier for the "
         "others too. Put the `origin` at the decision."
     )
+
+
+def _prevalent(count: int) -> str:
+    return (
+        f"{count:,} patients were already on the treatment before time zero, yet count as starting "
+        "it then. They had to survive on it, so it may look better than it is. Leave them out with "
+        "`washout` under `timeline`, such as `washout: 365`."
+    )
+
+
+@warning(
+    meaning="A few patients who count as starting the treatment at time zero were on it already.",
+    effect="They had to survive on it to be in the study, which flatters starting a little.",
+    remedy="Leave them out with `washout` under `timeline`.",
+)
+def prevalent_users(count: int) -> str:
+    return _prevalent(count)
+
+
+@warning(
+    meaning=(
+        "More than 2% of the patients count as starting the treatment at time zero, though they "
+        "were on it already."
+    ),
+    effect=(
+        "They had to survive on it to be in the study, and their covariates may be its effects. "
+        "So a useless treatment can look helpful."
+    ),
+    remedy="Leave them out with `washout` under `timeline`.",
+    is_bias=True,
+)
+def many_prevalent_users(count: int) -> str:
+    return _prevalent(count)
+
+
+@note
+def washed_out(count: int, washout: float) -> str:
+    return f"{count:,} patients were treated within {washout:g} before time zero, and are left out."
+
+
+@refusal
+def everyone_washed_out(washout: float) -> str:
+    return (
+        f"every patient was treated within {washout:g} before time zero, so `washout` leaves "
+        "nobody. Put the `origin` at the start of treatment, or say under `untreated` which label "
+        "means no treatment."
+    )
+
+
+@refusal
+def washout_without_times(column: str) -> str:
+    return (
+        f"`washout` must know when each treatment was given, but '{column}' has one value for each "
+        "patient. Give its dates under `started` or in `records`, or choose the new users with "
+        "`cohort`."
+    )
+
+
+@warning(
+    meaning="The study left out patients who were treated shortly before time zero, as these were.",
+    effect="For them the advice is an extrapolation.",
+    remedy="Use the advice only for new users.",
+)
+def advice_for_earlier_users(count: int, washout: float) -> str:
+    return (
+        f"{count:,} patients were treated within {washout:g} before time zero. The rule was "
+        "learned for new users alone."
+    )
+
+
+@warning(
+    meaning=(
+        "`washout` or before() looks further back than some patients were under observation. What "
+        "happened to them before that cannot be in the data."
+    ),
+    effect="Some earlier users, or patients with an earlier diagnosis, pass for having had none.",
+    remedy=(
+        "Name the start of each patient's observation as `entry`, under `timeline`. Then keep "
+        'those who were seen long enough, as in `cohort: "enrolled <= -365"`.'
+    ),
+)
+def look_back_not_observed(count: int, length: float, entry: str | None) -> str:
+    why = f"'{entry}' is later than that" if entry else "the data begin later than that"
+    name = "" if entry else "name the start of observation as `entry`, and "
+    return (
+        f"The analysis looks back {length:g} from time zero, but for {count:,} patients {why}, so "
+        f"their earlier records may be missed. Look back less far, or {name}keep those who were "
+        f'seen throughout with `cohort: "{entry or "entry"} <= -{length:g}"`.'
+    )

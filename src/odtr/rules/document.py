@@ -1,5 +1,6 @@
 """What rule.json holds."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -16,7 +17,7 @@ FORMAT_VERSION = 4  # `validation` lists what the earlier formats lack
 # written in format 3.
 _KEYS_OF_FORMAT_4 = {
     *("visits", "no_reward", "recorded", "rows", "last_day"),
-    *("results_cover", "first_reward", "empty_reward"),
+    *("results_cover", "first_reward", "empty_reward", "washout"),
 }
 
 
@@ -128,6 +129,8 @@ def rule_document(
 
 def _earliest_format(recipe: Json, rules: dict[int, StageRule]) -> int:
     if any("fallback" in stage.rule for stage in rules.values()):
+        return 4
+    if re.search(r"\b(before|earliest)\s*\(", str(recipe)):  # functions that came with it
         return 4
     return 4 if _KEYS_OF_FORMAT_4 & {*recipe, *recipe.get("timeline", {})} else 3
 

@@ -138,7 +138,7 @@ def _keys_of_stage(stage: StoredStage, document: RuleDocument) -> StageSpec:
     treated = [x for x in document.stages if x.treatment]
     decision = treated[0] if document.time else stage
     return StageSpec(
-        covariates=stage.covariates,
+        covariates=[x for x in stage.covariates if x != decision.treatment],
         treatment=decision.treatment,
         probabilities={name: name for name in decision.chances},
         decisions=[float(x.time or x.number) for x in treated],

@@ -242,6 +242,7 @@ class Timeline(Section):
     competing: Text | None = None
     started: Text | None = None
     untreated: Label | None = None
+    washout: Span | None = None
     rows: Literal["visits", "start_stop"] | Span | None = None
     last_day: Literal["included", "excluded"] | None = None
     results_cover: Cover | dict[Text, Cover] | None = None

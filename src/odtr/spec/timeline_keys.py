@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from odtr.messages import timeline_keys as say
 from odtr.messages.message import Message
-from odtr.spec.derived import raw, sources
+from odtr.spec.derived import looked_back, raw, sources
+from odtr.spec.expressions import earliest_parts
 from odtr.spec.model import Analysis, Records, Timeline
 
 
@@ -13,6 +14,8 @@ def timeline_problems(analysis: Analysis) -> Iterator[Message]:
     if timeline is None:
         if analysis.records:
             yield say.records_without_timeline()
+        if any(map(looked_back, analysis.columns())):
+            yield say.before_without_timeline()
         return
     yield from _grid_problems(timeline)
     if analysis.records and not analysis.id:
@@ -46,6 +49,7 @@ def _future_columns(analysis: Analysis, timeline: Timeline) -> Iterator[Message]
     later = set(raw([], derive, timeline.event, timeline.competing)) - set(known)
     later |= set(raw([*timeline.ends, timeline.started or ""], derive)) - {*known, timeline.origin}
     later |= {*timeline.ends, *filter(None, [timeline.started, timeline.event, timeline.competing])}
+    events = [*earliest_parts(timeline.event), *earliest_parts(timeline.competing)]
     users: dict[str | None, list[str]] = {name: sources([name], derive) for name in known}
     chooses_by = sources([], derive, analysis.cohort)
     later |= {  # under `as`, a column has two names
@@ -56,7 +60,7 @@ def _future_columns(analysis: Analysis, timeline: Timeline) -> Iterator[Message]
     }
     for covariate, names in (users | {None: chooses_by}).items():
         for name in sorted(later.intersection(names)):
-            yield say.timeline_column_from_future(name, covariate)
+            yield say.timeline_column_from_future(name, covariate, name in events)
 
 
 def _records_problems(records: Records) -> Iterator[Message]:

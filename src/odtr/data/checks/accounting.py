@@ -40,6 +40,7 @@ def fates(staging: Staging, table: Table) -> Array:
         used = table.used | staging.values.used[table.offset : table.offset + table.cells.n]
         late = table.time > grid.edges[grid.counts - 1][patient]
         reasons[_UNTIMED] = np.isnan(table.time)
+        reasons[_UNTIMED][table.padding] = False
         reasons[_AFTER_END] = (table.time > follow_up.end[patient]) & follow_up.names_end
         reasons[_USED] = used & ~late if table.keys.is_episodes else used
         reasons[_LATE] = late

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from odtr.arrays import Array, thinned
+from odtr.arrays import thinned
+from odtr.data.checks.covariates import association
 from odtr.data.design.cohort import Exit
 from odtr.data.design.finishing import Finished
 from odtr.data.design.staging import Staging
@@ -93,7 +94,7 @@ def dropout_on_later_values(staging: Staging, finished: Finished) -> Iterator[Me
     when = np.where(leaves, end, (starts + shares * (ends - starts)).round(6))
     followed = when <= end
     among_included = np.cumsum(included[grid.patient])[rows] - 1
-    groups = [stage, finished.comparable.kinds[among_included]]
+    groups = stage.astype(np.int64) << 16 | finished.comparable.kinds[among_included]
     found = []
     for name, series in staging.values.measurements.items():
         on_leaving = Moments(patient[leaves], end[leaves]).latest(series)
@@ -110,19 +111,9 @@ def dropout_on_later_values(staging: Staging, finished: Finished) -> Iterator[Me
                 series.time[last],
                 series.time[first],
             ]
-            frame = pd.DataFrame(np.column_stack(columns)[known])
-            centred = frame - frame.groupby([x[known] for x in groups]).transform("mean")
-            if abs(_z(centred.to_numpy())) > _CLEAR:
+            # Without the records' times, a fresher value of a lab that drifts would seem a cause.
+            z = association(np.column_stack(columns)[known], groups[known], patient[known])
+            if abs(z) > _CLEAR:
                 found.append(name)
     if found:
         yield say.dropout_on_later_values(found)
-
-
-def _z(columns: Array) -> float:
-    """Of the association between the last value and leaving, given the columns after those two.
-    Those hold the records' times, or a fresher value of a lab that drifts would seem a cause."""
-    pair, given = columns[:, :2], columns[:, 2:]
-    products = (pair - given @ np.linalg.lstsq(given, pair, rcond=None)[0]).prod(axis=1)
-    return float(
-        products.sum() / max(np.sqrt(products @ products), 1e-6 * np.abs(pair).max(), 1e-300)
-    )

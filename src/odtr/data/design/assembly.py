@@ -14,7 +14,7 @@ from odtr.data.design.steps import StageSteps, Step
 from odtr.data.design.study_table import Account
 from odtr.data.design.treatments import decision_columns
 from odtr.data.design.variables import stage_variables
-from odtr.data.history.column import Column
+from odtr.data.history.column import Column, identities
 from odtr.data.history.kinds import by_role
 from odtr.data.history.log import Log
 from odtr.spec.model import Analysis
@@ -50,6 +50,7 @@ def assemble(
             columns[f"x/{name}"], levels[name] = found.values, found.levels
         columns |= _step_columns(t, step, exits)
     columns |= decision_columns(analysis, table, steps, variables, log)
+    _add_given_otherwise(steps, columns, levels)
     columns |= _reward_sums(rewards, steps)
 
     outcomes = exits.outcome[~np.isnan(exits.outcome)]
@@ -96,8 +97,9 @@ def _since_the_decision(table: StageTable, stage: Stage, step: Step, log: Log) -
     if not step.censored.any():
         return {}
     columns = dict(table.at_start)
-    if stage.decision.bins and stage.treatment and stage.treatment in table.columns:
-        columns[exact_dose(stage.treatment)] = table.columns[stage.treatment]
+    dose = stage.treatment or stage.carryover.in_force
+    if stage.decision.bins and dose and dose in table.columns:
+        columns[exact_dose(dose)] = table.columns[dose]
     found = {}
     for name, column in columns.items():
         cells = table.cells(
@@ -105,6 +107,27 @@ def _since_the_decision(table: StageTable, stage: Stage, step: Step, log: Log) -
         )
         found[stage.variable(name)] = Column(*cells.variable(name, cells.everywhere, False))
     return found
+
+
+def _add_given_otherwise(
+    steps: list[Step], columns: dict[str, Array], levels: dict[str, list[str] | None]
+) -> None:
+    """Those who face no decision still have a treatment, as when they stop a drug that is only
+    ever `started`. Their stage's loss and outcome may depend on it."""
+    earlier, earlier_levels = np.full(len(steps[0].at_risk), np.nan), None
+    for t, stage in ((t, x.stage) for t, x in enumerate(steps) if x.stage.treatment):
+        name, others = stage.variable(str(stage.treatment)), ~columns[f"decides/{t}"]
+        given = columns[f"x/{name}"]
+        if levels[name] == earlier_levels:
+            given = np.where(np.isnan(given), earlier, given)
+        known = others & steps[t].at_risk & ~np.isnan(given)
+        has_changed = identities(given, levels[name]) != identities(earlier, earlier_levels)
+        if has_changed[known].any() and np.ptp(given[known]) > 0:
+            made = stage.variable(f"{stage.treatment} without a decision")
+            columns[f"x/{made}"], levels[made] = np.where(known, given, np.nan), levels[name]
+            stage.decision.given_otherwise = made
+            stage.history.append(made)
+        earlier, earlier_levels = given, levels[name]
 
 
 def _describe_step(step: Step, recorded: list[str]) -> None:

@@ -37,6 +37,9 @@ class Decision:
     parts: list[str] = field(default_factory=list)  # the columns of a joint treatment
     bins: list[float] = field(default_factory=list)  # the lowest dose of each level
     is_dose: bool = False  # the treatment is a number, and has no levels
+    # The variable of what those who do not face it were given, if that is news. It is missing for
+    # the others, so no rule can use it.
+    given_otherwise: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,15 @@ class ResultColumns:
 
 @dataclass(frozen=True)
 class Carryover:
-    """What a stage's covariates take from earlier stages. The last two are covariates that odtr
+    """What a stage's covariates take from earlier stages. The last three are covariates that odtr
     makes, and lists after the user's own."""
 
     carry: float | None = None  # how long a covariate's last value stays current
     earlier_rewards: str | None = None  # their sum
     earlier_dose: str | None = None  # under `bins`, the exact dose of the stage before
+    in_force: str | None = (
+        None  # the treatment that was given all the same, at a stage without a decision
+    )
 
 
 @dataclass
@@ -88,7 +94,8 @@ class Stage(StageName):
     @property
     def measured(self) -> list[str]:
         """The user's own covariates."""
-        made = self.carryover.earlier_rewards, self.carryover.earlier_dose
+        carryover = self.carryover
+        made = carryover.earlier_rewards, carryover.earlier_dose, carryover.in_force
         return [x for x in self.covariates if x not in made]
 
     @property

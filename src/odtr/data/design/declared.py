@@ -24,14 +24,17 @@ def declared_stages(
     made: Mapping[str, str],
     *,
     is_chosen_once: bool,
+    changes_between: bool,
 ) -> list[Stage]:
-    """`made` has the columns that odtr made for the keys `event`, `competing` and `observed`."""
+    """`made` has the columns that odtr made for the keys `event`, `competing` and `observed`. If
+    the treatment `changes_between` the decisions, the stages without one have it as a covariate."""
     stages: list[Stage] = []
     for number, start in enumerate(starts):
         keys = analysis.stage(number)
         decides = number == 0 if is_chosen_once else keys.decides(number, start)
         rewards, dose = _earlier_rewards(analysis, number), _earlier_dose(stages)
-        covariates = [*keys.covariates, *filter(None, [rewards, dose])]
+        given = keys.column if changes_between and not decides else None
+        covariates = [*keys.covariates, *filter(None, [rewards, dose, given])]
         chances = [x for x in keys.chances if x not in (*analysis.baseline, *covariates)]
         carry = _FOR_EVER if keys.carry == "all" else keys.carry
         time = as_label(start) if time_column else None
@@ -54,7 +57,7 @@ def declared_stages(
                     reward=keys.reward,
                 ),
                 # A saved rule's timeline has its own `carry`.
-                carryover=Carryover(0.0 if analysis.timeline else carry, rewards, dose),
+                carryover=Carryover(0.0 if analysis.timeline else carry, rewards, dose, given),
             )
         )
     return stages
@@ -77,7 +80,9 @@ def _earlier_rewards(analysis: Analysis, number: int) -> str | None:
 
 def _earlier_dose(earlier: list[Stage]) -> str | None:
     """The covariate that holds the exact dose of the stage before, which may confound the next."""
-    if not (earlier and (before := earlier[-1]).decision.bins and before.treatment):
+    if not (earlier and (before := earlier[-1]).decision.bins):
         return None
-    exact = exact_dose(before.treatment)
+    if not (dose := before.treatment or before.carryover.in_force):
+        return None
+    exact = exact_dose(dose)
     return exact if before.time is None else f"previous {exact}"

@@ -25,7 +25,7 @@ def history(baseline: list[str], stages: list[Stage], t: int, window: int | None
         names += [stage.variable(column) for column in stage.covariates if recent]
         if stage.treatment and s < t and (recent or s == latest):
             names.append(stage.variable(stage.treatment))
-    return names
+    return names + list(filter(None, [stages[t].decision.given_otherwise]))
 
 
 def with_window(cohort: Cohort, window: int | None) -> Cohort:

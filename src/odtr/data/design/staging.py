@@ -8,6 +8,7 @@ from odtr.arrays import Array
 from odtr.data.design.at_origin import at_origin
 from odtr.data.design.declared import declared_stages
 from odtr.data.design.grid import Grid, stage_counts, timeline_edges
+from odtr.data.design.new_users import within_washout
 from odtr.data.design.rewards import RewardSums
 from odtr.data.design.stage_table import Reward, StageTable
 from odtr.data.design.time_at_risk import time_at_risk
@@ -42,6 +43,8 @@ def stage_histories(analysis: Analysis, histories: PatientHistories, log: Log) -
     foreseen = np.ones(histories.n, bool)
     if analysis.cohort and not (histories.is_chosen or is_open):
         foreseen = at_origin(analysis.cohort, analysis, histories) != 0
+    washed_out = within_washout(analysis, histories, log)
+    foreseen &= ~washed_out
     at_risk = time_at_risk(analysis, histories, foreseen, log)
     edges = histories.edges
     if edges is None:
@@ -51,9 +54,11 @@ def stage_histories(analysis: Analysis, histories: PatientHistories, log: Log) -
 
     flow = _Flow(list(histories.flow), histories.has_begun)
     flow.keep("At risk" if at_risk.is_weighted else f"Entered by {edges[0]:g}", ~at_risk.is_late)
+    if (washout := histories.timeline.washout) and not is_open:
+        flow.keep(f"Untreated for {washout:g} before time zero", ~washed_out, is_always_shown=True)
     analysed = flow.patients & foreseen & reaches_first_stage & histories.has_origin
     grid = Grid(edges, np.maximum(counts, 1), analysed)
-    values = Values(analysis, histories, at_risk, grid, log)
+    values = Values(analysis, histories, at_risk, grid, washed_out, log)
     reader = _ColumnReader(values)
     table = reader.table()
 
@@ -140,12 +145,30 @@ class _ColumnReader:
         return replace(
             self._table,
             stages=declared_stages(
-                analysis, starts, self._time_column, made, is_chosen_once=is_once
+                analysis,
+                starts,
+                self._time_column,
+                made,
+                is_chosen_once=is_once,
+                changes_between=not is_once and self._changes_between_decisions(),
             ),
             outcome_column=outcome,
             weight_column=analysis.weights,
             rewards=rewards,
         )
+
+    def _changes_between_decisions(self) -> bool:
+        """Whether the treatment at a stage without a decision ever tells something new."""
+        grid, between = self.grid, ~self.values.decides
+        if not between.any() or self.values.follow_up.is_open:  # a saved rule may ask for it
+            return bool(between.any())
+        between &= grid.analysed[grid.patient]
+        for part in (x for x in self.analysis.stages[0].parts if x in self.columns):
+            given = grid.by_row(self.columns[part].values)
+            earlier = np.where(grid.stage > 0, np.roll(given, 1), np.nanmin(given, initial=np.inf))
+            if (between & (given != earlier) & ~np.isnan(given)).any():
+                return True
+        return False
 
     def _new(self, names: list[str]) -> list[str]:
         return [x for x in dict.fromkeys(names) if x not in self.columns]

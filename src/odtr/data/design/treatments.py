@@ -7,6 +7,7 @@ import numpy as np
 from odtr.arrays import Array, pick
 from odtr.data.design.cohort import Stage, Variables
 from odtr.data.design.eligibility import not_started
+from odtr.data.design.new_users import UNTREATED
 from odtr.data.design.scope import Scope
 from odtr.data.design.stage_table import StageTable
 from odtr.data.design.steps import Step
@@ -20,7 +21,6 @@ from odtr.spec.expressions import Tree
 from odtr.spec.model import Analysis, StageSpec
 
 _PAIRS = [["0", "1"], ["-1", "1"], ["no", "yes"], ["FALSE", "TRUE"]]
-_UNTREATED = ("none", "no treatment", "untreated")
 
 
 def decision_columns(
@@ -113,7 +113,7 @@ class _TreatedStage:
         levels = self.declared or self.variables.levels[self.stage.variable(self.column)] or ["0"]
         if self.declared or self.stage.decision.parts or not any(map(labels.is_text, levels)):
             return levels[0]
-        if len(none := [x for x in levels if x.casefold() in _UNTREATED]) == 1:
+        if len(none := [x for x in levels if x.casefold() in UNTREATED]) == 1:
             return none[0]
         raise InputError(say.untreated_level_unclear(levels))
 

@@ -9,6 +9,7 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.design.at_origin import strata
 from odtr.data.design.grid import Grid
+from odtr.data.design.new_users import treatment_series
 from odtr.data.design.reading_times import (
     MANY_CHANGE,
     at_own_visits,
@@ -22,7 +23,7 @@ from odtr.data.design.time_at_risk import TimeAtRisk
 from odtr.data.history.column import Column, bands, looked_up
 from odtr.data.history.log import Log
 from odtr.data.history.model import PatientHistories
-from odtr.data.history.series import ALWAYS, Formula, Moments, Series
+from odtr.data.history.series import ALWAYS, Moments, Series
 from odtr.data.history.table import places
 from odtr.messages import covariates as say
 from odtr.messages import outcomes as say_outcome
@@ -48,11 +49,12 @@ class Values:
         histories: PatientHistories,
         at_risk: TimeAtRisk,
         grid: Grid,
+        washed_out: Array,
         log: Log,
     ) -> None:
         self.analysis, self.histories, self.grid, self.log = analysis, histories, grid, log
         self.at_risk, self.follow_up = at_risk, at_risk.follow_up
-        self.stage = analysis.stages[0]
+        self.stage, self.washed_out = analysis.stages[0], washed_out
         # Which records were read, counting through all tables; and a last place for those of none.
         self.used = np.zeros(sum(x.cells.n for x in histories.tables) + 1, bool)
         self._measured = 0  # covariates; then in each row, how many are carried forward or missing
@@ -76,14 +78,18 @@ class Values:
         if series.is_fixed:
             return self._own(series)
         index = self.grid.starts.latest(series)
-        self.used[series.record[index[self._decides & (index >= 0)]]] = True
+        if (is_empty := np.isnan(series.value)).any():  # between decisions, the last one holds
+            filled = np.append(np.flatnonzero(~is_empty), -1)
+            latest = filled[self.grid.starts.latest(series.taken(~is_empty))]
+            index = np.where(self.decides, index, latest)
+        self.used[series.record[index[index >= 0]]] = True
         return Column(looked_up(series.value, index), series.levels)
 
     def covariate(self, name: str, *, since: bool) -> Covariate:
         recorded, grid = self.histories.variables[name], self.grid
         if recorded.is_fixed and not (since or recorded.is_date):
             return Covariate(self._own(recorded))
-        series, cutoff = self._settled(recorded, name), self._cutoffs_of(name)
+        series, cutoff = self._settled(recorded, name), self.reading_times(name)
         if not since:  # its age needs the times at which it was recorded
             series = self._from_start(series, cutoff)
         index = cutoff.latest(series)
@@ -113,7 +119,7 @@ class Values:
         recorded = self.histories.variables[name]
         if recorded.is_fixed and not recorded.is_date:
             return self._own(recorded)
-        cutoff = self._cutoffs_of(name)
+        cutoff = self.reading_times(name)
         series = self._from_start(self._settled(recorded, name), cutoff)
         index = cutoff.taken(self.grid.first).latest(series)
         index = self._first_values(series, cutoff, index, unchanging_counts=True)
@@ -199,9 +205,11 @@ class Values:
     @cached_property
     def switches(self) -> list[Series]:
         """Series that change when a treatment does. What a late entrant is first seen to take is
-        no change."""
-        found = [x for part in self.stage.parts for x in self._choices(part)]
-        late = self.at_risk.is_late
+        no change, and those who are washed out must not sway the others."""
+        found = treatment_series(self.analysis, self.treatments)
+        if bins := self.stage.bins:
+            found = [replace(series, value=bands(series.value, bins)) for series in found]
+        late = self.at_risk.is_late | self.washed_out
         return [x.taken(~late[x.patient]) for x in found] if late.any() else found
 
     @property
@@ -265,7 +273,8 @@ class Values:
         return series.settled()
 
     @cached_property
-    def _decides(self) -> Array:
+    def decides(self) -> Array:
+        """A mask of the rows of the stages that have a decision."""
         starts = enumerate(self.grid.edges[:-1])
         return np.array([self.stage.decides(k, start) for k, start in starts])[self.grid.stage]
 
@@ -276,7 +285,7 @@ class Values:
         if (present := self.follow_up.present) is not None:
             started = self.switches if self.stage.decisions == "until_started" else []
             return latest_times(grid, present, started)
-        changed = times_of_change(grid, self.switches, self._decides)
+        changed = times_of_change(grid, self.switches, self.decides)
         if not (changed < grid.starts.time).any():
             return grid.starts
         kinds, ids = strata(self.analysis, self.histories), self.histories.ids
@@ -285,7 +294,7 @@ class Values:
         visits = self.measurements.values()
         return at_own_visits(grid, found, match, self.switches, visits, self.log)
 
-    def _cutoffs_of(self, name: str) -> Moments:
+    def reading_times(self, name: str) -> Moments:
         """Who is in the cohort, or a subgroup, is decided by the first stage's start."""
         analysis, cutoffs, starts = self.analysis, self._cutoffs, self.grid.starts
         texts = filter(None, [analysis.cohort, *analysis.subgroups])
@@ -293,17 +302,3 @@ class Values:
             return cutoffs
         is_early = (self.grid.stage == 0) & (cutoffs.time < starts.time)
         return Moments(starts.patient, np.where(is_early, starts.time, cutoffs.time))
-
-    def _choices(self, part: str) -> list[Series]:
-        found = [self.treatments[name] for name in self.inputs([part])]
-        derive = self.analysis.derive
-        if part not in self.treatments and (
-            formula := Formula.of(f"`{part}`", derive, self.treatments.get)
-        ):
-            points = Series.pooled([replace(x, levels=None) for x in found])
-            moments = Moments(points.patient, points.time)
-            values = formula.values(lambda x: x.at(moments), len(points.time))
-            found = [replace(points, value=values).taken(~np.isnan(values))]
-        if bins := self.stage.bins:
-            found = [replace(series, value=bands(series.value, bins)) for series in found]
-        return found

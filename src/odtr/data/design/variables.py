@@ -47,7 +47,7 @@ def stage_variables(
 def _column(
     analysis: Analysis, table: StageTable, stage: Stage, name: str, log: Log
 ) -> Column | None:
-    if name == stage.treatment:
+    if name == analysis.stage(stage.number).column:
         return _treatment(table, analysis.stage(stage.number), log)
     if name == stage.carryover.earlier_rewards:
         return _earlier_rewards(table)

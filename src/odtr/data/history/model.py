@@ -122,6 +122,8 @@ class PatientHistories:
     faults: list[Fault] = field(default_factory=list)
     absent: dict[str, Message] = field(default_factory=dict)  # a refusal for each missing column
     has_start_stop_rows: bool = False
+    # Since when each patient's records could be in the data, if the analysis looks back.
+    observed_from: Array | None = None
 
     @property
     def n(self) -> int:

@@ -23,8 +23,6 @@ from odtr.data.history.table_follow_up import (
     StagedTable,
     progress_so_far,
     whole_progress,
-    with_empty_cells,
-    without_row,
 )
 from odtr.data.history.table_outcome import read_outcome
 from odtr.data.history.visits import question_visits, with_visit_times
@@ -32,6 +30,7 @@ from odtr.data.sources.cells import Cells
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages import cohort as say
+from odtr.messages.advice import advice_past_horizon
 from odtr.messages.cells import no_such_column
 from odtr.messages.covariates import baseline_changes, baseline_on_later_row, changes_within_patient
 from odtr.spec import limits
@@ -43,7 +42,7 @@ def from_wide(analysis: Analysis, sheet: Sheet, log: Log) -> PatientHistories:
     """A row for each patient, in which each stage has its own columns."""
     lay_out = partial(wide_layout, analysis, count=wide_stage_count(analysis))
     table, screened = _study_table(analysis, sheet, log, lay_out, lay_out)
-    return _study_histories(table, whole_progress(table, with_empty_cells), screened)
+    return _study_histories(table, whole_progress(table), screened)
 
 
 def from_long(analysis: Analysis, sheet: Sheet, log: Log) -> PatientHistories:
@@ -63,9 +62,7 @@ def from_long(analysis: Analysis, sheet: Sheet, log: Log) -> PatientHistories:
             log.add(baseline_changes(column))
         elif count := ((rows >= 0) & ~cells.recorded(column)[layout.first_rows]).sum():
             log.add(baseline_on_later_row(column, count))
-    return _with_later_deaths(
-        _study_histories(table, whole_progress(table, without_row), screened), table
-    )
+    return _with_later_deaths(_study_histories(table, whole_progress(table), screened), table)
 
 
 def open_from_table(
@@ -78,7 +75,11 @@ def open_from_table(
     if analysis.time:
         cells.require(analysis.id or "")
         cells.require(analysis.time)
-        layout = long_layout(analysis, cells, times=np.array(times, float))
+        starts = np.array(times, float)
+        layout = long_layout(analysis, cells, starts[-1], starts)
+        if layout.beyond is not None:
+            is_later = ~layout.mask(np.concatenate(layout.rows))
+            log.add(advice_past_horizon(len(np.unique(layout.patient[is_later])), starts[-1]))
     else:
         layout = wide_layout(analysis, cells, len(times))
     deriver = _add_derived(analysis, cells, layout, any_label=True)
@@ -268,8 +269,8 @@ def _variables(
     uses: dict[str, list[int]] = {}  # the stages that have each column
     for number, start in enumerate(layout.starts):
         keys = analysis.stage(number)
-        decision = [*keys.chances, *keys.parts] if keys.decides(number, start) else []
-        for name in (*keys.covariates, *decision):
+        chances = keys.chances if keys.decides(number, start) else []
+        for name in (*keys.covariates, *chances, *keys.parts):
             uses.setdefault(name, []).append(number)
 
     def typed(name: str, rows: Array) -> Column:

@@ -38,6 +38,9 @@ class Table:
         self.earliest = np.empty(0)  # that each time could be, if dates may be partial
         # The rows that are before the origin only by how a partial date is read.
         self.may_be_at_origin = np.empty(0, int)
+        self.padding = np.empty(
+            0, int
+        )  # the empty rows after a patient's last, whose times are NaN
         self.counts_from_one = False  # its times are numbers, with 1 among them but not 0
         self.origin_rows: Array | None = None  # those of the name that `origin` gives
         self.due_until: Array | float = np.inf  # no record of a patient's is due after this

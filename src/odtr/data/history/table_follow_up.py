@@ -1,8 +1,7 @@
 """When and how follow-up ended, in a wide or a long table. It is read stage by stage, since the
 cells that come after a patient's end may hold anything."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +12,9 @@ from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, FollowUp
 from odtr.data.history.statuses import (
     Statuses,
-    plain_flags,
     read_flag,
     refuse_undone_events,
+    say_nothing,
 )
 from odtr.data.sources.cells import Cells
 from odtr.messages import layouts as say
@@ -30,10 +29,6 @@ class StagedTable:
     cells: Cells
     layout: Layout
     log: Log
-
-
-# From a stage's number, and who came through the one before: those of whom there is nothing more.
-Absent = Callable[[StagedTable, int, Array], Array]
 
 
 class Progress:
@@ -88,14 +83,14 @@ def progress_so_far(table: StagedTable) -> Progress:
     return progress
 
 
-def whole_progress(table: StagedTable, absent: Absent) -> Progress:
+def whole_progress(table: StagedTable) -> Progress:
     analysis, cells, layout, log = table.analysis, table.cells, table.layout, table.log
     progress = Progress(table)
     reversed_markers: set[str] = set()
     lost_alive = 0
     for stage in layout.stages:
         number, keys = stage.number, analysis.stage(stage.number)
-        progress.end(absent(table, number, progress.followed), number - 1)
+        progress.end(_with_nothing_more(table, number, progress.followed), number - 1)
         after_event = layout.rows[number][progress.ending == Ending.EVENT]
         refuse_undone_events(cells, keys.event, layout.mask(after_event))
 
@@ -144,43 +139,37 @@ def _holes(table: StagedTable, status: Statuses, number: int) -> Array:
     return goes_on
 
 
-def without_row(table: StagedTable, number: int, followed: Array) -> Array:
-    """A long table's rows may stop, but not skip a time."""
-    layout, sheet = table.layout, table.cells.sheet
-    absent = followed & (layout.rows[number] < 0)
-    returns = np.full(layout.n, -1)
-    for rows in reversed(layout.rows[number + 1 :] if absent.any() else []):
-        returns = np.where(absent & (rows >= 0), rows, returns)
-    if (returns >= 0).any():
-        row = sheet.rows[returns[returns >= 0].min()]
-        table.log.add(say.skipped_time(sheet.source, row, str(layout.stages[number].time)))
-    return absent
-
-
-def with_empty_cells(table: StagedTable, number: int, followed: Array) -> Array:
-    """In a wide table, empty cells from a stage on say what a long table's lack of rows does.
-    A stage with nothing before its own censoring needs no such step."""
-    analysis, cells, rows = table.analysis, table.cells, table.layout.rows[0]
-    stages = analysis.stages[number : len(table.layout.stages)]
-    if not (number and (stages[0].parts or stages[0].covariates)):
-        return np.zeros_like(followed)
-    blank = followed
-    for keys in stages:
-        for column in (*keys.parts, *keys.covariates, keys.competing, keys.event, keys.reward):
-            if column and blank.any():
-                blank = blank & cells.has(column) & ~cells.recorded(column)[rows]
-        if keys.observed and blank.any():
-            blank = blank & (plain_flags(cells, keys.observed)[rows] != 1)
-        if keys.censored and blank.any():
-            blank = blank & (plain_flags(cells, keys.censored)[rows] != 0)
-    if analysis.early_end and analysis.outcome:  # these stop here, as a long table's rows do
-        return blank
-    only_outcome = blank & cells.recorded(analysis.outcome)[rows]
-    blank = blank & ~only_outcome
-    title = table.layout.stages[number].title
-    if blank.any() and only_outcome.any():
+def _with_nothing_more(table: StagedTable, number: int, followed: Array) -> Array:
+    """Of those who came through the stage before, the ones who have no row from this stage on, or
+    only empty cells. Rows that merely pad a patient's out to the full length are no follow-up."""
+    analysis, cells, layout = table.analysis, table.cells, table.layout
+    keys, absent = analysis.stage(number), followed & (layout.rows[number] < 0)
+    if absent.any():
+        _refuse_returns(table, number, absent)
+    # A wide table's stage with nothing before its own censoring needs no such step.
+    if not (number and (keys.parts or keys.covariates)):
+        return absent
+    blank = followed & ~absent
+    for later in range(number, len(layout.stages)):
+        rows = layout.rows[later][blank]
+        blank[blank] = (rows < 0) | say_nothing(analysis, analysis.stage(later), cells, rows)
+    if not blank.any() or analysis.early_end and analysis.outcome and not layout.is_long:
+        return absent | blank  # they stop here, as a long table's rows do
+    has_outcome = np.isin(range(layout.n), layout.patient[cells.recorded(analysis.outcome)])
+    only_outcome, blank = blank & has_outcome, blank & ~has_outcome
+    title = layout.stages[number].title
+    if blank.any() and only_outcome.any() and not layout.is_long:
         doubt = say.empty_stages_unexplained(blank.sum(), title, only_outcome.sum())
         table.log.add(doubt.followed_by(to_settle("early_end", "dropout", "finished")))
     elif blank.any():
         table.log.add(say.empty_stages(blank.sum(), title))
-    return blank
+    return absent | blank
+
+
+def _refuse_returns(table: StagedTable, number: int, absent: Array) -> None:
+    """A long table's rows may stop, but not skip a time."""
+    layout, sheet = table.layout, table.cells.sheet
+    returns = replace(layout, rows=layout.rows[number:]).first_rows[absent]
+    if (returns >= 0).any():
+        row = sheet.rows[returns[returns >= 0].min()]
+        table.log.add(say.skipped_time(sheet.source, row, str(layout.stages[number].time)))

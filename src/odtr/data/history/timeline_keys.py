@@ -8,7 +8,7 @@ from odtr.arrays import Array
 from odtr.errors import InputError
 from odtr.messages import timeline as say
 from odtr.spec import limits
-from odtr.spec.derived import expanded, names_in, raw, sources
+from odtr.spec.derived import expanded, looked_back, names_in, raw, sources
 from odtr.spec.model import Analysis, FileOptions, Records
 
 UNIT_COLUMNS = ["unit_concept_id", "AVALU", "valueuom", "unit", "units"]
@@ -46,9 +46,10 @@ def named(analysis: Analysis) -> list[str]:
     """Every column, and every name of records, that the analysis looks for in any table."""
     line = analysis.timeline
     assert line
-    names = [line.origin, line.entry, *line.ends, line.started, line.event, line.competing]
-    listed = [*filter(None, names), *analysis.listed()]
-    return sources(listed, analysis.derive, analysis.cohort, line.event, line.competing)
+    roles = [line.origin, line.entry, *line.ends, line.started, line.event, line.competing]
+    listed = [*filter(None, roles), *analysis.listed()]
+    names = sources(listed, analysis.derive, analysis.cohort, line.event, line.competing)
+    return list(dict.fromkeys([*names, *(x[0] for name in names if (x := looked_back(name)))]))
 
 
 def timeline_columns(analysis: Analysis) -> list[str]:

@@ -170,11 +170,11 @@ class History:
         cohort, levels = self.cohort, self.alignment.levels
         codes = np.zeros((self.count, cohort.n), np.int8)
         for s, stage in enumerate(self.alignment.stages):
-            if not stage.treatment:
+            if not (given := stage.treatment or stage.carryover.in_force):
                 codes[s] = codes[max(s - 1, 0)]
                 continue
             t = self.steps[s][0]
-            recorded = cohort.variables.identities(stage.variable(stage.treatment))
+            recorded = cohort.variables.identities(stage.variable(given))
             codes[s] = np.where(cohort.at_risk(t), len(levels), 0)
             for k, level in enumerate(levels):
                 codes[s, recorded == identity(level)] = k

@@ -20,8 +20,12 @@ _YEAR = r"(18[5-9]|19\d|20\d)\d(\.\d+)?"
 
 
 def calendar_columns(analysis: Analysis, tables: Tables) -> list[str]:
-    """The names of the origin's date that stand for its calendar year."""
-    return [
+    """The names of the origin's date that stand for its calendar year. So does the name of the
+    records that give the origin, under `baseline`, unless they have a value to give."""
+    name, records = tables.line.origin or "", tables.origin_records
+    is_bare = records and not any(x.keys.value or x.cells.has(name) for x in records)
+    own = [name] if is_bare and tables.origin.are_dates and name in analysis.baseline else []
+    return own + [
         column
         for column, is_listed, _ in _origin_names(analysis, tables)
         if is_listed and all(unit != "days" for _, unit in _uses(column, analysis, tables))

@@ -30,11 +30,13 @@ from odtr.data.history.records.spans import (
     with_last_day,
 )
 from odtr.data.history.records.tables import Tables
+from odtr.data.history.statuses import say_nothing
 from odtr.data.history.table import Table
 from odtr.data.history.timeline_keys import last_time
 from odtr.errors import InputError
 from odtr.messages import follow_up as say
 from odtr.messages.readings import reading_inferred, to_settle
+from odtr.spec.derived import raw
 from odtr.spec.model import Analysis, StageSpec
 
 _MOMENT = 1e-8  # what follows a row comes at least this long after its time
@@ -105,6 +107,8 @@ def _entries(analysis: Analysis) -> list[str]:
 def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
     stage, main, log = analysis.stages[0], tables.main, tables.log
     names_end = bool(entries := _entries(analysis))
+    if main.is_timed and not names_end:
+        _drop_padding(analysis, tables)
     first_starts = main.smallest(main.time) if main.is_timed else np.empty(0)
     ends = _Ends(analysis, tables, entries)
     if ends.main_stops is not None:
@@ -149,6 +153,20 @@ def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
         shows_time_at_risk=bool(spans or tables.line.entry),
     )
     return Followed(follow_up, ends.is_over(), ends.start_stop, faults)
+
+
+def _drop_padding(analysis: Analysis, tables: Tables) -> None:
+    """Where the rows themselves say how long follow-up lasted, empty ones after a patient's last
+    filled one do not count. A visit on a patient's own day does, whatever it lacks."""
+    stage, main = analysis.stages[0], tables.main
+    due = raw([*stage.parts, *stage.results], analysis.derive)
+    is_filled = ~say_nothing(analysis, stage, main.cells, np.arange(main.cells.n))
+    for name in raw(filter(None, [analysis.outcome]), analysis.derive):
+        is_filled |= main.cells.recorded(name)
+    padding = main.time > main.by_row(main.largest(main.time, is_filled))
+    if padding.any() and any(map(main.cells.has, due)) and period_ends(tables) is not None:
+        main.padding, main.time = np.flatnonzero(padding), np.where(padding, np.nan, main.time)
+        tables.log.add(say.rows_are_padding(padding.sum(), main.source))
 
 
 def follow_up_so_far(analysis: Analysis, tables: Tables, at: str | None) -> Followed:

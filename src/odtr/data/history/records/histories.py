@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from odtr.arrays import Array
 from odtr.data.history.bad_records import bad_cells_first
 from odtr.data.history.column import Column, looked_up
 from odtr.data.history.log import Log
-from odtr.data.history.model import Fault, PatientHistories
+from odtr.data.history.model import Ending, Fault, PatientHistories
 from odtr.data.history.records import doubts
 from odtr.data.history.records.calendar_time import question_calendar_time
 from odtr.data.history.records.follow_up import Followed, follow_up_so_far, whole_follow_up
@@ -16,11 +18,13 @@ from odtr.data.history.records.tables import Tables
 from odtr.data.history.records.variables import VariableReader
 from odtr.data.history.series import Series
 from odtr.data.history.timeline_keys import stage_edges
+from odtr.data.sources.date_text import DAY
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages import timeline as say
+from odtr.messages.advice import advice_past_horizon
 from odtr.messages.message import Kind, Message
-from odtr.spec.derived import measured, raw
+from odtr.spec.derived import looked_back, measured, raw
 from odtr.spec.model import Analysis
 
 
@@ -70,6 +74,10 @@ def open_from_records(
         histories = _histories(analysis, reader, followed, _described(analysis), [], edges)
     log.stop_if_refused()
     log.extend(_left_out(tables, followed, say.advice_without_origin, say.advice_after_end))
+    follow_up = followed.follow_up
+    is_current = (follow_up.ending == Ending.OPEN) & (follow_up.reach > edges[-1])
+    if count := (is_current & (np.array(follow_up.present) >= edges[-1])).sum():
+        log.add(advice_past_horizon(count, edges[-2]))
     return histories
 
 
@@ -114,8 +122,24 @@ def _histories(
         rows=Series.fixed(Column(first_rows)),
         faults=[_without_origin(tables), *followed.faults],
         absent={x: tables.no_such_column(x) for x in names if not reader.has(x)},
+        observed_from=_observed_from(analysis, tables, followed),
         has_start_stop_rows=followed.start_stop is not None,
     )
+
+
+def _observed_from(analysis: Analysis, tables: Tables, followed: Followed) -> Array | None:
+    """A patient's entry or, if none is named, the earliest record of anyone."""
+    if not (tables.line.washout or any(map(looked_back, analysis.columns()))):
+        return None
+    if tables.line.entry:
+        return followed.follow_up.entry
+    origin = tables.origin.values / (DAY if tables.origin.are_dates else 1)
+    times = [x.smallest(x.time) for x in tables.timed]
+    columns = [x[0] for name in analysis.columns() if (x := looked_back(name))]
+    for column in filter(None, [*columns, tables.line.started]):  # these may hold times themselves
+        untimed = [x for x in tables.holders(column) if not x.is_timed]
+        times += [x.smallest(tables.since_origin(x, column)) for x in untimed]
+    return (np.nanmin(np.add([*times, 0 * origin], origin), initial=np.inf) - origin).round(6)
 
 
 def _statuses(analysis: Analysis, tables: Tables) -> dict[str, str | None]:

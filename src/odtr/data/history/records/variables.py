@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from odtr.arrays import Array
 from odtr.data.history.bad_records import row_condition
+from odtr.data.history.column import Column, identities
 from odtr.data.history.kinds import sampling_column
 from odtr.data.history.records import episodes
 from odtr.data.history.records.calendar_time import calendar_columns, calendar_years
@@ -17,9 +18,11 @@ from odtr.data.history.records.shared_names import meant, repeats
 from odtr.data.history.records.tables import Tables
 from odtr.data.history.series import ALWAYS, Series
 from odtr.data.history.table import Table, places
+from odtr.errors import InputError
 from odtr.messages import record_tables as say
+from odtr.messages import timeline as say_timeline
 from odtr.messages.readings import reading_guessed, reading_inferred
-from odtr.spec.derived import raw
+from odtr.spec.derived import looked_back, raw
 from odtr.spec.expressions import as_written
 from odtr.spec.labels import in_order, is_number, is_text, position, yes_level
 from odtr.spec.model import Analysis
@@ -35,11 +38,12 @@ class VariableReader:
         self._ends = cache(partial(episodes.ends, tables))
 
     def has(self, column: str) -> bool:
+        column = _behind(column)
         return bool(self._start_column(column) or self._providers(column))
 
     def require(self, column: str) -> None:
         if not self.has(column):
-            self.tables.require(column)
+            self.tables.require(_behind(column))
 
     def variable(self, column: str) -> Series:
         series = self.series(column)
@@ -64,6 +68,8 @@ class VariableReader:
 
     def series(self, column: str, keep_empty: bool = False, *, history: bool = True) -> Series:
         """With `keep_empty`, a record of it that has no value stays, as NaN."""
+        if look_back := looked_back(column):
+            return self._before(*look_back)
         if column in self._calendar:
             return calendar_years(self.tables)
         if start := self._start_column(column):
@@ -88,6 +94,29 @@ class VariableReader:
         if self.tables.main in chosen and not self.tables.line.untreated:
             return whole  # visits say what was given, and nothing of the time before them
         return self._off_at_first(*self._with_off(whole, column))
+
+    def _before(self, name: str, length: float) -> Series:
+        """1 for the patients with a record of it, or an episode in force, within so long before
+        the origin. A record whose value is 0 or no does not count."""
+        found, name = np.zeros(self.tables.n), self._start_column(name) or name
+        for table in self._providers(name):
+            if table.cells.has(name) and (table.reader.holds_dates(name) or not table.is_timed):
+                if set(table.cells.distinct(name, table.cells.everywhere)[1]) == {"0", "1"}:
+                    raise InputError(say_timeline.before_needs_times(name, table.source))
+                rows = np.flatnonzero(table.patient >= 0)
+                start = self.tables.since_origin(table, name)[rows]
+                is_recent = start >= -length
+            else:
+                read = self._read(table, name, keep_empty=False)
+                read = read.taken(identities(read.value, read.levels) != 0)
+                rows, start = read.record - table.offset, read.time
+                is_recent = start >= -length
+                if table.keys.is_episodes:
+                    is_recent |= self._ends(table)[rows] > -length
+            rows = rows[is_recent & (start < 0)]
+            table.used[rows] = table.relevant[rows] = True
+            found[table.patient[rows]] = 1
+        return Series.fixed(Column(found))
 
     def is_episodic(self, column: str) -> bool:
         chosen = [] if self._start_column(column) else self._chosen(column)
@@ -291,6 +320,10 @@ class VariableReader:
             series.levels,
             lasting=True,
         )
+
+
+def _behind(column: str) -> str:
+    return found[0] if (found := looked_back(column)) else column
 
 
 def _source(table: Table, column: str) -> str | None:
