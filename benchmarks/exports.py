@@ -3,6 +3,7 @@
 Each table is written once, to the temporary folder. SCALE=0.1 runs at a tenth of the size.
 """
 
+import gzip
 import os
 import sys
 import tempfile
@@ -69,7 +70,9 @@ def _blocks(wanted: int, total: int, differing: str) -> Iterator[pa.Table]:
 def _write(name: str, wanted: int, total: int, differing: str) -> str:
     blocks = _blocks(wanted, total, differing)
     first = next(blocks)
-    with pa.output_stream(name) as file:  # it compresses by the name's ending
+    with (
+        gzip.open(name, "wb", compresslevel=1) if name.endswith(".gz") else open(name, "wb") as file
+    ):
         open_writer: Callable[..., pq.ParquetWriter] = (
             pq.ParquetWriter if name.endswith(".parquet") else pyarrow.csv.CSVWriter
         )
