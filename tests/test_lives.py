@@ -30,8 +30,8 @@ def test_every_layout_gives_the_truth_and_the_same_answer(design):
 
 @pytest.mark.parametrize("trap", [x for x in TRAPS if x != "slow_positivity"])
 def test_no_layout_falls_into_a_trap(trap):
-    keys = {"pooled": True, "history": 0} if trap == "first_value" else {}
-    found = crossing.answers(TRAPS[trap], 12_000, 1, **keys)
+    keys = {"history": 0} if trap == "first_value" else {}
+    found = crossing.answers(TRAPS[trap], 20_000 if keys else 10_000, 1, **keys)
     assert len(found) == 5
     if trap == "fixed_loss":  # these cannot say that the site was seen for part of the stage
         assert all("not-represented" in found.pop(x).codes for x in ("wide", "long"))

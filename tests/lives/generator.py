@@ -22,7 +22,7 @@ TREATMENTS = ("once", "until_started", "every", "episodes", "bins", "dose")
 # Each of these hides a wrong answer from a careless analysis. `TRAPS` has a design for each.
 #   first_value      the first lab goes on driving both treatment and risk
 #   later_treatment  only the first decision is asked about, and those off the drug drop out more
-#   fixed_loss       x is a site, and one site closes part of the way through the last stage
+#   fixed_loss       x is a site, and one site closes early in the last stage
 #   prevalent        a quarter are hardy survivors who were on the drug long before time zero
 #   slow_positivity  the sick may stay untreated at any one visit, but hardly ever at all of them
 
@@ -108,7 +108,7 @@ def live(design, n, rng, regime=None):
     infections, end = np.zeros((n, DAYS), np.int8), np.full(n, DAYS)
     event, died, here = np.zeros(n, bool), np.zeros(n, bool), np.ones(n, bool)
     level, strength = rng.normal(size=n), np.zeros(n)
-    x = np.sign(x) if design.trap == "fixed_loss" else x
+    x = np.sign(x - 0.7) if design.trap == "fixed_loss" else x
     prior = (np.arange(n) % 4 == 0) & (design.trap == "prevalent" and not regime)
     for day in range(DAYS):
         k = day // STAGE
@@ -119,6 +119,9 @@ def live(design, n, rng, regime=None):
             own = None if k and design.trap == "later_treatment" else regime
             given[:, k] = _treat(design.treatment, own, level + 2 * lasting, x, before, rng)
             given[prior, k] = 1
+            if design.trap == "later_treatment":  # the second choice stays, and matters much
+                given[:, k] = before if k == 2 else given[:, k]
+                lasting = (4 - 7 * given[:, k]) * (k == 2)
             strength = _strength(design, given[:, k])
             risk = np.exp(0.4 * level + 0.2 * x - 0.5 * strength + 0.4 * lasting - 1.5 * prior)
             final += here * (3 * strength - 2 * level)
@@ -206,7 +209,7 @@ def study(design, n, seed):
     if "dropout" in design.unseen:  # at a stage's end, for what was recorded in it
         odds = -1.9 + 0.5 * lives.lab + 0.5 * strength
         if design.trap == "later_treatment":
-            odds += 1.5 - 3.5 * strength
+            odds += (2.5 - 4.5 * strength) * (np.arange(STAGES) == 1)
         if design.outcome == "reward":
             odds -= 0.3 * (lives.score - 10)
         if design.outcome == "recurrent":
@@ -216,7 +219,8 @@ def study(design, n, seed):
             seen[leaves[:, k]] &= starts < STAGE * (k + 1)
     if "closing" in design.unseen:
         closing = np.where(rng.random(n) < 0.4, rng.choice(starts[starts % STAGE > 0], n), DAYS)
-        closing = np.where(lives.x > 0, 28, DAYS) if design.trap == "fixed_loss" else closing
+        if design.trap == "fixed_loss":
+            closing = np.where(lives.x > 0, 28, rng.choice([32, DAYS], n))
         seen &= starts < closing[:, None]
     if "late" in design.unseen:
         seen &= starts >= np.where(rng.random(n) < 0.35, rng.choice(starts[1:5], n), 0)[:, None]

@@ -6,9 +6,9 @@ from odtr.messages.phrases import listing, suggest
 _IF_VARYING = "If it is time-varying, list it under its stage's `covariates`."
 
 
-def _too_late(count: int) -> str:
+def _too_late(count: int, column: str) -> str:
     return (
-        f"{count:,} patients changed treatment before the first stage, and have a covariate only "
+        f"{count:,} patients changed treatment before the first stage, and have '{column}' only "
         "from after that. It counts as missing, so what confounded their treatment is not "
         "adjusted for. Put the `origin` at the decision, or drop them."
     )
@@ -200,8 +200,8 @@ def gaps_not_carried(gaps: list[tuple[str, int, int]]) -> str:
     effect="For those few patients, what led to their treatment is not adjusted for.",
     remedy="Put the `origin` at the decision, or leave those patients out with `cohort`.",
 )
-def measured_too_late(count: int) -> str:
-    return _too_late(count)
+def measured_too_late(count: int, column: str) -> str:
+    return _too_late(count, column)
 
 
 @warning(
@@ -213,8 +213,8 @@ def measured_too_late(count: int) -> str:
     remedy="Put the `origin` at the decision, or leave those patients out with `cohort`.",
     is_bias=True,
 )
-def many_measured_too_late(count: int) -> str:
-    return _too_late(count)
+def many_measured_too_late(count: int, column: str) -> str:
+    return _too_late(count, column)
 
 
 @warning(

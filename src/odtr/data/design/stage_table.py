@@ -60,6 +60,7 @@ class StageTable:
     id_column: str | None
     outcome_column: str | None = None
     weight_column: str | None = None
+    untreated: str | None = None  # the label of no treatment, if a key gives it
     rewards: list[Reward] = field(default_factory=list)  # the whole stage's comes last
     # Covariates as they were at the stage's start, where they were read earlier than that.
     at_start: Mapping[str, Column] = field(default_factory=dict)

@@ -154,6 +154,7 @@ class _ColumnReader:
             ),
             outcome_column=outcome,
             weight_column=analysis.weights,
+            untreated=self.histories.timeline.untreated,
             rewards=rewards,
         )
 

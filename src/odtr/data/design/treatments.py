@@ -60,7 +60,7 @@ def decision_columns(
 
 def _untreated_first(analysis: Analysis, table: StageTable, given: StageSpec) -> list[str] | None:
     """The treatment's levels, if `until_started` needs them and `untreated` says which is none."""
-    none = analysis.timeline and analysis.timeline.untreated
+    none = table.untreated
     if not none or given.decisions != "until_started" or given.column in analysis.derive:
         return None
     column = table.columns.get(given.column or "")

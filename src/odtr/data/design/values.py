@@ -93,7 +93,7 @@ class Values:
         if not since:  # its age needs the times at which it was recorded
             series = self._from_start(series, cutoff)
         index = cutoff.latest(series)
-        index[grid.first] = self._first_values(series, cutoff, index[grid.first])
+        index[grid.first] = self._first_values(name, series, index[grid.first])
         carry = self.stage.carry if isinstance(self.stage.carry, float) else np.inf
         values = series.carried(index, cutoff.time, carry)
         if series.is_date:
@@ -122,7 +122,7 @@ class Values:
         cutoff = self.reading_times(name)
         series = self._from_start(self._settled(recorded, name), cutoff)
         index = cutoff.taken(self.grid.first).latest(series)
-        index = self._first_values(series, cutoff, index, unchanging_counts=True)
+        index = self._first_values(name, series, index, unchanging_counts=True)
         values = looked_up(series.value, index)
         if series.is_date:
             values[values > cutoff.time[self.grid.first]] = np.nan
@@ -230,7 +230,7 @@ class Values:
             self.used[others[np.isin(into, records, kind="table")]] = True
 
     def _first_values(
-        self, series: Series, cutoff: Moments, index: Array, *, unchanging_counts: bool = False
+        self, name: str, series: Series, index: Array, *, unchanging_counts: bool = False
     ) -> Array:
         """The index of each patient's value for the first stage, from that of their last one by
         the time of reading.
@@ -239,7 +239,7 @@ class Values:
         be no effect of treatment: it never changes, or they are one of the many whose treatment
         did not, and who need not lose it for the sake of a few.
         """
-        grid = self.grid
+        grid, cutoff = self.grid, self.reading_times(name)
         if not ((index < 0) & (cutoff.time[grid.first] < grid.edges[0])).any():
             return index
         early = changed_before_start(grid, self.switches)
@@ -250,7 +250,8 @@ class Values:
         erased = (index < 0) & ~spared & (at_start >= 0) & grid.analysed
         if count := (erased & early).sum():
             many = grid.are_over(MANY_CHANGE, erased)
-            self.log.add((say.many_measured_too_late if many else say.measured_too_late)(count))
+            kind = say.many_measured_too_late if many else say.measured_too_late
+            self.log.add(kind(count, name))
         return np.where((index < 0) & spared, at_start, index)
 
     def _from_start(self, series: Series, read: Moments | None = None) -> Series:
