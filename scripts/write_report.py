@@ -10,6 +10,6 @@ with job(report.STEP) as this:
     findings = report.run(this.settings, inputs)
     folder = this.results_folder()
     write_report(findings, folder, {name: x.get() for name, x in inputs.figures.items()})
-    stages = inputs.study.get() if inputs.study and findings.analysis.timeline else None
+    stages = inputs.study.get() if inputs.study else None
     export_stages(stages, folder, this.readers(folder))
     this.write(findings)

@@ -201,13 +201,22 @@ def _tables(raw: Json) -> list[Json]:
     """The sections that have `data`."""
     records = raw.get("records") or []
     sections = [raw, *(records if isinstance(records, list) else [records])]
-    return [section for section in sections if section.get("data") is not None]
+    found = [x for x in sections if isinstance(x, dict) and x.get("data") is not None]
+    return found + [x for keys in (raw.get("scenarios") or {}).values() for x in _tables(keys)]
+
+
+def _rules_from_files(raw: Json) -> list[Json]:
+    rules = [raw.get("rule"), *(raw.get("rules") or {}).values()]
+    found = [rule for rule in rules if isinstance(rule, dict) and rule.get("from_file")]
+    return found + [x for keys in (raw.get("scenarios") or {}).values() for x in _rules_from_files(keys)]
 
 
 def _with_tables(raw: Json, change: Callable[[Any], Any]) -> Json:
     raw = plain(raw)
     for section in _tables(raw):
         section["data"] = change(section["data"])
+    for rule in _rules_from_files(raw):
+        rule["from_file"] = change(rule["from_file"])
     return raw
 
 

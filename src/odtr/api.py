@@ -20,7 +20,7 @@ from odtr.files import locate
 from odtr.intake import Intake, read_file
 from odtr.machine import usable_cores
 from odtr.messages import python as say
-from odtr.pipeline.graph import Graph
+from odtr.children import study_in_memory
 from odtr.pipeline.runner import computing, pending
 from odtr.report.result import Result
 from odtr.results.provenance import provenance
@@ -82,7 +82,7 @@ def fit(
         raise InputError(say.bad_jobs(repr(jobs)))
     intake = _open(analysis, data)
     checked = intake.check()
-    target = Graph(checked).estimate()
+    target = study_in_memory(intake, checked)[1]
     tasks = pending([target])
     cores = usable_cores() if jobs == -1 else min(jobs, usable_cores())
     progress = tqdm(
@@ -96,7 +96,7 @@ def fit(
     )
     for _ in progress:
         pass
-    built = StudyTable({}, Account(intake.study[1])) if intake.recipe else checked.built
+    built = StudyTable.of(*intake.study) if intake.recipe else checked.built
     results = target.get()
     about = provenance(intake.analysis, intake.fingerprint)
     result = Result(results, about, built, intake.data_files)

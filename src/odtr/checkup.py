@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from odtr.children import study_in_memory
 from odtr.data.checks.patient import Record, records_of
 from odtr.data.design.cohort import Cohort
 from odtr.data.history.log import Log
@@ -117,8 +118,8 @@ def _described(
 def _whole_cohort(intake: Intake, checked: Checked) -> str:
     account = checked.built.account if checked.built else None
     binding = checked.binding
-    graph = Graph(checked)
-    tasks = in_order([graph.estimate()])
+    graph, last = study_in_memory(intake, checked)
+    tasks = in_order([last])
     jobs = len(tasks) + 1 + bool(intake.recipe or account)
     seconds = cpu_seconds(tasks, graph.size)
     cores = min(usable_cores(), graph.size.folds * intake.analysis.repeats + 1)

@@ -1,6 +1,6 @@
 """Open an analysis and find its data: a file, a data frame or a built-in study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
@@ -21,6 +21,7 @@ from odtr.files import DataFile, checksum, digest
 from odtr.messages import starting as say
 from odtr.messages.message import Message
 from odtr.pipeline.checking import Checked, Prepared, check
+from odtr.pipeline.frozen import FrozenRule, with_frozen_rules
 from odtr.spec.loading import merged, read_yaml, validate
 from odtr.spec.model import Analysis
 from odtr.studies.ctn0094 import study as ctn0094
@@ -52,6 +53,9 @@ class Intake:
     problems: list[Message]
     tables: list[Path | pd.DataFrame]  # the main one, and then the records'
     recipe: ctn0094.Recipe | None = None  # for a built-in study, which has no tables
+    frozen: dict[str, FrozenRule] = field(default_factory=dict)  # the rules from files
+    # The arguments of `open`, which a scenario lays its own keys over.
+    opened: tuple[Json, Path | None, pd.DataFrame | None] = ({}, None, None)
 
     @classmethod
     def open(
@@ -59,22 +63,29 @@ class Intake:
     ) -> "Intake":
         source = str(file or "the analysis")
         problems = list[Message]()
+        opened, folder = (raw, file, frame), file.parent if file else Path()
         raw, frames = without_frames(raw)
         frame = frames.get(0) if frame is None else frame
         analysis = validate(Analysis, raw, source, problems)
         if frame is None and (analysis.data is None) == (analysis.study is None):
             raise InputError(*problems, say.data_or_study().at(source))
+        analysis, frozen = with_frozen_rules(analysis, folder)
         if frame is None and analysis.study is not None:
             analysis, recipe = ctn0094.resolve(analysis, source, problems)
-            return cls(analysis, source, problems, [], recipe)
+            return cls(analysis, source, problems, [], recipe, frozen, opened)
         analysis = _with_concepts_as_categories(analysis)
-        folder = file.parent if file else Path()
         frames = frames | {0: frame}
         tables = [
             folder / Path(keys.data).expanduser() if frames.get(k) is None else frames[k]
             for k, keys in enumerate(keys_of(analysis))
         ]
-        return cls(analysis, source, problems, tables)
+        return cls(analysis, source, problems, tables, None, frozen, opened)
+
+    def of(self, analysis: Analysis) -> "Intake":
+        """Another analysis of the same tables."""
+        other = replace(self, analysis=analysis)
+        vars(other).update({x: y for x, y in vars(self).items() if x in ("study", "files")})
+        return other
 
     @property
     def paths(self) -> list[Path]:
@@ -132,7 +143,7 @@ class Intake:
 
     def check(self, prepared: Prepared | None = None) -> Checked:
         """With what was `prepared` from the same data and keys, it reads no file."""
-        return check(self.analysis, self.read, self.source, self.problems, prepared)
+        return check(self.analysis, self.read, self.source, self.problems, prepared, self.frozen)
 
 
 def _with_concepts_as_categories(analysis: Analysis) -> Analysis:

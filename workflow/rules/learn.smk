@@ -7,6 +7,7 @@ rule fit_propensity:
     input:
         cohort=propensity.input("cohort"),
         imputed=propensity.input("imputed"),
+        treatment=propensity.input("treatment"),
     output:
         table=propensity.output,
     log:

@@ -6,6 +6,7 @@ rule fit_pooled:
     Reads: learners, history."""
     input:
         cohort=pool.input("cohort"),
+        treatment=pool.input("treatment"),
     output:
         table=pool.output,
     log:

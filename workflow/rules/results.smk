@@ -1,4 +1,5 @@
 estimate = session.jobs("estimate")
+PRIVATE = ["recommendations.csv", "scores.csv"]  # they have a row for each patient
 
 
 rule estimate_values:
@@ -9,11 +10,13 @@ rule estimate_values:
         regimes=estimate.input("regimes"),
         everyone=estimate.input("everyone"),
         states=estimate.input("states"),
+        families=estimate.input("families"),
+        children=estimate.input("children"),
         stamp=stamp(estimate),
     output:
         table=estimate.output,
-        files=shown(estimate.results("*", but="recommendations.csv"), "Results"),
-        private=estimate.results("recommendations.csv"),
+        files=shown(estimate.results("*", but=PRIVATE), "Results"),
+        private=estimate.results(*PRIVATE),
     log:
         estimate.log,
     priority: estimate.priority

@@ -45,9 +45,8 @@ def _mean(evidence: Evidence, gains: dict[int, Estimate], stages: list[int]) -> 
 def _close_calls(evidence: Evidence, name: str) -> Iterator[tuple[int, Estimate]]:
     stages = evidence.held_out(name)
     following = evidence.following(name)
-    chains = evidence.fits[name].main[0]
     kind = evidence.question.learned_from(name)
-    scores_at = learning_scores(stages, chains, evidence.cap, evidence.stitch, kind)
+    scores_at = learning_scores(stages, evidence.any_propensity, evidence.cap, kind)
     for t in evidence.cohort.treated:
         advice = evidence.advice(name, t)
         rows = evidence.cohort.decides(t) & np.isfinite(advice.lead)

@@ -43,6 +43,8 @@ class RegimeFits:
     main: Splits  # behind the diagnostics, and any estimator that has no fits of its own
     own: dict[str, Splits]  # by estimator
     curves: list[list[Source[CurveFits]]]  # by repeat and fold
+    # If each fold has the member of a family that was chosen without it: the variance that adds.
+    choice_variance: float | None = None
 
     def of(self, estimator: str | None) -> Splits:
         return self.own.get(estimator or "", self.main)
@@ -64,6 +66,8 @@ class Question:
     pooled: bool = False  # the main fits are pooled over the stages
     one_step: list[str] = field(default_factory=list)  # the rules learned from one-step targets
     fold_column: str | None = None  # if a column assigns the folds
+    frozen: list[str] = field(default_factory=list)  # the rules from files
+    families: list[str] = field(default_factory=list)
 
     @property
     def sign(self) -> int:
@@ -152,6 +156,10 @@ class Evidence:
     def propensity(self, t: int) -> Array:
         return self.stitch(x.propensities.probability[0] for x in self.links(self.regimes[0], t))
 
+    def any_propensity(self, t: int) -> Array | None:
+        """None at a step that has neither a treatment nor censoring."""
+        return self.propensity(t) if self.links(self.regimes[0], t)[0].g else None
+
     def stay(self, t: int) -> Array:
         return self.stitch(x.propensities.stay[0] for x in self.links(self.regimes[0], t))
 
@@ -164,7 +172,10 @@ class Evidence:
                 varying += ["chances", "regime_probability"]
             if fits[0].marginal is not None:
                 varying.append("marginal")
-            arrays: Json = {x: self.stitch((vars(fit)[x] for fit in fits), repeat) for x in varying}
+            arrays: Json = {
+                x: self.stitch(_equally_wide([vars(fit)[x] for fit in fits]), repeat)
+                for x in varying
+            }
             stages.append(replace(fits[0], **arrays))
         return stages
 
@@ -223,6 +234,8 @@ class Evidence:
         unseen = max(least - estimate.variance, 0.0)
         if fit.regime in self.question.rules:
             estimate = self._with_rule_error(estimate, fit)
+        if (choice := self.fits[fit.regime].choice_variance) is not None:
+            estimate = replace(estimate, instability=choice, learned=True)
         estimate = replace(estimate, instability=estimate.instability + unseen)
         throughout = Following(fit.stages, self.weights, fit.cap).throughout
         return self.for_small_samples(estimate, throughout, fit.cap)
@@ -254,12 +267,17 @@ class Evidence:
             return Estimate(
                 estimate.value, estimate.influence, self._close_calls[key], learned=True
             )
+        chains = self.fits[fit.regime].main[fit.repeat]
+        stitch = partial(self.stitch, repeat=fit.repeat)
         stages = learned_stages(
             self.cohort,
             fit.stages,
-            self.fits[fit.regime].main[fit.repeat],
+            lambda t: [chain[t].decisions for chain in chains],
+            lambda t: (
+                stitch(x[t].propensities.probability[0] for x in chains) if chains[0][t].g else None
+            ),
             self.cap if fit.regime in self.question.one_step else fit.cap,
-            partial(self.stitch, repeat=fit.repeat),
+            stitch,
             self.question.learned_from(fit.regime),
         )
         influence, instability = estimate.influence, 0.0
@@ -275,6 +293,15 @@ class Evidence:
     def interval(self, runs: Runs) -> Interval:
         pooled = self.pool(runs)
         return Interval(pooled.value, pooled.std_error, *pooled.interval(self.question.confidence))
+
+
+def _equally_wide(arrays: list[Array]) -> list[Array]:
+    """Two shifts of a dose may differ in how many other doses they give. The rest have no
+    chance."""
+    if len({x.shape for x in arrays}) == 1:
+        return arrays
+    width = max(x.shape[1] for x in arrays)
+    return [np.pad(x, ((0, 0), (0, width - x.shape[1]))) for x in arrays]
 
 
 def _same_treatments(ours: StageFit, theirs: StageFit) -> bool:

@@ -18,7 +18,6 @@ from odtr.nuisance.pooled.values import backward
 from odtr.nuisance.risk_set import Sample
 from odtr.regimes.policy import Policy
 from odtr.rules.fits import Decisions, Outcomes, Propensities, Treatment
-from odtr.spec.expressions import Tree
 from odtr.storage.codec import Held
 
 
@@ -30,7 +29,6 @@ class PooledRegime:
     propensities: Sequence[Propensities]
     # By treated step. At one that is missing, it gives the treatment with the best Q.
     decisions: Mapping[int, Decisions]
-    reads: Mapping[int, Tree]  # a fixed regime's expressions
     sign: int = 1  # -1 if the best Q is the lowest
     allowed: Mapping[int, Array] = field(default_factory=dict)  # there, by patient and treatment
 
@@ -45,7 +43,7 @@ class PooledRegime:
                 # The regime then remembers whatever the clinicians do.
                 terms = [*self.state.terms, *self.state.confounders]
                 plans[t] = np.column_stack([plans[t], usual])
-            trees[t] += [self.reads[t]] if t in self.reads else made.rules[t].expressions
+            trees[t] += made.expressions(t)
         memory = Memory.of(cohort.outline, trees)
         return Basis(self.history, terms, self.expected, plans, memory)
 

@@ -25,7 +25,7 @@ from odtr.inference.scores import (
     treatment_scores,
 )
 from odtr.rules.budget import threshold_influence
-from odtr.rules.fits import Chain
+from odtr.rules.fits import Decisions
 from odtr.rules.stage_rule import Advice, Stitch
 
 LearnedFrom = Literal["weighted", "regret-corrected", "one-step"]  # as in `auto.targets`
@@ -72,14 +72,17 @@ class LearnedStage:
 def learned_stages(
     cohort: Cohort,
     stages: list[StageFit],
-    chains: list[Chain],
+    rules_at: Callable[[int], list[Decisions]],
+    propensity_at: Callable[[int], Array | None],
     cap: float,
     stitch: Stitch,
     learned_from: LearnedFrom,
 ) -> Iterator[LearnedStage]:
     """A rule that is fitted to scores without the other stages' treatment weights shares only some
-    noise with the value's scores, and only that makes the folds' errors correlate."""
-    fitted_to = learning_scores(stages, chains, cap, stitch, learned_from)
+    noise with the value's scores, and only that makes the folds' errors correlate.
+
+    By step, `rules_at` gives each fold's rule, and `propensity_at` the held-out probabilities."""
+    fitted_to = learning_scores(stages, propensity_at, cap, learned_from)
     reach = [np.ones(cohort.n), *regime_products(stages)]
     if stages[0].marginal is not None:
         reach = [np.asarray(stage.marginal) for stage in stages]
@@ -90,7 +93,7 @@ def learned_stages(
         first = replace(stages[t], weight=stages[t].weight * reach[t])
         scores = treatment_scores([first, *stages[t + 1 :]], cap)
         scores += (np.minimum(reach[t], cap) - 1)[:, None] * stages[t].q
-        rules = [chain[t].decisions for chain in chains]
+        rules = rules_at(t)
         folds = [rule.advice[t] for rule in rules]
         yield LearnedStage(
             decides=cohort.decides(t),
@@ -105,22 +108,19 @@ def learned_stages(
 
 
 def learning_scores(
-    stages: list[StageFit], chains: list[Chain], cap: float, stitch: Stitch, kind: LearnedFrom
+    stages: list[StageFit],
+    propensity_at: Callable[[int], Array | None],
+    cap: float,
+    kind: LearnedFrom,
 ) -> Callable[[int], Array]:
     """By stage, the held-out Γ_t(a) of the kind that a rule was learned from."""
     if kind == "one-step":
         return lambda t: treatment_scores(one_step(stages[t : t + 2]), cap)
-    later = _unweighted(stages, chains, stitch) if kind == "regret-corrected" else stages
+    later = list(stages)
+    for t, stage in enumerate(stages if kind == "regret-corrected" else []):
+        if (propensity := propensity_at(t)) is not None:
+            later[t] = as_observed(stage, propensity)
     return lambda t: treatment_scores([stages[t], *later[t + 1 :]], cap)
-
-
-def _unweighted(stages: list[StageFit], chains: list[Chain], stitch: Stitch) -> list[StageFit]:
-    return [
-        as_observed(stage, stitch(chain[t].propensities.probability[0] for chain in chains))
-        if chains[0][t].g
-        else stage
-        for t, stage in enumerate(stages)
-    ]
 
 
 def decision_spread(decisions: Array, leads: Array, held_out: Array) -> Array:

@@ -61,10 +61,14 @@ def _tilt(offset: Array, target: Array, weights: Array) -> float:
     return (low + high) / 2
 
 
-def targeted_mean(evidence: Evidence, fit: CrossFit) -> Estimate:
+def targeted(evidence: Evidence, fit: CrossFit) -> tuple[float, Array]:
     low, high = evidence.cohort.outline.outcome_range
     thin = Following(fit.stages, evidence.weights, fit.cap).thin_stages()
-    value, scores = targeted_scores(fit.stages, evidence.weights, fit.cap, low, high, thin)
+    return targeted_scores(fit.stages, evidence.weights, fit.cap, low, high, thin)
+
+
+def targeted_mean(evidence: Evidence, fit: CrossFit) -> Estimate:
+    value, scores = targeted(evidence, fit)
     return evidence.with_full_error(replace(evidence.mean(scores), value=value), fit)
 
 

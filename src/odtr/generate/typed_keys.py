@@ -38,6 +38,7 @@ class Estimator(Protocol):
 Label: TypeAlias = str | float  # a treatment's level, a time or an expression
 Columns: TypeAlias = str | Sequence[str]
 Labels: TypeAlias = Label | Sequence[Label]
+File: TypeAlias = str | Path
 Data: TypeAlias = str | Path | pd.DataFrame
 RegimeEntry: TypeAlias = Label | Mapping[str, Label]  # a mapping gives a joint treatment's parts
 Regime: TypeAlias = RegimeEntry | Sequence[RegimeEntry]'''

@@ -298,6 +298,11 @@ def small_effective_size(
 
 
 @detail
+def few_followers_here(size: float) -> str:
+    return f"its effective sample size here is {size:.0f}, so its interval may be too narrow"
+
+
+@detail
 def estimator_keeps_model(estimator: str, reason: Message) -> str:
     return f"{reason}, so {estimator} keeps the outcome model as it is there"
 

@@ -112,3 +112,8 @@ def no_font(labels: list[str]) -> str:
         "The tables are right. Install a font for that script, such as Noto, and delete "
         "matplotlib's font cache; or give other words under `report`."
     )
+
+
+@refusal
+def nothing_asked_to_plot(key: str) -> str:
+    return f"there is nothing to plot: this result has no rows for `{key}`."

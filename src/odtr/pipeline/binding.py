@@ -1,6 +1,6 @@
 """Bind an analysis's regimes and rules to the cohort's stages, and refuse what cannot work."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,6 +21,8 @@ from odtr.messages.estimates import doses_extrapolated
 from odtr.messages.message import Message
 from odtr.messages.methods import in_rule, too_few_for_online
 from odtr.pipeline.entries import assignment
+from odtr.pipeline.frozen import BoundRule, FrozenRule, bind_frozen
+from odtr.pipeline.lineage import made_from
 from odtr.pipeline.methods import needs_ranking, specs
 from odtr.pipeline.missingness import Missingness
 from odtr.pipeline.questions import bind_questions
@@ -30,6 +32,7 @@ from odtr.rules.design_limits import ruled_out
 from odtr.rules.methods.base import Limit, Rival, RuleSettings
 from odtr.rules.methods.registry import METHODS, Method
 from odtr.spec.expressions import Tree, columns_in
+from odtr.spec.families import Member, members
 from odtr.spec.labels import position
 from odtr.spec.limits import COINS
 from odtr.spec.model import Analysis, Entry, Rule, entry_text
@@ -50,6 +53,9 @@ class Binding:
     known_gaps: list[str]  # the incomplete variables whose gaps were known at the decision
     notes: list[Message]
     foreseen: list[Message]  # for `odtr check`: warnings that the results will give too
+    families: dict[str, list[Member]]
+    members: dict[str, dict[int, Tree]]  # every family's, as `regimes`
+    frozen: dict[str, BoundRule]
 
 
 class Binder:
@@ -63,13 +69,16 @@ class Binder:
         cap = analysis.weight_cap
         self.cap = default_cap(cohort.n) if cap == "auto" else NO_CAP if cap == "none" else cap
 
-    def bind(self) -> Binding:
-        regimes: dict[str, dict[int, Tree]] = {name: {} for name in self.analysis.regimes}
-        for name, entries in self.analysis.regimes.items():
-            for t, text in self._by_stage(entries, say.in_regime(name)).items():
-                with self._blame(say.in_regime(name, entry_text(text)[:80]), t, text):
-                    regimes[name][t] = self._assignment(text, t)
-                    self.missingness.read_by(say.in_regime(name), columns_in(regimes[name][t]))
+    def bind(self, files: Mapping[str, FrozenRule]) -> Binding:
+        regimes = {name: self._regime(name, x) for name, x in self.analysis.regimes.items()}
+        families = {name: members(name, keys) for name, keys in self.analysis.families.items()}
+        grid = {}
+        for family in families.values():
+            before = len(self.problems)
+            for member in family:  # the first member's problems are most likely all the others'
+                if len(self.problems) == before:
+                    grid[member.name] = self._regime(member.name, member.entries)
+        frozen = dict(self._frozen(files))
         rules = {name: self._rule(name, rule) for name, rule in self.analysis.learned.items()}
         if "online" in self.analysis.estimators and self.cohort.units.max() < _FEWEST_ONLINE - 1:
             self.problems.append(too_few_for_online(_FEWEST_ONLINE).at(self.source))
@@ -81,10 +90,40 @@ class Binder:
         asked = bind_questions(self.analysis, self.cohort, self.missingness, problems)
         self.problems += [problem.at(self.source) for problem in problems]
         notes = [*self.missingness.remarks(), *dict.fromkeys(self._absent)]
+        notes += [remark for rule in frozen.values() for remark in rule.remarks]
         foreseen = [] if self.problems else self._foreseen(regimes)
         return Binding(
-            regimes, rules, rivals, asked, self.cap, self.missingness.known, notes, foreseen
+            regimes,
+            rules,
+            rivals,
+            asked,
+            self.cap,
+            self.missingness.known,
+            notes,
+            foreseen,
+            families,
+            grid,
+            frozen,
         )
+
+    def _regime(self, name: str, entries: list[Entry]) -> dict[int, Tree]:
+        trees = {}
+        for t, text in self._by_stage(entries, say.in_regime(name)).items():
+            with self._blame(say.in_regime(name, entry_text(text)[:80]), t, text):
+                trees[t] = self._assignment(text, t)
+                self.missingness.read_by(say.in_regime(name), columns_in(trees[t]))
+        return trees
+
+    def _frozen(self, files: Mapping[str, FrozenRule]) -> Iterator[tuple[str, BoundRule]]:
+        for name, file in files.items() if not self.problems else ():
+            try:
+                bound = bind_frozen(name, file, self.cohort)
+            except InputError as error:
+                self.problems += error.at(in_rule(name)).at(self.source).refusals
+                continue
+            trees = [x for stage in bound.settings.stages.values() for x in stage.expressions]
+            self.missingness.read_by(in_rule(name), [x for tree in trees for x in columns_in(tree)])
+            yield name, bound
 
     def _foreseen(self, regimes: dict[str, dict[int, Tree]]) -> list[Message]:
         cohort, doubts = self.cohort, {}
@@ -176,6 +215,7 @@ class Binder:
             label: self._by_stage(entries, say.in_key("forbid", name))
             for label, entries in rule.forbid.items()
         }
+        ignored = made_from(analysis, self.cohort.outline, rule.ignore).variables
         stages = {}
         for t in self.cohort.treated:
             stage = self.cohort.stages[t]
@@ -195,6 +235,7 @@ class Binder:
                 limits = self._limits(conditions, t)
                 if rule.budget is not None and any(x["treatment"] == default for x in limits):
                     raise InputError(say.budget_with_forbidden_default())
+            tailoring = [x for x in tailoring if x not in ignored]
             tailoring = self.missingness.usable(tailoring, named=given is not None)
             read = [x for limit in limits for x in columns_in(limit["when"])]
             self.missingness.read_by(

@@ -1,6 +1,6 @@
 """Everything that is checked before any fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from odtr.data.checks.expressions import bare_numbers
@@ -14,12 +14,14 @@ from odtr.data.preparation import build_stages, preparation_settings, prepare, s
 from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages.fitting import older_values_kept
+from odtr.messages.further import strength_not_a_risk
 from odtr.messages.layouts import ambiguous_horizon, horizon_without_event
 from odtr.messages.message import Message
 from odtr.messages.time_at_risk import weights_are_for_whole_cohort
 from odtr.messages.treatments import no_decision_left
 from odtr.nuisance.window import confounders_outside_window
 from odtr.pipeline.binding import Binder, Binding
+from odtr.pipeline.frozen import FrozenRule
 from odtr.pipeline.methods import method_problems
 from odtr.pipeline.pooling import pooling_notes, settled
 from odtr.spec.consistency import design_problems, key_problems
@@ -55,6 +57,7 @@ def check(
     source: str,
     found: list[Message],
     prepared: Prepared | None = None,
+    frozen: Mapping[str, FrozenRule] | None = None,
 ) -> Checked:
     """Raise one `InputError` with every problem, beginning with those already `found`. With
     `prepared`, no data are read."""
@@ -84,7 +87,10 @@ def check(
             with_window(cohort, analysis.history) if analysis.history != given.history else cohort
         )
         problems += [x.at(source) for x in refusals]
-    binding = Binder(analysis, cohort, source, problems).bind()
+    if given.confounding and cohort.outline.outcome_kind != "continuous":
+        impossible = [x for x in given.confounding.strengths if abs(x) > 1]
+        problems += [strength_not_a_risk(x).at(source) for x in impossible[:1]]
+    binding = Binder(analysis, cohort, source, problems).bind(frozen or {})
     if problems:
         raise InputError(*problems)
     binding.notes.extend(pooling_notes(given, analysis, cohort))

@@ -1,24 +1,29 @@
 """Which tasks an analysis needs, and what each one reads."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Literal, TypeVar
 
+from odtr.data.design.cohort import Cohort
 from odtr.data.design.folds import burn_in
 from odtr.data.preparation import preparation_settings
 from odtr.estimators.base import Estimator, Target
 from odtr.estimators.evidence import Question, RegimeFits
+from odtr.estimators.families import Chosen, FamilyFits
 from odtr.estimators.registry import load_estimator
 from odtr.learners.registry import LEARNERS
+from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
 from odtr.pipeline.checking import Checked
 from odtr.pipeline.methods import specs
 from odtr.pipeline.pooled_graph import PooledGraph
 from odtr.pipeline.pooling import pools_outcomes
 from odtr.pipeline.steps import (
+    apply,
     assign,
     blip,
+    choose,
     curve,
     defer,
     draft,
@@ -34,10 +39,11 @@ from odtr.pipeline.steps import (
     shift,
 )
 from odtr.pipeline.steps.base import Size
-from odtr.pipeline.steps.fitting import Patients, Place, Split
+from odtr.pipeline.steps.fitting import Place, Split
+from odtr.pipeline.steps.judging import AllFits
 from odtr.pipeline.steps.pooled_value import PooledValues
 from odtr.pipeline.task import Task, Tasks
-from odtr.results.fitted import Visible
+from odtr.results.fitted import Further, Visible
 from odtr.results.restricted_means import stage_edges
 from odtr.results.summary import Results
 from odtr.rules.document import Reading
@@ -59,30 +65,51 @@ T = TypeVar("T")
 Regress = Callable[[str, Split, int, Chain, Source[Decisions] | None], Task[Outcomes]]
 
 
+@dataclass(frozen=True)
+class Supplied:
+    """A regime whose decisions are made outside its graph's own learning."""
+
+    decisions: Callable[[Split, int], Source[Decisions]]  # by training set and treated step
+    blips: Callable[[Split], Source[Decisions] | None] = lambda split: None
+
+
 class Graph:
     def __init__(
-        self, checked: Checked, data: prepare.Inputs | None = None, tasks: Tasks | None = None
+        self,
+        checked: Checked,
+        data: prepare.Inputs | Task[Cohort] | None = None,
+        tasks: Tasks | None = None,
+        label: str = "cohort",
     ) -> None:
-        """Without `data`, the cohort is the one that the checks made."""
+        """`data` is what the cohort is made from, or the task that makes it. Without that, the
+        cohort is the one that the checks made, and `label` tells it from those of other tables."""
         self.checked, self.analysis, self.binding = checked, checked.analysis, checked.binding
         self.outline = checked.cohort.outline
         self.tasks = tasks or Tasks()
         self.imputations = self.analysis.imputations if self.outline.incomplete else None
         self.size = Size.of(self.outline, self.imputations or 1)
-        settings = prepare.Settings(preparation_settings(self.analysis))
-        self.cohort = self.tasks.add(
-            prepare.STEP, "data", "cohort", settings, data or prepare.Inputs([], None)
-        )
-        self.cohort.result = None if data else checked.cohort
+        if isinstance(data, Task):
+            self.cohort = data
+        else:
+            settings = prepare.Settings(preparation_settings(self.analysis))
+            inputs = data or prepare.Inputs([], None)
+            self.cohort = self.tasks.add(prepare.STEP, "data", label, settings, inputs)
+            self.cohort.result = None if data else checked.cohort
+        self._trees = self.binding.regimes | self.binding.members
+        # A child analysis fills these two in with what it takes from the main one.
+        self.supplied = {name: self._from_file(name) for name in self.binding.frozen}
+        self.fitted_treatment: dict[int, Callable[[Split], Source[Propensities] | None]] = {}
         self.pools_outcomes = pools_outcomes(self.analysis)
         horizons = self.outline.horizons[:-1] if self.has_curves and self.pools_outcomes else []
-        self.pooled = PooledGraph(checked, self.cohort, self.tasks, horizons)
+        self.pooled = PooledGraph(
+            checked, self.cohort, self.tasks, horizons, self._fitted_treatment
+        )
         for method in (
             "_imputed",
-            "_propensity",
+            "propensity",
             "_assignment",
             "_unrestricted",
-            "_learning",
+            "learning",
             "_values",
         ):
             setattr(self, method, cache(getattr(self, method)))
@@ -98,7 +125,11 @@ class Graph:
             usual=analysis.usual,
             cap=self.binding.cap,
             imputations=self.size.imputations,
-            budgets={name: rule.budget for name, rule in analysis.learned.items()},
+            budgets={
+                name: rule.budget
+                for name, rule in analysis.learned.items()
+                if name not in self.supplied
+            },
             joint=[name for name in analysis.learned if self._is_joint(name)],
             pooled=self.pools_outcomes,
             one_step=[
@@ -107,6 +138,8 @@ class Graph:
                 if self._is_pooled(name) and not x.defers
             ],
             fold_column=analysis.folds if isinstance(analysis.folds, str) else None,
+            frozen=list(self.binding.frozen),
+            families=list(self.binding.families),
         )
 
     @property
@@ -130,7 +163,12 @@ class Graph:
     def has_curves(self) -> bool:
         return self.analysis.risk_curves and len(self.outline.horizons) > 1
 
-    def estimate(self) -> Task[Results]:
+    @property
+    def notes(self) -> list[Message]:
+        """They name the data's file, which may have been renamed since the cohort was stored."""
+        return [*self.outline.notes, *self.binding.notes]
+
+    def estimate(self, children: estimate.ChildResults | None = None) -> Task[Results]:
         analysis = self.analysis
         methods = {name: rule.method for name, rule in analysis.learned.items()}
         given, built = self.checked.given, self.checked.built
@@ -138,17 +176,26 @@ class Graph:
         recipe = recipe_keys(given, edges, built.account if built else None)
         names = self.outline.id_column, self.outline.stages[0].time_column
         reading = Reading(*names, given.file.missing, recipe)
-        # They name the data's file, which may have been renamed since the cohort was stored.
-        notes = [*self.outline.notes, *self.binding.notes]
-        return self.tasks.add(
-            estimate.STEP,
-            "results",
-            "estimates",
-            estimate.Settings(
-                self.question, self.binding.asked, edges, methods, reading, notes, self.visible
-            ),
-            estimate.Inputs(self.cohort, self.regimes(), self.everyone(), self.states()),
+        further = Further(
+            parameters={x: [y.parameters for y in own] for x, own in self.binding.families.items()},
+            strengths=analysis.confounding.strengths if analysis.confounding else [],
+            negative_controls=[name for name, x in analysis.outcomes.items() if x.negative_control],
+            validate_by=analysis.validate_by,
+            rule_inputs=[row for rule in self.binding.frozen.values() for row in rule.inputs],
         )
+        asked = self.binding.asked
+        settings = estimate.Settings(
+            self.question, asked, edges, methods, reading, self.notes, self.visible, further
+        )
+        fits = self.all_fits(with_curves=self.has_curves)
+        inputs = estimate.Inputs(**vars(fits), children=children or estimate.ChildResults())
+        return self.tasks.add(estimate.STEP, "results", "estimates", settings, inputs)
+
+    def all_fits(self, *, with_curves: bool = False) -> AllFits:
+        names = [name for name in self.binding.families if name not in self.supplied]
+        families = {name: self._family(name) for name in names}
+        regimes = self.regimes(with_curves=with_curves)
+        return AllFits(self.cohort, regimes, self.everyone(), self.states(), families)
 
     def states(self) -> list[Source[State]]:
         """Each fold's Markov state, if any outcome models are pooled."""
@@ -157,12 +204,37 @@ class Graph:
         return [self.pooled.state(Split("fold", 0, k)) for k in range(len(self.outline.folds))]
 
     def everyone(self) -> dict[str, Chain]:
-        return {name: self._learning(name, Split("everyone")) for name in self.binding.rules}
+        names = [name for name in self.binding.rules if name not in self.supplied]
+        return {name: self.learning(name, Split("everyone")) for name in names}
 
-    def regimes(self) -> dict[str, RegimeFits]:
-        return {name: self._fits(name) for name in [*self.binding.rules, *self.binding.regimes]}
+    def regimes(self, *, with_curves: bool = True) -> dict[str, RegimeFits]:
+        binding = self.binding
+        names = dict.fromkeys([*binding.rules, *binding.frozen, *binding.regimes, *self.supplied])
+        return {name: self._fits(name, with_curves=with_curves) for name in names}
 
-    def _fits(self, name: str) -> RegimeFits:
+    def _family(self, name: str) -> FamilyFits:
+        members = [self._fits(x.name, with_curves=False) for x in self.binding.families[name]]
+        return FamilyFits(members, self._each("fold", self.chosen, name))
+
+    def chosen(self, family: str, split: Split) -> Source[Chosen]:
+        """The member that does best in one training set."""
+        chains = self._chains(load_estimator(self.question.scored))
+        members = [chains(x.name, split) for x in self.binding.families[family]]
+        settings = choose.Settings(
+            split, self.analysis.sign, self.binding.cap, self.size.imputations
+        )
+        inputs = choose.Inputs(self.cohort, members)
+        return self.tasks.add(choose.STEP, split.name, family, settings, inputs)
+
+    def _from_file(self, name: str) -> Supplied:
+        settings, inputs = self.binding.frozen[name].settings, apply.Inputs(self.cohort, {})
+        task = self.tasks.add(apply.STEP, "data", name, settings, inputs)
+        return Supplied(lambda split, t: task, lambda split: task)
+
+    def _fitted_treatment(self, split: Split, t: int) -> Source[Propensities] | None:
+        return self.fitted_treatment[t](split) if t in self.fitted_treatment else None
+
+    def _fits(self, name: str, *, with_curves: bool) -> RegimeFits:
         scored = load_estimator(self.question.scored)
         main = self._chains(scored)
         own = {}
@@ -170,7 +242,7 @@ class Graph:
             estimator = load_estimator(key)
             if (chains := self._chains(estimator)) != main or estimator.training != "fold":
                 own[key] = self._each(estimator.training, chains, name)
-        curves = self._each("fold", self._curve, name) if self.has_curves else []
+        curves = self._each("fold", self._curve, name) if with_curves and self.has_curves else []
         return RegimeFits(self._each("fold", main, name), own, curves)
 
     def _chains(self, estimator: Estimator) -> Callable[[str, Split], Chain]:
@@ -181,7 +253,7 @@ class Graph:
         return self._sdr if (estimator.target or self._main_target) == "score" else self._plug_in
 
     def _values(self, name: str, split: Split) -> Task[PooledValues]:
-        decisions = {t: self._decisions(name, split, t) for t in self.outline.treated}
+        decisions = {t: self.decisions(name, split, t) for t in self.outline.treated}
         return self.pooled.values(name, split, {t: x for t, x in decisions.items() if x})
 
     def _pooled(self, name: str, split: Split) -> Chain:
@@ -216,17 +288,18 @@ class Graph:
         inputs = impute.Inputs(self.cohort)
         return self.tasks.add(impute.STEP, split.name, "imputations", settings, inputs)
 
-    def _propensity(self, split: Split, t: int) -> Source[Propensities] | None:
+    def propensity(self, split: Split, t: int) -> Source[Propensities] | None:
         if self.analysis.pooled:
             return self.pooled.propensity(split, t)
         stage, learners = self.outline.stages[t], self.analysis.learners
         if not (stage.treatment or stage.leaving.censoring):
             return None
+        fitted = self._fitted_treatment(split, t)
         realistic = any(rule.min_probability for rule in self.analysis.learned.values())
         settings = propensity.Settings(
             self._place(split, t),
             library=specs(learners.propensity)
-            if stage.levels and not stage.decision.randomised
+            if stage.levels and not stage.decision.randomised and not fitted
             else [],
             censoring=specs(learners.censoring or learners.propensity)
             if stage.leaving.censoring
@@ -234,28 +307,30 @@ class Graph:
             # Built-in models are always stored, so that adding `min_probability` refits nothing.
             store=realistic or all(learner.name in LEARNERS for learner in learners.propensity),
         )
-        inputs = Patients(self.cohort, self._imputed(split))
+        inputs = propensity.Inputs(self.cohort, self._imputed(split), fitted)
         return self.tasks.add(propensity.STEP, split.name, _label("", t), settings, inputs)
 
     def _weights(self, name: str, split: Split, t: int) -> Source[Propensities] | None:
         """Every regime has the same ones, unless the treatment is a dose."""
-        plain = self._propensity(split, t)
+        plain = self.propensity(split, t)
         regime = self._shift(name, t)
         if not (plain and regime):
             return plain
         library = specs(self.analysis.learners.propensity)
-        settings = shift.Settings(self._place(split, t), library, self.binding.regimes[name][t])
+        settings = shift.Settings(self._place(split, t), library, self._trees[name][t])
         inputs = shift.Inputs(self.cohort, self._imputed(split), plain, regime)
         return self.tasks.add(shift.STEP, split.name, _label(name, t), settings, inputs)
 
     def _shift(self, name: str, t: int) -> Task[Decisions] | None:
         return self._assignment(name) if self.outline.stages[t].decision.is_dose else None
 
-    def _blips(self, name: str, split: Split) -> Source[Decisions] | None:
+    def blips(self, name: str, split: Split) -> Source[Decisions] | None:
         """The rules of several stages, if they were learned together."""
-        if not self._is_joint(name) or len(self.outline.treated) == 1:
+        if len(self.outline.treated) == 1:
             return None
-        return self._unrestricted(name, split)[0].d
+        if name in self.supplied:
+            return self.supplied[name].blips(split)
+        return self._unrestricted(name, split)[0].d if self._is_joint(name) else None
 
     def _outcome(
         self, name: str, split: Split, t: int, later: Chain, blips: Source[Decisions] | None = None
@@ -295,10 +370,10 @@ class Graph:
         return _label(name if is_own else "", t)
 
     def _assignment(self, name: str) -> Task[Decisions]:
-        settings = assign.Settings(self.binding.regimes[name])
+        settings = assign.Settings(self._trees[name])
         return self.tasks.add(assign.STEP, "data", name, settings, assign.Inputs(self.cohort))
 
-    def _learning(self, name: str, split: Split) -> Chain:
+    def learning(self, name: str, split: Split) -> Chain:
         """One training set's rule, with the fits that it was learned from."""
         if self.analysis.learned[name].defers:
             return self._deferring(name, split)
@@ -310,7 +385,7 @@ class Graph:
         """The paper's Algorithm 2, from the last stage back to the first treated one."""
         chain: Chain = []
         for t in range(len(self.outline.stages) - 1, self.outline.treated[0] - 1, -1):
-            link = Link(self._propensity(split, t), None, self._outcome(name, split, t, chain))
+            link = Link(self.propensity(split, t), None, self._outcome(name, split, t, chain))
             if t in self.outline.treated:
                 link = replace(link, d=decide(t, [link, *chain]))
             chain = [link, *chain]
@@ -369,26 +444,28 @@ class Graph:
         if rule.budget is None or last == 0:
             return chain
         treatments = [
-            Treatment(self._propensity(split, t), chain[t - first].d if t >= first else None)
+            Treatment(self.propensity(split, t), chain[t - first].d if t >= first else None)
             for t in range(last + 1)
         ]
         settings = ration.Settings(split, rule.budget, rule.min_benefit, self.binding.cap)
         inputs = ration.Inputs(self.cohort, treatments)
         return _decided_by(self.tasks.add(ration.STEP, split.name, name, settings, inputs), chain)
 
-    def _decisions(self, name: str, split: Split, t: int) -> Source[Decisions] | None:
+    def decisions(self, name: str, split: Split, t: int) -> Source[Decisions] | None:
         if t not in self.outline.treated:
             return None
-        if name in self.binding.regimes:
+        if name in self.supplied:
+            return self.supplied[name].decisions(split, t)
+        if name in self._trees:
             return self._assignment(name)
-        return self._learning(name, split)[t - self.outline.treated[0]].d
+        return self.learning(name, split)[t - self.outline.treated[0]].d
 
     def _evaluation(self, regress: Regress, name: str, split: Split) -> Chain:
         chain: Chain = []
         for t in reversed(range(len(self.outline.stages))):
-            q = regress(name, split, t, chain, self._blips(name, split))
+            q = regress(name, split, t, chain, self.blips(name, split))
             chain = [
-                Link(self._weights(name, split, t), self._decisions(name, split, t), q),
+                Link(self._weights(name, split, t), self.decisions(name, split, t), q),
                 *chain,
             ]
         return chain
@@ -404,7 +481,7 @@ class Graph:
             return Part(self._values(name, split), "curve")
         horizons = self.outline.horizons[:-1]
         treatments = [
-            Treatment(self._weights(name, split, t), self._decisions(name, split, t))
+            Treatment(self._weights(name, split, t), self.decisions(name, split, t))
             for t in range(horizons[-1] + 1)
         ]
         place = self._place(split, horizons[-1])
@@ -412,7 +489,7 @@ class Graph:
         plug_in = self._main_target == "plug-in"
         settings = curve.Settings(place, library, self.binding.cap, horizons, plug_in)
         inputs = curve.Inputs(
-            self.cohort, self._imputed(split), treatments, self._blips(name, split)
+            self.cohort, self._imputed(split), treatments, self.blips(name, split)
         )
         return self.tasks.add(curve.STEP, split.name, _label(name, place.stage), settings, inputs)
 

@@ -1,6 +1,7 @@
 """The tasks of models that are pooled over the stages. A training set has one for its models, and
 one for each rule and regime; the links of its chains are parts of those."""
 
+from collections.abc import Callable
 from functools import cache, cached_property
 
 from odtr.data.design.cohort import Cohort
@@ -19,9 +20,16 @@ from odtr.storage.codec import Part, Source
 
 class PooledGraph:
     def __init__(
-        self, checked: Checked, cohort: Source[Cohort], tasks: Tasks, horizons: list[int]
+        self,
+        checked: Checked,
+        cohort: Source[Cohort],
+        tasks: Tasks,
+        horizons: list[int],
+        fitted_treatment: Callable[[Split, int], Source[Propensities] | None],
     ) -> None:
-        """`horizons` are those of the curves that these fits give, but for the last."""
+        """`horizons` are those of the curves that these fits give, but for the last.
+        `fitted_treatment` gives any treatment model that another analysis has fitted already."""
+        self._fitted_treatment = fitted_treatment
         self.checked, self.cohort, self.tasks, self.horizons = checked, cohort, tasks, horizons
         self._models = cache(self._fit_models)
 
@@ -46,7 +54,10 @@ class PooledGraph:
             window,
             self._computed,
         )
-        return self.tasks.add(pool.STEP, split.name, "models", settings, pool.Inputs(self.cohort))
+        treated = self.checked.cohort.treated
+        fitted = {t: x for t in treated if (x := self._fitted_treatment(split, t))}
+        inputs = pool.Inputs(self.cohort, fitted if len(fitted) == len(treated) else {})
+        return self.tasks.add(pool.STEP, split.name, "models", settings, inputs)
 
     def state(self, split: Split) -> Source[State]:
         return Part(self._models(split), "state")
@@ -87,7 +98,6 @@ class PooledGraph:
         settings = pooled_value.Settings(
             split,
             binding.cap,
-            binding.regimes.get(name, {}),
             marginal="markov" in analysis.estimators,
             horizons=self.horizons,
             marginal_curve=analysis.estimator == "markov",

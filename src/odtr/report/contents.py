@@ -6,7 +6,8 @@ from odtr.results.findings import Findings
 from odtr.results.registry import tables
 from odtr.results.risk_curves import RISK_CURVES
 from odtr.results.state import STATE
-from odtr.results.table import Contents, FigurePart, Part, TablePart
+from odtr.results.table import FURTHER_KEYS, Contents, FigurePart, Part, TablePart
+from odtr.spec.model import Analysis
 
 
 def report_parts(contents: Contents) -> list[Part]:
@@ -20,7 +21,12 @@ def contents_of(f: Findings) -> Contents:
         bool(f.rows(RISK_CURVES)),
         bool(f.analysis.subgroups),
         bool(f.rows(STATE)),
+        further_keys(f.analysis),
     )
+
+
+def further_keys(analysis: Analysis) -> list[str]:
+    return [key for key in FURTHER_KEYS if getattr(analysis, key)]
 
 
 def part_files(contents: Contents) -> list[str]:

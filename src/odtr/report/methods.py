@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from odtr.estimators.registry import load_estimator
 from odtr.inference.scores import NO_CAP
-from odtr.messages.phrases import counted, significant
+from odtr.messages.phrases import counted, joined, significant
+from odtr.results.tipping_points import TIPPING_POINTS
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.learners import LEARNERS
@@ -14,7 +15,7 @@ from odtr.spec.model import POOLED_WINDOW, Learner, entry_text
 
 
 def methods_paragraph(findings: Findings) -> str:
-    return " ".join([*_design(findings), *_fitting(findings), *_inference(findings)])
+    return " ".join([*_design(findings), *_fitting(findings), *_further(findings), *_inference(findings)])
 
 
 def _library(learners: list[Learner]) -> str:
@@ -110,6 +111,29 @@ def _fitting(findings: Findings) -> Iterator[str]:
         )
     elif cohort.incomplete:
         yield "Missing covariates took the training median or commonest level, with an indicator."
+
+
+def _further(findings: Findings) -> Iterator[str]:
+    analysis = findings.analysis
+    for name in analysis.frozen:
+        yield f"The rule '{name}' came from an earlier study, and was evaluated as it stood."
+    for name in analysis.families:
+        yield (
+            f"The best member of the family '{name}' was chosen in each training set, and "
+            "evaluated in the held-out fold."
+        )
+    if place := analysis.validate_by:
+        yield (
+            f"For validation, each rule was learned without each {place} in turn and evaluated "
+            f"there, with models that were cross-fitted over all patients and adjusted for {place}."
+        )
+    if analysis.outcomes:
+        yield f"The same regimes and rules were evaluated on {joined(list(analysis.outcomes))}."
+    if findings.rows(TIPPING_POINTS):
+        yield (
+            "Sensitivity to unmeasured confounding was assessed with a confounding function "
+            "(Robins, 1999; Brumback and others, 2004)."
+        )
 
 
 def _inference(findings: Findings) -> Iterator[str]:

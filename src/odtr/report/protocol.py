@@ -42,6 +42,8 @@ def _eligibility(f: Findings) -> Iterator[str]:
 
 def _strategies(f: Findings) -> Iterator[str]:
     yield from (f"{name}: a rule learned from the data." for name in f.summary.rules)
+    yield from (f"{name}: a rule from an earlier study." for name in f.question.frozen)
+    yield from (f"{name}: the best of a family of regimes." for name in f.question.families)
     for name, entries in f.analysis.regimes.items():
         said = (f.treatment(x) for x in map(entry_text, entries))
         yield f"{name}: {'usual care' if name == f.usual else listing(said, 6)}."

@@ -20,6 +20,8 @@ from odtr.results.export import disown_results, export_results, export_stages, s
 from odtr.results.findings import Findings
 from odtr.results.provenance import Provenance
 from odtr.results.recommendations import recommendations_frame
+from odtr.results import confounding, families, scenarios, validation
+from odtr.results.scores import scores_frame
 from odtr.results.style import Ax, Axes, Figure, blank, plain_labels
 from odtr.results.summary import Results
 from odtr.rules.learned_rule import LearnedRule
@@ -38,12 +40,22 @@ class Result:
         For an event, the risk by each stage and the mean time without it.
     subgroups, modifiers, benefit_curve : DataFrame
         Who gains.
+    validation, rule_inputs : DataFrame
+        Under `validate_by`, each rule where it was not learned; and for a rule from a file, how
+        these patients differ from its own.
+    outcomes, families, scenarios : DataFrame
+        The results of those keys.
+    tipping_points, confounding, benchmarks : DataFrame
+        How far unmeasured confounding could move each difference.
+    scores, covariance : DataFrame
+        Each patient's doubly robust score under each regime, and the covariance of the estimates.
+        `scores` is as private as the data.
     weights, followers, changes, saved_rules, state, learners : DataFrame
         Diagnostics of positivity, of the rules and of the models.
     recommendations : DataFrame
         The cross-fitted advice for each patient in the study, typed as by `rule.recommend`.
     stages : DataFrame or None
-        Under `timeline`, the table that was built. Its ids are text: convert them before a merge.
+        Under `timeline` or `study`, the table that was built. Under `timeline` its ids are text: convert them before a merge.
     rule : LearnedRule
         The rule fitted on everyone. `rules` has each by name, if there are several.
     verdict : str
@@ -67,6 +79,15 @@ class Result:
     contrasts: pd.DataFrame
     risk_curves: pd.DataFrame
     restricted_means: pd.DataFrame
+    validation: pd.DataFrame
+    rule_inputs: pd.DataFrame
+    outcomes: pd.DataFrame
+    families: pd.DataFrame
+    scenarios: pd.DataFrame
+    tipping_points: pd.DataFrame
+    confounding: pd.DataFrame
+    benchmarks: pd.DataFrame
+    covariance: pd.DataFrame
     subgroups: pd.DataFrame
     modifiers: pd.DataFrame
     benefit_curve: pd.DataFrame
@@ -88,13 +109,14 @@ class Result:
         self._data_files = data_files
         self._results = results
         self._findings = Findings(results.summary, about, built.account if built else None)
-        self._built = built if about.analysis.timeline else None
+        self._built = built if built and (about.analysis.timeline or built.columns) else None
         self.stages: pd.DataFrame | None = self._built.frame if self._built else None
         for name, frame in summary_frames(results.summary).items():
             setattr(self, name, frame)
         self.recommendations: pd.DataFrame = recommendations_frame(
             results.summary, results.recommendations
         )
+        self.scores: pd.DataFrame = scores_frame(results.scores)
         self.rules = {name: LearnedRule.of(rule) for name, rule in results.summary.rules.items()}
         self.messages: pd.DataFrame = messages_frame(results.summary.notes)
         self.warnings: list[str] = [x.text for x in self._findings.remarks("warning")]
@@ -215,6 +237,96 @@ class Result:
         if self.subgroups.empty:
             raise InputError(say.no_subgroups())
         return self._plot(subgroups.draw, ax=ax)
+
+    def plot_validation(self, *, ax: Axes | None = None) -> Figure:
+        """A forest plot of each rule in the places that it was not learned from.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw, in place of a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import odtr
+        >>> result = odtr.fit(odtr.example() | {"validate_by": "sex"})
+        >>> figure = result.plot_validation()
+        """
+        if self.validation.empty:
+            raise InputError(say.nothing_asked_to_plot("validate_by"))
+        return self._plot(validation.draw, ax=ax)
+
+    def plot_families(self, *, ax: Ax = None) -> Figure:
+        """Each family's members with their band, and a panel for each family.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            Where to draw, in place of a new figure: one for each panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import odtr
+        >>> grid = {"regime": ["bp1 > {cut}", "bp2 > {cut}"], "cut": [130, 150]}
+        >>> result = odtr.fit(odtr.example() | {"rule": "none", "families": {"above": grid}})
+        >>> figure = result.plot_families()
+        """
+        if self.families.empty:
+            raise InputError(say.nothing_asked_to_plot("families"))
+        return self._plot(families.draw, ax=ax)
+
+    def plot_scenarios(self, *, ax: Axes | None = None) -> Figure:
+        """A forest plot of the main analysis and each scenario.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw, in place of a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import odtr
+        >>> scenarios = {"tight": {"weight_cap": 3}}
+        >>> result = odtr.fit(odtr.example() | {"rule": "none", "scenarios": scenarios})
+        >>> figure = result.plot_scenarios()
+        """
+        if self.scenarios.empty:
+            raise InputError(say.nothing_asked_to_plot("scenarios"))
+        return self._plot(scenarios.draw, ax=ax)
+
+    def plot_confounding(self, *, ax: Ax = None) -> Figure:
+        """Each difference against the strength of unmeasured confounding, a panel for each.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            Where to draw, in place of a new figure: one for each panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import odtr
+        >>> result = odtr.fit(odtr.example() | {"rule": "none"})
+        >>> figure = result.plot_confounding()
+        """
+        if self.confounding.empty:
+            raise InputError(say.nothing_asked_to_plot("confounding"))
+        return self._plot(confounding.draw, ax=ax)
 
     def plot_blips(self, rule: str | None = None, *, ax: Ax = None) -> Figure:
         """Histograms of the patients' estimated gains, with a panel for each stage.

@@ -10,6 +10,8 @@ from typing import Literal
 
 from odtr.estimators.registry import load_estimator
 from odtr.messages.estimates import saved_rule_differs
+from odtr.messages.frozen import rule_judged_on_its_training_data
+from odtr.report import further
 from odtr.messages.phrases import joined
 from odtr.results.comparisons import COMPARISONS, Compared
 from odtr.results.contrasts import CONTRASTS, Contrast
@@ -49,9 +51,11 @@ class _Comparison:
 
 
 def verdicts(f: Findings) -> list[Verdict]:
-    """Of each learned rule in the user's order or, if there is none, of each regime."""
+    """Of each rule in the user's order or, if there is none, of each regime; then of each family."""
     others = [name for name in f.analysis.regimes if name != f.question.reference]
-    return [_verdict(f, name) for name in f.summary.rules or others or f.analysis.regimes]
+    rules = [*f.summary.rules, *f.question.frozen]
+    names = [*(rules or others), *f.question.families] or list(f.analysis.regimes)
+    return [_verdict(f, name) for name in names]
 
 
 def _verdict(f: Findings, name: str) -> Verdict:
@@ -65,14 +69,21 @@ def _verdict(f: Findings, name: str) -> Verdict:
         tone = "worse"
     elif found and found[0].finding == "better":
         tone = "better"
-    headline = " ".join(
-        [*_claims(f, name, found), *_assumption(f, found), *_markov(f, name, found)]
-    )
+    against = {x.other: x.finding for x in found}
+    sentences = [
+        *_claims(f, name, found),
+        *further.family_choice(f, name),
+        *further.harms(f, name),
+        *further.validation(f, name),
+        *further.scenarios(f, name, against.get(f.question.reference or "", "")),
+        *_assumption(f, name, found),
+        *_markov(f, name, found),
+    ]
+    headline = " ".join(sentences)
     thin = f.summary.thin.get(name)
     caution = (
         f"Support in the data is too thin to rely on the next number: {thin}." if thin else None
     )
-    against = {x.other: x.finding for x in found}
     return Verdict(name, tone, headline, caution, _value(f, name), texts, against)
 
 
@@ -81,10 +92,19 @@ def _saved_rule_differs(f: Findings, name: str) -> bool:
     return any(name in x.fields["findings"] for x in warnings)
 
 
+def _was_learned_here(f: Findings, name: str) -> bool:
+    warnings = (x for x in f.summary.notes if x.is_a(rule_judged_on_its_training_data))
+    return any(x.fields["rule"] == name for x in warnings)
+
+
 def _claims(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
     subject = f"regime '{name}'"
     if name in f.summary.rules:
         subject = f"rule '{name}'" if len(f.summary.rules) > 1 else "the learned rule"
+    elif name in f.question.frozen:
+        subject = f"rule '{name}'"
+    elif name in f.question.families:
+        subject = f"the regime chosen from family '{name}'"
     capital = subject[0].upper() + subject[1:]
 
     def others(finding: Finding, word: str = "and") -> str:
@@ -106,7 +126,7 @@ def _claims(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
         yield f"{capital} has nothing to be compared with."
 
 
-def _assumption(f: Findings, found: list[_Comparison]) -> Iterator[str]:
+def _assumption(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
     """With the E-value of the first claim, or else of the first comparison."""
     differing = [x for x in found if x.finding != "same"]
     if not differing or all(f.cohort.randomised):
@@ -120,6 +140,8 @@ def _assumption(f: Findings, found: list[_Comparison]) -> Iterator[str]:
             f"({first.facts.e_value_ci:.1f} for the interval)"
         )
     yield f"{text}."
+    if first.finding != "unsure":
+        yield from further.tipping_point(f, name, first.other)
 
 
 def _markov(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
@@ -146,6 +168,8 @@ def _value(f: Findings, name: str) -> str:
         f"{f.number(row.estimate)} ({f.level} interval {f.number(row.ci_low)} to "
         f"{f.number(row.ci_high)})."
     )
+    if name in f.question.families:
+        text += " That is honest: each fold is scored under the member that was best without it."
     for saved in f.rows(SAVED_RULES):
         if saved.regime != name:
             continue
@@ -175,7 +199,8 @@ def _is_due_to_competing(f: Findings, row: Contrast, facts: Compared) -> bool:
 def _is_narrow_win(f: Findings, row: Contrast, winner: str) -> bool:
     """Where treatment does nothing, a learned rule takes whichever side chance or a slight bias
     favours. Errors in either direction then count for it, so its test has half the level."""
-    return winner in f.summary.rules and row.p_value >= (1 - f.question.confidence) / 2
+    is_chosen = winner in f.summary.rules or winner in f.question.families
+    return is_chosen and row.p_value >= (1 - f.question.confidence) / 2
 
 
 def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> _Comparison:
@@ -201,6 +226,8 @@ def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> _Comp
         text += f" It looks {finding}, but support for {joined(thin)} is too thin to show it."
     elif any(remark.is_bias for remark in f.summary.notes):
         text += f" It looks {finding}, but the estimates are biased: see the warnings."
+    elif seen := [f.regime(x) for x in (name, other) if _was_learned_here(f, x)]:
+        text += f" It looks {finding}, but {joined(seen)} was learned from these patients."
     elif _is_due_to_competing(f, row, facts):
         text += (
             f" It looks {finding}, but the risk of the competing event differs the other way, by "

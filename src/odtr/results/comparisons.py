@@ -102,6 +102,8 @@ def _differing(fitted: Fitted, first: str, second: str) -> float:
 
     def chances(name: str, t: int) -> Array:
         made = fitted.saved[name][t] if name in fitted.saved else evidence.decisions(name, t)[0]
+        if name in fitted.families:
+            made = fitted.families[name].best_decisions
         policy = made.policies[t]
         found = policy.chances(cohort.treatment(t))
         return np.eye(cohort.stages[t].arms)[policy.treatment] if found is None else found

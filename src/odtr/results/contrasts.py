@@ -28,8 +28,9 @@ class Contrast:
 
 
 def contrasts(evidence: Evidence) -> list[Contrast]:
-    """Every regime against the reference and usual care, and each learned rule against all."""
-    reference, rules, names = evidence.question.reference, evidence.question.rules, evidence.regimes
+    """Every regime against the reference and usual care, and each rule or family against all."""
+    question, names = evidence.question, evidence.regimes
+    reference, rules = question.reference, [*question.rules, *question.frozen, *question.families]
     pairs = [(name, reference) for name in names if reference and reference != name]
     for rule in rules:
         done = {first for first, second in pairs if second == rule and first in rules}

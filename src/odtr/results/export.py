@@ -14,17 +14,20 @@ from odtr.messages.frame import messages_frame
 from odtr.results.findings import Summary
 from odtr.results.recommendations import recommendations_frame
 from odtr.results.registry import file_tables
+from odtr.results.scores import scores_frame
 from odtr.results.summary import Results
 from odtr.rules.learned_rule import LearnedRule
 
 STAGES = "stages.csv"  # the table that `timeline` built
+SCORES = "scores.csv"
+PRIVATE_FILES = ["recommendations.csv", SCORES]  # they have a row for each patient
 MESSAGES = "messages.csv"
 VERSION = "version.txt"  # of the odtr that made the tables
 _BLOCK = 200_000
 
 
 def result_files(rules: list[str]) -> list[str]:
-    """What `export_results` writes, but for recommendations.csv, which has a row per patient."""
+    """What `export_results` writes, but for the `PRIVATE_FILES`."""
     files = [f"{table.name}.csv" for table in file_tables()]
     files += [MESSAGES, VERSION]
     if rules:
@@ -37,6 +40,9 @@ def result_files(rules: list[str]) -> list[str]:
 def summary_frames(summary: Summary) -> dict[str, pd.DataFrame]:
     frames = {}
     for table in file_tables():
+        if table.frame:
+            frames[table.name] = table.frame(summary.rows(table))
+            continue
         columns = [field.name for field in fields(table.row)]
         frame = pd.DataFrame(summary.tables[table.name], columns=columns)
         for column in {"stage", "treatment"} & set(frame):
@@ -48,7 +54,11 @@ def summary_frames(summary: Summary) -> dict[str, pd.DataFrame]:
 def export_results(results: Results, folder: Path, readers: Readers = OWNER) -> None:
     """rule.json is the first learned rule. If there are several, each is also in rules/."""
     for name, frame in summary_frames(results.summary).items():
-        write_text(folder / f"{name}.csv", csv_text(frame))
+        write_text(
+            folder / f"{name}.csv",
+            csv_text(frame.reset_index(allow_duplicates=True) if frame.index.name else frame),
+        )
+    write_text(folder / SCORES, csv_text(scores_frame(results.scores)), readers)
     write_text(
         folder / "recommendations.csv",
         csv_text(recommendations_frame(results.summary, results.recommendations)),

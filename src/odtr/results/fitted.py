@@ -6,11 +6,15 @@ from typing import Any
 
 from odtr.diagnostics.diagnosis import Diagnosis
 from odtr.diagnostics.markov import markov_doubts
+from odtr.diagnostics.new_cohort import RuleInput
+from odtr.estimators.confounding import Sensitivity, sensitivities
 from odtr.estimators.evidence import Evidence
+from odtr.estimators.families import Family
 from odtr.estimators.sdr import at_horizons
 from odtr.inference.intervals import Runs
 from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
+from odtr.results.children import Children
 from odtr.results.table import Row, Table
 from odtr.rules.fits import Chain, Decisions
 from odtr.spec.expressions import Tree
@@ -40,6 +44,17 @@ class Visible:
 
 
 @dataclass(frozen=True)
+class Further:
+    """What the keys that take a study further ask for, besides their fits."""
+
+    parameters: dict[str, list[dict[str, str]]] = field(default_factory=dict)  # by family, member
+    strengths: list[float] = field(default_factory=list)  # of unmeasured confounding
+    negative_controls: list[str] = field(default_factory=list)
+    validate_by: str | None = None
+    rule_inputs: list[RuleInput] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Fitted:
     evidence: Evidence
     everyone: dict[str, Chain]  # each rule, learned on all patients
@@ -47,6 +62,9 @@ class Fitted:
     edges: list[float]  # each stage's start, and then the last one's end
     states: list[State]  # by fold, if any models are pooled
     visible: Visible | None = None
+    families: dict[str, Family] = field(default_factory=dict)
+    further: Further = field(default_factory=Further)
+    children: Children = field(default_factory=Children)
     _rows: dict[str, list[Any]] = field(default_factory=dict)
 
     def rows(self, table: Table[Row]) -> list[Row]:
@@ -70,6 +88,10 @@ class Fitted:
             name: Diagnosis(self.evidence, name, self.saved.get(name))
             for name in self.evidence.regimes
         }
+
+    @cached_property
+    def sensitivities(self) -> list[Sensitivity]:
+        return sensitivities(self.evidence)
 
     @cached_property
     def markov_doubts(self) -> list[Message]:

@@ -1,11 +1,10 @@
 """risk_curves.csv: each regime's cumulative risk by the end of each stage, with its band."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from odtr.estimators.evidence import Evidence
-from odtr.estimators.risk_curves import risk_curve
-from odtr.inference.intervals import Runs
+from odtr.estimators.risk_curves import difference_curve, risk_curve
 from odtr.results.display import by_regime
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -22,21 +21,26 @@ class CurvePoint:
     band_high: float
     raw_estimate: float
     std_error: float
-
-
-def curve(evidence: Evidence, name: str, points: list[Runs]) -> list[CurvePoint]:
-    outline, question = evidence.cohort.outline, evidence.question
-    found = risk_curve(points, outline.clusters, question.confidence)
-    columns = found.estimate, found.band_low, found.band_high, found.raw, found.std_error
-    labels = [stage.label for stage in outline.stages if stage.results.event]
-    return [
-        CurvePoint(name, label, *map(float, numbers)) for label, *numbers in zip(labels, *columns)
-    ]
+    difference: float  # from the reference, with its own band
+    difference_low: float
+    difference_high: float
 
 
 def compute(fitted: Fitted) -> Iterator[CurvePoint]:
+    evidence = fitted.evidence
+    outline, question = evidence.cohort.outline, evidence.question
+    labels = [stage.label for stage in outline.stages if stage.results.event]
     for name, points in fitted.risks.items():
-        yield from curve(fitted.evidence, name, points)
+        found = risk_curve(points, outline.clusters, question.confidence)
+        columns = found.estimate, found.band_low, found.band_high, found.raw, found.std_error
+        differences = [(math.nan, math.nan, math.nan)] * len(points)
+        if (reference := question.reference) and reference != name:
+            same = evidence.alike(name, reference)
+            differences = difference_curve(
+                points, fitted.risks[reference], outline.clusters, question.confidence, same
+            )
+        for label, difference, *numbers in zip(labels, differences, *columns):
+            yield CurvePoint(name, label, *map(float, [*numbers, *difference]))
 
 
 @styled()

@@ -13,7 +13,8 @@ from odtr.inference.intervals import Estimate, Runs, heterogeneity, paired
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted, Grouping
-from odtr.results.style import Ax, Figure, legend, look, panels, short, styled, whiskers
+from odtr.results.forest import Line, difference_label, forest
+from odtr.results.style import Ax, Figure, styled
 from odtr.results.table import Contents, FigurePart, Part, Table, TablePart
 from odtr.spec.labels import as_label, identity
 
@@ -113,39 +114,19 @@ def display(f: Findings) -> Display:
 def draw(f: Findings, ax: Ax = None) -> Figure:
     """The differences from the reference or, if there is none, the values."""
     rows = f.rows(SUBGROUPS)
-    compared = [x for x in rows if np.isfinite(x.difference)]
-    places = list(dict.fromkeys((x.subgroup, x.level, x.patients) for x in rows))
-    names = list(dict.fromkeys(x.regime for x in compared or rows))
-    handles = {}
-    figure, (axis,) = panels(1, 0.6 + len(places) * (0.16 + 0.1 * len(names)), ax=ax)
-    for x in compared or rows:
-        k = names.index(x.regime)
-        y = places.index((x.subgroup, x.level, x.patients)) + 0.7 * ((k + 0.5) / len(names) - 0.5)
-        numbers = (
+    is_compared = any(np.isfinite(x.difference) for x in rows)
+    lines = [
+        Line(
+            f"{f.variable(x.subgroup)}: {x.level} ({x.patients:,})",
+            x.regime,
             (x.difference, x.difference_low, x.difference_high)
-            if compared
-            else (x.estimate, x.ci_low, x.ci_high)
+            if is_compared
+            else (x.estimate, x.ci_low, x.ci_high),
         )
-        handles[x.regime] = whiskers(axis, y, *numbers, **look(k))
-    labels = [
-        f"{short(f.variable(name), 24)}: {short(level, 16)} ({n:,})" for name, level, n in places
+        for x in rows
     ]
-    axis.set_yticks(range(len(places)), labels)
-    axis.set_ylim(len(places) - 0.5, -0.5)
-    for y in range(1, len(places)):
-        axis.axhline(
-            y - 0.5,
-            color="#eeeeee" if places[y][0] == places[y - 1][0] else "#999999",
-            linewidth=0.6,
-        )
-    if compared:
-        axis.axvline(0, color="#555555", linewidth=0.8)
-    better = f.better
-    axis.set_xlabel(
-        f"Difference from {short(f.question.reference or '')} ({better})" if compared else better
-    )
-    legend(figure, list(handles.values()), list(handles), ax)
-    return figure
+    label = difference_label(f) if is_compared else f.better
+    return forest(f, lines, label, ax, has_zero=is_compared)
 
 
 def parts(contents: Contents) -> Iterator[Part]:

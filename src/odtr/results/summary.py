@@ -7,13 +7,17 @@ from odtr.diagnostics.held_out_folds import held_out_remarks
 from odtr.diagnostics.markov import markov_remarks
 from odtr.diagnostics.warnings import regime_warnings
 from odtr.estimators.registry import load_estimator
+from odtr.messages import further as say
 from odtr.messages.estimates import weights_truncated
 from odtr.messages.message import Message
+from odtr.results.confounding import confounding_remarks
 from odtr.results.findings import Summary
 from odtr.results.fitted import Fitted
 from odtr.results.learners import all_fits, learner_notes, overfitted_weights
+from odtr.results.outcomes import negative_control_remarks
 from odtr.results.recommendations import Recommendations
 from odtr.results.registry import tables
+from odtr.results.scores import Scores
 from odtr.rules.document import RuleDocument
 from odtr.storage.codec import encode
 
@@ -22,10 +26,17 @@ from odtr.storage.codec import encode
 class Results:
     summary: Summary
     recommendations: Recommendations
+    scores: Scores
 
 
-def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Message]) -> Summary:
-    """`notes` are those of the checks."""
+@dataclass(frozen=True)
+class Remarks:
+    thin: dict[str, Message]  # by regime: why nothing may be claimed for it
+    notes: list[Message]
+
+
+def remarks(fitted: Fitted, notes: list[Message]) -> Remarks:
+    """On one analysis, without its children. `notes` are those of the checks."""
     evidence, cohort = fitted.evidence, fitted.evidence.cohort
     doubts = {name: diagnosis.doubts for name, diagnosis in fitted.diagnoses.items()}
     thin: dict[str, Message] = {}
@@ -36,6 +47,7 @@ def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Messag
     is_markov = load_estimator(evidence.question.estimators[0]).marginal
     fits = all_fits(evidence, fitted.everyone)
     is_doubted = any(not doubt.is_about_advice for found in doubts.values() for doubt in found)
+    rules = [*fitted.everyone, *evidence.question.frozen]
     notes = [
         *notes,
         *(overfitted_weights(fits) if is_doubted else []),
@@ -45,14 +57,45 @@ def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Messag
         *_capped(fitted),
         *learner_notes(cohort.outline, fits),
     ]
+    return Remarks(thin, notes)
+
+
+def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Message]) -> Summary:
+    """`notes` are those of the checks."""
+    own = remarks(fitted, notes)
+    notes = [
+        *own.notes,
+        *negative_control_remarks(fitted),
+        *confounding_remarks(fitted),
+        *_of_children(fitted, own.notes),
+    ]
     return Summary(
-        question=evidence.question,
-        cohort=cohort.outline,
+        question=fitted.evidence.question,
+        cohort=fitted.evidence.cohort.outline,
         tables={table.name: encode(fitted.rows(table)) for table in tables()},
         rules=rules,
-        thin=thin,
+        thin=own.thin,
         notes=sorted(notes, key=lambda x: x.rank),
     )
+
+
+def _of_children(fitted: Fitted, said: list[Message]) -> Iterator[Message]:
+    """Each kind of warning that the main analysis does not have. Their tables mark every row that
+    is in doubt, so here the first child's words stand for any others'."""
+    children = fitted.children
+    found = [(say.in_outcome(name), x.warnings) for name, x in children.outcomes.items()]
+    found += [(say.in_scenario(name), x.warnings) for name, x in children.scenarios.items()]
+    if children.validation:
+        place = say.in_validation(fitted.further.validate_by or "")
+        found.append((place, children.validation.warnings))
+    by_code = dict[str, list[tuple[Message, Message]]]()
+    for place, warnings in found:
+        for warning in {x.code: x for x in warnings}.values():
+            by_code.setdefault(warning.code, []).append((place, warning))
+    for code, cases in by_code.items():
+        if all(code != x.code for x in said):
+            (place, warning), *others = cases
+            yield say.further_analysis_in_doubt(place, warning, [x for x, _ in others])
 
 
 def _capped(fitted: Fitted) -> Iterator[Message]:

@@ -2,22 +2,28 @@
 of the report, and the workflow's outputs."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 
 from odtr.results.display import Display
 from odtr.results.style import Figure
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from odtr.results.findings import Findings
     from odtr.results.fitted import Fitted
 
 Row = TypeVar("Row")
 # The places of report/templates/report.html. Within one, parts come in the registry's order.
 Place = Literal[
-    "estimates", "for whom", "rule", "rule's formula", "study", "stages", "patients", "followers",
+    "estimates", "validation", "outcomes", "families", "sensitivity", "for whom",
+    "rule", "rule's formula", "study", "stages", "patients", "followers",
     "cross-checks", "overlap", "learners",
 ]  # fmt: skip
+
+
+FURTHER_KEYS = ("validate_by", "outcomes", "families", "scenarios", "confounding", "frozen")
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Contents:
     has_curves: bool
     has_subgroups: bool
     has_state: bool = False  # some models are pooled
+    further: list[str] = field(default_factory=list)  # the keys of `FURTHER_KEYS` that are given
 
 
 @dataclass(frozen=True)
@@ -63,3 +70,5 @@ class Table(Generic[Row]):
     compute: Callable[["Fitted"], Iterable[Row]]
     parts: Callable[[Contents], Iterable[Part]]
     is_file: bool = True  # otherwise only the report shows it
+    # From its rows, for a table whose columns depend on the analysis.
+    frame: Callable[[list[Row]], "pd.DataFrame"] | None = None

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from hashlib import sha256
 from typing import Literal
 
 import numpy as np
@@ -93,6 +94,7 @@ class RuleDocument:
     cuts: list[tuple[float, float]] = field(default_factory=list)
     digits: int = 6
     odtr_version: str | None = None  # that learned it; releases before 0.3.0 did not say
+    training: str | None = None  # `training_checksum` of the patients that it was learned from
 
     @property
     def rules(self) -> dict[int, StageRule]:
@@ -124,7 +126,16 @@ def rule_document(
         ranges=_ranges(cohort),
         making=reading.recipe,
         odtr_version=__version__,
+        training=training_checksum(cohort),
     )
+
+
+def training_checksum(cohort: Cohort) -> str:
+    """Of all the patients' ids and first treatments together. It tells nothing of any one of them,
+    but shows when a rule is evaluated on the very patients that it came from."""
+    received = cohort.treatment(cohort.treated[0])
+    content = "\n".join(map(str, cohort.ids)).encode() + received.astype(np.int8).tobytes()
+    return sha256(content).hexdigest()[:16]
 
 
 def _earliest_format(recipe: Json, rules: dict[int, StageRule]) -> int:

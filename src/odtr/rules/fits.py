@@ -15,6 +15,7 @@ from odtr.learners.base import LearnerSpec
 from odtr.learners.super_learner import FitSummary
 from odtr.regimes.policy import Policy
 from odtr.rules.stage_rule import Advice, StageRule, StoredPropensity
+from odtr.spec.expressions import Tree
 from odtr.storage.codec import Source
 
 
@@ -55,6 +56,9 @@ class Decisions:
     binding: list[int] = field(default_factory=list)  # where the budget set the threshold
     regrets: Mapping[int, Array] = field(default_factory=dict)  # of a draft, for earlier stages
     blips: Mapping[int, Array] = field(default_factory=dict)  # of rules learned together
+    # What the decisions read, where there are no `rules` to say so. For a fixed regime it is the
+    # assignment itself.
+    reads: dict[int, list[Tree]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -77,6 +81,9 @@ class Decisions:
                 kept = rules[t].clinicians_choices(x.defers, cohort.variables, everyone)
                 policies[t] = Policy.deferring(x.treatment, kept)
         return cls(policies, rules, advice, fits, binding)
+
+    def expressions(self, t: int) -> list[Tree]:
+        return self.rules[t].expressions if t in self.rules else self.reads[t]
 
     @property
     def treatments(self) -> dict[int, Array]:

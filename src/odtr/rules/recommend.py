@@ -31,6 +31,11 @@ from odtr.spec.labels import USUAL, identity
 _SLACK = 0.1  # of a variable's range in training: how far past it a new value may lie unremarked
 
 
+def outside_training(values: Array, low: float, high: float) -> Array:
+    slack = _SLACK * (high - low)
+    return (values < low - slack) | (values > high + slack)
+
+
 def _flag(flags: Array, patients: Array, text: str) -> None:
     flags[patients] += np.where(flags[patients] == "", text, f"; {text}").astype(object)
 
@@ -203,8 +208,7 @@ class Recommender:
             self.log.add(say.level_never_seen(name, unseen, levels))
             yield new, f"{name} has a new level"
         low, high = self.ranges.get(column, (0, 1) if column in self.binary else (-np.inf, np.inf))
-        slack = _SLACK * (high - low)
-        if (far := decides & ((values < low - slack) | (values > high + slack))).any():
+        if (far := decides & outside_training(values, low, high)).any():
             first = values[far][0], int(self.rows[t][far][0])
             self.log.add(say.value_outside_training(name, low, high, far.sum(), *first))
             yield far, f"{name} is outside {low:.4g} to {high:.4g}"

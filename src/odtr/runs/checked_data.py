@@ -47,9 +47,10 @@ class CheckedData:
             say(runs.cache_made_again(str(damaged.path), is_missing=False))
             return self.check()
 
-    def keep(self, checked: Checked, cohort: Task[Cohort]) -> None:
-        """Store those that are new, in place of any that other settings left waiting."""
-        intake = self.intake
+    def keep(self, checked: Checked) -> list[Path]:
+        """Store those that are new. It returns the places in which they wait."""
+        intake, settings = self.intake, self._settings(checked.analysis.history)
+        cohort = self.tasks.add(prepare.STEP, "data", "cohort", settings, self.inputs)
         new: dict[Task[Any], object] = {}
         if self.study and not self._file(self.study):
             new[self.study] = StudyTable.of(*intake.study) if intake.recipe else checked.built
@@ -61,7 +62,11 @@ class CheckedData:
         readers = readers_of(intake.data_files, place)
         for task, output in new.items():
             write_output(self._waiting(task), output, readers, self._stamp)
-        for path in set(place.glob("*")) - {self._waiting(x) for x in (self.study, cohort) if x}:
+        return [self._waiting(task) for task in (self.study, cohort) if task]
+
+    def discard_all_but(self, waiting: list[Path]) -> None:
+        """Those that other settings left waiting are of no more use."""
+        for path in set(prepared_folder(self.folder).glob("*")) - set(waiting):
             path.unlink(missing_ok=True)
 
     def _kept(self) -> Prepared | None:

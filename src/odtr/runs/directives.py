@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from typing import Any
@@ -33,10 +33,10 @@ class Jobs:
     def log(self) -> str:
         return self.plan.log(self._pattern)
 
-    def results(self, *patterns: str, but: str = "") -> list[str]:
+    def results(self, *patterns: str, but: Collection[str] = ()) -> list[str]:
         """The result files that match, in the plan's order."""
         names = [x for x in self.plan.results[self.step] if any(fnmatch(x, p) for p in patterns)]
-        return [f"{self.plan.folder}/{name}" for name in names if name != but]
+        return [f"{self.plan.folder}/{name}" for name in names if name not in but]
 
     @property
     def request(self) -> Callable[[Wildcards], str]:

@@ -21,9 +21,13 @@ from odtr.pipeline.methods import libraries
 from odtr.pipeline.steps import figure, prepare, report, stages
 from odtr.pipeline.steps.base import Inputs, Nothing, Output, Settings, Size, Step
 from odtr.pipeline.task import Task, Tasks, in_order
-from odtr.report.contents import part_files
+from odtr.report.contents import further_keys, part_files
+from odtr.children import Child, check_children, open_children
+from odtr.pipeline.checking import Checked
+from odtr.pipeline.children import ChildGraph, whole_study
+from odtr.spec.further import further_problems
 from odtr.report.drawings import Drawing, figure_parts
-from odtr.results.export import STAGES, result_files
+from odtr.results.export import PRIVATE_FILES, STAGES, result_files
 from odtr.results.findings import Findings
 from odtr.results.provenance import Provenance, provenance
 from odtr.results.summary import Results
@@ -72,16 +76,65 @@ def _plan_analysis(intake: Intake, has_own_process: bool) -> Path:
     analysis = intake.analysis
     tasks = _CachedTasks()
     folder = f"results/{analysis.name}"
-    readers = readers_of(intake.data_files, Path(folder))
-    if all(path.exists() for path in intake.paths):
-        # Plans, and Snakemake's logs and records, hold messages that may quote the data.
-        CACHE.mkdir(parents=True, exist_ok=True)
-        restrict([CACHE.parent], readers_of(intake.data_files, CACHE.parent))
-    is_unsound = intake.problems or any(design_problems(analysis))
-    if is_unsound or not all(path.exists() for path in intake.paths):
-        intake.check()  # raises them, together with any in the data
+    _guard(intake, intake.data_files)
+    children = open_children(intake)
+    intakes = [intake, *(child.intake for child in children)]
+    data_files = list(dict.fromkeys(path for x in intakes for path in x.data_files or []))
+    if not all(_is_sound(child.intake) for child in children):
+        check_children(intake.check(), children, Intake.check)  # which raises their problems
+    _guard(intake, data_files)
+    readers = readers_of(data_files, Path(folder))
     about = provenance(analysis, intake.fingerprint)
-    study = None
+    data = [_data_of(x, tasks, folder) for x in intakes]
+    sources = sources_in([[x.inputs.data, x.study and x.study.inputs] for x in data])
+    files = list(dict.fromkeys(str(x.path) for x in sources))
+    libraries_used = [library for x in intakes for library, *_ in libraries(x.analysis)]
+    learners = list(dict.fromkeys(name for x in libraries_used for name in modules_of(x)))
+    code = tasks.sources.everything(learners)
+    written = analysis.model_dump(mode="json", exclude_unset=True)  # naming a default may matter
+    read = [(x.fingerprint, encode(x.frozen)) for x in intakes]
+    key = digest([encode(about), written, files, read, code, tasks.versions, encode(readers)])
+    path = CACHE / f"{key}.json"
+    if _is_kept(path, folder):  # these very settings, data and code have passed the checks
+        return path
+    if has_own_process:
+        _load_lightgbm_alone(learners)
+    graph, estimates = _checked_study(data, children)
+    rules = list(analysis.learned)
+    has_subgroups, has_state = bool(analysis.subgroups), bool(graph.states())
+    contents = Contents(rules, graph.has_curves, has_subgroups, has_state, further_keys(analysis))
+    last = _report(tasks, estimates, data[0].study, contents, about)
+    shown = part_files(contents)
+    if data[0].study:
+        shown.append(STAGES)
+    results = {
+        "estimate": [*result_files(rules), *PRIVATE_FILES],
+        "report": ["report.html", "summary.txt", *shown],
+    }
+    jobs, warm = _jobs(last, folder, graph.size, tasks.sources)
+    Plan(folder, analysis.report.notice, jobs, results, warm, readers).save(path)
+    return path
+
+
+def _is_sound(intake: Intake) -> bool:
+    """Whether its files are there, and its keys say how to read them."""
+    has_problems = intake.problems or any(design_problems(intake.analysis))
+    return not has_problems and all(path.exists() for path in intake.paths)
+
+
+def _guard(intake: Intake, data_files: list[Path] | None) -> None:
+    """Refuse what cannot even be planned. Plans, and Snakemake's logs and records, hold messages
+    that may quote the data, so they are first made as private as those."""
+    if all(path.exists() for path in intake.paths):
+        CACHE.mkdir(parents=True, exist_ok=True)
+        restrict([CACHE.parent], readers_of(data_files, CACHE.parent))
+    if not _is_sound(intake) or any(further_problems(intake.analysis)):
+        intake.check()  # raises them, together with any in the data
+
+
+def _data_of(intake: Intake, tasks: Tasks, folder: str) -> CheckedData:
+    """With the job, if any, that builds the analysis's table."""
+    analysis, study = intake.analysis, None
     data = [] if analysis.timeline else [file for group in intake.files for file in group]
     if analysis.timeline and intake.paths:
         records = stages.Inputs([list(group) for group in intake.files])
@@ -91,34 +144,29 @@ def _plan_analysis(intake: Intake, has_own_process: bool) -> Path:
         tables = {name: DataFile(path, SHA256[name]) for name, path in recipe.tables.items()}
         raw = harmonize.Inputs(dict(tables))
         study = tasks.add(harmonize.STEP, "data", "study", recipe.settings, raw)
-    files = [str(x.path) for x in sources_in([data, study and study.inputs])]
-    learners = [name for library, *_ in libraries(analysis) for name in modules_of(library)]
-    code = tasks.sources.everything(learners)
-    written = analysis.model_dump(mode="json", exclude_unset=True)  # naming a default may matter
-    key = digest([encode(about), written, files, code, tasks.versions, encode(readers)])
-    path = CACHE / f"{key}.json"
-    if _is_kept(path, folder):  # these very settings, data and code have passed the checks
-        return path
-    if has_own_process:
-        _load_lightgbm_alone(learners)
-    inputs = prepare.Inputs(list(data), study)
-    kept = CheckedData(intake, tasks, inputs, study, folder)
-    checked = kept.check()
-    graph = Graph(checked, inputs, tasks)
-    kept.keep(checked, graph.cohort)
-    rules = list(analysis.learned)
-    contents = Contents(rules, graph.has_curves, bool(analysis.subgroups), bool(graph.states()))
-    last = _report(tasks, graph.estimate(), study, contents, about)
-    shown = part_files(contents)
-    if analysis.timeline:
-        shown.append(STAGES)
-    results = {
-        "estimate": [*result_files(rules), "recommendations.csv"],
-        "report": ["report.html", "summary.txt", *shown],
-    }
-    jobs, warm = _jobs(last, folder, graph.size, tasks.sources)
-    Plan(folder, analysis.report.notice, jobs, results, warm, readers).save(path)
-    return path
+    return CheckedData(intake, tasks, prepare.Inputs(list(data), study), study, folder)
+
+
+def _checked_study(data: list[CheckedData], children: list[Child]) -> tuple[Graph, Task[Results]]:
+    """`data` are the main analysis's, and then each child's. Each cohort is kept as soon as it is
+    made, so a child with the same one reads no file."""
+    waiting = list[Path]()
+
+    def check(intake: Intake) -> Checked:
+        own = next(x for x in data if x.intake is intake)
+        checked = own.check()
+        waiting.extend(own.keep(checked))
+        return checked
+
+    checked = check(data[0].intake)
+    all_checked = check_children(checked, children, check)
+    data[0].discard_all_but(waiting)
+    main = Graph(checked, data[0].inputs, data[0].tasks)
+    graphs = [
+        ChildGraph(child.kind, child.name, Graph(own, kept.inputs, main.tasks))
+        for child, own, kept in zip(children, all_checked, data[1:])
+    ]
+    return main, whole_study(main, graphs)
 
 
 def _is_kept(path: Path, folder: str) -> bool:

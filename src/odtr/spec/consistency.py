@@ -8,6 +8,7 @@ from odtr.messages import exports
 from odtr.messages.message import Message
 from odtr.spec import limits
 from odtr.spec.derived import sources
+from odtr.spec.further import further_problems
 from odtr.spec.labels import is_number
 from odtr.spec.model import Analysis, Rule
 from odtr.spec.timeline_keys import timeline_problems
@@ -80,6 +81,7 @@ def key_problems(analysis: Analysis) -> Iterator[Message]:
     """Problems that do not stand in the way of checking the data."""
     yield from _role_problems(analysis)
     yield from _recorded_problems(analysis)
+    yield from further_problems(analysis)
     for number, stage in enumerate(analysis.stages, 1):
         for key in ("levels", "tailoring", "eligible", "probabilities"):
             if getattr(stage, key) is not None and not stage.treatment:
@@ -88,15 +90,16 @@ def key_problems(analysis: Analysis) -> Iterator[Message]:
     for label in (label for label, count in labels.items() if count > 1):
         yield say.repeated_stage_label(label)
     taken = Counter(
-        [*analysis.regimes, *analysis.learned, *(f"{r}_full" for r in analysis.learned)]
+        [*analysis.regimes, *analysis.all_rules, *analysis.families]
+        + [f"{name}_full" for name in analysis.learned]
     )
-    if not (analysis.learned or analysis.regimes):
+    if not taken:
         yield say.nothing_to_evaluate()
     if isinstance(analysis.rule, Rule) and "learned" in analysis.rules:
         taken["learned"] += 1
     for name in (name for name, count in taken.items() if count > 1):
         yield say.regime_name_taken(name)
-    names = [*analysis.regimes, *analysis.learned]
+    names = [*analysis.regimes, *analysis.all_rules]
     if analysis.reference and analysis.reference not in names:
         yield say.unknown_reference(analysis.reference, names)
     if isinstance(analysis.folds, str) and analysis.repeats > 1:

@@ -358,6 +358,9 @@ def _numeric(operand: Parsed) -> Tree:
 
 
 def _condition(operand: Parsed) -> Tree:
+    letters = {level.casefold() for level in operand.levels or []}
+    if letters and (letters <= {"n", "y"} or letters == {"f", "t"}):
+        return ["==", operand.tree, ["label", "t" if "t" in letters else "y"]]
     if not operand.is_condition and any(
         position(x, ["0", "1"]) is None for x in operand.levels or []
     ):

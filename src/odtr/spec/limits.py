@@ -12,3 +12,5 @@ ANALYSIS_ENTRIES = 100_000
 COINS = 8
 LINE_BYTES = 10_000_000  # in a text file
 SWELLING = 500  # how many times its own size a large compressed file may unpack to
+FAMILY_MEMBERS = 200
+HELD_OUT_PLACES = 100  # the values of `validate_by`

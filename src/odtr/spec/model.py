@@ -202,10 +202,28 @@ class Rule(Section):
     budget: Share | None = None
     min_benefit: float = Field(default=0, ge=0)
     extrapolate: bool = False
+    ignore: Texts = []
+    from_file: Annotated[str, InPython("File")] | None = None
 
     @property
     def defers(self) -> bool:
         return any(is_usual(entry) for entry in self.default or [])
+
+
+class Outcome(Section):
+    event: Texts = []  # in a wide table these three have a column for each stage
+    competing: Texts = []
+    reward: Texts = []
+    outcome: Text | None = None
+    if_competing: float | None = None
+    goal: Literal["minimize", "maximize"] | None = None
+    main_event: Literal["competes", "continues"] = "competes"
+    negative_control: bool = False
+
+
+class Confounding(Section):
+    strengths: Annotated[list[float], BeforeValidator(as_list)] = []
+    benchmarks: Texts = []
 
 
 class FileOptions(Section):
@@ -384,6 +402,17 @@ class Analysis(Section):
     """Baseline columns or conditions to report the effects by."""
     modifiers: Texts = []
     """Covariates to test as effect modifiers."""
+    validate_by: Text | None = None
+    """A column such as the site. Each rule is learned without each of its values, and judged
+    there."""
+    outcomes: dict[Text, Outcome] = {}
+    """Other events and outcomes, by name, on which the same regimes and rules are judged."""
+    families: dict[Text, dict[Text, Any]] = {}
+    """Grids of regimes, by name: a `regime` with parameters in braces, and each one's values."""
+    scenarios: dict[Text, dict[Text, Any]] = {}
+    """Sensitivity analyses, by name. Each is some keys to lay over this analysis."""
+    confounding: Confounding | None = None
+    """The `strengths` of unmeasured confounding to correct for, and `benchmarks` as their scale."""
     learners: Learners = Learners()
     """The candidates for each model. Each is a built-in name such as `lasso`, an import path or, in
     Python, a scikit-learn estimator or `Pipeline`. That is cloned for each fit, and is given a
@@ -461,6 +490,15 @@ class Analysis(Section):
     @property
     def learned(self) -> dict[str, Rule]:
         """The rules to learn, by the name each has in the results."""
+        return {name: rule for name, rule in self.all_rules.items() if not rule.from_file}
+
+    @property
+    def frozen(self) -> dict[str, str]:
+        """The files of the rules that are evaluated as they stand, by name."""
+        return {name: rule.from_file for name, rule in self.all_rules.items() if rule.from_file}
+
+    @property
+    def all_rules(self) -> dict[str, Rule]:
         return ({"learned": self.rule} if isinstance(self.rule, Rule) else {}) | self.rules
 
     @property

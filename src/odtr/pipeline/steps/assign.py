@@ -22,7 +22,9 @@ class Inputs:
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
     cohort = inputs.cohort.get()
-    return Decisions({t: policy_at(cohort, t, tree) for t, tree in settings.assignments.items()})
+    trees = settings.assignments
+    policies = {t: policy_at(cohort, t, tree) for t, tree in trees.items()}
+    return Decisions(policies, reads={t: [tree] for t, tree in trees.items()})
 
 
 def resources(settings: Settings, size: Size) -> Resources:

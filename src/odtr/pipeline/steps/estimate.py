@@ -1,17 +1,17 @@
 """Where the folds meet: every aggregate result, and each patient's recommendations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
-from odtr.data.design.cohort import Cohort
-from odtr.estimators.evidence import Evidence, Question, RegimeFits
+from odtr.estimators.evidence import Question
 from odtr.messages.message import Message
-from odtr.nuisance.pooled.state import State
 from odtr.pipeline.steps.base import Resources, Size, Step
-from odtr.results.fitted import Asked, Fitted, Visible
+from odtr.pipeline.steps.judging import AllFits
+from odtr.results.children import Assessment, Children, Validation
+from odtr.results.fitted import Asked, Further, Visible
 from odtr.results.recommendations import recommendations
+from odtr.results.scores import scores
 from odtr.results.summary import Results, summarise
 from odtr.rules.document import Reading, rule_document
-from odtr.rules.fits import Chain
 from odtr.rules.wording.rounding import with_printed_numbers
 from odtr.storage.codec import Source
 
@@ -25,32 +25,48 @@ class Settings:
     reading: Reading
     notes: list[Message]  # from the checks
     visible: Visible
+    further: Further
 
 
 @dataclass(frozen=True)
-class Inputs:
-    cohort: Source[Cohort]
-    regimes: dict[str, RegimeFits]
-    everyone: dict[str, Chain]  # each rule, learned on all patients
-    states: list[Source[State]]  # by fold, if any models are pooled
+class ChildResults:
+    scenarios: dict[str, Source[Assessment]] = field(default_factory=dict)
+    outcomes: dict[str, Source[Assessment]] = field(default_factory=dict)
+    benchmarks: dict[str, Source[Assessment]] = field(default_factory=dict)
+    validation: Source[Validation] | None = None
+
+    def read(self) -> Children:
+        scenarios, outcomes, benchmarks = (
+            {name: source.get() for name, source in kind.items()}
+            for kind in (self.scenarios, self.outcomes, self.benchmarks)
+        )
+        validation = self.validation.get() if self.validation else None
+        return Children(scenarios, outcomes, benchmarks, validation)
+
+
+@dataclass(frozen=True)
+class Inputs(AllFits):
+    children: ChildResults
 
 
 def run(settings: Settings, inputs: Inputs) -> Results:
-    cohort = inputs.cohort.get()
-    goal = settings.question.goal
-    evidence = Evidence(settings.question, cohort, inputs.regimes)
+    fitted = replace(
+        inputs.fitted(settings.question),
+        asked=settings.asked,
+        edges=settings.edges,
+        visible=settings.visible,
+        further=settings.further,
+        children=inputs.children.read(),
+    )
+    evidence, cohort, goal = fitted.evidence, fitted.evidence.cohort, settings.question.goal
     documents = {}
     for name, chain in inputs.everyone.items():
         rules = {t: x for link in chain if link.d for t, x in link.decisions.rules.items()}
         method = settings.methods[name]
         document = rule_document(name, method, goal, settings.reading, cohort, rules)
         documents[name] = with_printed_numbers(document, cohort)
-    states = [state.get() for state in inputs.states]
-    fitted = Fitted(
-        evidence, inputs.everyone, settings.asked, settings.edges, states, settings.visible
-    )
     summary = summarise(fitted, documents, settings.notes)
-    return Results(summary, recommendations(evidence))
+    return Results(summary, recommendations(evidence), scores(evidence))
 
 
 def resources(settings: Settings, size: Size) -> Resources:

@@ -20,11 +20,13 @@ _SPLINE_WIDTH = 80  # their basis takes as much memory as this many more covaria
 
 @dataclass(frozen=True)
 class Split:
-    """A training set: all folds but one ("fold"), those before one ("online"), or "everyone"."""
+    """A training set: all folds but one ("fold"), those before one ("online"), "everyone", or all
+    places but one ("without")."""
 
-    kind: Literal["fold", "online", "everyone"]
+    kind: Literal["fold", "online", "everyone", "without"]
     repeat: int = 0
     fold: int = 0
+    column: str = ""  # the category whose level `fold` is left out
 
     @property
     def name(self) -> str:
@@ -34,6 +36,8 @@ class Split:
     def rows(self, cohort: Cohort) -> Array:
         if self.kind == "everyone":
             return np.ones(cohort.n, bool)
+        if self.kind == "without":
+            return cohort.variables[self.column] != self.fold
         folds = cohort.folds(self.repeat)
         return folds < self.fold if self.kind == "online" else folds != self.fold
 

@@ -33,6 +33,8 @@ class Settings:
 @dataclass(frozen=True)
 class Inputs:
     cohort: Source[Cohort]
+    # For another outcome: the main analysis's fits, if the same patients face every decision.
+    treatment: dict[int, Source[Propensities]]
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ def run(settings: Settings, inputs: Inputs) -> PooledModels:
     history = History(cohort, place.split.rows(cohort))
     state = choose_state(history, settings.window, settings.computed, place.split.seed(place.seed))
     fitting = PooledFitting(history, state)
-    probabilities = fitting.propensities(place.learner(settings.propensity))
+    probabilities = {t: source.get().probability[0] for t, source in inputs.treatment.items()}
+    probabilities = probabilities or fitting.propensities(place.learner(settings.propensity))
     stays = fitting.stays(place.learner(settings.censoring))
     expected = fitting.expected(place.learner(settings.library)) if settings.library else []
     modelled = sorted({*probabilities, *stays})

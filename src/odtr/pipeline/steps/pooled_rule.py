@@ -59,7 +59,7 @@ def run(settings: Settings, inputs: Inputs) -> PooledRule:
     def under(made: Decisions | None) -> OneStepPass:
         decisions = dict.fromkeys(settings.rules, made) if made else {}
         regime = PooledRegime(
-            history, models.state, expected, propensities, decisions, {}, first.sign, allowed
+            history, models.state, expected, propensities, decisions, first.sign, allowed
         )
         outcomes = regime.regressions()[0]
         everyone = np.arange(cohort.n)

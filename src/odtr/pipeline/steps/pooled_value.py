@@ -14,7 +14,6 @@ from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Split, pooled_resources
 from odtr.pipeline.steps.pool import PooledModels
 from odtr.rules.fits import CurveFits, Decisions, MarginalWeights, Outcomes
-from odtr.spec.expressions import Tree
 from odtr.storage.codec import Source
 
 
@@ -22,7 +21,6 @@ from odtr.storage.codec import Source
 class Settings:
     split: Split
     cap: float
-    reads: dict[int, Tree]  # a fixed regime's expressions, by treated stage
     marginal: bool  # fit the marginal weights
     horizons: list[int]  # of the curve, but for the last
     marginal_curve: bool  # the curve's scores have the marginal weights
@@ -51,7 +49,6 @@ def run(settings: Settings, inputs: Inputs) -> PooledValues:
         list(models.expected),
         models.propensities,
         {t: source.get() for t, source in inputs.decisions.items()},
-        settings.reads,
     )
     stages = regime.without_outcomes()
     marginal = []

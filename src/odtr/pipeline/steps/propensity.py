@@ -13,6 +13,7 @@ from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.fitting import Patients, Place, fit_resources
 from odtr.rules.fits import Propensities
 from odtr.rules.stage_rule import StoredPropensity
+from odtr.storage.codec import Source
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,20 @@ class Settings:
     store: bool  # keep the treatment's models, for `min_probability`
 
 
-def run(settings: Settings, inputs: Patients) -> Propensities:
+@dataclass(frozen=True)
+class Inputs(Patients):
+    # For another outcome: the main analysis's fit, if the same patients face this decision.
+    treatment: Source[Propensities] | None = None
+
+
+def run(settings: Settings, inputs: Inputs) -> Propensities:
     place, stored = settings.place, None
     summaries, weights, probabilities, stays = [], [], [], []
     for m, sample in enumerate(inputs.samples(place)):
-        probability, fits = fit_propensity(sample, place.learner(settings.library))
+        if inputs.treatment:
+            probability, fits = inputs.treatment.get().probability[m], list[SuperFit]()
+        else:
+            probability, fits = fit_propensity(sample, place.learner(settings.library))
         stay, censoring = fit_censoring(sample, place.learner(settings.censoring))
         observed = sample.cohort.observed(sample.t)
         weights.append(observed / (pick(probability, sample.treatment) * stay))
@@ -63,7 +73,7 @@ STEP = Step(
     "propensity",
     "fit_propensity",
     Settings,
-    Patients,
+    Inputs,
     Propensities,
     run,
     resources,

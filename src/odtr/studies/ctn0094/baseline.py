@@ -37,6 +37,7 @@ def baseline_covariates(
     return pd.DataFrame(
         {
             "trial": by_patient("everybody")["project"].astype(int),
+            "site": by_patient("site_masked")["site_masked"].astype("str"),
             "age": people["age"],
             "male": yes(people["is_male"]),
             "race": race.mask(people["is_hispanic"] == "Yes", "Hispanic"),

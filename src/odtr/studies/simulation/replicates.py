@@ -23,7 +23,7 @@ from odtr.pipeline.runner import compute
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.results.contrasts import Contrast, contrasts
 from odtr.results.estimators import Value, values
-from odtr.results.risk_curves import curve
+from odtr.estimators.risk_curves import risk_curve
 from odtr.spec.loading import merged, validate
 from odtr.spec.model import Analysis
 from odtr.storage.codec import Source, sources_in
@@ -152,7 +152,8 @@ class _Replicate:
         if not evidence.fits[name].curves or name in evidence.question.rules:
             return row
         points = [*at_horizons(evidence, name), evidence.runs(name, row.estimator)]
-        band = [(x.band_low, x.band_high) for x in curve(evidence, name, points)]
+        curve = risk_curve(points, evidence.cohort.outline.clusters, evidence.question.confidence)
+        band = list(zip(curve.band_low, curve.band_high))
         covers = all(
             low <= risk <= high for (low, high), risk in zip(band, self.truths.risks(name))
         )

@@ -1,0 +1,99 @@
+"""What the verdict says of harms, validation, families and unmeasured confounding."""
+
+from collections.abc import Iterator
+from math import isfinite
+
+from odtr.messages.phrases import joined
+from odtr.results.families import best_member
+from odtr.results.findings import Findings
+from odtr.results.outcomes import OUTCOMES, OtherOutcome, limits
+from odtr.results.scenarios import SCENARIOS
+from odtr.results.tipping_points import TIPPING_POINTS
+from odtr.results.validation import pooled_row
+from odtr.spec.families import in_words
+
+_HETEROGENEOUS = 0.05
+
+
+def harms(f: Findings, name: str) -> Iterator[str]:
+    """Against the reference. Where a bias has been found, a harm is not shown, but still named."""
+    rows = [x for x in f.rows(OUTCOMES) if x.regime == name]
+    is_biased = any(remark.is_bias for remark in f.summary.notes)
+    shown = [x for x in rows if x.finding == "harm" and not is_biased]
+    unsure = [x for x in rows if x.finding in ("harm", "harm not ruled out") and x not in shown]
+    unsure += [x for x in rows if x.finding == "benefit" and is_biased]
+    against = f.regime(f.question.reference or "")
+
+    def described(x: OtherOutcome) -> str:
+        difference = limits(f, x, (x.difference, x.difference_low, x.difference_high))
+        return f"{x.outcome}, where the difference in {x.measure} is {difference}"
+
+    if shown:
+        yield f"Against {against}, it is shown to do harm on {joined(list(map(described, shown)))}."
+    if unsure:
+        found = joined(list(map(described, unsure)))
+        yield f"Against {against}, a harm cannot be ruled out on {found}."
+
+
+def validation(f: Findings, name: str) -> Iterator[str]:
+    row = pooled_row(f, name)
+    if row is None or name not in f.summary.rules or not isfinite(row.difference):
+        return
+    place, against = f.variable(f.analysis.validate_by or ""), f.regime(f.question.reference or "")
+    numbers = f.limits((row.difference, row.difference_low, row.difference_high))
+    found = {"better": "is shown to be better than", "worse": "is shown to be worse than"}
+    claim = found.get(validated_as(f, name), "is not shown to be better than")
+    yield (
+        f"Learned without each {place} in turn and judged there, it {claim} {against}: the "
+        f"difference is {numbers}."
+    )
+    if row.p_heterogeneity < _HETEROGENEOUS:
+        yield f"That difference varies with the {place} (p {_p(f, row.p_heterogeneity)})."
+
+
+def _p(f: Findings, p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"= {f.p_value(p)}"
+
+
+def validated_as(f: Findings, name: str) -> str:
+    """ "better", "worse" or "unsure". A benefit needs the same p-value as in the main verdict."""
+    row = pooled_row(f, name)
+    if row is None or row.warning or any(remark.is_bias for remark in f.summary.notes):
+        return "unsure"
+    level = 1 - f.question.confidence
+    if f.question.sign * row.difference > 0:
+        return "better" if row.p_value < level / 2 else "unsure"
+    return "worse" if row.p_value < level else "unsure"
+
+
+def scenarios(f: Findings, name: str, finding: str) -> Iterator[str]:
+    """`finding` is what the main analysis claims against the reference."""
+    reference = f.question.reference
+    rows = [x for x in f.rows(SCENARIOS) if x.regime == name and x.reference == reference]
+    if finding not in ("better", "worse") or not rows:
+        return
+    side = f.question.sign * (1 if finding == "better" else -1)
+    weaker = [
+        f"'{x.scenario}'"
+        for x in rows
+        if x.warning or min(side * x.difference_low, side * x.difference_high) <= 0
+    ]
+    if weaker:
+        yield f"It is not shown to be {finding} than {f.regime(reference or '')} in {joined(weaker)}."
+
+
+def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
+    """In the worst case, since a constant strength may cancel and so look robust."""
+    for row in f.rows(TIPPING_POINTS):
+        if {row.regime, row.reference} == {name, other} and isfinite(row.worst_strength):
+            yield (
+                f"The tipping point is {f.number(row.worst_strength)} "
+                f"({f.number(row.worst_strength_ci)} for the interval): the difference could vanish "
+                f"if patients who look alike, but were treated differently, differ that much in "
+                f"the {f.measure} for other reasons."
+            )
+
+
+def family_choice(f: Findings, name: str) -> Iterator[str]:
+    if name in f.question.families:
+        yield f"Its best member has {in_words(best_member(f, name).parameters)}."

@@ -1,0 +1,99 @@
+"""What the child analyses hand to the main one: scenarios, other outcomes, validation,
+benchmarks."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from odtr.arrays import Array
+from odtr.estimators.contrasts import Comparison
+from odtr.estimators.evidence import Evidence
+from odtr.inference.intervals import Runs
+from odtr.messages.message import Message
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A regime's value, and its difference from the reference."""
+
+    regime: str
+    estimate: float
+    ci_low: float
+    ci_high: float
+    difference: float = np.nan
+    difference_low: float = np.nan
+    difference_high: float = np.nan
+    p_value: float = np.nan
+
+    @classmethod
+    def of(cls, evidence: Evidence, name: str, runs: dict[str, Runs] | None = None) -> "Judged":
+        """Any `runs` take the place of those regimes' own."""
+        question = evidence.question
+
+        def of(regime: str) -> Runs:
+            return (runs or {}).get(regime) or evidence.runs(regime, question.estimators[0])
+
+        value = evidence.interval(of(name))
+        own = name, value.estimate, value.ci_low, value.ci_high
+        if (reference := question.reference) is None or reference == name:
+            return cls(*own)
+        same = evidence.alike(name, reference)
+        found = Comparison.of(of(name), of(reference), evidence.cohort.outline.clusters, same=same)
+        return cls(*own, found.pooled.value, *found.interval(question.confidence), found.p_value)
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """A difference, and how it changes with the strength of unmeasured confounding."""
+
+    regime: str
+    reference: str
+    difference: float
+    slope: float  # unknown if a constant strength hardly moves it
+    worst_slope: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Of a scenario, another outcome or a benchmark."""
+
+    rows: list[Judged]
+    patients: int
+    reference: str | None
+    measure: str  # "risk" or "mean"
+    sign: int  # -1 if lower is better
+    warnings: list[Message]
+    doubts: dict[str, str]  # by regime: why nothing may be claimed for its difference
+    influence: dict[str, Array]  # of each difference, for a negative control
+    slopes: list[Slopes]  # for a benchmark
+
+
+@dataclass(frozen=True)
+class Validated:
+    level: str
+    regime: str
+    patients: int
+    estimate: float
+    difference: float
+    difference_low: float
+    difference_high: float
+    agreement: float  # with the rule that is learned from everyone
+    ci_low: float
+    ci_high: float
+    p_value: float
+    p_heterogeneity: float
+    warning: str
+
+
+@dataclass(frozen=True)
+class Validation:
+    rows: list[Validated]  # each place's, and then those for all places together
+    warnings: list[Message]
+
+
+@dataclass(frozen=True)
+class Children:
+    scenarios: dict[str, Assessment] = field(default_factory=dict)
+    outcomes: dict[str, Assessment] = field(default_factory=dict)
+    benchmarks: dict[str, Assessment] = field(default_factory=dict)
+    validation: Validation | None = None
