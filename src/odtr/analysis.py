@@ -208,7 +208,9 @@ def _tables(raw: Json) -> list[Json]:
 def _rules_from_files(raw: Json) -> list[Json]:
     rules = [raw.get("rule"), *(raw.get("rules") or {}).values()]
     found = [rule for rule in rules if isinstance(rule, dict) and rule.get("from_file")]
-    return found + [x for keys in (raw.get("scenarios") or {}).values() for x in _rules_from_files(keys)]
+    return found + [
+        x for keys in (raw.get("scenarios") or {}).values() for x in _rules_from_files(keys)
+    ]
 
 
 def _with_tables(raw: Json, change: Callable[[Any], Any]) -> Json:

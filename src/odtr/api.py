@@ -12,7 +12,8 @@ from tqdm import tqdm
 
 from odtr.analysis import Analysis, with_learners
 from odtr.checkup import Checkup, checkup
-from odtr.data.design.study_table import Account, StudyTable
+from odtr.children import study_in_memory
+from odtr.data.design.study_table import StudyTable
 from odtr.data.sources.source import open_frame
 from odtr.errors import InputError, OdtrWarning
 from odtr.example_study import example
@@ -20,7 +21,6 @@ from odtr.files import locate
 from odtr.intake import Intake, read_file
 from odtr.machine import usable_cores
 from odtr.messages import python as say
-from odtr.children import study_in_memory
 from odtr.pipeline.runner import computing, pending
 from odtr.report.result import Result
 from odtr.results.provenance import provenance

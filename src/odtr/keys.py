@@ -24,6 +24,7 @@ class Estimator(Protocol):
 Label: TypeAlias = str | float  # a treatment's level, a time or an expression
 Columns: TypeAlias = str | Sequence[str]
 Labels: TypeAlias = Label | Sequence[Label]
+File: TypeAlias = str | Path
 Data: TypeAlias = str | Path | pd.DataFrame
 RegimeEntry: TypeAlias = Label | Mapping[str, Label]  # a mapping gives a joint treatment's parts
 Regime: TypeAlias = RegimeEntry | Sequence[RegimeEntry]
@@ -117,6 +118,24 @@ class Rule(TypedDict, total=False):
     budget: float
     min_benefit: float
     extrapolate: bool
+    ignore: str | Sequence[str]
+    from_file: File
+
+
+class Outcome(TypedDict, total=False):
+    event: str | Sequence[str]
+    competing: str | Sequence[str]
+    reward: str | Sequence[str]
+    outcome: str
+    if_competing: float
+    goal: Literal["minimize", "maximize"]
+    main_event: Literal["competes", "continues"]
+    negative_control: bool
+
+
+class Confounding(TypedDict, total=False):
+    strengths: float | Sequence[float]
+    benchmarks: str | Sequence[str]
 
 
 class Learners(TypedDict, total=False):
@@ -183,6 +202,11 @@ class AnalysisKeywords:
         rules: Mapping[str, Rule] | None = None,
         subgroups: str | Sequence[str] | None = None,
         modifiers: str | Sequence[str] | None = None,
+        validate_by: str | None = None,
+        outcomes: Mapping[str, Outcome] | None = None,
+        families: Mapping[str, Mapping[str, Any]] | None = None,
+        scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+        confounding: Confounding | None = None,
         learners: Learners | None = None,
         folds: int | str | None = None,
         repeats: int | None = None,
@@ -265,6 +289,18 @@ class AnalysisKeywords:
             Baseline columns or conditions to report the effects by.
         modifiers : str | Sequence[str]
             Covariates to test as effect modifiers.
+        validate_by : str
+            A column such as the site. Each rule is learned without each of its values, and judged
+            there.
+        outcomes : Mapping[str, Outcome]
+            Other events and outcomes, by name, on which the same regimes and rules are judged.
+        families : Mapping[str, Mapping[str, Any]]
+            Grids of regimes, by name: a `regime` with parameters in braces, and each one's values.
+        scenarios : Mapping[str, Mapping[str, Any]]
+            Sensitivity analyses, by name. Each is some keys to lay over this analysis.
+        confounding : Confounding
+            The `strengths` of unmeasured confounding to correct for, and `benchmarks` as their
+            scale.
         learners : Learners
             The candidates for each model. Each is a built-in name such as `lasso`, an import path
             or, in Python, a scikit-learn estimator or `Pipeline`. That is cloned for each fit, and

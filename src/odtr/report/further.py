@@ -79,7 +79,9 @@ def scenarios(f: Findings, name: str, finding: str) -> Iterator[str]:
         if x.warning or min(side * x.difference_low, side * x.difference_high) <= 0
     ]
     if weaker:
-        yield f"It is not shown to be {finding} than {f.regime(reference or '')} in {joined(weaker)}."
+        against = f.regime(reference or "")
+        where = joined(weaker, "or")
+        yield f"It is not shown to be {finding} than {against} in the scenario {where}."
 
 
 def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
@@ -88,9 +90,9 @@ def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
         if {row.regime, row.reference} == {name, other} and isfinite(row.worst_strength):
             yield (
                 f"The tipping point is {f.number(row.worst_strength)} "
-                f"({f.number(row.worst_strength_ci)} for the interval): the difference could vanish "
-                f"if patients who look alike, but were treated differently, differ that much in "
-                f"the {f.measure} for other reasons."
+                f"({f.number(row.worst_strength_ci)} for the interval): the difference could "
+                "vanish if patients who look alike, but were treated differently, differ that "
+                f"much in the {f.measure} for other reasons."
             )
 
 

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from odtr.estimators.registry import load_estimator
 from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import counted, joined, significant
-from odtr.results.tipping_points import TIPPING_POINTS
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.learners import LEARNERS
 from odtr.results.risk_curves import RISK_CURVES
+from odtr.results.tipping_points import TIPPING_POINTS
 from odtr.rules.methods.registry import METHODS
 from odtr.spec.model import POOLED_WINDOW, Learner, entry_text
 
 
 def methods_paragraph(findings: Findings) -> str:
-    return " ".join([*_design(findings), *_fitting(findings), *_further(findings), *_inference(findings)])
+    return " ".join(
+        [*_design(findings), *_fitting(findings), *_further(findings), *_inference(findings)]
+    )
 
 
 def _library(learners: list[Learner]) -> str:

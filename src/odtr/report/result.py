@@ -15,12 +15,22 @@ from odtr.messages.phrases import counted
 from odtr.report import rule_figures
 from odtr.report.text import result_summary, wrapped
 from odtr.report.verdict import verdicts
-from odtr.results import balance, benefit_curve, estimates, overlap, risk_curves, subgroups
+from odtr.results import (
+    balance,
+    benefit_curve,
+    confounding,
+    estimates,
+    families,
+    overlap,
+    risk_curves,
+    scenarios,
+    subgroups,
+    validation,
+)
 from odtr.results.export import disown_results, export_results, export_stages, summary_frames
 from odtr.results.findings import Findings
 from odtr.results.provenance import Provenance
 from odtr.results.recommendations import recommendations_frame
-from odtr.results import confounding, families, scenarios, validation
 from odtr.results.scores import scores_frame
 from odtr.results.style import Ax, Axes, Figure, blank, plain_labels
 from odtr.results.summary import Results
@@ -55,7 +65,8 @@ class Result:
     recommendations : DataFrame
         The cross-fitted advice for each patient in the study, typed as by `rule.recommend`.
     stages : DataFrame or None
-        Under `timeline` or `study`, the table that was built. Under `timeline` its ids are text: convert them before a merge.
+        Under `timeline` or `study`, the table that was built. Under `timeline` its ids are text:
+        convert them before a merge.
     rule : LearnedRule
         The rule fitted on everyone. `rules` has each by name, if there are several.
     verdict : str

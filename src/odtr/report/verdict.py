@@ -11,8 +11,8 @@ from typing import Literal
 from odtr.estimators.registry import load_estimator
 from odtr.messages.estimates import saved_rule_differs
 from odtr.messages.frozen import rule_judged_on_its_training_data
-from odtr.report import further
 from odtr.messages.phrases import joined
+from odtr.report import further
 from odtr.results.comparisons import COMPARISONS, Compared
 from odtr.results.contrasts import CONTRASTS, Contrast
 from odtr.results.estimates import ESTIMATES
@@ -51,7 +51,8 @@ class _Comparison:
 
 
 def verdicts(f: Findings) -> list[Verdict]:
-    """Of each rule in the user's order or, if there is none, of each regime; then of each family."""
+    """Of each rule in the user's order or, if there is none, of each regime; then of each
+    family."""
     others = [name for name in f.analysis.regimes if name != f.question.reference]
     rules = [*f.summary.rules, *f.question.frozen]
     names = [*(rules or others), *f.question.families] or list(f.analysis.regimes)

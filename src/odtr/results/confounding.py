@@ -12,7 +12,7 @@ from odtr.messages.message import Message
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
-from odtr.results.style import label_axes, Ax, Figure, look, panels, short, some, styled
+from odtr.results.style import Ax, Figure, label_axes, look, panels, short, some, styled
 from odtr.results.table import Contents, FigurePart, Part, Table, TablePart
 from odtr.results.tipping_points import TIPPING_POINTS, meaning_of_strength
 

@@ -62,7 +62,9 @@ def validated(plain: Json) -> RuleDocument:
         key = " > ".join(map(str, error["loc"]))
         raise Damaged(say.rule_value_invalid(key, error["msg"])) from None
     _require(1 <= document.format_version <= FORMAT_VERSION, say.rule_part_wrong("format_version"))
-    _has_every_key(document, plain, _LACKING[document.format_version] | {"odtr_version"})
+    _has_every_key(
+        document, plain, _LACKING[document.format_version] | {"odtr_version", "training"}
+    )
     if document.making is not None:
         try:
             tables = len(recipe_of(document.making).records)

@@ -9,6 +9,7 @@ from typing import Any
 from odtr import __version__
 from odtr.access import readers_of
 from odtr.arrays import Json
+from odtr.children import Child, check_children, open_children
 from odtr.data.design.study_table import StudyTable
 from odtr.errors import InputError
 from odtr.files import DataFile, checksum, digest
@@ -16,16 +17,14 @@ from odtr.intake import Intake
 from odtr.learners.registry import load, module_of, modules_of
 from odtr.messages import runs
 from odtr.messages.message import Message
+from odtr.pipeline.checking import Checked
+from odtr.pipeline.children import ChildGraph, whole_study
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.methods import libraries
 from odtr.pipeline.steps import figure, prepare, report, stages
 from odtr.pipeline.steps.base import Inputs, Nothing, Output, Settings, Size, Step
 from odtr.pipeline.task import Task, Tasks, in_order
 from odtr.report.contents import further_keys, part_files
-from odtr.children import Child, check_children, open_children
-from odtr.pipeline.checking import Checked
-from odtr.pipeline.children import ChildGraph, whole_study
-from odtr.spec.further import further_problems
 from odtr.report.drawings import Drawing, figure_parts
 from odtr.results.export import PRIVATE_FILES, STAGES, result_files
 from odtr.results.findings import Findings
@@ -41,6 +40,7 @@ from odtr.runs.plan import CACHE, Plan, PlannedJob, output_of
 from odtr.runs.repair import say
 from odtr.runs.sources import Sources
 from odtr.spec.consistency import design_problems
+from odtr.spec.further import further_problems
 from odtr.spec.loading import validate
 from odtr.storage.codec import Part, Source, encode, sources_in
 from odtr.studies.ctn0094 import step as harmonize

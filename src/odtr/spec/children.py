@@ -19,7 +19,7 @@ def for_validation(analysis: Analysis) -> Analysis:
     assert place
 
     def ignoring(rule: Rule) -> Rule:
-        return rule.model_copy(update={"ignore": [*rule.ignore, place]})
+        return rule if rule.from_file else rule.model_copy(update={"ignore": [*rule.ignore, place]})
 
     return as_child(
         analysis,

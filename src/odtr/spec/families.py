@@ -15,7 +15,16 @@ from odtr.spec.model import Entry, as_list
 
 _PARAMETER = re.compile(r"\{\s*([^{}]*?)\s*\}")
 # The other columns of families.csv, which has one for each parameter.
-_TAKEN = ["family", "estimate", "std_error", "band_low", "band_high", "chosen", "effective_size", "represented"]
+_TAKEN = [
+    "family",
+    "estimate",
+    "std_error",
+    "band_low",
+    "band_high",
+    "chosen",
+    "effective_size",
+    "represented",
+]
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ CREDIT = (
     "CTN-0094; MIT licence). None of this is clinical advice."
 )
 _USED = (
-    "demographics everybody psychiatric randomization rbs_iv site_masked tlfb treatment uds uds_temp "
-    "withdrawal_pre_post"
+    "demographics everybody psychiatric randomization rbs_iv site_masked tlfb treatment uds "
+    "uds_temp withdrawal_pre_post"
 )
 
 

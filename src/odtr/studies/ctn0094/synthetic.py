@@ -83,5 +83,7 @@ def synthetic_tables(n: int = 1400, seed: int = 94) -> dict[str, pd.DataFrame]:
         },
         "rbs_iv": {"days": 20.0 * injects},
     }
+    trials = np.asarray(per_patient["everybody"]["project"])
+    per_patient["site_masked"] = {"site_masked": [f"{x}000{k % 4}" for k, x in enumerate(trials)]}
     tables = {name: pd.DataFrame({"who": who, **columns}) for name, columns in per_patient.items()}
     return tables | {name: pd.concat(parts, ignore_index=True) for name, parts in records.items()}

@@ -15,6 +15,7 @@ from odtr.diagnostics.violations import OFTEN_RARE, lacking_support, rarely_trea
 from odtr.diagnostics.zero_blip import unclear_stages
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.online import rule_shares
+from odtr.estimators.risk_curves import risk_curve
 from odtr.estimators.sdr import at_horizons
 from odtr.messages.message import Message
 from odtr.pipeline.checking import Checked, check
@@ -23,7 +24,6 @@ from odtr.pipeline.runner import compute
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.results.contrasts import Contrast, contrasts
 from odtr.results.estimators import Value, values
-from odtr.estimators.risk_curves import risk_curve
 from odtr.spec.loading import merged, validate
 from odtr.spec.model import Analysis
 from odtr.storage.codec import Source, sources_in

@@ -1,0 +1,511 @@
+"""Validation, other outcomes, families, scenarios and unmeasured confounding, against known
+truths."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from helpers import (
+    assert_near,
+    codes,
+    command,
+    difference,
+    fits,
+    light,
+    refuses,
+    row,
+    said,
+    save,
+    verdict,
+)
+
+import odtr
+from odtr.children import study_in_memory
+from odtr.intake import Intake
+from odtr.pipeline.task import in_order
+from odtr.report.further import validated_as
+from odtr.studies.simulation.clinics import OUTCOMES, SITES, Clinics
+from odtr.studies.simulation.further_studies import FIXED, above
+from odtr.studies.simulation.long_studies import rule_policy
+
+FIXTURES = Path(__file__).parent / "fixtures"
+FAMILY = {"above": {"regime": "lab > {cut}", "cut": [1, 0, -1]}}
+DEATHS = Clinics(3000, 3, "death", habits=0.6, dropout=True)
+
+
+def study(design, seed=1, **keys):
+    learners = {"propensity": ["glm"], "outcome": ["glm"], "inner_folds": 2}
+    plain = {"folds": 2, "risk_curves": False, "cross_checks": [], "learners": learners}
+    return design.analysis | plain | keys, design.draw(seed).table
+
+
+def truth(design, policy, outcome="main", site=None):
+    """Its difference from usual care."""
+    ours, usual = (design.draw(0, 100_000, x) for x in (policy, FIXED["usual"]))
+    rows = slice(None) if site is None else ours.site == SITES.index(site)
+    return (1.0 * ours.outcomes[outcome] - usual.outcomes[outcome])[rows].mean()
+
+
+def assert_covers(found, value, widest):
+    """Within three standard errors, of an interval that is narrow enough to mean something."""
+    width = found.difference_high - found.difference_low
+    assert width < widest and abs(found.difference - value) < 0.77 * width, (found, value)
+
+
+def one(table, **columns):
+    (found,) = table[(table[list(columns)] == pd.Series(columns)).all(axis=1)].itertuples()
+    return found
+
+
+def policy_of(rule):
+    return rule_policy(list(rule._stored.rules.values()))
+
+
+def tasks(analysis, frame, step):
+    intake = Intake.open(analysis, frame=frame)
+    last = study_in_memory(intake, intake.check())[1]
+    return [task for task in in_order([last]) if task.step.name == step]
+
+
+@cache
+def earlier_rule():
+    analysis, frame = study(
+        Clinics(1500, 3, "death"), 9, rule={"ignore": ["site"], "learners": ["glm"]}
+    )
+    return odtr.fit(analysis, frame).rule
+
+
+@pytest.fixture
+def frozen(tmp_path):
+    earlier_rule().save(tmp_path / "rule.json")
+    return {"frozen": {"from_file": tmp_path / "rule.json"}}
+
+
+KINDS = {
+    "by stage": ({}, {}),
+    "pooled": ({}, {"pooled": True}),
+    "markov": ({}, {"estimator": "markov"}),
+    "clusters and weights": ({"wards": True, "oversampled": True}, {"estimator": "tmle"}),
+    "imputations": ({"gaps": True}, {"repeats": 2}),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_whole_study_meets_its_truths(kind, frozen):
+    design, keys = replace(DEATHS, **KINDS[kind][0]), KINDS[kind][1]
+    keys |= {"rule": {"ignore": ["site"]}, "rules": frozen, "families": FAMILY}
+    result = odtr.fit(
+        *study(design, **keys, validate_by="site", outcomes={"hypo": OUTCOMES["hypo"]})
+    )
+    usual = design.draw(0, 100_000, FIXED["usual"]).outcomes["main"].mean()
+
+    assert_near(result, "frozen", usual + truth(design, policy_of(earlier_rule())), 0.04)
+    assert_near(result, "above", usual + truth(design, above(0)), 0.045)
+    assert result.families.cut.tolist() == [1, 0, -1] and result.families.chosen.sum() == 1
+    for member in result.families.itertuples():
+        value = usual + truth(design, above(member.cut))
+        assert abs(member.estimate - value) < 3 * member.std_error < 0.12
+        assert member.band_high - member.estimate > 2.1 * member.std_error
+
+    policies = FIXED | {"frozen": policy_of(earlier_rule()), "learned": policy_of(result.rule)}
+    for name in ("never", "always", "frozen", "learned"):
+        found = one(result.outcomes, regime=name)
+        assert_covers(found, truth(design, policies[name], "hypo"), 0.17)
+    assert one(result.outcomes, regime="always").finding == "harm"
+    for site in SITES:
+        found = one(result.validation, regime="frozen", level=site)
+        assert_covers(found, truth(design, policies["frozen"], site=site), 0.3)
+    pooled = one(result.validation, regime="learned", level="pooled")
+    assert_covers(pooled, truth(design, policies["learned"]), 0.17)
+    assert pooled.patients == 3000 and 0.7 < pooled.agreement <= 1
+
+
+@pytest.mark.parametrize("kind", [x for x in KINDS if x != "markov"])
+def test_the_correction_removes_unmeasured_confounding(kind):
+    design = Clinics(4000, 3, strength=0.4, dropout=True, **KINDS[kind][0])
+    keys = {"rule": "none", "confounding": {"strengths": [0, 0.4]}} | KINDS[kind][1]
+    analysis, frame = study(design, **keys)
+    analysis["regimes"]["nudge"] = "1 if chance(0.5) else usual()"
+    result = odtr.fit(analysis, frame)
+    coin = np.random.default_rng(0)
+    policies = FIXED | {"nudge": lambda t, known, usual: usual | (coin.random(len(usual)) < 0.5)}
+    for name in ("never", "always", "nudge"):
+        plain, mended = (one(result.confounding, regime=name, strength=x) for x in (0, 0.4))
+        assert plain.difference == difference(result, name).estimate
+        assert_covers(mended, value := truth(design, policies[name]), 0.7)
+        assert not plain.difference_low < value < plain.difference_high
+        assert mended.worst_low < value < mended.worst_high
+
+
+def test_the_correction_of_a_total_reward_under_markov():
+    design = Clinics(4000, 3, strength=0.4)
+    analysis, frame = study(design, rule="none", estimator="markov", confounding={"strengths": 0.4})
+    # The same confounding, of a reward that follows each stage.
+    chance = 1 / (1 + np.exp(-0.5 * frame.lab - 0.3 * frame.age))
+    frame["y"] = np.random.default_rng(1).normal(
+        frame.lab + 0.2 * frame.drug + 0.4 * (frame.drug - chance)
+    )
+    del analysis["outcome"]
+    analysis["stages"]["reward"] = "y"
+    assert_covers(one(odtr.fit(analysis, frame).confounding, regime="always"), 3 * 0.1, 0.4)
+
+
+def test_the_tipping_point_comes_by_default_and_tips():
+    analysis, frame = study(
+        Clinics(2000), rule="none", regimes={"usual": "usual()", "high": "lab > 0"}
+    )
+    result = odtr.fit(analysis, frame)
+    tip = one(result.tipping_points, regime="high")
+    assert "tipping point" in result.verdict
+    assert 0 < tip.worst_strength_ci < tip.worst_strength < abs(tip.strength)  # a constant cancels
+    analysis["regimes"] = {"usual": "usual()", "high": "lab > -1"}
+    tip = one(odtr.fit(analysis, frame).tipping_points, regime="high")
+    strengths = [tip.strength, tip.strength_ci, tip.worst_strength_ci]
+    rows = odtr.fit(analysis | {"confounding": {"strengths": strengths}}, frame).confounding
+    at_zero = [rows.difference[0], rows.difference_high[1], rows.worst_high[2]]
+    assert at_zero == pytest.approx([0, 0, 0], abs=1e-5)
+
+
+def test_where_the_correction_does_not_apply():
+    analysis, frame = study(Clinics(600, 1), rule="none")
+    stage = analysis["stages"]
+    randomised = odtr.fit(analysis | {"stages": stage | {"probabilities": {1: 0.5}}}, frame)
+    assert randomised.tipping_points.empty and not said(randomised, "no-tipping-point")
+    three = frame.assign(drug=frame.drug + (frame.id % 3 == 0))
+    rows = odtr.fit(analysis, three).confounding.query("strength != 0")
+    assert rows.difference.isna().all() and (rows.worst_low < rows.worst_high).all()
+    dose = {"stages": stage | {"continuous": True}, "regimes": {"usual": "usual()"}}
+    shifted = odtr.fit(analysis | dose, frame.assign(drug=frame.drug + frame.id / 600))
+    assert shifted.confounding.empty and said(shifted, "no-tipping-point")
+
+
+def test_a_benchmark_is_the_strength_of_leaving_its_covariate_out():
+    analysis, frame = study(Clinics(3000), rule="none", regimes={"never": 0, "always": 1})
+    found = one(
+        odtr.fit(analysis | {"confounding": {"benchmarks": "age"}}, frame).benchmarks,
+        regime="always",
+    )
+    without = analysis | {"baseline": ["site"], "confounding": {"strengths": found.strength}}
+    result = odtr.fit(without, frame)
+    assert found.difference_without == pytest.approx(difference(result, "always").estimate)
+    assert result.confounding.difference[0] == pytest.approx(found.difference)
+    assert found.strength == pytest.approx(
+        0.3 * 0.4, abs=0.04
+    )  # its effect on treatment and outcome
+
+
+def test_a_scenario_is_that_analysis_run_alone():
+    scenarios = {
+        "tight": {"weight_cap": 3},
+        "older": {"cohort": "age > 0", "reference": "never"},
+        "shorter": {"horizon": 1, "stages": {"covariates": []}, "families": None},
+    }
+    analysis, frame = study(replace(DEATHS, patients=800), families=FAMILY)
+    table = odtr.fit(analysis | {"scenarios": scenarios}, frame).scenarios
+    for name, keys in scenarios.items():
+        alone = odtr.fit(odtr.spec.loading.merged(analysis, keys), frame)
+        own = table[table.scenario == name].reset_index(drop=True)
+        columns = ["regime", "estimate", "ci_low", "ci_high"]
+        pd.testing.assert_frame_equal(own[columns], alone.estimates[columns], check_exact=True)
+        assert one(own, regime="learned").difference_low == difference(alone).ci_low
+
+
+@pytest.mark.parametrize("step", ["propensity", "pool"])
+def test_children_fit_only_what_differs(step):
+    analysis, frame = study(Clinics(300, dropout=True), pooled=step == "pool")
+    frame["kg"] = frame.y.where(frame.id % 9 > 0)
+    main = {task.name for task in tasks(analysis, frame, step)}
+    capped = tasks(analysis | {"scenarios": {"tight": {"weight_cap": 3}}}, frame, step)
+    assert {task.name for task in capped} == main
+    other = analysis | {"outcomes": {"kg": {"outcome": "kg", "goal": "minimize"}}}
+    new = [task for task in tasks(other, frame, step) if task.name not in main]
+    assert new and all(x.inputs.treatment or not x.settings.library for x in new)
+
+
+def test_a_harm_is_named_and_a_failed_control_stops_any_claim():
+    analysis, frame = study(Clinics(3000), outcomes=OUTCOMES, rule="none")
+    analysis["regimes"] = {"usual": "usual()", "high": "lab > -0.8"}
+    result = odtr.fit(analysis, frame)
+    assert (
+        verdict(result, "high").beats == ["usual"] and "shown to do harm on hypo" in result.verdict
+    )
+    assert not said(result, "negative-control-fails")
+    few = odtr.fit(analysis, frame[frame.id < 150])
+    assert "a harm cannot be ruled out on hypo" in few.verdict
+    frail = (frame.drug == 1) & (frame.index % 4 == 0)
+    result = odtr.fit(analysis, frame.assign(fracture=frame.fracture | frail))
+    assert said(result, "negative-control-fails", outcome="fracture")
+    assert not verdict(result, "high").beats
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_follow_up_may_continue_after_the_main_event(pooled):
+    design = Clinics(6000, 3, "relapse", dropout=True)
+    outcomes = {"after": {"event": "hypo", "main_event": "continues"}, "before": {"event": "hypo"}}
+    result = odtr.fit(*study(design, outcomes=outcomes, rule={"ignore": "site"}, pooled=pooled))
+    for name, policy in (("always", FIXED["always"]), ("learned", policy_of(result.rule))):
+        found = one(result.outcomes, outcome="after", regime=name)
+        assert_covers(found, truth(design, policy, "hypo"), 0.09)
+    risks = [
+        replace(design, outcome=x).draw(0, 100_000, FIXED["usual"]) for x in ("relapse", "death")
+    ]
+    usual = result.outcomes.query("regime == 'usual'").estimate.tolist()
+    assert usual == pytest.approx([x.outcomes["hypo"].mean() for x in risks], abs=0.015)
+    with refuses("nobody-followed-after-main-event"):
+        odtr.check(*study(DEATHS, outcomes=outcomes))
+    with refuses("outcome-after-main-event"):
+        odtr.check(*study(DEATHS, outcomes={"kg": {"outcome": "lab", "goal": "minimize"}}))
+
+
+def test_every_layout_gives_another_outcome_the_same_numbers():
+    analysis, long = study(replace(DEATHS, patients=900, dropout=False), rule="none")
+    long["other"] = (long.y * (long.id % 3 == 0)).astype(int)  # a competing event of the main one
+    long["y"] -= long.other
+    analysis["stages"]["competing"] = "other"
+    expected = odtr.fit(analysis | {"outcomes": {"hypo": {"event": "hypo"}}}, long).outcomes
+    del analysis["time"]
+
+    wide = long.pivot(
+        index=["id", "age", "site"], columns="t", values=["lab", "drug", "y", "other", "hypo"]
+    )
+    wide = wide.set_axis([f"{x}{t}" for x, t in wide], axis=1).infer_objects().reset_index()
+    stages = [
+        {
+            "covariates": f"lab{t}",
+            "treatment": f"drug{t}",
+            "event": f"y{t}",
+            "competing": f"other{t}",
+        }
+        for t in range(3)
+    ]
+    outcomes = {"hypo": {"event": ["hypo0", "hypo1", "hypo2"]}}
+    from_wide = odtr.fit(analysis | {"stages": stages, "outcomes": outcomes}, wide).outcomes
+
+    people = long.groupby("id").last().reset_index()
+    people["end"] = people.t + np.where(people.y + people.other, 0.9, 1)
+    records = [
+        {"data": long[["id", "t", "lab", "drug"]], "time": "t"},
+        {
+            "data": long.query("hypo == 'Y'").eval("at = t + 0.5")[["id", "at"]],
+            "time": "at",
+            "column": "hypo",
+        },
+    ]
+    line = {"every": 1, "horizon": 3, "end": "end", "event": "y", "competing": "other"}
+    keys = {
+        "timeline": line,
+        "records": records,
+        "stages": {"covariates": "lab", "treatment": "drug"},
+    }
+    keys["outcomes"] = {"hypo": {"event": "hypo"}}
+    dated = odtr.fit(analysis | keys, people[["id", "age", "site", "end", "y", "other"]]).outcomes
+    for found in (from_wide, dated):
+        assert found.estimate.tolist() == pytest.approx(expected.estimate.tolist(), abs=1e-6)
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_the_main_rewards_so_far_are_a_confounder_of_another_outcome(pooled):
+    rng, n = np.random.default_rng(1), 4000
+    frail, so_far, rows = rng.normal(size=n), np.zeros(n), []
+    for t in range(3):
+        drug = rng.random(n) < 1 / (1 + np.exp(-so_far))
+        pain = frail + rng.normal(0, 0.3, n) + drug * np.where(so_far > 0, -0.5, 0.5)
+        cost = frail * (t > 0) + rng.normal(0, 0.3, n)  # which the drug does not affect
+        rows.append(
+            pd.DataFrame({"id": range(n), "t": t, "drug": drug, "pain": pain, "cost": cost})
+        )
+        so_far = so_far + pain
+    keys = {"id": "id", "time": "t", "stages": {"treatment": "drug", "reward": "pain"}}
+    keys["outcomes"] = {"cost": {"reward": "cost", "goal": "minimize"}}
+    analysis = light(**keys, goal="minimize", regimes={"never": 0, "always": 1}, pooled=pooled)
+    result = odtr.fit(analysis, pd.concat(rows))
+    for name in ("always", "learned"):
+        assert_covers(one(result.outcomes, regime=name), 0, 0.6)
+
+
+def test_a_place_is_judged_by_a_rule_that_never_saw_it():
+    """The drug's effect is reversed in one site, so its own patients would teach another rule."""
+    rng, n = np.random.default_rng(1), 3000
+    site, x = rng.choice(["a", "b", "c", "d"], n), rng.normal(size=n)
+    a = rng.random(n) < np.where(site == "a", 0.8, 0.4)
+    frame = pd.DataFrame({"site": site, "x": x, "a": a})
+    frame["y"] = rng.normal(3 * (site == "a") + a * x * np.where(site == "d", -1, 1))
+    keys = {"baseline": ["x"], "stages": {"treatment": "a"}, "outcome": "y", "goal": "maximize"}
+    analysis = light(**keys, regimes={"never": 0})
+    result = odtr.fit(analysis | {"validate_by": "site", "cluster": "site"}, frame)
+    for level, gain in zip("abcd", [0.4, 0.4, 0.4, -0.4]):
+        assert_covers(one(result.validation, regime="learned", level=level), gain, 0.5)
+    assert one(result.validation, regime="learned", level="pooled").p_heterogeneity < 1e-4
+    assert validated_as(result._findings, "learned") == "unsure"  # four sites, and they disagree
+    result = odtr.fit(analysis | {"validate_by": "site"}, frame)
+    assert validated_as(result._findings, "learned") == "better"
+    pd.testing.assert_frame_equal(result.estimates, odtr.fit(analysis, frame).estimates)
+    with refuses("place-missing"):
+        odtr.check(analysis | {"validate_by": "site"}, frame.assign(site=frame.site.shift()))
+
+
+@pytest.mark.parametrize("method", ["auto", "dr", "tree"])
+def test_a_rule_ignores_a_column_and_all_that_is_made_from_it(method):
+    analysis, frame = study(Clinics(800), derive={"high": "lab > 0", "odd": "high + age"})
+    analysis["stages"]["covariates"] = ["lab", "high", "odd"]
+    result = odtr.fit(analysis | {"rule": {"method": method, "ignore": "lab"}}, frame)
+    rules = result.rule._stored.rules.values()
+    assert {x for rule in rules for x in (*rule.variables, *rule.effect_variables)} <= {
+        "age",
+        "site",
+        "drug[0]",
+    }
+    plain = odtr.fit(analysis | {"rule": "none"}, frame)
+    assert row(result, "never").estimate == row(plain, "never").estimate  # it is still adjusted for
+    with refuses("no-such-covariate", key="ignore"):
+        odtr.check(analysis | {"rule": {"ignore": "lob"}}, frame)
+
+
+def test_a_family_of_shifts_and_of_several_parameters():
+    rng, n = np.random.default_rng(1), 2000
+    frame = pd.DataFrame({"x": rng.normal(size=n), "dose": rng.normal(5, 2, n)})
+    frame["y"] = rng.normal(frame.x + 0.5 * frame.dose)
+    keys = {"baseline": ["x"], "stages": {"treatment": "dose", "continuous": True}, "outcome": "y"}
+    grid = {"regime": "usual() + {by} if x > {cut} else usual()", "by": [0, -1, 1], "cut": [0, -9]}
+    result = odtr.fit(light(**keys, goal="maximize", families={"shift": grid}), frame)
+    expected = 2.5 + 0.5 * np.array([0, 0, -0.5, -1, 0.5, 1])
+    assert result.families.estimate.tolist() == pytest.approx(expected, abs=0.13)
+    assert one(result.families, chosen=True)[2:4] == (1, -9)
+    assert_near(result, "shift", 3, 0.07)
+
+
+@pytest.mark.parametrize(
+    ("keys", "code"),
+    [
+        ({"families": {"f": {"regime": "lab > {cut}"}}}, "parameter-without-values"),
+        ({"families": {"f": {"regime": "lab > 0", "cut": [1]}}}, "parameter-not-used"),
+        ({"families": {"f": {"cut": [1]}}}, "family-incomplete"),
+        ({"families": {"never": FAMILY["above"]}}, "regime-name-taken"),
+        ({"scenarios": {"s": {"validate_by": "site"}}}, "key-not-in-scenario"),
+        ({"scenarios": {"s": {"weigth_cap": 3}}}, "unknown-key"),
+        ({"outcomes": {"o": {"outcome": "ward"}}}, "outcome-needs-goal"),
+        ({"outcomes": {"o": {"goal": "minimize"}}}, "outcome-needs-one-kind"),
+        ({"validate_by": "site", "estimator": "online"}, "online-with-key"),
+        ({"validate_by": "weight"}, "wrong-number-of-places"),
+        ({"rule": {"ignore": "age", "min_probability": 0.1}}, "min-probability-reads-all"),
+    ],
+)
+def test_refusals(keys, code):
+    with refuses(code):
+        odtr.check(*study(Clinics(200), **keys))
+
+
+@pytest.mark.parametrize("estimator", ["sdr", "tmle"])
+def test_scores_covariance_and_differences_by_stage(estimator):
+    design = replace(DEATHS, patients=1500)
+    result = odtr.fit(*study(design, rule="none", risk_curves=True, estimator=estimator))
+    scores = result.scores.set_index("id")
+    assert scores.mean().tolist() == pytest.approx(result.estimates.estimate.tolist())
+    pd.testing.assert_frame_equal(result.covariance, scores.cov() / 1500, check_names=False)
+    curve, last = result.risk_curves.query("regime == 'always'"), difference(result, "always")
+    assert curve.difference.iloc[-1] == last.estimate
+    assert (
+        curve.difference_low.iloc[-1] < last.ci_low
+        and last.ci_high < curve.difference_high.iloc[-1]
+    )
+    assert result.risk_curves.query("regime == 'usual'").difference.isna().all()
+
+
+# A rule from a file
+
+RELEASED = sorted(FIXTURES.glob("release*/*/*.rule.json"))
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda x: "/".join(x.parts[-3:]))
+def test_a_released_rule_gives_its_own_advice_as_a_regime(path):
+    """On its own study's patients, where it is also found to be optimistic if it can be."""
+    file = path.parent.with_suffix(".yaml")
+    keys = yaml.safe_load(file.read_text()) | {"rule": "none", "reference": None}
+    keys["rules"] = {"frozen": {"from_file": str(path)}}
+    intake = Intake.open(keys, file)
+    checked = intake.check()
+    assert not any(x.without_advice for x in checked.binding.frozen["frozen"].inputs)
+    if keys.get("timeline"):
+        return  # advice is read at the present time, and so need not be the study's
+    cohort, (task,) = (
+        checked.cohort,
+        [x for x in in_order([study_in_memory(intake, checked)[1]]) if x.step.name == "apply"],
+    )
+    task.inputs.cohort.result = cohort
+    policies = task.step.run(task.settings, task.inputs).policies
+    advice = odtr.load_rule(path).recommend(intake.paths[0], **keys.get("file", {})).astype(str)
+    advice = advice[advice.treatment != "usual()"].set_index(["id", "stage"]).treatment
+    for t in cohort.treated:
+        stage, rows = cohort.stages[t], cohort.decides(t)
+        given = pd.Series(
+            np.array(stage.levels)[policies[t].treatment[rows]],
+            [cohort.ids[rows], [stage.label] * rows.sum()],
+        )
+        both = given.index.intersection(advice.index)
+        assert given[both].tolist() == advice[both].tolist()
+
+
+def test_a_rule_from_a_file_brings_its_inputs_and_leaves_the_rest_to_usual_care(frozen):
+    design = replace(DEATHS, stages=4)
+    analysis, frame = study(design, rules=frozen)
+    analysis["stages"] = {"treatment": "given", "event": "y"}
+    result = odtr.fit(analysis, frame.rename(columns={"drug": "given"}))
+    assert said(result, "frozen-rule-inputs-added", columns=["lab"])
+    assert said(result, "frozen-rule-without-advice", decisions=int((frame.t == 3).sum()))
+    rule = policy_of(earlier_rule())
+    value = truth(design, lambda t, known, usual: rule(t, known, usual) if t < 3 else usual)
+    found = difference(result, "frozen")
+    assert abs(found.estimate - value) < 0.77 * (found.ci_high - found.ci_low) < 0.08
+    assert not said(result, "rule-judged-on-its-training-data")
+
+
+def test_a_rule_from_a_file_notices_other_units_codes_and_its_own_patients(frozen):
+    analysis, frame = study(Clinics(1500, 3, "death"), 9, rules=frozen)
+    own = odtr.fit(analysis, frame)
+    assert said(own, "rule-judged-on-its-training-data") and not verdict(own, "frozen").beats
+    more = DEATHS.draw(2, 300).table.eval("id = id + 5000")
+    assert said(odtr.check(analysis, pd.concat([frame, more])), "rule-judged-on-its-training-data")
+    assert not codes(odtr.check(analysis, more), "warning")
+    assert said(odtr.check(analysis, more.eval("lab = 18 * lab")), "patients-unlike-training")
+    with refuses("frozen-rule-input-coded-otherwise"):
+        odtr.check(analysis, more.assign(lab=np.where(more.lab > 0, "high", "low")))
+    with refuses("frozen-rule-has-other-times"):
+        odtr.check(analysis, more.eval("t = 3 * t"))
+    with refuses("rule-advises-absent-treatment"):
+        odtr.check(analysis | {"regimes": {}}, more.assign(drug=np.where(more.drug, "new", "old")))
+
+
+def test_the_workflow_gives_the_same_files_and_reruns_only_what_changed(
+    tmp_path, frozen, blank_figures
+):
+    keys = {"rules": {"frozen": {"from_file": "rule.json"}}, "regimes": {"usual": "usual()"}}
+    keys |= {"rule": {"method": "dr"}, "validate_by": "half", "derive": {"half": "ward > 37"}}
+    keys["families"] = {"above": {"regime": "lab > {cut}", "cut": [0, 1]}}
+    keys["outcomes"] = {"hypo": {"event": "hypo", "main_event": "continues"}}
+    keys["confounding"] = {"benchmarks": ["age"]}
+    analysis, frame = study(Clinics(400, 2, "relapse"), **keys)
+    path = save(tmp_path, analysis, frame)
+    command("odtr", "run", path, "--cores", 2, cwd=tmp_path)
+    folder = tmp_path / "results" / "small"
+    before = fits(folder)
+    save(tmp_path, analysis | {"scenarios": {"tight": {"weight_cap": 2}}})
+    command("odtr", "run", path, "--cores", 2, cwd=tmp_path)
+    again = {name.split("/")[0] for name, time in fits(folder).items() if before.get(name) != time}
+    assert "assess" in again and not again & {"prepare", "propensity", "validate", "stitch"}
+    odtr.fit(path).write(tmp_path / "library")
+    for name in [
+        "validation",
+        "outcomes",
+        "families",
+        "scenarios",
+        "confounding",
+        "benchmarks",
+        "scores",
+        "covariance",
+    ]:
+        ours, theirs = ((x / f"{name}.csv").read_text() for x in (folder, tmp_path / "library"))
+        assert ours == theirs and ours.count("\n") > 1, name
