@@ -17,6 +17,7 @@ KEYS = (ROOT / "config/README.md").read_text()
 SECTIONS = {
     "Top level": model.Analysis, "stages": model.StageSpec, "rule": model.Rule,
     "learners": model.Learners, "A learner": model.Learner, "file": model.FileOptions,
+    "outcomes": model.Outcome, "confounding": model.Confounding,
     "timeline": model.Timeline, "records": model.Records,
     "report": model.Report, "published": model.Published, "study": Settings,
     "A simulation study": Study, "An experiment": Experiment,
@@ -86,3 +87,15 @@ def test_the_tutorial(tmp_path):
         assert advice in done.stdout
     odtr.fit(tmp_path / "clinic.yaml").plot_estimates().savefig(tmp_path / "forest.png")
     assert "2002,visit 2" not in done.stdout and (tmp_path / "forest.png").exists()
+
+
+@pytest.mark.slow
+def test_the_tutorial_that_finishes_a_study(tmp_path, monkeypatch, blank_figures):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs/tutorial-study.md").read_text()
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), made := {})
+    harms = made["result"].outcomes.query("finding == 'harm'")
+    assert "always" in set(harms.regime) and set(harms.outcome) == {"hypoglycaemia"}
+    assert "judged there, it is shown to be better than usual care" in made["result"].verdict
+    assert "Rule 'frozen' is shown to be better than usual care" in made["later"].verdict
+    assert (tmp_path / "study" / "report.html").exists()

@@ -437,7 +437,10 @@ def test_a_released_rule_gives_its_own_advice_as_a_regime(path):
     )
     task.inputs.cohort.result = cohort
     policies = task.step.run(task.settings, task.inputs).policies
-    advice = odtr.load_rule(path).recommend(intake.paths[0], **keys.get("file", {})).astype(str)
+    patients = pd.read_csv(intake.paths[0])
+    if "time" in keys:
+        patients = patients[patients[keys["time"]] <= float(cohort.stages[-1].time)]
+    advice = odtr.load_rule(path).recommend(patients).astype(str)
     advice = advice[advice.treatment != "usual()"].set_index(["id", "stage"]).treatment
     for t in cohort.treated:
         stage, rows = cohort.stages[t], cohort.decides(t)
@@ -476,7 +479,7 @@ def test_a_rule_from_a_file_notices_other_units_codes_and_its_own_patients(froze
     with refuses("frozen-rule-has-other-times"):
         odtr.check(analysis, more.eval("t = 3 * t"))
     with refuses("rule-advises-absent-treatment"):
-        odtr.check(analysis | {"regimes": {}}, more.assign(drug=np.where(more.drug, "new", "old")))
+        odtr.check(analysis | {"regimes": {}}, more.assign(drug=2 * more.drug))
 
 
 def test_the_workflow_gives_the_same_files_and_reruns_only_what_changed(
