@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="odtr", description=_PURPOSE)
     parser.add_argument("--version", action="version", version=f"odtr {odtr.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    analysis = "an analysis file, or a shipped one: bupnx, bupnx-strict"
+    analysis = "an analysis file, or a shipped one: bupnx, bupnx-strict, bupnx-full"
     for name, action, purpose in (
         ("init", _init, "write a commented analysis file for data files"),
         ("check", _check, "check an analysis file and its data, and fit nothing"),

@@ -25,7 +25,9 @@ from odtr.messages.message import Message
 from odtr.positivity.conditions import Condition
 
 _CLEAR = 2.5  # standard errors below 1
-_MATTERS = 0.05  # the least shortfall that is reported
+# The least shortfall that is reported. Marginal weights are smoothed, which alone moves them a
+# little.
+_MATTERS, _MATTERS_IF_MARGINAL = 0.05, 0.1
 _STANDS_OUT = 3.5  # standard errors by which a group that is named is below the other patients
 _CUTS = (0.1, 0.25, 0.5, 0.75, 0.9)  # quantiles
 
@@ -34,6 +36,7 @@ _CUTS = (0.1, 0.25, 0.5, 0.75, 0.9)  # quantiles
 class Representation:
     share: Estimate
     weights: Array  # each patient's, capped
+    least_shortfall: float = _MATTERS
 
     @classmethod
     def of(cls, evidence: Evidence, regime: str, estimator: str | None = None) -> "Representation":
@@ -47,11 +50,13 @@ class Representation:
         for rows in (thirds == third for third in np.unique(thirds)):
             if evidence.mean(weights, rows).value < 1:
                 counted[rows] = weights[rows]
-        return cls(evidence.mean(counted), weights)
+        return cls(evidence.mean(counted), weights, _MATTERS_IF_MARGINAL)
 
     @property
     def is_short(self) -> bool:
-        return 1 - self.share.value > max(_CLEAR * np.sqrt(self.share.variance), _MATTERS)
+        return 1 - self.share.value > max(
+            _CLEAR * np.sqrt(self.share.variance), self.least_shortfall
+        )
 
     def finding(self, evidence: Evidence) -> Message:
         return say.shortfall(self.share.value, self._least_represented(evidence))

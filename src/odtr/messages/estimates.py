@@ -179,7 +179,7 @@ def outside_doses_seen(share: float, stage: str, lowest: float, highest: float) 
 @warning(
     meaning=(
         "A regime's followers are weighted to stand for the whole cohort, so their weights should "
-        "average 1. Here they clearly fall short, by over 0.05. Some kinds of patient hardly ever "
+        "average 1. Here they clearly fall short. Some kinds of patient hardly ever "
         "stay on the regime and in the study to the end, though no one stage need look extreme, "
         "or `weight_cap` cuts down the few who do. `represented` in weights.csv is that mean."
     ),

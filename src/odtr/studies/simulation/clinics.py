@@ -61,7 +61,7 @@ class Clinics:
         site, ward, lab = rng.integers(0, 3, n), rng.integers(0, 25, n), rng.normal(size=n)
         ward_effect = rng.normal(0, 0.3 * self.wards, n if policy else 75)
         risk = 0.4 * age + 0.4 * self.habits * (site - 1)
-        risk += ward_effect if policy else ward_effect[25 * site + ward]
+        risk = risk + (ward_effect if policy else ward_effect[25 * site + ward])
         fixed: dict[str, object] = {
             "id": np.arange(n),
             "site": np.array(SITES)[site],
@@ -79,7 +79,7 @@ class Clinics:
             if self.outcome == "relapse":  # no regime has a say after it
                 drug = known[f"drug[{t}]"] = np.where(had["main"], usual, drug)
             effect = self.effect * drug * (0.1 - 0.6 * lab)
-            score += 0.4 * lab + effect + self.strength * (usual - chance)
+            score = score + 0.4 * lab + effect + self.strength * (usual - chance)
             logits = {
                 "main": risk + 0.4 * lab + effect,
                 "hypo": 0.8 * drug - 0.3 * lab,
