@@ -68,7 +68,8 @@ class Clinics:
             "ward": 25 * site + ward,
         }
         fixed["weight"] = np.exp(-0.4 * age) if is_sample else np.ones(n)
-        known, rows, score = {"age": age}, [], risk + rng.normal(size=n)
+        known: dict[str, Array] = {"age": age}
+        rows, score = [], risk + rng.normal(size=n)
         had = {name: np.zeros(n, bool) for name in ("main", "hypo", "fracture")}
         followed = np.ones(n, bool)
         for t in range(self.stages):

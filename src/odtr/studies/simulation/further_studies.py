@@ -96,6 +96,7 @@ class Experiment:
                     f"corrected covers: {x.regime}",
                     x.difference_low <= truth <= x.difference_high,
                 )
+                yield f"error once corrected: {x.regime}", x.difference - truth
                 yield "the worst case covers", x.worst_low <= truth <= x.worst_high
             return
         yield from self._of_estimates(
