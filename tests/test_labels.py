@@ -13,6 +13,7 @@ import pytest
 from helpers import assert_same, command, light, refusal, refused, refuses, said
 
 import odtr
+from odtr.data.sources import source
 from odtr.spec import limits
 
 ANALYSIS = light(
@@ -121,7 +122,10 @@ def test_other_ways_of_saving(d, name, tmp_path):
 
 def test_too_many_rows_are_refused_before_a_later_fault_is_reached(d, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "ROWS", 200)
-    (path := tmp_path / "d.csv").write_text(d.to_csv(index=False) + "a short row\n")
+    monkeypatch.setattr(source, "BATCH_ROWS", 100)
+    monkeypatch.setattr("odtr.data.sources.readers.text._PIECE", 1_000)
+    many = pd.concat([d] * 20).to_csv(index=False)
+    (path := tmp_path / "d.csv").write_text(many + "a short row\n")
     assert "more than 200 rows" in refusal(ANALYSIS | {"data": str(path)})
 
 

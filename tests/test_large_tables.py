@@ -72,6 +72,7 @@ CHOICES = {
     "limits": {"where": "code in [110, 120] and value > -1 and flag != 'void'"},
     "either": {"where": "code == 110 or code == 120 and flag == 'ok'"},
     "cohort": {"cohort": "age >= 50 and site != 'c'"},
+    "before": {"cohort": "age >= 50 and not before(`105`, 30)"},
     "origin": {"timeline": {"origin": 110}, "where": "day <= 20"},
 }
 
