@@ -142,6 +142,38 @@ def test_row_groups_without_a_wanted_code_are_not_read(tmp_path):
     assert sum(x.count() for x in pieces) == 300
 
 
+@pytest.mark.parametrize("spelling", [None, "%Y-%m-%d", "%d/%m/%Y"])
+def test_where_with_dates(export, spelling, monkeypatch):
+    people, labs = export
+    taken = pd.Timestamp("2020-01-01") + pd.to_timedelta(labs.day, unit="D")
+    labs = labs.assign(taken=taken.dt.strftime(spelling) if spelling else taken)
+    given = analysis(labs, "taken >= '2019-12-01' and taken != '2020-01-20'")
+    whole = odtr.check(given, people)
+    in_batches(monkeypatch)
+    assert_same_check(odtr.check(given, people), whole)
+    assert held(given, people) < ROWS / 10
+
+
+@pytest.mark.parametrize("where", ["cod == 110", "code +", "code > '2020-01-01'"])
+def test_a_faulty_where_is_refused_alike(export, where, monkeypatch):
+    people, labs = export
+    whole = str(refused(analysis(labs, where), people))
+    in_batches(monkeypatch)
+    assert str(refused(analysis(labs, where), people)) == whole
+
+
+def test_stays_that_share_a_persons_records(export, monkeypatch):
+    people, labs = export
+    stays = people.assign(person=people.id // 2)
+    given = analysis(labs.rename(columns={"id": "person"}), cluster="person") | {
+        "where": "age > 40"
+    }
+    given["records"][0]["match"] = "person"
+    whole = odtr.check(given, stays)
+    in_batches(monkeypatch)
+    assert_same_check(odtr.check(given, stays), whole)
+
+
 def test_a_spelling_that_comes_late_is_still_told_apart(export, monkeypatch):
     people, labs = export
     labs = labs.assign(flag=np.where(labs.index < ROWS - 50, "H33Z", "H33z"))

@@ -22,8 +22,9 @@ from odtr.data.sources.dates import TimeReader
 from odtr.data.sources.reading import open_file, within_memory
 from odtr.data.sources.sheet import Sheet, plain
 from odtr.data.sources.source import Source, open_frame
-from odtr.data.sources.where_condition import parsed_where
+from odtr.data.sources.where_condition import check_where
 from odtr.errors import InputError
+from odtr.messages.cohort import in_where
 from odtr.spec.derived import names_in, raw, sources
 from odtr.spec.expressions import conjuncts, quoted_labels
 from odtr.spec.model import Analysis, FileOptions, Records
@@ -75,9 +76,8 @@ class _Reading:
         with within_memory(source.name):
             if source.is_small:
                 sheet = source.whole()
-            elif self._will_be_refused(k):
-                sheet = source.first_rows
             else:
+                self._refuse_before_reading(k)
                 which = self._wanted_records(k) if k else self._wanted_of_main()
                 sheet = sieve.sieved(self._with_sodium(k), self._options(k), which)
         return replace(sheet, name_columns=self._sodium_columns(keys))
@@ -100,19 +100,20 @@ class _Reading:
             return source
         return replace(source, typed=lambda x: replace(source.typed(x), name_columns=columns))
 
-    def _will_be_refused(self, k: int) -> bool:
-        """Then its first rows are enough to say why."""
-        cells, keys = self._first_cells(k), self.keys[k]
+    def _refuse_before_reading(self, k: int) -> None:
+        """A mistyped column should not cost a long read. Patients to advise may lack some."""
         if self.to_advise:
-            return False
+            return
+        cells, keys = self._first_cells(k), self.keys[k]
+        name = Path(cells.sheet.source).name
+        needed = own_columns(self.analysis, keys, cells.has)
+        if lacking := [cells.missing_column(x).at(name) for x in needed if not cells.has(x)]:
+            raise InputError(*lacking)
         try:
             if keys.where:
-                parsed_where(keys.where, cells)
-        except InputError:
-            return True
-        joined_by = [keys.match or self.analysis.id] if k else []
-        has_keys = all(map(cells.has, own_columns(self.analysis, keys, cells.has)))
-        return not (has_keys and all(self.main.has(x) for x in joined_by))
+                check_where(keys.where, cells)
+        except InputError as error:
+            raise error.at(in_where(name)) from None
 
     def _wanted_of_main(self) -> sieve.Wanted:
         cells, column = self._first_cells(0), self.analysis.id

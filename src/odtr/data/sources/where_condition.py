@@ -85,9 +85,9 @@ class RowCondition:
             raise InputError(say.where_has_no_dates())
         if self._dates:  # each quoted date stands in as a column of dates
             dated = _DATE.sub(lambda _: as_written(self._dates[0]), self.text)
-            rewritten(parsed_where(dated, self.cells).tree, self._refuse_bare_number)
+            rewritten(_condition_on(dated, self.cells).tree, self._refuse_bare_number)
         text = _DATE.sub(_day_number, self.text) if self._dates else self.text
-        return parsed_where(text, self.cells)
+        return _condition_on(text, self.cells)
 
     def screen(self, *, keeps_beyond_limits: bool) -> Screening:
         """For a batch of a table's rows."""
@@ -301,7 +301,12 @@ class RowCondition:
         return values
 
 
-def parsed_where(text: str, cells: Cells) -> Parsed:
+def check_where(text: str, cells: Cells) -> None:
+    """Refuse what is wrong whatever the table's rows hold."""
+    _condition_on(_DATE.sub(_day_number, text), cells)
+
+
+def _condition_on(text: str, cells: Cells) -> Parsed:
     """It is refused if it is no condition on the table's columns."""
     parsed = _parsed(text)
     for name in names_in(text):
