@@ -201,3 +201,10 @@ def test_na_is_sodium_where_the_analysis_asks_for_it(entry):
     given = light(id="id", timeline={"every": 1, "horizon": 1}, outcome="y", goal="minimize")
     given |= {"records": records, "stages": {"covariates": ["Na"], "treatment": "a"}}
     assert odtr.check(given, people).stages.Na.tolist() == list(range(0, 3 * n, 3))
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "feather"])
+def test_a_name_with_a_dot_and_a_file_without_the_column(suffix, tmp_path):
+    getattr(pd.DataFrame({"fu.days": [1, 2]}), f"to_{suffix}")(path := tmp_path / f"t.{suffix}")
+    assert values(path, "fu.days") == [1, 2]
+    assert read_sheet(path, ["other"], FileOptions()).rows.tolist() == [1, 2]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 
 from odtr.arrays import Json
 from odtr.data.sources.column_types import as_series
@@ -18,7 +19,7 @@ from odtr.messages import files as say
 from odtr.spec.model import FileOptions
 
 # Spark's INT96 date-times overflow as nanoseconds, and 9999-12-31 would become 1816.
-_PARQUET = ds.ParquetFileFormat(coerce_int96_timestamp_unit="us", pre_buffer=False)
+_PARQUET = ds.ParquetFileFormat(coerce_int96_timestamp_unit="us")
 _CELLS = 2_000_000  # that are read at once
 
 
@@ -75,20 +76,20 @@ class _Parts:
         start, passed_over, example = 0, 0, None
         batch_size = min(BATCH_ROWS, _CELLS // (len(self.types) or 1))
         for part, schema, fields, size in zip(self.parts, self.schemas, self.fields, self.sizes):
-            # As fields: a plain name would be split at its dots.
-            columns = {name: ds.field(field.name) for name, field in fields.items()}
-            wanted = _has_codes(codes, fields)
-            for group, count, may_match in _row_groups(part, size, schema, wanted):
-                scanner = group.scanner(
-                    schema, columns, batch_size=batch_size, batch_readahead=0, use_threads=False
-                )
+            is_parquet = isinstance(part, ds.ParquetFileFragment)
+            groups = (
+                _row_groups(part, schema, fields, _has_codes(codes, fields), batch_size)
+                if is_parquet
+                else [(_feather_batches(part, schema, fields), size, True)]
+            )
+            for batches, count, may_match in groups:
                 if may_match:
                     done = 0
-                    for batch in scanner.to_batches():
+                    for batch in batches:
                         yield self._sheet(batch, start + done)
                         done += batch.num_rows
                 elif count:
-                    example = example or self._sheet(scanner.head(1), start)
+                    example = example or self._sheet(next(batches).slice(0, 1), start)
                     passed_over += count
                 start += count
         if example:
@@ -158,16 +159,44 @@ def _has_codes(codes: CodeList | None, fields: dict[str, pa.Field]) -> ds.Expres
 
 
 def _row_groups(
-    part: ds.Fragment, size: int, schema: pa.Schema, wanted: ds.Expression | None
-) -> Iterator[tuple[ds.Fragment, int, bool]]:
-    """Each with its number of rows, and whether its statistics allow that any is `wanted`."""
-    if not isinstance(part, ds.ParquetFileFragment):
-        yield part, size, True
-        return
+    part: ds.ParquetFileFragment,
+    schema: pa.Schema,
+    fields: dict[str, pa.Field],
+    wanted: ds.Expression | None,
+    batch_size: int,
+) -> Iterator[tuple[Iterator[pa.RecordBatch], int, bool]]:
+    """Each one's batches, its number of rows, and whether its statistics allow that any is
+    `wanted`. A dataset's own scanner would unpack a whole group ahead of its use."""
     possible = part.row_groups if wanted is None else part.subset(wanted, schema).row_groups
     chosen = {group.id for group in possible}
-    for group in part.row_groups:
-        yield part.subset(row_group_ids=[group.id]), group.num_rows, group.id in chosen
+    folders = ds.get_partition_keys(part.partition_expression)
+    stored = list({x.name for x in fields.values()} & set(part.physical_schema.names))
+
+    def batches(file: pq.ParquetFile, number: int) -> Iterator[pa.RecordBatch]:
+        for batch in file.iter_batches(batch_size, [number], stored, use_threads=False):
+            columns = {
+                name: batch.column(x.name)
+                if x.name in stored
+                else pa.repeat(pa.scalar(folders[x.name], x.type), batch.num_rows)
+                for name, x in fields.items()
+            }
+            yield pa.record_batch(columns) if columns else batch
+
+    with pq.ParquetFile(
+        part.path, coerce_int96_timestamp_unit="us", buffer_size=1 << 16, pre_buffer=False
+    ) as file:
+        for group in part.row_groups:
+            yield batches(file, group.id), group.num_rows, group.id in chosen
+
+
+def _feather_batches(
+    part: ds.Fragment, schema: pa.Schema, fields: dict[str, pa.Field]
+) -> Iterator[pa.RecordBatch]:
+    # As fields: a plain name would be split at its dots.
+    columns = {name: ds.field(field.name) for name, field in fields.items()}
+    yield from part.to_batches(
+        schema, columns, batch_size=BATCH_ROWS, batch_readahead=0, use_threads=False
+    )
 
 
 def _pandas_metadata(schema: pa.Schema) -> Json:
