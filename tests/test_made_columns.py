@@ -49,7 +49,8 @@ def test_derived_columns_and_the_cohort_equal_those_made_by_hand():
         result.rule.recommend(d[d.age >= 40]), by_hand.rule.recommend(made)
     )
     with pytest.warns(odtr.OdtrWarning, match="advice-outside-cohort"):
-        result.rule.recommend(d)
+        advice = result.rule.recommend(d)
+    assert set(advice.id[advice.warning.str.contains("cohort")]) == set(d.id[d.age < 40])
     with refuses("no-such-column", column="x"):
         result.rule.recommend(d.drop(columns="x"))
 

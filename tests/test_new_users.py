@@ -94,7 +94,8 @@ def test_a_prior_outcome_can_be_excluded_in_the_study_and_is_noticed_in_advice()
     rule = odtr.LearnedRule(result.rule.document)
     assert rule.document["format_version"] == 4
     with pytest.warns(odtr.OdtrWarning, match="Only 1 of 2.*advice-outside-cohort"):
-        rule.recommend(people[:2][["id", "a"]], [BLEEDS[:2]], at=0)
+        advice = rule.recommend(people[:2][["id", "a"]], [BLEEDS[:2]], at=0)
+    assert advice.warning.str.contains("cohort").sum() == 1
     with pytest.warns(odtr.OdtrWarning, match="advice-past-horizon"):
         rule.recommend(people[:1][["id", "a"]], [BLEEDS[:1]], at=90)
 

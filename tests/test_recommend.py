@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import refuses, trial
+from helpers import light, refuses, trial
 
 import odtr
 from odtr.rules.learned_rule import LearnedRule
@@ -71,3 +71,18 @@ def test_format_1_rules_keep_their_recommendations():
         advice = LearnedRule(entry["rule"]).recommend(pd.DataFrame(stored["patients"]))
         assert list(advice.treatment) == entry["treatment"]
         np.testing.assert_allclose(advice.blip, np.array(entry["blip"], float), atol=1e-9)
+
+
+def test_a_blank_earlier_treatment_is_flagged_where_the_rule_sums_them():
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"id": np.repeat(range(300), 3), "cycle": [0, 1, 2] * 300})
+    frame["bp"], frame["drug"] = rng.normal(size=900), rng.integers(0, 2, 900)
+    frame["score"] = frame.drug + rng.normal(size=900)
+    stages = {"covariates": ["bp", "courses"], "treatment": "drug", "reward": "score"}
+    analysis = light(id="id", time="cycle", stages=stages, derive={"courses": "total(drug)"})
+    analysis |= {"goal": "maximize", "folds": 2, "rule": {"forbid": {1: "courses >= 2"}}}
+    rule = odtr.fit(analysis, frame).rule
+    new = frame[:6].assign(bp=0, drug=[1, 1, None, None, 1, None]).drop(columns="score")
+    with pytest.warns(odtr.OdtrWarning, match="earlier-treatment-blank"):
+        advice = rule.recommend(new)
+    assert advice.warning.str.contains("blank").tolist() == [False] * 4 + [True] * 2

@@ -111,6 +111,18 @@ def value_never_missing_before(variable: str, is_regime: bool) -> str:
 
 
 @warning(
+    meaning="A new patient's earlier treatment is blank, and the rule sums over earlier stages.",
+    effect="The blank counts as no treatment, so a limit on courses may be passed.",
+    remedy="Fill in the treatment that was given at each earlier decision.",
+)
+def earlier_treatment_blank(column: str) -> str:
+    return (
+        f"'{column}' is blank at an earlier decision for some patients, and counts as none in the "
+        "rule's sums. Fill in what they were given."
+    )
+
+
+@warning(
     meaning="Some new patients are in a category that the study did not have.",
     effect="Their advice takes no account of that variable.",
     remedy=(

@@ -49,12 +49,14 @@ class Recommender:
         self.column_of, self.binary, self.log = columns_of(document), binary_columns(document), log
         table = self.table = staging.table.selected(staging.included)
         self.stages = [x.stage for x in document.stages]
+        self.outside_cohort = staging.outside_cohort[staging.included]
+        self.sums_history = summarises_history(document)
         self.has_ids = bool(document.id) and document.id not in self.absent
         if document.id and not self.has_ids:
             log.add(say.ids_are_row_numbers(document.id))
         self.rows = [table.at(table.rows, x.number) for x in self.stages]
         self.followed = [~np.isnan(rows) for rows in self.rows]
-        if summarises_history(document):
+        if self.sums_history:
             for before, now, stage in zip(self.followed, self.followed[1:], self.stages[1:]):
                 problem = say.earlier_row_needed(self.stages[0].title)
                 self._complain(str(document.time), stage.number, now & ~before, problem)
@@ -101,12 +103,17 @@ class Recommender:
     def advice(self) -> pd.DataFrame:
         parts = [pd.DataFrame(columns=["patient", "t", "treatment", "blip", "warning"])]
         waiting = np.zeros(self.table.n, bool)  # in a wide table: this stage is yet to come
+        blank = np.zeros(self.table.n, bool)  # the treatment at an earlier decision is not given
         for t in range(len(self.stages)):
             if not self.keys.repeats_stage and t > min(self.rules) and self.made[t].measured:
                 waiting |= ~self._begun(t)
             decides = self._eligible(t, self.followed[t] & ~waiting)
             if decides.any():
-                parts.append(self._advise(t, decides))
+                parts.append(self._advise(t, decides, blank))
+                if self.sums_history and not self._lacking(
+                    given := self.stages[t].variable(self.stages[t].treatment or "")
+                ):
+                    blank |= decides & ~self._recorded(given)
                 if not self.keys.repeats_stage:
                     waiting |= decides & ~self._treated(t)
         found = pd.concat(parts).sort_values(["patient", "t"], ignore_index=True)
@@ -147,9 +154,13 @@ class Recommender:
                 self._complain(self.column_of[name], t, undecided, say.decision_unknown())
         return reached & (np.abs(eligible) > 0)
 
-    def _advise(self, t: int, decides: Array) -> pd.DataFrame:
+    def _advise(self, t: int, decides: Array, blank: Array) -> pd.DataFrame:
         stage = self.stages[t]
         flags = np.full(self.table.n, "", object)
+        _flag(flags, self.outside_cohort, "the study's `cohort` would have left this patient out")
+        if (decides & blank).any():
+            self.log.add(say.earlier_treatment_blank(str(stage.treatment)))
+            _flag(flags, blank, f"an earlier {stage.treatment} is blank, and counts as none")
         for name in filter(self._require, self.rules[t].variables):
             for odd, text in self._oddities(name, t, decides):
                 _flag(flags, odd, text)

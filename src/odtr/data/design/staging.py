@@ -30,6 +30,7 @@ class Staging:
     chosen: Array  # they meet the conditions of the study
     included: Array  # and they are still followed when the first stage starts
     flow: list[tuple[str, int]]
+    outside_cohort: Array  # patients to advise whom `cohort` would have left out of the study
 
     @property
     def grid(self) -> Grid:
@@ -62,15 +63,16 @@ def stage_histories(analysis: Analysis, histories: PatientHistories, log: Log) -
     reader = _ColumnReader(values)
     table = reader.table()
 
+    outside = histories.outside_cohort.copy()
     if is_open and not histories.is_chosen:
-        reader.deriver().warn_outside_cohort(grid.first[flow.patients], log)
+        outside[flow.patients] = reader.deriver().outside_cohort(grid.first[flow.patients], log)
     elif not histories.is_chosen:
         meets = flow.patients.copy()
         meets[flow.patients] = reader.deriver().study_cohort(grid.first[flow.patients], log)
         flow.keep(f"With {analysis.cohort}", meets, is_always_shown=True)
     chosen = flow.patients
     flow.keep(f"Still followed at {edges[0]:g}", reaches_first_stage)
-    return Staging(values, table, chosen, flow.patients, flow.steps)
+    return Staging(values, table, chosen, flow.patients, flow.steps, outside)
 
 
 @dataclass

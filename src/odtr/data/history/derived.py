@@ -98,12 +98,15 @@ class Deriver:
         log.add(say.patients_meet_cohort(meets.sum(), len(meets), text))
         return meets
 
-    def warn_outside_cohort(self, first: Array, log: Log) -> None:
-        """Patients to advise are kept, whether they meet it or not."""
-        if (text := self.analysis.cohort) and self.can_make([], text):
-            meets = np.abs(self._cohort(text, first)[1]) > 0
-            if not meets.all():
-                log.add(say.advice_outside_cohort(meets.sum(), len(meets), text))
+    def outside_cohort(self, first: Array, log: Log) -> Array:
+        """The patients to advise who do not meet it. They are kept, with a warning."""
+        text = self.analysis.cohort
+        if not (text and self.can_make([], text)):
+            return np.zeros(len(first), bool)
+        meets = np.abs(self._cohort(text, first)[1]) > 0
+        if not meets.all():
+            log.add(say.advice_outside_cohort(meets.sum(), len(meets), text))
+        return ~meets
 
     def _cohort(self, text: str, first: Array) -> tuple[Tree, Array, float]:
         try:

@@ -107,6 +107,7 @@ class PatientHistories:
     has_begun: Array  # their follow-up began; the others are left out
     has_origin: Array  # one who has none is refused, if they are in the cohort
     is_chosen: bool  # `cohort` has been applied already, so its columns are not kept
+    outside_cohort: Array  # then, the patients to advise who fail it; they are kept
 
     # What the data say of the stages.
     timeline: (

@@ -83,12 +83,13 @@ def open_from_table(
     else:
         layout = wide_layout(analysis, cells, len(times))
     deriver = _add_derived(analysis, cells, layout, any_label=True)
-    deriver.warn_outside_cohort(layout.first_rows, log)
+    outside = deriver.outside_cohort(layout.first_rows, log)
     table = StagedTable(analysis, cells, layout, log)
     histories = _histories(table, progress_so_far(table), read, layout.n)
     # Nothing is recorded between two stages, so no value is newer than a stage's own.
     present = np.full(layout.n, np.nan)
-    return replace(histories, follow_up=replace(histories.follow_up, present=present))
+    follow_up = replace(histories.follow_up, present=present)
+    return replace(histories, follow_up=follow_up, outside_cohort=outside)
 
 
 def _study_table(
@@ -248,6 +249,7 @@ def _histories(
         has_begun=progress.last >= 0,
         has_origin=np.ones(layout.n, bool),
         is_chosen=True,
+        outside_cohort=np.zeros(layout.n, bool),
         timeline=Timeline(every=starts.tolist(), results_cover="after"),
         time_column=analysis.time,
         edges=np.append(starts, layout.beyond or starts[-1] + 1),

@@ -114,6 +114,7 @@ def _histories(
         has_begun=has_begun,
         has_origin=tables.has_origin,
         is_chosen=not analysis.cohort,
+        outside_cohort=np.zeros(len(has_begun), bool),
         timeline=tables.line,
         time_column="day" if tables.origin.are_dates else analysis.time or "time",
         edges=edges,
