@@ -82,7 +82,7 @@ def test_a_blank_earlier_treatment_is_flagged_where_the_rule_sums_them():
     analysis = light(id="id", time="cycle", stages=stages, derive={"courses": "total(drug)"})
     analysis |= {"goal": "maximize", "folds": 2, "rule": {"forbid": {1: "courses >= 2"}}}
     rule = odtr.fit(analysis, frame).rule
-    new = frame[:6].assign(bp=0, drug=[1, 1, None, None, 1, None]).drop(columns="score")
+    new = frame[:6].assign(bp=0, drug=[1, 1, None, None, 1, None])
     with pytest.warns(odtr.OdtrWarning, match="earlier-treatment-blank"):
         advice = rule.recommend(new)
     assert advice.warning.str.contains("blank").tolist() == [False] * 4 + [True] * 2
