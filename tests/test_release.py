@@ -17,6 +17,7 @@ TABLES = "estimates contrasts followers estimators risk_curves weights learners"
 CORRECTED = {
     "imputed": TABLES,  # a rule no longer tailors on what is imputed
     "constraints": TABLES,  # a budget holds under the rule
+    "trial": TABLES,  # the models see the treatment of those who are not `eligible`
     "events": "risk_curves",  # a learned rule's curve has the variance of its estimate
 }
 REVISED = "ci_low ci_high p_value e_value_ci warning rare_treatment_share"

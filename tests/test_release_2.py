@@ -22,6 +22,7 @@ CORRECTED = {
     "bins/*/*": "the exact earlier dose is in the history, and deaths come before missing outcomes",
     "joint/*/*": "under `decisions: first`, the later treatment is in the history",
     "records/*/*": "those whose treatment did not change are read on matched days",
+    "started/*/*": "a loss within a stage is placed by lot",
 }
 # By id and stage, the advice that passed over a lab taken after a prescription had run out.
 STALE = {"records": [(4, 180), (6, 90), (6, 180), (7, 90), (7, 180), (11, 180)]}

@@ -18,6 +18,7 @@ RULES = sorted(path.relative_to(RELEASE).as_posix() for path in RELEASE.glob("*/
 # An entry is "analysis/table/column", where * stands for any.
 CORRECTED = {
     "bins/estimates/warning": "it says what share of patients the followers stand for",
+    "export/*/*": "a loss within a stage is placed by lot",
     "periods/*/*": "a loss within a stage is placed by lot",
     "records/*/*": "a loss within a stage is placed by lot",
     "truncated/*/*": "a loss within a stage is placed by lot",
