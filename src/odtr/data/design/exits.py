@@ -38,9 +38,12 @@ def exits_of(
     share: Array,
     comparable: Comparable,
     log: Log,
+    *,
+    is_outcome_dated: bool,
 ) -> tuple[Exits, StageTable]:
     """From each patient's `Ending` in their last stage, and the `share` of it for which they were
-    followed. The table comes back without the rewards that followed a patient's exit."""
+    followed. The table comes back without the rewards that followed a patient's exit. A dated
+    outcome is a value from some time in the last stage, and not the patient's own."""
     last = (table.counts - 1).astype(np.int16)
     unmarked = np.where(last == table.stages[-1].number, Exit.FINISHED, Exit.DROPOUT)
     exit = np.select([ending == x for x in _MARKED], list(_MARKED.values()), unmarked)
@@ -54,11 +57,18 @@ def exits_of(
     if table.outcome_column in table.columns:  # or else it is absent, which has been refused
         _settle_by_outcome(analysis, table, exits, ending == Ending.DROPPED_OUT, log)
     if table.stages[0].results.event or table.stages[0].results.competing:
+        # A value from before a patient left does not show that they lived to the stage's end.
+        may_have_died = (exits.exit == Exit.FINISHED) & (share < 1)
+        may_have_died &= is_outcome_dated and analysis.early_end != "finished"
+        may_have_died &= exits.has_event[exits.last == table.stages[-1].number].any()
+        exits.exit[may_have_died], exits.share[may_have_died] = Exit.LOST, share[may_have_died]
         late = come_through(table, exits, comparable)
         if table.rewards or analysis.outcome:  # they survived, but what else came is unknown
             exits.exit[late] = Exit.NO_REWARD if table.rewards else Exit.DROPOUT
         else:
             exits.exit[late] = unmarked[late]
+        survived = may_have_died & late & (share >= table.part_starts[-1])
+        exits.exit[survived], exits.share[survived] = Exit.FINISHED, 1
 
     settled = [exits.exit == x for x in (Exit.EVENT, Exit.COMPETING, Exit.FINISHED)]
     total = np.select(settled, [1.0, analysis.if_competing or 0, exits.outcome], np.nan)

@@ -51,7 +51,16 @@ def finish(analysis: Analysis, staging: Staging, log: Log) -> Finished:
         table = replace(table, stages=table.stages[: table.counts.max(initial=1)])
     refuse_idle_decisions(analysis, table.stages)
     ending, share = grid.ending(values.follow_up), grid.share_followed(values.follow_up)
-    exits, table = exits_of(analysis, table, ending[included], share[included], comparable, log)
+    is_dated = any(not (x.is_fixed or x.is_own) for x in values.histories.outcomes.values())
+    exits, table = exits_of(
+        analysis,
+        table,
+        ending[included],
+        share[included],
+        comparable,
+        log,
+        is_outcome_dated=is_dated,
+    )
     return Finished(_with_losses_shown(table, exits), exits, comparable)
 
 
