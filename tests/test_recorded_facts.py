@@ -137,3 +137,33 @@ def test_so_is_a_value_that_a_later_one_replaced(acts):
     result = odtr.fit(analysis, people)
     assert not said(result, "replaced-values-confound")
     assert abs(difference(result, "yes").estimate) < 0.12
+
+
+def test_an_earlier_value_of_the_outcome_does_not_show_that_a_lost_patient_survived():
+    """The score never changes and death scores 0, so the mean is 70 times the chance of living."""
+    rng, n = np.random.default_rng(8), 6000
+    death, loss = np.ceil(rng.exponential([[500], [700]], (2, n)))
+    end = np.minimum(np.minimum(death, loss), 360)
+    people = T({"id": range(n), "a": rng.integers(0, 2, n), "end": end, "died": 1 * (death == end)})
+    visits = people[["id", "end"]].merge(T({"day": range(0, 361, 90)}), how="cross")
+    visits = visits.query("day <= end").drop(columns="end").assign(y=lambda d: 69 + d.id % 3)
+    analysis = keys(time=None, outcome="y", if_competing=0, regimes={"usual": "usual()"})
+    analysis["timeline"] = {"every": 360, "horizon": 360, "end": "end", "competing": "died"}
+    analysis |= {"stages": {"treatment": "a"}, "records": [{"data": visits, "time": "day"}]}
+    found = odtr.fit(analysis, people).estimates.iloc[0]
+    assert abs(found.estimate - 70 * np.exp(-360 / 500)) < 1.6  # three standard errors
+
+
+def test_check_says_what_the_models_of_the_last_stage_see():
+    table = switchers(600, 9)[0].assign(x=lambda d: (d.id + d.t) % 7, dose=lambda d: d.a + d.x / 10)
+
+    def sees(stage, **more):
+        stage = {"covariates": ["x"], "treatment": "a", "event": "y"} | stage
+        return odtr.check(keys(stages=stage, **more), table).models.set_index("model").sees
+
+    once = sees({"decisions": "first"})
+    assert once["Treatment"] == "x at baseline"
+    assert all("x now and at every earlier stage" in once[x] for x in ("Censoring", "Outcome"))
+    started = sees({"decisions": "until_started"})
+    assert "face no decision" in started["Outcome"] and "decision" not in started["Treatment"]
+    assert "exact dose" in sees({"treatment": "dose", "bins": [0, 1]}, pooled=True)["Outcome"]

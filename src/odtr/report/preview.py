@@ -62,7 +62,7 @@ def cohort_summary(
 
 def models_summary(models: list[ModelInput]) -> str:
     lines = wrapped("  ", [f"{x.model}: {x.sees}." for x in models])
-    return "\n".join(["What each model sees, at the last decision:", *lines])
+    return "\n".join(["What each model sees, at its last stage:", *lines])
 
 
 def _defaults(cohort: Cohort, rules: dict[str, dict[int, RuleSettings]]) -> list[str]:

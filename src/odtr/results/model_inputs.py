@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from odtr.data.design.cohort import Outline
+from odtr.data.design.cohort import Outline, Stage
 from odtr.data.design.roles import BASELINE, Roles
 from odtr.messages.phrases import counted, joined, listing
 from odtr.nuisance.pooled.state import State
@@ -25,34 +25,58 @@ class ModelInput:
 def model_inputs(
     cohort: Outline, visible: Visible, states: Sequence[State] = ()
 ) -> list[ModelInput]:
-    """At the last decision, which has the longest history. `states` are the pooled fits', once
-    made."""
-    t = cohort.treated[-1]
-    kept = [x for x in dropped_by_window(cohort, t) if x in visible.recalled]
-    history = _in_words(cohort, t, [*cohort.stages[t].history, *kept])
-    for_weights = for_outcome = history
-    if visible.pooled_weights:
-        found = [x.term for state in states for x in (*state.added, *state.guiding)]
-        for_weights = f"{history}; the first covariates; {_from_tests(found, states)}"
-    if visible.pooled_outcomes:
-        roles = Roles(cohort)
-        now = [x for x in cohort.stages[t].history if roles.of(x, t).lag <= 0]
-        found = [x.term for state in states for x in state.added]
-        for_outcome = (
-            f"{_in_words(cohort, t, now)}; the first covariates; the last treatment; "
-            f"{_from_tests(found, states)}"
-        )
+    """Each at the last stage that has it, where the history is longest. `states` are the pooled
+    fits', once made."""
+    stages, t = cohort.stages, cohort.treated[-1]
+    whole = [s for s, stage in enumerate(stages) if not stage.is_dropout]  # by the stage's number
     rows = [ModelInput("Treatment", "nothing: its probabilities are known")]
     if not all(cohort.randomised):
-        rows = [ModelInput("Treatment", for_weights)]
-    if any(stage.leaving.censoring for stage in cohort.stages):
-        later = any(stage.leaving.since_decision for stage in cohort.stages)
-        since = "; what was recorded between the decision and the loss" if later else ""
-        rows.append(ModelInput("Censoring", f"{for_weights}; this stage's treatment{since}"))
-    rows.append(ModelInput("Outcome", f"{for_outcome}; this stage's treatment"))
+        rows = [ModelInput("Treatment", _for_weights(cohort, t, visible, states))]
+    if losses := [stage.number for stage in stages if stage.leaving.censoring]:
+        s = max(t, whole[losses[-1]])
+        sees = _for_weights(cohort, s, visible, states) + _own_treatment(stages[s])
+        if any(stage.leaving.since_decision for stage in stages):
+            sees += "; what was recorded between the decision and the loss"
+        rows.append(ModelInput("Censoring", sees))
+    sees = _for_outcome(cohort, whole[-1], visible, states) + _own_treatment(stages[whole[-1]])
+    rows.append(ModelInput("Outcome", sees))
     for name, names in visible.tailoring.items():
         rows.append(ModelInput(f"Rule '{name}'", _in_words(cohort, t, names)))
     return rows
+
+
+def _history(cohort: Outline, t: int, visible: Visible) -> str:
+    kept = [x for x in dropped_by_window(cohort, t) if x in visible.recalled]
+    return _in_words(cohort, t, [*cohort.stages[t].history, *kept])
+
+
+def _for_weights(cohort: Outline, t: int, visible: Visible, states: Sequence[State]) -> str:
+    history = _history(cohort, t, visible)
+    if not visible.pooled_weights:
+        return history
+    found = [x.term for state in states for x in (*state.added, *state.guiding)]
+    return f"{history}; the first covariates; {_from_tests(found, states)}"
+
+
+def _for_outcome(cohort: Outline, t: int, visible: Visible, states: Sequence[State]) -> str:
+    if not visible.pooled_outcomes:
+        return _history(cohort, t, visible)
+    stage, roles = cohort.stages[t], Roles(cohort)
+    now = [x for x in stage.history if roles.of(x, t).lag <= 0]
+    if stage.carryover.earlier_dose:
+        now.append(stage.variable(stage.carryover.earlier_dose))
+    found = [x.term for state in states for x in state.added]
+    return (
+        f"{_in_words(cohort, t, now)}; the first covariates; the last treatment; "
+        f"{_from_tests(found, states)}"
+    )
+
+
+def _own_treatment(stage: Stage) -> str:
+    """At a stage without a decision, any treatment is among the covariates."""
+    if stage.decision.given_otherwise:
+        return "; this stage's treatment, also of those who face no decision"
+    return "; this stage's treatment" if stage.treatment else ""
 
 
 def _from_tests(found: Sequence[str], states: Sequence[State]) -> str:
@@ -66,6 +90,7 @@ def _from_tests(found: Sequence[str], states: Sequence[State]) -> str:
 def _in_words(cohort: Outline, t: int, names: list[str]) -> str:
     """Measurements that are seen at the same stages are named together. A wide table's
     columns have names of their own."""
+    names = [x for x in names if x != cohort.stages[t].decision.given_otherwise]
     if cohort.stages[0].time is None:
         return listing(names, 3 * _MOST_NAMES) or "nothing"
     roles = Roles(cohort)
@@ -90,6 +115,8 @@ def _when(lags: list[int], number: int) -> str:
         parts.append("at the stage before")
     elif len(earlier) == number:
         parts.append("at every earlier stage")
+    elif earlier == [number]:
+        parts.append("at the first stage")
     elif earlier and earlier[-1] == len(earlier):
         parts.append(f"at the {len(earlier)} stages before")
     elif earlier:
@@ -98,7 +125,9 @@ def _when(lags: list[int], number: int) -> str:
 
 
 def table(rows: Sequence[ModelInput]) -> Display:
-    caption = "What each model sees at the last decision. Earlier ones see the same, up to then."
+    caption = (
+        "What each model sees at its last stage. At earlier ones it sees the same, up to then."
+    )
     return Display(caption, ["Model", "Sees"], [[x.model, x.sees] for x in rows], 2)
 
 
