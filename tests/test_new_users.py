@@ -131,3 +131,24 @@ def test_the_record_that_gives_the_origin_is_its_calendar_year():
     )
     np.testing.assert_allclose(result.stages.onset, 2010 + years, atol=0.01)
     assert abs(difference(result, "yes").estimate) < 0.1  # 0.6 without the year; its error is 0.035
+
+
+def test_a_diagnosis_among_labs_counts_without_a_value():
+    labs = T({"id": range(1, 7), "day": -5, "what": "hb", "value": 12})
+    both = pd.concat([BLEEDS.assign(what="bleed"), labs])
+    records = [{"data": both, "time": "day", "name": "what", "value": "value"}]
+    people = PEOPLE.assign(a=1)
+    assert included(people, records=records, cohort="not before(bleed, 30)") == [1, 4, 5, 6]
+    found = column("event", people, {"event": "bleed"}, records=records)
+    assert [x for x, own in found.items() if 1 in own] == [4, 5]
+    assert said(not_built(people, {"event": "hb"}, records=records), "name-is-no-column")
+
+
+def test_a_comparator_coded_zero_is_asked_about_and_both_answers_work():
+    records = [EPISODES | {"data": FILLS.assign(drug=[1, 0, 0, 0, 1]), "value": "drug"}]
+    line = {"washout": 100}
+    assert said(remarked(PEOPLE, line, records=records), "washout-keeps-zero", count=1)
+    for untreated, left in ((-1, [3, 4, 5, 6]), (0, [2, 3, 4, 5, 6])):
+        line["untreated"] = untreated
+        assert included(PEOPLE, line, records=records) == left
+        assert not said(remarked(PEOPLE, line, records=records), "washout-keeps-zero")

@@ -59,9 +59,10 @@ def number_is_also_name(expression: str, number: str) -> str:
 def name_is_no_column(name: str, source: str) -> str:
     return (
         f"'{name}' names records of {source}, but a column is needed here. A name may stand alone "
-        "under `origin`, `event` or `competing`, and an event ends follow-up without being listed "
-        "under `end`. For any of several, choose their rows with `where`, and give them one name "
-        "with `column`."
+        "under `origin` or, if its records have no values, under `event` or `competing`. An event "
+        "ends follow-up without being listed under `end`. For any of several names, or for certain "
+        "values, choose their rows with `where`, and give them one name with `column` and no "
+        "`value`."
     )
 
 

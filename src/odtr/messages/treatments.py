@@ -200,6 +200,27 @@ def washed_out(count: int, washout: float) -> str:
     return f"{count:,} patients were treated within {washout:g} before time zero, and are left out."
 
 
+@warning(
+    meaning=(
+        "Some episodes before time zero have the treatment 0, or no. That may be time without "
+        "treatment, as odtr takes it to be, or the code of a comparator drug."
+    ),
+    effect=(
+        "If it is a drug, its earlier users stay in the study while those of the other drug are "
+        "left out. They had to survive on it, so it looks better than it is."
+    ),
+    remedy="Say under `timeline` which value means no treatment, with the key `untreated`.",
+    is_bias=True,
+)
+def washout_keeps_zero(count: int, washout: float) -> str:
+    return (
+        f"{count:,} patients had an episode of treatment 0 within {washout:g} before time zero. "
+        "`washout` takes that for no treatment, and keeps them. If 0 is a drug, set "
+        "`untreated: -1` under `timeline`, or another value that no episode has. If not, set "
+        "`untreated: 0`."
+    )
+
+
 @refusal
 def everyone_washed_out(washout: float) -> str:
     return (

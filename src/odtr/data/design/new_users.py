@@ -47,16 +47,33 @@ def treated_before(analysis: Analysis, histories: PatientHistories, length: floa
     named = histories.timeline.untreated
     if stage.decisions == "until_started" and stage.levels:
         named = named or stage.levels[0]
-    untreated = [identity(x) for x in filter(None, ["0", named, *UNTREATED])]
+    untreated = [identity(x) for x in (named or "0", *UNTREATED)]
     for series in treatment_series(analysis, histories.variables):
         given = identities(series.value, series.levels)
         # The time before a first episode, and between two, has a value but no record.
         at_first = given[series.time == ALWAYS][:1]
         is_off = np.isin(given, untreated) | (series.record < 0) & np.isin(given, at_first)
-        is_last = np.diff(series.patient, append=-1) != 0
-        until = np.where(is_last, np.inf, np.roll(series.time, -1))
-        within = (series.time > ALWAYS) & (series.time < 0) & (until > -length)
-        found[series.patient[within & ~is_off & ~np.isnan(given)]] = True
+        is_treated = _in_force_within(series, length) & ~is_off & ~np.isnan(given)
+        found[series.patient[is_treated]] = True
+    return found
+
+
+def _in_force_within(series: Series, length: float) -> Array:
+    """Which of its values held at some time within so long before time zero."""
+    is_last = np.diff(series.patient, append=-1) != 0
+    until = np.where(is_last, np.inf, np.roll(series.time, -1))
+    return (series.time > ALWAYS) & (series.time < 0) & (until > -length)
+
+
+def _had_episode_of_zero(analysis: Analysis, histories: PatientHistories, length: float) -> Array:
+    """A visit with 0 is one without treatment. An episode of 0 may be a comparator drug's."""
+    found = np.zeros(histories.n, bool)
+    for name in raw(analysis.stages[0].parts, analysis.derive):
+        if (series := histories.variables.get(name)) is None:
+            continue
+        is_zero = (identities(series.value, series.levels) == 0) & _in_force_within(series, length)
+        for table in (x for x in histories.tables if x.keys.is_episodes):
+            found[series.patient[is_zero & table.holds(series.record)]] = True
     return found
 
 
@@ -74,4 +91,9 @@ def within_washout(analysis: Analysis, histories: PatientHistories, log: Log) ->
     if found[histories.has_begun].all():
         raise InputError(say.everyone_washed_out(washout))
     log.add(say.washed_out(found.sum(), washout))
+    stage = analysis.stages[0]
+    if not (histories.timeline.untreated or stage.continuous or stage.bins):
+        kept = _had_episode_of_zero(analysis, histories, washout) & histories.has_begun & ~found
+        if kept.any():
+            log.add(say.washout_keeps_zero(kept.sum(), washout))
     return found

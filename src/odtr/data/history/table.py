@@ -38,9 +38,7 @@ class Table:
         self.earliest = np.empty(0)  # that each time could be, if dates may be partial
         # The rows that are before the origin only by how a partial date is read.
         self.may_be_at_origin = np.empty(0, int)
-        self.padding = np.empty(
-            0, int
-        )  # the empty rows after a patient's last, whose times are NaN
+        self.padding = np.empty(0, int)  # the rows that only pad, whose times are NaN
         self.counts_from_one = False  # its times are numbers, with 1 among them but not 0
         self.origin_rows: Array | None = None  # those of the name that `origin` gives
         self.due_until: Array | float = np.inf  # no record of a patient's is due after this
@@ -73,6 +71,11 @@ class Table:
     def names(self) -> tuple[Array, list[str]]:
         """What each record of a tall table measures: an index, and the labels."""
         return self.cells.distinct(self.keys.name or "", self.cells.everywhere)
+
+    @property
+    def lacks_value(self) -> Array:
+        """The records that only say that something happened, as diagnoses do among labs."""
+        return ~self.cells.recorded(self.keys.value)
 
     def has_name(self, name: str) -> bool:
         """Whether it is the table's `column`, or a label of its `name`."""

@@ -51,7 +51,7 @@ class EventTimes:
         never = np.full(tables.n, np.nan)
         is_column = bool(tables.holders(text))
         named = {} if is_column else tables.records_named(text)
-        named = {x: rows for x, rows in named.items() if not x.keys.value}
+        named = {x: rows for x, rows in named.items() if x.lacks_value[rows].all()}
         if any(x.has_name(text) for x in named):
             return np.fmin.reduce([self._first_record(key, x, rows) for x, rows in named.items()])
         names = [text] if is_column else raw([], derive, text)

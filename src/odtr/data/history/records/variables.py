@@ -97,7 +97,7 @@ class VariableReader:
 
     def _before(self, name: str, length: float) -> Series:
         """1 for the patients with a record of it, or an episode in force, within so long before
-        the origin. A record whose value is 0 or no does not count."""
+        the origin. A record whose value is 0 or no does not count, but one without a value does."""
         found, name = np.zeros(self.tables.n), self._start_column(name) or name
         for table in self._providers(name):
             if table.cells.has(name) and (table.reader.holds_dates(name) or not table.is_timed):
@@ -110,6 +110,11 @@ class VariableReader:
                 read = self._read(table, name, keep_empty=False)
                 read = read.taken(identities(read.value, read.levels) != 0)
                 rows, start = read.record - table.offset, read.time
+                if table.is_timed and table.keys.value and table.has_name(name):
+                    bare = table.rows_named(name) & table.lacks_value & (table.patient >= 0)
+                    table.read |= bare
+                    rows = np.append(rows, np.flatnonzero(bare))
+                    start = table.time[rows]
                 is_recent = start >= -length
                 if table.keys.is_episodes:
                     is_recent |= self._ends(table)[rows] > -length
