@@ -204,6 +204,27 @@ def first_day_unknown(source: str, column: str, count: int, are_late: bool) -> s
     )
 
 
+@warning(
+    meaning=(
+        "Some patients' last rows are empty. They may only pad a dropout's rows out to the full "
+        "length. But the table also leaves rows empty for patients who are still followed, so odtr "
+        "takes them for ordinary rows."
+    ),
+    effect="If they are padding, patients count as followed after they left, which biases results.",
+    remedy="Delete the rows that come after a patient left, and fill in the results of the others.",
+    is_bias=True,
+)
+def empty_rows_unclear(count: int, source: str, reward: str | None) -> str:
+    if reward:
+        reading, otherwise = "followed, with a reward of 0", f"write 0 under '{reward}' in them"
+    else:
+        reading, otherwise = "lost during the first of them", "keep only that first one"
+    return (
+        f"The last rows of {count:,} patients in {source} are empty, and they count as {reading}. "
+        f"If they had left before those rows, delete the rows. If not, {otherwise}."
+    )
+
+
 @note
 def rows_are_padding(count: int, source: str) -> str:
     return (

@@ -52,12 +52,17 @@ class Layout:
             earlier[now[now >= 0]] = before[now >= 0]
         return earlier
 
+    def row_times(self) -> Array:
+        """For each row of a long table, the start of its stage, or NaN if it is in none."""
+        time = np.full(len(self.patient), np.nan)
+        for start, rows in zip(self.starts, self.rows):
+            time[rows[rows >= 0]] = start
+        return time
+
     def latest(self, values: Array) -> tuple[Series, Array, Array]:
         """A long table's column as a series; then for each row, the index in it of the patient's
         last value by then, and the row's time."""
-        time = np.full(len(self.patient), np.inf)
-        for start, rows in zip(self.starts, self.rows):
-            time[rows[rows >= 0]] = start
+        time = np.nan_to_num(self.row_times(), nan=np.inf)
         rows = np.flatnonzero(~np.isnan(values) & np.isfinite(time))
         series = Series.of(self.patient[rows], time[rows], values[rows], rows, None)
         return series, Moments(self.patient, time).latest(series), time

@@ -15,8 +15,7 @@ from odtr.data.history.stage_name import StageName
 from odtr.data.sources.cells import BINARY_WORDS, CellProblem, Cells
 from odtr.messages import statuses as say
 from odtr.messages.message import Message
-from odtr.spec.derived import raw
-from odtr.spec.model import Analysis, StageSpec
+from odtr.spec.model import StageSpec
 
 _WORDS = {
     "event": {"censored": np.nan},
@@ -151,39 +150,6 @@ class Statuses:
 
     def _refuse(self, column: str | None, rows: Array, problem: CellProblem) -> None:
         self.cells.reject(column or "", rows, problem, keep="")
-
-
-def say_nothing(analysis: Analysis, keys: StageSpec, cells: Cells, rows: Array) -> Array:
-    """Which of these rows have none of a stage's values, and do not say that it was observed."""
-    values, results = [*keys.parts, *keys.covariates], [keys.competing, keys.event, keys.reward]
-    columns = [*values, *filter(None, results)]
-    if analysis.repeats_stage:  # what is derived, or is the patient's own, fills any row
-        own = {analysis.time, *raw(analysis.baseline, analysis.derive)}
-        columns = [x for x in raw(columns, analysis.derive) if x not in own]
-        columns = [x for x in columns if analysis.recorded_as(x) != "per_patient"]
-    blank = np.full(len(rows), analysis.repeats_stage or all(map(cells.has, columns)))
-    for column in columns:
-        if blank.any():
-            blank &= ~cells.recorded(column)[rows]
-    if (marker := keys.observed or keys.censored) and blank.any():
-        blank &= plain_flags(cells, marker)[rows] != bool(keys.observed)
-    if analysis.repeats_stage and blank.any():
-        due = [x for x in raw(values, analysis.derive) if x in columns]
-        blank &= _are_always_filled(analysis, cells, due)
-    return blank
-
-
-def _are_always_filled(analysis: Analysis, cells: Cells, columns: list[str]) -> bool:
-    """Whether each row that was followed through has any of them. In a table that records only
-    changes, an empty row is an ordinary one, in which the patient was lost."""
-    keys = analysis.stages[0]
-    if keys.reward and analysis.no_reward == "zero":
-        return False
-    is_followed = cells.recorded(keys.reward)
-    if keys.event:
-        is_followed = plain_flags(cells, keys.event) == 0
-    is_filled = np.logical_or.reduce([~cells.everywhere, *map(cells.recorded, columns)])
-    return bool(is_filled.any() and is_filled[is_followed].all())
 
 
 def refuse_undone_events(cells: Cells, column: str | None, later: Array) -> None:

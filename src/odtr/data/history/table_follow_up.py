@@ -2,6 +2,7 @@
 cells that come after a patient's end may hold anything."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,12 +11,8 @@ from odtr.data.history.column import looked_up
 from odtr.data.history.layout import Layout
 from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, FollowUp
-from odtr.data.history.statuses import (
-    Statuses,
-    read_flag,
-    refuse_undone_events,
-    say_nothing,
-)
+from odtr.data.history.padding import is_empty_stage, padded_rows
+from odtr.data.history.statuses import Statuses, read_flag, refuse_undone_events
 from odtr.data.sources.cells import Cells
 from odtr.messages import layouts as say
 from odtr.messages import statuses as say_status
@@ -29,6 +26,12 @@ class StagedTable:
     cells: Cells
     layout: Layout
     log: Log
+
+    @cached_property
+    def padding(self) -> Array:
+        """A mask of a long table's rows."""
+        layout = self.layout
+        return padded_rows(self.analysis, self.cells, layout.patient, layout.row_times(), self.log)
 
 
 class Progress:
@@ -149,16 +152,19 @@ def _with_nothing_more(table: StagedTable, number: int, followed: Array) -> Arra
     # A wide table's stage with nothing before its own censoring needs no such step.
     if not (number and (keys.parts or keys.covariates)):
         return absent
-    blank = followed & ~absent
-    for later in range(number, len(layout.stages)):
-        rows = layout.rows[later][blank]
-        blank[blank] = (rows < 0) | say_nothing(analysis, analysis.stage(later), cells, rows)
-    if not blank.any() or analysis.early_end and analysis.outcome and not layout.is_long:
-        return absent | blank  # they stop here, as a long table's rows do
-    has_outcome = np.isin(range(layout.n), layout.patient[cells.recorded(analysis.outcome)])
-    only_outcome, blank = blank & has_outcome, blank & ~has_outcome
-    title = layout.stages[number].title
-    if blank.any() and only_outcome.any() and not layout.is_long:
+    blank, title = followed & ~absent, layout.stages[number].title
+    only_outcome = np.zeros(layout.n, bool)
+    if layout.is_long:
+        blank &= table.padding[layout.rows[number]]
+    else:
+        for later in range(number, len(layout.stages)):
+            if blank.any():
+                blank &= is_empty_stage(analysis.stage(later), cells)[layout.rows[later]]
+        if analysis.early_end and analysis.outcome:
+            return absent | blank  # they stop here, as a long table's rows do
+        only_outcome = blank & cells.recorded(analysis.outcome)[layout.rows[number]]
+        blank &= ~only_outcome
+    if blank.any() and only_outcome.any():
         doubt = say.empty_stages_unexplained(blank.sum(), title, only_outcome.sum())
         table.log.add(doubt.followed_by(to_settle("early_end", "dropout", "finished")))
     elif blank.any():

@@ -37,6 +37,8 @@ class EndTimes:
             else:
                 table = tables.require(entry)
                 times = tables.ending(table, entry)
+                if len(table.padding):
+                    times = np.where(np.isnan(table.time), np.nan, times)
                 goes_on = open_rows(tables, entry, table, times)
                 self.rows[entry] = table, np.where(goes_on, np.inf, times)
         self.stops = next(

@@ -16,7 +16,9 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.data.history.column import looked_up
+from odtr.data.history.log import Log
 from odtr.data.history.model import Ending, Fault, FollowUp
+from odtr.data.history.padding import padded_rows
 from odtr.data.history.records import doubts
 from odtr.data.history.records.end_times import EndTimes
 from odtr.data.history.records.enrolment import entry_and_gaps
@@ -30,13 +32,13 @@ from odtr.data.history.records.spans import (
     with_last_day,
 )
 from odtr.data.history.records.tables import Tables
-from odtr.data.history.statuses import say_nothing
 from odtr.data.history.table import Table
 from odtr.data.history.timeline_keys import last_time
 from odtr.errors import InputError
 from odtr.messages import follow_up as say
 from odtr.messages.readings import reading_inferred, to_settle
 from odtr.spec.derived import raw
+from odtr.spec.expressions import earliest_parts
 from odtr.spec.model import Analysis, StageSpec
 
 _MOMENT = 1e-8  # what follows a row comes at least this long after its time
@@ -107,7 +109,7 @@ def _entries(analysis: Analysis) -> list[str]:
 def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
     stage, main, log = analysis.stages[0], tables.main, tables.log
     names_end = bool(entries := _entries(analysis))
-    if main.is_timed and not names_end:
+    if main.is_timed and entries in ([], [analysis.time]):
         _drop_padding(analysis, tables)
     first_starts = main.smallest(main.time) if main.is_timed else np.empty(0)
     ends = _Ends(analysis, tables, entries)
@@ -158,13 +160,20 @@ def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
 def _drop_padding(analysis: Analysis, tables: Tables) -> None:
     """Where the rows themselves say how long follow-up lasted, empty ones after a patient's last
     filled one do not count. A visit on a patient's own day does, whatever it lacks."""
-    stage, main = analysis.stages[0], tables.main
-    due = raw([*stage.parts, *stage.results], analysis.derive)
-    is_filled = ~say_nothing(analysis, stage, main.cells, np.arange(main.cells.n))
-    for name in raw(filter(None, [analysis.outcome]), analysis.derive):
-        is_filled |= main.cells.recorded(name)
-    padding = main.time > main.by_row(main.largest(main.time, is_filled))
-    if padding.any() and any(map(main.cells.has, due)) and period_ends(tables) is not None:
+    stage, main, line = analysis.stages[0], tables.main, tables.line
+    events = []
+    for text in [*earliest_parts(line.event), *earliest_parts(line.competing)]:
+        is_name = tables.holders(text) or tables.records_named(text)
+        events += [text] if is_name else raw([], analysis.derive, text)
+    due = [*raw([*stage.parts, *stage.results], analysis.derive), *events]
+    if not (any(map(main.cells.has, due)) and all(map(main.cells.has, events))):
+        return
+    remarks = Log()  # they arise only if the rows are periods
+    padding = padded_rows(analysis, main.cells, main.patient, main.time, remarks, events)
+    if not (padding.any() or remarks.notes) or period_ends(tables) is None:
+        return
+    tables.log.extend(remarks.notes)
+    if padding.any():
         main.padding, main.time = np.flatnonzero(padding), np.where(padding, np.nan, main.time)
         tables.log.add(say.rows_are_padding(padding.sum(), main.source))
 
