@@ -167,3 +167,10 @@ def test_check_says_what_the_models_of_the_last_stage_see():
     started = sees({"decisions": "until_started"})
     assert "face no decision" in started["Outcome"] and "decision" not in started["Treatment"]
     assert "exact dose" in sees({"treatment": "dose", "bins": [0, 1]}, pooled=True)["Outcome"]
+
+
+def test_a_covariate_that_no_visit_has_is_warned_of():
+    table = switchers(300, 6)[0].assign(g=np.nan)
+    stage = {"covariates": ["g"], "treatment": "a", "event": "y"}
+    found = odtr.check(keys(stages=stage, timeline={"every": 1}), table)
+    assert said(found, "covariate-is-constant", column="g")

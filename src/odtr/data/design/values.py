@@ -216,7 +216,7 @@ class Values:
     def measurements(self) -> dict[str, Series]:
         """The covariates that are measured again and again."""
         found = {x: self.histories.variables[x] for x in self.inputs(self.stage.covariates)}
-        return {name: series for name, series in found.items() if not series.lasting}
+        return {name: x for name, x in found.items() if len(x.time) and not x.lasting}
 
     def _own(self, series: Series) -> Column:
         self.used[series.record] = True
