@@ -154,6 +154,15 @@ def out_of_memory_reading(source: str) -> str:
 
 
 @refusal
+def versioned_table(path: str, kind: str) -> str:
+    return (
+        f"{path}: this folder belongs to a table in the format of {kind}, which keeps the files of "
+        "rows that were since corrected or deleted. Export the table's current rows to a new "
+        "Parquet file or folder, and name that."
+    )
+
+
+@refusal
 def folder_of_tables(path: str, tables: list[str]) -> str:
     return (
         f"{path}: this folder holds tables with different columns: {listing(tables)}. Name one of "

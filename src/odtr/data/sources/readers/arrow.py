@@ -1,5 +1,6 @@
 """Parquet files and folders, and Feather files, through pyarrow's datasets."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -21,11 +22,37 @@ from odtr.spec.model import FileOptions
 # Spark's INT96 date-times overflow as nanoseconds, and 9999-12-31 would become 1816.
 _PARQUET = ds.ParquetFileFormat(coerce_int96_timestamp_unit="us")
 _CELLS = 2_000_000  # that are read at once
+# The logs that say which of a table's files are current.
+_LOGS = {"Delta Lake": "_delta_log", "Iceberg": "metadata/*.metadata.json*", "Hudi": ".hoodie"}
 
 
 def open_source(path: Path, wanted: Sequence[str] | None, options: FileOptions) -> Source:
+    if path.is_dir():
+        _refuse_versioned(path)
     parts = _Parts(path, wanted)
     return Source(str(path), parts.pieces, parts.typed, parts.size)
+
+
+def _refuse_versioned(path: Path) -> None:
+    """The folder may be such a table, hold one, or be one of its partitions."""
+    folders = [path.resolve()]
+    while "=" in folders[-1].name or folders[-1].name == "data":
+        folders.append(folders[-1].parent)
+    for kind, log in _LOGS.items():
+        if any(path.glob(f"*/{log}")) or any(any(x.glob(log)) for x in folders):
+            raise InputError(say.versioned_table(str(path), kind))
+
+
+def _dataset(path: Path) -> ds.FileSystemDataset:
+    """A code in a folder's name, as in icd=0431, stays text if a number would lose its zeros."""
+    kind = "feather" if path.suffix.lower() in (".feather", ".arrow") else _PARQUET
+    dataset = ds.dataset(path, format=kind, partitioning="hive")
+    codes = {x for file in dataset.files for x in re.findall(r"([^/=]+)=0\d+(?=/)", file)}
+    if not (codes and path.is_dir()):
+        return dataset
+    codes -= set(next(dataset.get_fragments()).physical_schema.names)
+    keys = [x.with_type(pa.string()) if x.name in codes else x for x in dataset.partitioning.schema]
+    return ds.dataset(path, format=kind, partitioning=ds.HivePartitioning(pa.schema(keys)))
 
 
 class _Parts:
@@ -33,10 +60,7 @@ class _Parts:
 
     def __init__(self, path: Path, wanted: Sequence[str] | None) -> None:
         self.source = str(path)
-        is_feather = path.suffix.lower() in (".feather", ".arrow")
-        dataset = ds.dataset(
-            path, format="feather" if is_feather else _PARQUET, partitioning="hive"
-        )
+        dataset = _dataset(path)
         self.parts = list(dataset.get_fragments())
         self.sizes = [part.count_rows() for part in self.parts]
         self.size = sum(self.sizes)
