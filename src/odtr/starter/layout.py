@@ -4,6 +4,7 @@ that the arrangement allows."""
 import re
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -181,21 +182,29 @@ class Layout:
         return bool(is_whole and len(distinct) <= limits.STAGES)
 
     def visit_order(self, column: str) -> list[str] | None:
-        """As each patient's rows have them, unless the file was sorted by them. Or else by their
-        names. REDCap's arms have visits of their own, whose names here lack the arm."""
+        """By their dates. Or else, if no dates contradict it, as each patient's rows have them,
+        unless the file was sorted by them; or by their names. REDCap's arms have visits of their
+        own, whose names here lack the arm."""
         codes, names = self.found[column]
         stem = pd.Series([*map(without_arm, names), None]).take(codes).reset_index(drop=True)
         rows = pd.DataFrame({"patient": self.patient, "visit": stem}).dropna().drop_duplicates()
+        visits = list(dict.fromkeys(rows.visit))
+        dated = {pair for x in self.dates for pair in self._dated_pairs(stem, x)}
+        if order := _only_order(visits, dated):
+            return order
         rows["next"] = rows.groupby("patient").visit.shift(-1)
         pairs = set(rows.dropna()[["visit", "next"]].itertuples(index=False, name=None))
-        left, order = set(rows.visit), list[str]()
-        while len(ready := left - {b for a, b in pairs if a in left}) == 1:
-            order += ready
-            left -= ready
-        alphabetical = sorted(order), sorted(order, key=str.casefold)
-        if not left and (order not in alphabetical or column == "redcap_event_name"):
-            return order
-        return by_names(list(dict.fromkeys(rows.visit)))
+        order = _only_order(visits, pairs)
+        alphabetical = [sorted(visits), sorted(visits, key=str.casefold)]
+        if not order or order in alphabetical:
+            order = by_names(visits)
+        return order if order and all(order.index(a) < order.index(b) for a, b in dated) else None
+
+    def _dated_pairs(self, visit: pd.Series, date: str) -> list[tuple[str, str]]:
+        """The pairs of visits of which the first is the earlier for nearly everyone with both."""
+        days = pd.Series(self.days(date)).groupby([self.patient, visit]).min().unstack()
+        gaps = {(a, b): (days[b] - days[a]).dropna() for a, b in permutations(days.columns, 2)}
+        return [pair for pair, gap in gaps.items() if (gap > 0).mean() > 0.9]
 
     def outlasting(self, time: str, among: list[str]) -> list[str]:
         """The columns that could be the end of follow-up: none is before its patient's last row,
@@ -211,3 +220,12 @@ class Layout:
 
 def without_arm(visit: str) -> str:
     return re.sub(r"_arm_\d+$", "", visit)
+
+
+def _only_order(visits: list[str], pairs: set[tuple[str, str]]) -> list[str] | None:
+    """If just one order has the first of each pair before the second."""
+    left, order = set(visits), list[str]()
+    while len(ready := left - {b for a, b in pairs if a in left}) == 1:
+        order += ready
+        left -= ready
+    return None if left else order

@@ -17,8 +17,10 @@ from odtr.spec.model import Analysis
 MOST_VISITS = 100  # to propose
 _DAYS_IN = {"h": 1 / 24, "d": 1.0, "w": 7.0, "m": 30.4, "y": 365.25}
 _UNIT = r"(?<![a-z])(hours?|hrs?|h|days?|d|weeks?|wks?|w|months?|mos?|m|years?|yrs?|y)(?![a-z])"
-# The visits that come before the numbered ones, and those after.
-_PLACES = {"screen": -3, "enrol|consent": -2, "base|random": -1, "final|end|exit|close": 1}
+# The visits that come before the numbered ones, and the study's last. The end of anything else,
+# such as treatment, may come at any time.
+_LAST = r"(final|end|exit|close(.?out)?)([\W_]?(of|study|trial|visit|follow.?up))*$"
+_PLACES = {"screen": -3, "enrol|consent": -2, "base|random": -1, rf"^(study.?)?{_LAST}": 1}
 
 
 def with_visit_times(analysis: Analysis, cells: Cells) -> None:
@@ -102,4 +104,6 @@ def by_names(visits: list[str]) -> list[str] | None:
         elif word:
             places[name] = word, 0.0
     is_clear = len(set(places.values())) == len(visits) and len(kinds) <= 1
+    if any(x < 0 for _, x in places.values()) and any(x < 0 for x, _ in places.values()):
+        return None  # Week -2 comes before Baseline, and perhaps before Screening
     return sorted(visits, key=places.__getitem__) if is_clear else None
