@@ -68,8 +68,33 @@ def derived_from_several_tables(columns: list[str]) -> str:
 
 
 @refusal
+def derived_name_is_key(source: str) -> str:
+    return (
+        f"a key of {source} names that table's own column of this name. Give the derived column "
+        "another name."
+    )
+
+
+@refusal
 def derived_from_other_rows() -> str:
     return "`timeline` or `records` names it, so it sees one row at a time. Remove lag()."
+
+
+@refusal
+def derived_time_rests_on_empty(source: str, count: int, row: int) -> str:
+    return (
+        f"in {count:,} rows of {source} (first: row {row}), an empty cell leaves open which time "
+        "to take. Say what an empty cell means with missing(), as in "
+        '"b if missing(a) else a if missing(b) else min(a, b)".'
+    )
+
+
+@refusal
+def derived_mixes_units(unit: str, other: str) -> str:
+    return (
+        f"it combines {unit} with {other}, and dates count as days. Convert one of them by "
+        'multiplying or dividing, as in "start + seconds / 86400".'
+    )
 
 
 @refusal

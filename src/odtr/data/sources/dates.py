@@ -130,7 +130,8 @@ class TimeReader:
                 ahead = clock - _seconds(series.dt.tz_convert(None))
                 clock, offsets = in_zone(clock, ahead, cells.options.zone)
                 return Times(clock, are_dates=True, offsets=offsets)
-            return Times(clock, are_dates=True, lacks_zone=column in cells.sheet.unzoned)
+            lacks_zone, offsets = column in cells.sheet.unzoned, cells.sheet.offsets.get(column)
+            return Times(clock, are_dates=True, lacks_zone=lacks_zone, offsets=offsets)
         if self._is_written(column) or self._all_partial(series):
             codes, found = cells.factorized(series)
             text = known_parts(pd.Series(found).str.removesuffix(".0"))

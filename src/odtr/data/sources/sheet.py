@@ -30,6 +30,7 @@ class Sheet:
     places: Array | None = None  # of the rows among all, if these are some
     units: dict[str, str] = field(default_factory=dict)  # of the times whose file gives one
     unzoned: set[str] = field(default_factory=set)  # date-times in UTC, made in an unknown zone
+    offsets: dict[str, pd.Series] = field(default_factory=dict)  # from UTC, of derived date-times
     name_columns: set[str] = field(default_factory=set)  # in which Na is sodium, and not missing
     # Of a large table that `sieve.py` has thinned: for how many of the file's rows each one stands,
     # and by column the ids in the rows that were let go.
