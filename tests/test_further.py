@@ -28,6 +28,7 @@ from odtr.children import study_in_memory
 from odtr.intake import Intake
 from odtr.pipeline.task import in_order
 from odtr.report.further import validated_as
+from odtr.spec.children import for_outcome
 from odtr.studies.simulation.clinics import OUTCOMES, SITES, Clinics
 from odtr.studies.simulation.further_studies import FIXED, above
 from odtr.studies.simulation.long_studies import rule_policy
@@ -244,7 +245,7 @@ def test_a_harm_is_named_and_a_failed_control_stops_any_claim():
 
 @pytest.mark.parametrize("pooled", [False, True])
 def test_follow_up_may_continue_after_the_main_event(pooled):
-    design = Clinics(6000, 3, "relapse", dropout=True)
+    design = Clinics(8000, 3, "relapse", dropout=True)
     outcomes = {"after": {"event": "hypo", "main_event": "continues"}, "before": {"event": "hypo"}}
     result = odtr.fit(*study(design, outcomes=outcomes, rule={"ignore": "site"}, pooled=pooled))
     for name, policy in (("always", FIXED["always"]), ("learned", policy_of(result.rule))):
@@ -512,3 +513,55 @@ def test_the_workflow_gives_the_same_files_and_reruns_only_what_changed(
     ]:
         ours, theirs = ((x / f"{name}.csv").read_text() for x in (folder, tmp_path / "library"))
         assert ours == theirs and ours.count("\n") > 1, name
+
+
+def pain_study(n=4000, stages=2):
+    """Patients in pain drop out. Their function at the end is 80 less twice their total pain."""
+    rng = np.random.default_rng(1)
+    drug, stays, total, rows = rng.integers(0, 2, n), np.ones(n, bool), 0, []
+    for t in range(stages):
+        pain = 5 - drug + 2 * rng.normal(size=n)
+        row = {"id": range(n), "t": t, "drug": drug, "pain": pain, "nausea": drug + 0.1 * t}
+        rows.append(pd.DataFrame(row)[stays])
+        total += pain
+        stays = stays & (rng.random(n) > 1 / (1 + np.exp(4 - 0.6 * pain)))
+    frame = pd.concat(rows)
+    frame["function"] = np.where(stays, 80 - 2 * total + rng.normal(size=n), np.nan)[frame.id]
+    frame["x"] = rng.normal(size=len(frame))
+    stage = {"covariates": ["x"], "treatment": "drug", "decisions": "first", "reward": "pain"}
+    keys = {"id": "id", "time": "t", "stages": stage, "goal": "minimize", "early_end": "dropout"}
+    return light(**keys, rule="none", regimes={"never": 0, "always": 1}, folds=2), frame
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_dropout_after_the_main_reward_does_not_bias_another_outcome(pooled):
+    analysis, frame = pain_study()
+    analysis |= {"outcomes": {"function": {"outcome": "function", "goal": "maximize"}}}
+    found = odtr.fit(analysis | {"pooled": pooled}, frame).outcomes
+    assert np.allclose(found.estimate, [60, 64], atol=0.45)
+    assert frame.query("drug == 0 and t == 1").function.mean() > 61  # those who stayed
+
+
+def test_a_rule_from_a_file_reads_its_own_reward_under_another_outcome(tmp_path):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"id": np.repeat(range(2000), 2), "t": [0, 1] * 2000})
+    frame["drug"], frame["x"] = rng.integers(0, 2, 4000), rng.normal(size=4000)
+    first = np.repeat(rng.normal(3, 1, 2000), 2)
+    frame["pain"] = np.where(frame.t, frame.drug * (3 - first) + rng.normal(0, 0.3, 4000), first)
+    frame["nausea"] = frame.drug * frame.t + rng.normal(0, 0.1, 4000)
+    stage = {"covariates": ["x"], "treatment": "drug", "reward": "pain"}
+    analysis = light(id="id", time="t", stages=stage, goal="minimize", folds=2, regimes={"no": 0})
+    odtr.fit(analysis, frame).rule.save(tmp_path / "rule.json")
+    analysis["rules"] = {"frozen": {"from_file": tmp_path / "rule.json"}}
+    outcomes = {"nausea": {"reward": "nausea", "goal": "minimize"}}
+    found = odtr.fit(analysis | {"outcomes": outcomes}, frame).outcomes
+    assert abs(one(found, regime="frozen").difference - 0.5) < 0.08  # half are in pain
+    with refuses("frozen-rule-input-unknown"):
+        odtr.check(analysis | {"stages": stage | {"reward": "nausea"}}, frame)
+
+
+def test_how_the_main_reward_is_read_is_not_imposed_on_another():
+    analysis, frame = pain_study(10)
+    analysis |= {"no_reward": "zero", "outcomes": {"qol": {"reward": "nausea", "goal": "maximize"}}}
+    keys = Intake.open(analysis, frame=frame).analysis
+    assert for_outcome(keys, keys.outcomes["qol"]).no_reward is None

@@ -50,7 +50,9 @@ def open_children(main: Intake) -> list[Child]:
         except InputError as error:
             raise error.at(say.in_scenario(name)) from None
     for name, outcome in analysis.outcomes.items():
-        found.append(Child("outcome", name, main.of(for_outcome(analysis, outcome))))
+        other = main.of(for_outcome(analysis, outcome))
+        other.frozen = {}  # it takes these from the main analysis, as they read its rewards
+        found.append(Child("outcome", name, other))
     if column := analysis.validate_by:
         found.append(Child("validation", column, main.of(for_validation(analysis))))
     return found

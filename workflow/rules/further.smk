@@ -56,7 +56,7 @@ rule stitch_rules:
     Reads: validate_by."""
     input:
         cohort=stitch.input("cohort"),
-        by_place=stitch.input("rules"),
+        by_place=stitch.input("by_place"),
     output:
         table=stitch.output,
     log:

@@ -47,7 +47,8 @@ def frozen_rule_has_other_times(own: list[str], here: list[str]) -> str:
 def frozen_rule_input_unknown(variable: str, stage: str) -> str:
     return (
         f"at {stage} it reads '{variable}', which this analysis does not have before that "
-        "decision. Give that column the role that it had in the rule's own study."
+        "decision. Give that column the name and the role that it had in the rule's own study. To "
+        "judge the rule on another result, list that under `outcomes`."
     )
 
 

@@ -13,7 +13,9 @@ import numpy as np
 
 from odtr.data.design.cohort import Cohort
 from odtr.estimators.validation import Places
+from odtr.pipeline.binding import Binder
 from odtr.pipeline.checking import Checked
+from odtr.pipeline.frozen import BoundRule
 from odtr.pipeline.graph import Graph, Supplied
 from odtr.pipeline.lineage import made_from
 from odtr.pipeline.steps import apply, assess, child_cohort, estimate, stitch, validate
@@ -76,26 +78,46 @@ def _chosen_from_data(main: Graph) -> list[str]:
     return [*main.binding.rules, *([] if is_dose else main.binding.families)]
 
 
-def _adapted(main: Graph, child: Graph, name: str, settings: child_cohort.Settings) -> Graph:
-    """The child's graph anew, on a cohort whose models see more or less."""
+def _adapted(
+    main: Graph, child: Graph, name: str, settings: child_cohort.Settings
+) -> tuple[Checked, Task[Cohort]]:
+    """The child on a cohort whose models see more or less, and the task that makes that."""
     held = child_cohort.Inputs(Held(child.checked.cohort), Held(main.checked.cohort))
     cohort = child_cohort.run(settings, held)
     inputs = child_cohort.Inputs(child.cohort, main.cohort)
     task = main.tasks.add(child_cohort.STEP, "data", name, settings, inputs)
     task.result = None if child.cohort.result is None else cohort
-    return Graph(replace(child.checked, cohort=cohort), task, main.tasks)
+    return replace(child.checked, cohort=cohort), task
+
+
+def _with_main_rules_from_files(main: Graph, child: Checked, aliases: dict[str, str]) -> Checked:
+    """They read what they read in the main analysis. The child's steps may have changed since its
+    check, so its regimes are bound to them again."""
+    steps = dict(zip(main.outline.treated, child.cohort.treated))
+    frozen = {}
+    for name, rule in main.binding.frozen.items():
+        stages = {steps[t]: stage for t, stage in rule.settings.stages.items()}
+        own = {theirs: aliases.get(x, x) for theirs, x in rule.settings.aliases.items()}
+        frozen[name] = BoundRule(rule.document, apply.Settings(stages, aliases | own), [], [])
+    binding = Binder(child.analysis, child.cohort, "", []).bind({})
+    binding = replace(
+        binding, frozen=frozen, notes=child.binding.notes, known_gaps=main.binding.known_gaps
+    )
+    return replace(child, binding=binding)
 
 
 def _other_outcome(main: Graph, child: Graph, name: str) -> Task[Assessment]:
     keys = main.analysis.outcomes[name]
-    with_rewards = [x for x in main.outline.stages if x.carryover.earlier_rewards]
     continues = keys.main_event == "continues" and main.outline.outcome_kind == "event"
-    if with_rewards or continues:
-        child = _adapted(main, child, name, child_cohort.Settings([], continues))
+    checked, cohort = child.checked, child.cohort
+    if continues or any(x.results.reward for x in main.outline.stages):
+        checked, cohort = _adapted(main, child, name, child_cohort.Settings([], continues))
     aliases = {
-        x.variable(str(x.carryover.earlier_rewards)): x.variable(child_cohort.main_rewards(x))
-        for x in with_rewards
+        x.variable(x.carryover.earlier_rewards): x.variable(child_cohort.main_rewards(x))
+        for x in main.outline.stages
+        if x.carryover.earlier_rewards
     }
+    child = Graph(_with_main_rules_from_files(main, checked, aliases), cohort, main.tasks)
     steps = dict(zip(child.outline.treated, main.outline.treated))
     stages = {t: ForeignStage(None, main.outline.stages[own].levels) for t, own in steps.items()}
 
@@ -155,7 +177,8 @@ def _validation(main: Graph, child: Graph, column: str) -> Task[Validation]:
 def _benchmark(main: Graph, covariate: str) -> Task[Assessment]:
     """The same regimes and the same folds' rules, judged by models that lack the covariate."""
     hidden = made_from(main.analysis, main.outline, [covariate]).columns
-    child = _adapted(main, main, f"without-{covariate}", child_cohort.Settings(hidden, False))
+    settings = child_cohort.Settings(hidden, continues=False)
+    child = Graph(*_adapted(main, main, f"without-{covariate}", settings), main.tasks)
     child.binding = replace(child.binding, families={})
 
     def decisions(name: str, split: Split, t: int) -> Source[Decisions]:

@@ -46,6 +46,9 @@ def for_outcome(analysis: Analysis, outcome: Outcome) -> Analysis:
         stages = [stages[0].model_copy(update={"reward": next(iter(outcome.reward), None)})]
     else:
         stages = [_stage(analysis, outcome, number, derive) for number in range(len(stages))]
+    if line:
+        readings = {"first_reward": outcome.first_reward, "empty_reward": outcome.empty_reward}
+        line = line.model_copy(update=readings)
     has_competing = any(stage.competing for stage in stages) or bool(line and line.competing)
     child = as_child(
         analysis,
@@ -55,6 +58,7 @@ def for_outcome(analysis: Analysis, outcome: Outcome) -> Analysis:
         outcome=outcome.outcome,
         if_competing=outcome.if_competing if has_competing else None,
         goal=outcome.goal or "minimize",
+        no_reward=outcome.no_reward,
     )
     if outcome.outcome and "markov" in analysis.estimators:  # it has no state for a final outcome
         main = "sdr" if analysis.estimator == "markov" else analysis.estimator

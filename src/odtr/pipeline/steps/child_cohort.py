@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort, Exit, Stage
+from odtr.data.design.interim import with_interim_results
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.storage.codec import Source
 
@@ -27,7 +29,24 @@ def run(settings: Settings, inputs: Inputs) -> Cohort:
     cohort, main = inputs.cohort.get(), inputs.main.get()
     if settings.hidden:
         return _without(cohort, settings.hidden)
-    return _with_main_past(cohort, main, continues=settings.continues)
+    cohort = _with_main_past(cohort, main, continues=settings.continues)
+    return with_interim_results(cohort, _main_results(main, continues=settings.continues))
+
+
+def _main_results(main: Cohort, *, continues: bool) -> dict[int, dict[str, Array]]:
+    """Each stage's own reward, and whether the main event has come by its end."""
+    last, firsts = main.columns["last"], [t for t, x in enumerate(main.stages) if not x.is_dropout]
+    sums = [*map(main.accrued, firsts), main.rewards]
+    found = {}
+    for k, stage in enumerate(main.stages[t] for t in firsts):
+        had_event = (main.exits == Exit.EVENT) & (last <= stage.number)
+        came_through = (last > stage.number) | (last == stage.number) & (main.exits >= Exit.DROPOUT)
+        own = {f"{HAD_EVENT} by the end": 1.0 * had_event} if continues else {}
+        own |= (
+            {f"main {stage.results.reward}": sums[k + 1] - sums[k]} if stage.results.reward else {}
+        )
+        found[stage.number] = {x: np.where(came_through | had_event, own[x], np.nan) for x in own}
+    return found
 
 
 def _without(cohort: Cohort, hidden: list[str]) -> Cohort:

@@ -20,7 +20,7 @@ class Settings:
 @dataclass(frozen=True)
 class Inputs:
     cohort: Source[Cohort]
-    rules: list[dict[int, Source[Decisions]]]  # by the place that was held out, and by step
+    by_place: list[dict[int, Source[Decisions]]]  # the rule learned without it, by step
 
 
 def run(settings: Settings, inputs: Inputs) -> Decisions:
@@ -28,7 +28,7 @@ def run(settings: Settings, inputs: Inputs) -> Decisions:
     places = Places.of(cohort, settings.column)
     policies, reads, blips = {}, {}, {}
     for t in cohort.treated:
-        made = [rule[t].get() for rule in inputs.rules]
+        made = [rule[t].get() for rule in inputs.by_place]
         own = [x.policies[t] for x in made]
         moves = [x.moves for x in own if x.moves is not None]
         treatment = places.stitch(x.treatment for x in own)
