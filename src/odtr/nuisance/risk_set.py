@@ -22,6 +22,7 @@ class Sample:
     shifted: Array | None = None  # for a dose, those that Q is asked for; the first was given
     besides: tuple[str, ...] = ()  # variables that join the history
     recalled: tuple[str, ...] = ()  # those that stay in it, though `history` would drop them
+    is_of_decision: bool = False  # then what those without one were given is left out
 
     @property
     def stage(self) -> Stage:
@@ -42,6 +43,8 @@ class Sample:
     @cached_property
     def encoding(self) -> Encoding:
         names = [*self._recalled_so_far(), *self.stage.history, *self.besides]
+        if self.is_of_decision:
+            names = [x for x in names if x != self.stage.decision.given_otherwise]
         return Encoding.learn(self.variables, names, self.training & self.at_risk)
 
     def _recalled_so_far(self) -> list[str]:

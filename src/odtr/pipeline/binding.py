@@ -235,7 +235,9 @@ class Binder:
                 limits = self._limits(conditions, t)
                 if rule.budget is not None and any(x["treatment"] == default for x in limits):
                     raise InputError(say.budget_with_forbidden_default())
-            tailoring = [x for x in tailoring if x not in ignored]
+            tailoring = [
+                x for x in tailoring if x not in (*ignored, stage.decision.given_otherwise)
+            ]
             tailoring = self.missingness.usable(tailoring, named=given is not None)
             read = [x for limit in limits for x in columns_in(limit["when"])]
             self.missingness.read_by(

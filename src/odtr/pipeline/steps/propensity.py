@@ -1,6 +1,6 @@
 """One stage's treatment and censoring models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from odtr.arrays import Array, pick
 from odtr.learners.base import LearnerSpec
@@ -34,10 +34,11 @@ def run(settings: Settings, inputs: Inputs) -> Propensities:
     place, stored = settings.place, None
     summaries, weights, probabilities, stays = [], [], [], []
     for m, sample in enumerate(inputs.samples(place)):
+        deciding = replace(sample, is_of_decision=True)
         if inputs.treatment:
             probability, fits = inputs.treatment.get().probability[m], list[SuperFit]()
         else:
-            probability, fits = fit_propensity(sample, place.learner(settings.library))
+            probability, fits = fit_propensity(deciding, place.learner(settings.library))
         stay, censoring = fit_censoring(sample, place.learner(settings.censoring))
         observed = sample.cohort.observed(sample.t)
         weights.append(observed / (pick(probability, sample.treatment) * stay))
@@ -46,7 +47,7 @@ def run(settings: Settings, inputs: Inputs) -> Propensities:
         summaries += [fit.summary("propensity") for fit in fits]
         summaries += [fit.summary("censoring") for fit in censoring]
         if m == 0:
-            stored = _stored(sample, fits if settings.store else [], probability)
+            stored = _stored(deciding, fits if settings.store else [], probability)
     return Propensities(place.stage, summaries, weights, probabilities, stays, stored)
 
 
