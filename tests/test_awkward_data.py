@@ -53,8 +53,8 @@ def test_a_category_or_indicator_seen_only_when_held_out():
 
 def test_thirty_six_patients():
     analysis, d = trial("tailoring", 36, folds=10, learners=DEFAULT)
-    with pytest.warns(odtr.OdtrWarning, match="fewer-inner-folds"):
-        assert finite(odtr.fit(analysis, d))
+    result = odtr.fit(analysis, d)
+    assert finite(result) and "fewer-inner-folds" in set(result.messages.code)
 
 
 @pytest.mark.parametrize("left", [0, 12])

@@ -190,6 +190,6 @@ def test_only_a_figure_whose_numbers_changed_is_drawn_again(tmp_path, blank_figu
     assert redrawn(report={"title": "Another"}) == set()
     assert redrawn(report={"outcome": "the score"}) == {"estimates"}
     assert redrawn(regimes={"never": 0, "always": 1}) == {"estimates", "cap"}
-    assert redrawn(seed=2) == set(first)
+    assert redrawn(seed=2) == set(first) - {"flow"}
     others = drawn(dict.fromkeys(first, [first["overlap"]]))
     assert [name for name in first if others[name] is first["overlap"]] == ["overlap"]

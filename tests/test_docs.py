@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 
+import pydantic
 import pytest
 import yaml
 from helpers import BIN, ROOT
@@ -99,3 +100,27 @@ def test_the_tutorial_that_finishes_a_study(tmp_path, monkeypatch, blank_figures
     assert "judged there, it is shown to be better than usual care" in made["result"].verdict
     assert "Rule 'frozen' is shown to be better than usual care" in made["later"].verdict
     assert (tmp_path / "study" / "report.html").exists()
+
+
+def yaml_examples():
+    for page in sorted(ROOT.glob("docs/*.md")):
+        for k, text in enumerate(re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)):
+            yield pytest.param(text, id=f"{page.stem}-{k}")
+
+
+@pytest.mark.parametrize("text", yaml_examples())
+def test_each_example_has_only_real_keys_with_values_of_their_kind(text):
+    keys = yaml.load(text, yaml.BaseLoader)
+    try:
+        model.Analysis.model_validate({"goal": "minimize", "stages": {"treatment": "a"}} | keys)
+    except pydantic.ValidationError as error:
+        assert {x["type"] for x in error.errors()} == {"missing"}
+
+
+def test_links_lead_to_a_heading():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"]:
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text()):
+            text = (page.parent / target if target else page).read_text().lower()
+            headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
+            assert anchor in slugs, (page.name, target, anchor)

@@ -80,7 +80,7 @@ def test_a_result_gives_its_messages_and_prints_each_warnings_code(tmp_path, bla
     assert [str(x.message) for x in caught if x.category is odtr.OdtrWarning] == printed
     page = result.write(tmp_path).read_text()
     summary = " ".join((tmp_path / "summary.txt").read_text().split())
-    assert all(f"Warning: {x}" in summary for x in printed)
+    assert all(f"[{code}]" in summary for code in own.code)
     assert all(f"[{code}]" in page and f"[{code}]" in result._repr_html_() for code in own.code)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "messages.csv"), table)
 

@@ -13,7 +13,7 @@ USUAL = {"regimes": {"usual": "usual()"}, "rule": "none"}
 
 
 def protocol_of(result):
-    return dict(protocol(result._findings).rows)
+    return {part: emulated for part, emulated, _ in protocol(result._findings).rows}
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_the_protocol_of_a_timeline_with_a_row_per_patient_and_several_decisions
 @pytest.mark.parametrize("history, is_short", [(None, False), (1, False), (0, True)])
 def test_a_window_on_the_history_is_among_the_assumptions(history, is_short):
     said = protocol_of(odtr.fit(odtr.example(200) | USUAL | {"history": history}))
-    assert ("the models see no more" in said["Assumptions"]) == is_short
+    assert ("unless a test found an older one" in said["Assumptions"]) == is_short
 
 
 def test_start_stop_rows_are_not_timed_in_starts():

@@ -84,6 +84,10 @@ def test_a_stored_rule_gives_its_advice_and_is_saved_whole(name, tmp_path):
         stale, then = advice.set_index(["id", "stage"]).index.isin(rows), pd.read_csv(path)
         assert (advice.blip - then.blip)[stale].abs().max() > 0.01
         advice.loc[stale, ["treatment", "blip"]] = then.loc[stale, ["treatment", "blip"]]
+    # That release did not flag a patient whom the study's `cohort` would have left out.
+    advice["warning"] = advice.warning.str.replace(
+        r"the study's `cohort`[^;]*(; )?", "", regex=True
+    )
     assert_holds(advice, path)
     rule.save(tmp_path / "rule.json")
     saved, stored = (json.loads(x.read_text()) for x in (tmp_path / "rule.json", RELEASE / name))

@@ -57,6 +57,10 @@ def test_a_stored_analysis_gives_its_tables(name, unsteadied_glm):
     for stored in tables:
         columns = {f"{name}/{stored.stem}/{x}": x for x in pd.read_csv(stored, nrows=0)}
         skipped = [x for place, x in columns.items() if any(fnmatch(place, y) for y in CORRECTED)]
+        if stored.stem == "estimates" and "warning" not in skipped:
+            skipped.append("warning")  # small, even samples no longer draw some of its findings
+            for now, then in zip(result.estimates.warning, pd.read_csv(stored).warning):
+                assert pd.isna(now) or all(x in str(then) for x in now.split("; "))
         assert_holds(getattr(result, stored.stem), stored, skipped)
 
 

@@ -39,10 +39,8 @@ def test_the_page_leads_with_the_answer_and_holds_no_patient(written):
     result, folder = written
     page = (folder / "report.html").read_text()
     answer = page[: page.index('id="estimates"')]
-    assert (
-        f"an estimated {result.estimates.estimate[0]:.3f}" in answer
-        and "Reasons for doubt" in answer
-    )
+    assert f"would be about {result.estimates.estimate[0]:.3f}" in answer
+    assert "What could overturn this" in answer
     assert "patient-" not in page and "<script" not in page and "&lt;script&gt;" in page
     assert "400 patients over 3 stages" in page and "Seed: 1" in page
     assert "3-fold cross-fitting" in page
@@ -106,6 +104,6 @@ def test_the_page_in_a_phone_sized_browser(written, tmp_path):
         )[1]
     )
     assert seen == {
-        "scripts": 1, "fetched": 0, "broken": 0, "images": 10, "overflow": 0,
+        "scripts": 1, "fetched": 0, "broken": 0, "images": 12, "overflow": 0,
         "headings": ["answer", "estimates", "rule", "cohort", "support", "methods"],
     }  # fmt: skip

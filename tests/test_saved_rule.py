@@ -9,6 +9,7 @@ from helpers import difference, findings, said, trial, verdict
 
 import odtr
 from odtr.pipeline.steps import blip
+from odtr.report.rule_text import overrides_sentence
 from odtr.rules.methods.blip_rule import BlipRule
 
 QUICK = {
@@ -149,7 +150,7 @@ def test_a_shift_beyond_the_doses_seen_is_thin_support():
 
 
 def test_usual_care_is_not_told_to_change_less():
-    result = one_stage(unequal_gains(40), regimes={"usual": "usual()"}, rule="none")
+    result = one_stage(unequal_gains(14), regimes={"usual": "usual()"}, rule="none")
     (warning,) = result.messages.query("code == 'few-followers'").text
     assert "smaller change" not in warning and "more patients" in warning
 
@@ -177,7 +178,7 @@ def test_a_static_winner_keeps_each_stages_own_effect():
     blips = result.rule.recommend(frame).groupby("stage").blip.mean()
     assert blips.tolist() == pytest.approx([2, 0.2], abs=0.12)
     assert result.rules["defers"].describe()["2"] == ["Leave it to the clinician for everyone."]
-    assert "It overrides the clinician in 50% of decisions" in str(result)
+    assert "overrides the clinician in 50% of" in overrides_sentence(result._findings, "defers")
 
 
 def test_a_well_known_effect_is_not_shrunk():
@@ -293,7 +294,7 @@ def test_stages_that_the_rule_spares_everyone_do_not_veto_the_verdict():
         QUICK | keys | {"rule": {"method": "a"}, "regimes": {"usual": "usual()"}}, frame
     )
     assert verdict(result).against == {"usual": "better"}
-    assert result.rule.describe()["1"][-1] == "But only until treatment has started."
+    assert result.rule.describe()["1"][-1] == "But once treatment has started, keep to it."
 
 
 def contraindicated(n, is_barred, gaps=0.0):

@@ -10,6 +10,7 @@ from helpers import codes, command, findings, refusal, said, save, trial, verdic
 
 import odtr
 from odtr.arrays import between
+from odtr.results.estimates import display as estimates_display
 from odtr.starter import write_starter
 
 BEST = "0.2 + 0.8 * x1 - 0.6 * x2 > 0"
@@ -22,15 +23,15 @@ def summary(result):
 def test_the_verdict_comes_first_and_keeps_the_users_order():
     rules = {"plain": {"method": "static"}, "fine": {"method": "auto"}}
     regimes = {"best": BEST, "care": "usual()", "always": 1}
-    text = summary(odtr.fit(*trial("linear", 3000, rules=rules, regimes=regimes)))
-    first = (
-        "Verdict: Rule 'plain' is shown to be worse than 'fine' and 'best'; it gives the same "
-        "treatments as 'always'. The data cannot say whether it beats usual care."
+    result = odtr.fit(*trial("linear", 3000, rules=rules, regimes=regimes))
+    assert summary(result).startswith(
+        "analysis: 3,000 patients Verdict: The data cannot say whether rule 'plain' beats usual"
     )
-    assert text.startswith(f"analysis: 3,000 patients {first}")
-    assert text.index("Verdict: Rule 'fine' is shown to be better than usual care") < text.index(
-        "Estimated"
-    )
+    assert (
+        "It is shown to be worse than 'fine' and 'best'. It gives the same treatments as 'always'. "
+        "Shown to be better than usual care: 'fine' and 'best'."
+    ) in summary(result)
+    assert result.verdict.index("Rule 'plain'") < result.verdict.index("Rule 'fine' is shown")
 
 
 def test_uneven_sampling_weights_are_named_and_not_blamed_on_positivity():
@@ -51,7 +52,7 @@ def test_no_effect_gets_no_verdict_and_thin_support_is_said_before_the_number():
     )
     text = summary(result)
     assert verdict(result, "always").against == {"never": "unsure"}
-    assert text.index("too thin") < text.index("an estimated")
+    assert text.index("too thin") < text.index("would be about")
     nudge = said(result, "few-followers")[0]["example"]
     assert f"`{nudge}`" in result.warnings[0] and nudge == "1 if chance(0.25) else usual()"
     assert not odtr.fit(
@@ -82,7 +83,7 @@ def test_a_rule_of_one_variable_is_a_sentence_that_gives_its_advice():
     assert result.rule.describe()["2"][0] == f"Choose a2 = 1 if bp2 is above {cut}."
     advice = result.rule.recommend(d).query("stage == 2").treatment.to_numpy()
     assert (advice == (d.bp2 > float(cut))).mean() > 0.99
-    assert "At stage 2 read a2 for a1, bp2 for bp1." in summary(odtr.fit(analysis, d))
+    assert f"At stage 2: Choose a2 = 1 if bp2 is above {cut}." in summary(odtr.fit(analysis, d))
     assert not result.warnings
 
 
@@ -103,7 +104,7 @@ def complex_rule(tmp_path_factory):
 
 def test_a_complex_rule_has_a_short_form_and_the_page_agrees_with_itself(complex_rule):
     result, folder = complex_rule
-    share = int(summary(result).split("agrees with the full rule for ")[1].split("%")[0])
+    share = int(summary(result).split("agrees with the full rule in at least ")[1].split("%")[0])
     assert 80 < share < 100
     page = (folder / "report.html").read_text()
     assert "`" not in page and "flag: 1</td><td class" not in page and "<td>Time zero</td>" in page
@@ -212,7 +213,8 @@ def test_the_e_value_of_a_weighted_sample_is_the_populations():
 def test_a_narrow_ratio_shows_its_width():
     clinic = odtr.example(1000)
     data = clinic["data"].assign(final_bp=clinic["data"]["final_bp"] + 1000)
-    low, high = re.findall(r"\(([01]\.\d+) to ([01]\.\d+)\)", str(odtr.fit(clinic, data)))[-1]
+    table = estimates_display(odtr.fit(clinic, data)._findings).text()
+    low, high = re.findall(r"\(([01]\.\d+) to ([01]\.\d+)\)", table)[-1]
     assert float(low) < float(high)
 
 
@@ -222,4 +224,4 @@ def test_a_small_difference_is_not_rounded_to_nothing():
     data = pd.DataFrame({"a": a, "y": 1 * (rng.uniform(size=2000) < 0.3 + 0.3 * a)})
     regimes = {"usual": "usual()", "nudge": "1 if chance(0.002) else usual()"}
     keys = {"stages": [{"treatment": "a"}], "outcome": "y", "goal": "maximize", "regimes": regimes}
-    assert "the difference is 0.0003" in " ".join(str(odtr.fit(keys | GLMS, data)).split())
+    assert "a difference of 0.0003" in " ".join(str(odtr.fit(keys | GLMS, data)).split())

@@ -49,3 +49,15 @@ def lot_numbers(ids: Array) -> Array:
 def derive_seed(*coordinates: object) -> int:
     """A seed that depends on a job's coordinates alone, not on order or machine."""
     return zlib.crc32("/".join(map(str, coordinates)).encode()) >> 1
+
+
+def rounded_outward(low: float, high: float) -> tuple[float, float]:
+    """Round limits just beyond a range, so that they are not two patients' own values."""
+    width = (high - low) or abs(high) or 1.0
+    unit = 10.0 ** math.floor(math.log10(width / 10))
+    step = next(k * unit for k in (1, 2, 5, 10) if k * unit >= width / 10)
+    below, above = math.ceil(low / step - 1e-9) - 1, math.floor(high / step + 1e-9) + 1
+    # What cannot be negative stays so.
+    return max(float(f"{below * step:.12g}"), 0.0 if low >= 0 else -math.inf), float(
+        f"{above * step:.12g}"
+    )

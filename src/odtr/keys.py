@@ -131,6 +131,9 @@ class Outcome(TypedDict, total=False):
     goal: Literal["minimize", "maximize"]
     main_event: Literal["competes", "continues"]
     negative_control: bool
+    no_reward: Literal["zero", "unknown"]
+    first_reward: Literal["baseline", "reward"]
+    empty_reward: Literal["unknown", "skip"]
 
 
 class Confounding(TypedDict, total=False):
@@ -160,6 +163,7 @@ class Report(TypedDict, total=False):
     variables: Mapping[str, str]
     notice: str
     published: Mapping[str, Published]
+    min_cell: int
 
 
 Stage = StageKeys  # its name in release 0.3

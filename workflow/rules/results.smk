@@ -1,5 +1,6 @@
 estimate = session.jobs("estimate")
-PRIVATE = ["recommendations.csv", "scores.csv"]  # they have a row for each patient
+# These tell of single patients.
+PRIVATE = ["recommendations.csv", "scores.csv", "messages_in_full.csv"]
 
 
 rule estimate_values:
@@ -69,7 +70,7 @@ rule write_report:
         stamp=stamp(reporting),
     output:
         table=reporting.output,
-        files=shown(reporting.results("report.html", "summary.txt"), "Report"),
+        files=shown(reporting.results("report.html", "summary.txt", "card.html"), "Report"),
         figures=shown(reporting.results("figures/*.png"), "Figures"),
         for_print=reporting.results("figures/*.pdf"),
         tables=reporting.results("tables/*"),

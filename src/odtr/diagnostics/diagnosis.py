@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from scipy.special import betaincinv
+
 from odtr.diagnostics.representation import Representation
 from odtr.diagnostics.saved_rule import SavedRule, compare_saved_rule
 from odtr.diagnostics.violations import (
@@ -20,17 +22,21 @@ from odtr.diagnostics.weights import Weights, mean_ratio, values_by_cap, weight_
 from odtr.diagnostics.zero_blip import unclear_stages
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.registry import load_estimator
-from odtr.inference.intervals import Interval, effective_size
+from odtr.inference.intervals import Interval, Pooled, effective_size
 from odtr.inference.scores import NO_CAP
 from odtr.messages import estimates as say
 from odtr.messages.message import Message
 from odtr.rules.fits import Decisions
 
-_FEW = 50  # effective patients
+# Effective patients. Fewer will do if their weights are known or even, as then the sample is merely
+# small, and no model has been leaned on to make up for a few large weights.
+_FEW, _FEW_IF_EVEN = 50, 15
+_EVEN = 0.7  # the effective size, as a share of the followers
 _UNEVEN = 0.5  # sampling weights that leave under this share of the patients are named as a cause
 _CAP_MATTERS = 1.5  # the standard error without the cap, over that with it
 _OFF = 0.2  # of a shift's mean density ratio
 _DOMINANT = 0.2  # one patient's share of a variance
+_BY_CHANCE = 0.002
 
 
 @dataclass(frozen=True)
@@ -107,7 +113,9 @@ class Diagnosis:
 
     def _thin(self) -> Iterator[Doubt]:
         weights, cohort = self.weights, self.evidence.cohort
-        if weights.effective_size < _FEW:
+        is_even = weights.effective_size >= _EVEN * weights.followed_throughout > 0
+        is_even = is_even and self.evidence.held_out(self.regime)[0].marginal is None
+        if weights.effective_size < (_FEW_IF_EVEN if is_even else _FEW):
             is_marginal = self.evidence.held_out(self.regime)[0].marginal is not None
             sampled = effective_size(self.evidence.weights)
             finding = say.small_effective_size(
@@ -134,7 +142,7 @@ class Diagnosis:
         value = evidence.pool(evidence.runs(self.regime, main))
         low, high = evidence.cohort.outline.outcome_range
         if not low - 1e-9 <= value.value <= high + 1e-9:
-            yield say.outside_outcome_range(low, high)
+            yield say.outside_outcome_range(float(f"{low:.2g}"), float(f"{high:.2g}"), main)
         far = 2 * value.std_error + 1e-3 * (high - low)
         for name in cross_checks:
             estimator = load_estimator(name)
@@ -150,6 +158,15 @@ class Diagnosis:
             yield say.interval_rests_on_truncation(
                 uncapped.ci_low, uncapped.ci_high, value.std_error
             )
-        if weights.largest_variance_share > _DOMINANT:
+        if weights.largest_variance_share > max(_DOMINANT, self._share_by_chance(value)):
             is_cluster = bool(evidence.cohort.outline.clusters)
             yield say.one_dominates_variance(weights.largest_variance_share, is_cluster)
+
+    def _share_by_chance(self, value: Pooled) -> float:
+        """The share of a variance that one unit seldom reaches if the errors are normal (Cochran's
+        test). The intervals for few events and for few clusters already allow for a large share."""
+        runs = self.evidence.runs(self.regime, self.evidence.question.scored)
+        if value.sparse or runs[0][0].shares is not None:
+            return 1.0
+        units = self.evidence.cohort.outline.clusters or self.weights.effective_size
+        return float(betaincinv(0.5, max(units - 1, 1) / 2, 1 - _BY_CHANCE / max(units, 1)))

@@ -10,6 +10,7 @@ from odtr.data.design.cohort import Cohort, Variables
 from odtr.data.design.encoding import Feature
 from odtr.messages import frozen as say
 from odtr.messages.message import Message
+from odtr.messages.phrases import significant
 from odtr.rules.applying import ForeignStage, advised
 from odtr.rules.document import RuleDocument, training_checksum
 from odtr.rules.new_patients import columns_of
@@ -60,8 +61,8 @@ class NewCohort:
                 column,
                 column in read,
                 *self._typical(column),
-                low,
-                high,
+                float(significant(low, 2)),  # a file of format 3 or earlier has exact extremes
+                float(significant(high, 2)),
                 unfamiliar=float(unfamiliar.mean()),
                 missing=1 - len(seen) / len(values),
                 without_advice=without,
@@ -133,7 +134,7 @@ class NewCohort:
                 continue
             if "level" not in feature:
                 known = self.variables.identities(name)[self.cohort.decides(t)]
-                return f"{feature['fill']:.4g}", f"{np.nanmedian(known):.4g}"
+                return significant(feature["fill"], 3), significant(np.nanmedian(known), 3)
             own = [x for s, x in self._features() if s == t and x["variable"] == name]
             named = {x["level"]: x["fill"] for x in own if "level" in x}
             levels = self._levels(column) or []
@@ -145,8 +146,9 @@ class NewCohort:
 
     def _includes_training_patients(self) -> bool:
         """If a variable's values are nearly all distinct, new patients would not have exactly the
-        same lowest and highest value by chance."""
-        if self.document.training == training_checksum(self.cohort):
+        same lowest and highest value by chance. Only earlier releases saved those unrounded."""
+        count = (self.document.training or "").partition(":")[0]
+        if count.isdigit() and self.document.training == training_checksum(self.cohort, int(count)):
             return True
         shared = []
         for column, values in self._values().items():

@@ -154,4 +154,10 @@ def beyond_doses(cohort: Cohort, policies: Mapping[int, Policy]) -> Message | No
     share, t, low, high = max(found, default=(0, 0, 0, 0))
     if share <= _BEYOND:
         return None
+    # Rounded inward: the limits are single patients' doses, and the remedy must stay within them.
+    unit = 10.0 ** (np.floor(np.log10(high - low or 1)) - 1)
+    low, high = (
+        round(float(x * unit), 9)
+        for x in (np.ceil(low / unit - 1e-9), np.floor(high / unit + 1e-9))
+    )
     return say.outside_doses_seen(share, cohort.stages[t].title, low, high)

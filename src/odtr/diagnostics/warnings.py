@@ -33,10 +33,10 @@ def regime_warnings(
     cohort: Outline,
     usual: str | None,
     rules: Collection[str] = (),
-    is_markov: bool = False,
+    in_use: Collection[str] = (),
 ) -> Iterator[Message]:
     """`doubts` are by regime. `usual` names the one that is usual care, and `rules` those that were
-    learned. `is_markov` is of the main estimator."""
+    learned. `in_use` are the settings that no remedy should name."""
 
     def findings(kind: Kind[...]) -> say.Findings:
         own = {name: [x.finding for x in found if x.kind is kind] for name, found in doubts.items()}
@@ -44,7 +44,7 @@ def regime_warnings(
 
     learned = list(rules)
     if found := findings(say.saved_rule_differs):
-        yield say.saved_rule_differs(found, learned)
+        yield say.saved_rule_differs(found, learned, list(in_use))
     if found := findings(say.positivity_violated):
         yield say.positivity_violated(found, learned, usual)
     if found := findings(say.doses_extrapolated):
@@ -60,11 +60,13 @@ def regime_warnings(
     if found := findings(say.fragile_estimate):
         yield say.fragile_estimate(found, learned)
     if found := findings(say.unclear_blip):
-        yield say.unclear_blip(found, learned, is_markov)
+        yield say.unclear_blip(found, learned, list(in_use))
 
 
-def _smaller_change(cohort: Outline) -> str:
-    """A regime, as an expression, that is close to usual care."""
+def _smaller_change(cohort: Outline) -> str | None:
+    """A regime, as an expression, that is close to usual care. A trial has none."""
+    if all(cohort.randomised):
+        return None
     stages = [cohort.stages[t] for t in cohort.treated]
     common = [x for x in stages[0].levels if all(x in stage.levels for stage in stages)]
     if not common:

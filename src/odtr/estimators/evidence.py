@@ -68,6 +68,7 @@ class Question:
     fold_column: str | None = None  # if a column assigns the folds
     frozen: list[str] = field(default_factory=list)  # the rules from files
     families: list[str] = field(default_factory=list)
+    in_use: list[str] = field(default_factory=list)  # the settings that no remedy should name
 
     @property
     def sign(self) -> int:

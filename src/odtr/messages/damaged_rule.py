@@ -62,3 +62,18 @@ def stage_lacks_rule(stage: str) -> str:
 @detail
 def rule_reads_unknown_variable(stage: str) -> str:
     return f"the rule at stage {stage} reads an unknown variable"
+
+
+@detail
+def rule_treatments_differ(stage: str) -> str:
+    return f"at stage '{stage}', `levels` and `rule_levels` list the treatments differently"
+
+
+@detail
+def rule_level_unknown(variable: str, level: str) -> str:
+    return f"it tests whether {variable} is '{level}', which is not among its `levels`"
+
+
+@detail
+def rule_switch_wrong(key: str) -> str:
+    return f"a model's `{key}` must be true or false, without quotes"

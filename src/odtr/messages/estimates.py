@@ -12,8 +12,6 @@ from odtr.messages.phrases import as_precise_as, listing, significant
 
 Findings = dict[str, list[Message]]  # by regime
 
-_SMALLER_CHANGE = "Ask about a smaller change to usual care, such as `{example}`"
-
 
 def together(findings: list[Message]) -> str:
     return "; ".join(map(str, findings))
@@ -36,6 +34,18 @@ def _change_of_care(remedy: str, findings: Findings, usual: str | None) -> list[
     return remedies
 
 
+def _untried(remedies: dict[str, str], in_use: list[str]) -> list[str]:
+    """By the setting that each names. `in_use` are those that the analysis has, or cannot have."""
+    return [remedy for setting, remedy in remedies.items() if setting not in in_use]
+
+
+def _smaller_change(example: str | None, also: str = "") -> str:
+    """A trial has no usual care to stay close to, and so no `example`."""
+    if example is None:
+        return "Only more patients, or a regime over fewer stages, can help."
+    return f"Ask about a smaller change to usual care, such as `{example}`{also}."
+
+
 def _each(findings: Findings) -> list[Message]:
     return [x for found in findings.values() for x in found]
 
@@ -56,12 +66,19 @@ def _each(findings: Findings) -> list[Message]:
     ),
     rank=1,
 )
-def saved_rule_differs(findings: Findings, rules: list[str]) -> str:
+def saved_rule_differs(findings: Findings, rules: list[str], in_use: list[str]) -> str:
     return _warning(
         "A saved rule is unlike the cross-fitted rules, so their estimate says little about it.",
         findings,
         rules,
-        "Name a few `tailoring` variables, or set `shared: true` under `method: auto`.",
+        *_untried(
+            {
+                "tailoring": "Name a few `tailoring` variables.",
+                "shared": "With `method: auto`, `shared: true` learns one rule from all stages.",
+            },
+            in_use,
+        ),
+        "Do not use the rule to advise patients until it is steady.",
     )
 
 
@@ -196,8 +213,10 @@ def outside_doses_seen(share: float, stage: str, lowest: float, highest: float) 
     ),
     rank=1,
 )
-def not_represented(findings: Findings, rules: list[str], usual: str | None, example: str) -> str:
-    remedy = f"{_SMALLER_CHANGE.format(example=example)}, or about fewer stages."
+def not_represented(
+    findings: Findings, rules: list[str], usual: str | None, example: str | None
+) -> str:
+    remedy = _smaller_change(example, ", or about fewer stages")
     return _warning(
         "Positivity fails over time: some patients have nobody to stand for them, because such "
         "patients hardly ever stay on the regime to the end.",
@@ -270,8 +289,10 @@ def models_fail_in_held_out_fold(column: str, folds: dict[str, list[str]]) -> st
     ),
     rank=2,
 )
-def few_followers(findings: Findings, rules: list[str], usual: str | None, example: str) -> str:
-    remedy = f"{_SMALLER_CHANGE.format(example=example)}, or about fewer stages."
+def few_followers(
+    findings: Findings, rules: list[str], usual: str | None, example: str | None
+) -> str:
+    remedy = _smaller_change(example, ", or about fewer stages")
     return _warning(
         "Too few patients carry the estimate: the effective sample size is small, so it leans on "
         "the outcome models and its interval may be too narrow.",
@@ -335,12 +356,14 @@ def followers_weight_truncated() -> str:
     ),
     rank=4,
 )
-def rare_treatment(findings: Findings, rules: list[str], usual: str | None, example: str) -> str:
+def rare_treatment(
+    findings: Findings, rules: list[str], usual: str | None, example: str | None
+) -> str:
     return _warning(
         "Positivity is weak: clinicians seldom do what is asked about.",
         findings,
         rules,
-        *_change_of_care(f"{_SMALLER_CHANGE.format(example=example)}.", findings, usual),
+        *_change_of_care(_smaller_change(example), findings, usual),
     )
 
 
@@ -403,11 +426,9 @@ def fragile_estimate(findings: Findings, rules: list[str]) -> str:
 
 
 @detail
-def outside_outcome_range(low: float, high: float) -> str:
-    return (
-        f"its estimate is outside the outcome's range, {low:g} to {high:g} "
-        "(`estimator: tmle` stays inside)"
-    )
+def outside_outcome_range(low: float, high: float, estimator: str) -> str:
+    remedy = " (`estimator: tmle` stays inside)" if estimator != "tmle" else ""
+    return f"its estimate is outside the outcome's range, about {low:g} to {high:g}{remedy}"
 
 
 @detail
@@ -448,16 +469,17 @@ def one_dominates_variance(share: float, is_cluster: bool) -> str:
     ),
     rank=6,
 )
-def unclear_blip(findings: Findings, rules: list[str], is_markov: bool) -> str:
-    remedy = (
-        "To advise only where the gain is clear, set the rule's `default: usual()`. For an "
-        "interval that is made for this, set `estimator: online`."
-    )
+def unclear_blip(findings: Findings, rules: list[str], in_use: list[str]) -> str:
+    remedies = {
+        "defers": "To advise only where the gain is clear, set the rule's `default: usual()`.",
+        "tailoring": "Naming a few `tailoring` variables may help.",
+        "online": "For an interval that allows for this, set `estimator: online`.",
+    }
     return _warning(
-        "The blip (the treatment's effect) may be zero, so some advice may be noise.",
+        "The treatment may have no effect for many patients, so some of the advice may be noise.",
         findings,
         rules,
-        "Fewer `tailoring` variables may help." if is_markov else remedy,
+        *_untried(remedies, in_use),
     )
 
 
@@ -473,7 +495,7 @@ def _markov_in_doubt(findings: list[Message]) -> str:
     return (
         f"The Markov assumption is in doubt: {listing(findings, 4)}. Under `derive`, make a "
         "summary of what the past leaves behind, such as total(x) or average(x, 12), and list it "
-        "as a covariate; or rely on SDR."
+        "as a covariate."
     )
 
 
@@ -491,7 +513,7 @@ def _markov_in_doubt(findings: list[Message]) -> str:
     is_bias=True,
 )
 def markov_estimate_biased(findings: list[Message]) -> str:
-    return _markov_in_doubt(findings)
+    return f"{_markov_in_doubt(findings)} Or set `estimator: sdr`."
 
 
 @warning(
@@ -510,7 +532,10 @@ def markov_estimate_biased(findings: list[Message]) -> str:
     rank=5,
 )
 def markov_cross_check_in_doubt(findings: list[Message]) -> str:
-    return _markov_in_doubt(findings)
+    return (
+        "Do not rely on the Markov cross-check; the main estimates do not rest on it. "
+        f"{_markov_in_doubt(findings)}"
+    )
 
 
 @detail

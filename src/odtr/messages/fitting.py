@@ -23,21 +23,7 @@ def in_models(models: dict[str, list[str]], is_warning: bool) -> str:
     return f"{where}.{remedy if is_warning else ''}"
 
 
-@warning(
-    meaning=(
-        "A model had too few patients or clusters for the number of `inner_folds`, which tune "
-        "and choose its learner, so it used fewer."
-    ),
-    effect=(
-        "It is usually slight. The choice of learner is noisier, and the model rests on "
-        "little data."
-    ),
-    remedy=(
-        "If only late stages are named, few patients reach them: set an earlier `horizon`. "
-        "Otherwise prefer simple `learners`, such as `glm` or `lasso`."
-    ),
-    rank=_SLIGHTEST,
-)
+@note
 def fewer_inner_folds() -> str:
     return f"{_A_MODEL} had few patients or clusters, so it used fewer inner folds"
 

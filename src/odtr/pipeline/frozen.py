@@ -33,6 +33,7 @@ class FrozenRule:
 
 @dataclass(frozen=True)
 class BoundRule:
+    document: RuleDocument
     settings: apply.Settings
     inputs: list[RuleInput]
     remarks: list[Message]
@@ -121,20 +122,20 @@ def bind_frozen(name: str, frozen: FrozenRule, cohort: Cohort) -> BoundRule:
     remarks = list(found.remarks(rows))
     if frozen.added:
         remarks.append(say.frozen_rule_inputs_added(name, frozen.added))
-    return BoundRule(apply.Settings(stages, aliases), rows, remarks)
+    return BoundRule(document, apply.Settings(stages, aliases), rows, remarks)
 
 
 def _aliases(document: RuleDocument, cohort: Cohort) -> Iterator[tuple[str, str]]:
-    """The treatment's and the reward's columns may have other names here."""
+    """The treatment's column may have another name here. A reward of another name may be another
+    quantity, and so does not stand for the rule's."""
     keys = reading_keys(document, FileOptions())
     steps = {x.number: x for x in cohort.stages if not x.is_dropout}
     for own in (x.stage for x in document.stages if x.number in steps):
         stage = steps[own.number]
         pairs = [(own.treatment, stage.treatment)]
         for made in (x for x in own.covariates if x not in keys.stage(own.number).covariates):
-            is_dose = made.startswith(("exact ", "previous exact "))
-            carried = stage.carryover
-            pairs.append((made, carried.earlier_dose if is_dose else carried.earlier_rewards))
+            if made.startswith(("exact ", "previous exact ")):
+                pairs.append((made, stage.carryover.earlier_dose))
         for theirs, ours in pairs:
             if theirs and ours and theirs != ours:
                 yield own.variable(theirs), stage.variable(ours)

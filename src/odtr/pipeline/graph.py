@@ -16,7 +16,7 @@ from odtr.learners.registry import LEARNERS
 from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
 from odtr.pipeline.checking import Checked
-from odtr.pipeline.methods import specs
+from odtr.pipeline.methods import settings_in_use, specs
 from odtr.pipeline.pooled_graph import PooledGraph
 from odtr.pipeline.pooling import pools_outcomes
 from odtr.pipeline.steps import (
@@ -59,6 +59,7 @@ from odtr.rules.fits import (
 )
 from odtr.rules.methods.registry import METHODS
 from odtr.rules.new_patients import recipe_keys
+from odtr.rules.sharing import id_conditions
 from odtr.storage.codec import Part, Source
 
 T = TypeVar("T")
@@ -140,6 +141,7 @@ class Graph:
             fold_column=analysis.folds if isinstance(analysis.folds, str) else None,
             frozen=list(self.binding.frozen),
             families=list(self.binding.families),
+            in_use=settings_in_use(analysis, self.outline),
         )
 
     @property
@@ -182,10 +184,20 @@ class Graph:
             negative_controls=[name for name, x in analysis.outcomes.items() if x.negative_control],
             validate_by=analysis.validate_by,
             rule_inputs=[row for rule in self.binding.frozen.values() for row in rule.inputs],
+            frozen={name: rule.document for name, rule in self.binding.frozen.items()},
         )
         asked = self.binding.asked
         settings = estimate.Settings(
-            self.question, asked, edges, methods, reading, self.notes, self.visible, further
+            self.question,
+            asked,
+            edges,
+            methods,
+            reading,
+            self.notes,
+            self.visible,
+            further,
+            analysis.report.min_cell,
+            id_conditions(given),
         )
         fits = self.all_fits(with_curves=self.has_curves)
         inputs = estimate.Inputs(**vars(fits), children=children or estimate.ChildResults())

@@ -1,6 +1,8 @@
 """The report's parts, and the files that they are written to."""
 
 from odtr.report import rule_figures
+from odtr.report.checklist import checklist
+from odtr.report.flow import FLOW
 from odtr.report.protocol import protocol
 from odtr.results.findings import Findings
 from odtr.results.registry import tables
@@ -11,7 +13,12 @@ from odtr.spec.model import Analysis
 
 
 def report_parts(contents: Contents) -> list[Part]:
-    parts: list[Part] = [TablePart("protocol", "study", protocol), *rule_figures.parts(contents)]
+    parts: list[Part] = [
+        TablePart("protocol", "study", protocol),
+        FLOW,
+        *rule_figures.parts(contents),
+    ]
+    parts.append(TablePart("checklist", "checklist", checklist))
     return parts + [part for table in tables() for part in table.parts(contents)]
 
 

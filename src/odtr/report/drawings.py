@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from odtr.files import digest
 from odtr.report import rule_figures
+from odtr.report.flow import FLOW
 from odtr.report.fonts import font_families, fonts_for
 from odtr.results.findings import Findings
 from odtr.results.registry import tables
@@ -31,7 +32,7 @@ class Drawing:
 
 
 def figure_parts(contents: Contents) -> dict[str, FigurePart]:
-    parts = [*rule_figures.parts(contents), *(x for t in tables() for x in t.parts(contents))]
+    parts = [FLOW, *rule_figures.parts(contents), *(x for t in tables() for x in t.parts(contents))]
     return {part.name: part for part in parts if isinstance(part, FigurePart)}
 
 

@@ -35,6 +35,13 @@ def harms(f: Findings, name: str) -> Iterator[str]:
         yield f"Against {against}, a harm cannot be ruled out on {found}."
 
 
+def no_harm(f: Findings, name: str) -> Iterator[str]:
+    rows = [x for x in f.rows(OUTCOMES) if x.regime == name]
+    if safe := [x.outcome for x in rows if x.finding in ("benefit", "no difference")]:
+        against = f.regime(f.question.reference or "")
+        yield f"On {joined(safe)}, it is no worse than {against}."
+
+
 def validation(f: Findings, name: str) -> Iterator[str]:
     row = pooled_row(f, name)
     if row is None or name not in f.summary.rules or not isfinite(row.difference):
@@ -88,11 +95,11 @@ def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
     """In the worst case, since a constant strength may cancel and so look robust."""
     for row in f.rows(TIPPING_POINTS):
         if {row.regime, row.reference} == {name, other} and isfinite(row.worst_strength):
+            erases, doubt = f.number(row.worst_strength), f.number(row.worst_strength_ci)
             yield (
-                f"The tipping point is {f.number(row.worst_strength)} "
-                f"({f.number(row.worst_strength_ci)} for the interval): the difference could "
-                "vanish if patients who look alike, but were treated differently, differ that "
-                f"much in the {f.measure} for other reasons."
+                f"The tipping point is {erases}: if patients who look alike but were treated "
+                "differently would have differed by that much in the outcome anyway, the "
+                f"difference could vanish. With {doubt}, it could be chance."
             )
 
 

@@ -5,19 +5,26 @@ from collections.abc import Iterator
 from odtr.estimators.registry import load_estimator
 from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import counted, joined, significant
+from odtr.report.regime_text import regime_in_words
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.learners import LEARNERS
 from odtr.results.risk_curves import RISK_CURVES
 from odtr.results.tipping_points import TIPPING_POINTS
 from odtr.rules.methods.registry import METHODS
-from odtr.spec.model import POOLED_WINDOW, Learner, entry_text
+from odtr.spec.model import POOLED_WINDOW, Learner
 
 
 def methods_paragraph(findings: Findings) -> str:
     return " ".join(
         [*_design(findings), *_fitting(findings), *_further(findings), *_inference(findings)]
     )
+
+
+def estimator_title(findings: Findings) -> str:
+    """Pooled outcome models regress Q on Q, which makes `sdr` the same as `aipw`."""
+    name = findings.analysis.estimator
+    return load_estimator("aipw" if name == "sdr" and findings.question.pooled else name).title
 
 
 def _library(learners: list[Learner]) -> str:
@@ -67,15 +74,16 @@ def _design(findings: Findings) -> Iterator[str]:
             way = f"from the last stage backward by {method.title}"
         same = ", as one rule for all stages" if rule.shared else ""
         yield f"The rule '{name}' was learned {way}{how}{same}{under}."
-    for name, entries in analysis.regimes.items():
-        yield f"The regime '{name}' is: {'; '.join(map(entry_text, entries))}."
+    for name in analysis.regimes:
+        yield f"The regime '{name}' {regime_in_words(findings, name)}."
     window = POOLED_WINDOW if analysis.history is None else analysis.history
     if findings.question.pooled:
         yield (
             "The treatment, censoring and outcome models were each pooled over the stages, with "
-            "time as a covariate. They saw a state of the baseline, the current covariates, the "
-            "last treatment and any summary of the past that predicted what followed; those of "
-            f"treatment and censoring also saw up to {counted(window, 'earlier stage')}."
+            "time as a covariate. They saw a state of the baseline, the first and current "
+            "covariates, the last treatment and any summary of the past that predicted what "
+            "followed; those of treatment and censoring also saw up to "
+            f"{counted(window, 'earlier stage')}."
         )
     elif analysis.outcome and any("pooled" in row.model for row in findings.rows(LEARNERS)):
         yield (
@@ -86,7 +94,8 @@ def _design(findings: Findings) -> Iterator[str]:
     elif analysis.history is not None:
         yield (
             "Each model saw the baseline, the latest treatment, its own stage and up to "
-            f"{counted(analysis.history, 'earlier stage')}."
+            f"{counted(analysis.history, 'earlier stage')}, and any older values that a test found "
+            "to be confounders."
         )
 
 
@@ -142,10 +151,11 @@ def _inference(findings: Findings) -> Iterator[str]:
     analysis, cohort, cap = findings.analysis, findings.cohort, findings.question.cap
     repeats = f", repeated over {analysis.repeats} splits" if analysis.repeats > 1 else ""
     yield (
-        f"Values were estimated by {load_estimator(analysis.estimator).title} with "
-        f"{len(cohort.folds)}-fold cross-fitting{repeats}; no rule was evaluated on patients "
-        "it was learned from."
+        f"Values were estimated by {estimator_title(findings)} with "
+        f"{len(cohort.folds)}-fold cross-fitting{repeats}."
     )
+    if analysis.learned:
+        yield "No learned rule was evaluated on patients that it was learned from."
     truncated = f"truncated at {significant(cap, 3)}" if cap < NO_CAP else "not truncated"
     yield f"Products of inverse probability weights were {truncated}."
     if findings.rows(RISK_CURVES) and not findings.question.pooled:

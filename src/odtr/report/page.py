@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import jinja2
@@ -12,6 +12,8 @@ from markupsafe import Markup, escape
 from odtr.data.sources.columns import csv_text
 from odtr.files import write_text
 from odtr.report import rule_text
+from odtr.report.brief import brief
+from odtr.report.card import card
 from odtr.report.contents import contents_of, part_files, report_parts
 from odtr.report.drawings import Drawing, draw, figure_parts
 from odtr.report.fonts import font_warnings
@@ -19,7 +21,6 @@ from odtr.report.methods import methods_paragraph
 from odtr.report.text import result_summary
 from odtr.report.verdict import verdicts
 from odtr.results.display import Display
-from odtr.results.estimates import display as estimates_display
 from odtr.results.findings import Findings
 from odtr.results.table import FigurePart, Part, Place, TablePart
 
@@ -33,12 +34,12 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters["ticks"] = lambda text: Markup(
     re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text)))
 )
-_TEMPLATES.globals.update(verdicts=verdicts, rule_text=rule_text)
+_TEMPLATES.globals.update(verdicts=verdicts, brief=brief, rule_text=rule_text)
 
 
 def summary_html(f: Findings) -> str:
     """The answer and the estimates, for a notebook."""
-    return _TEMPLATES.get_template("summary.html").render(f=f, estimates=estimates_display(f))
+    return _TEMPLATES.get_template("summary.html").render(f=f)
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,11 @@ def write_report(f: Findings, folder: Path, drawings: Mapping[str, Drawing] | No
     page = _TEMPLATES.get_template("report.html").render(
         f=f,
         parts_at=parts_at,
-        methods=methods_paragraph(f),
+        methods=f.plain(methods_paragraph(f)),
         about_fonts=[x.printed for x in about_fonts],
     )
     write_text(folder / "summary.txt", result_summary(f, about_fonts))
+    write_text(folder / "card.html", _TEMPLATES.get_template("card.html").render(f=f, card=card(f)))
     write_text(folder / "report.html", page)
 
 
@@ -90,6 +92,7 @@ def _write_figure(part: FigurePart, drawing: Drawing, folder: Path) -> _Shown | 
 
 def _write_table(f: Findings, part: TablePart, folder: Path) -> _Shown | None:
     table = part.display(f)
+    table = replace(table, rows=[list(map(f.summary.disclosure.text, row)) for row in table.rows])
     write_text(folder / "tables" / f"{part.name}.tex", table.latex())
     frame = pd.DataFrame(table.rows, columns=table.header)
     write_text(folder / "tables" / f"{part.name}.csv", csv_text(frame))

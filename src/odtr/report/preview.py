@@ -11,7 +11,7 @@ from odtr.messages.message import Message
 from odtr.messages.phrases import listing
 from odtr.report.text import wrapped
 from odtr.results.display import Display
-from odtr.results.follow_up import flow, follow_up, records
+from odtr.results.follow_up import flow, follow_up, records, under_observation
 from odtr.results.model_inputs import ModelInput
 from odtr.rules.methods.base import RuleSettings
 from odtr.spec.model import Analysis
@@ -41,7 +41,7 @@ def cohort_summary(
         f"{analysis.name}: no problems found. {cohort.n:,} patients, {outline.outcome_kind} "
         f"outcome."
     ]
-    lines += [follow_up(flow(cohort), account).text()]
+    lines += [follow_up(under_observation(flow(cohort), account), account).text()]
     lines += ["", records(account).text(), ""] if account else []
     covariates = {stage.variable(x) for stage in cohort.stages for x in stage.covariates}
     covariates.update(outline.baseline)

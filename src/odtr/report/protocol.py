@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from odtr.estimators.registry import load_estimator
 from odtr.messages.phrases import counted, joined, listing
+from odtr.report.methods import estimator_title
+from odtr.report.regime_text import regime_in_words
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
-from odtr.spec.model import entry_text
 
 
 def protocol(f: Findings) -> Display:
@@ -20,16 +21,53 @@ def protocol(f: Findings) -> Display:
         "Outcome": _outcome,
         "Estimand": _estimand,
         "Assumptions": _assumptions,
+        "Analysis": _analysis,
     }
-    rows = [[name, " ".join(sentences(f))] for name, sentences in parts.items()]
-    return Display("The protocol of the emulated trial.", ["Part", "In this analysis"], rows, 2)
+    trial = _target_trial(f)
+    rows = [[name, " ".join(sentences(f)), trial[name]] for name, sentences in parts.items()]
+    header = ["Part", "In this analysis", "In the target trial"]
+    return Display(
+        "The protocol: this analysis, beside the trial that it emulates.", header, rows, 3
+    )
+
+
+def _target_trial(f: Findings) -> dict[str, str]:
+    """What a randomised trial of the same strategies would do."""
+    once = len(f.cohort.treated) == 1
+    return {
+        "Eligibility": "The same conditions, checked at enrolment.",
+        "Strategies": "The same, with any rule fixed before the trial starts.",
+        "Assignment": "Each patient is randomly assigned to one strategy, and knows which.",
+        "Time zero": "Randomisation.",
+        "Follow-up": "From randomisation until the outcome, loss to follow-up or the same end.",
+        "Outcome": "The same.",
+        "Estimand": "The effect of assignment."
+        if once
+        else "The per-protocol effect: that of following each strategy throughout.",
+        "Assumptions": "Randomisation removes confounding at the start. Loss to follow-up"
+        + ("" if once else " and non-adherence")
+        + " must still be explained by what is measured.",
+        "Analysis": "A comparison of the arms, adjusted for loss to follow-up"
+        + ("." if once else " and non-adherence."),
+    }
+
+
+def _analysis(f: Findings) -> Iterator[str]:
+    folds = len(f.cohort.folds)
+    yield f"Values are estimated by {estimator_title(f)}, with {folds}-fold cross-fitting."
+
+
+def conditions_of_entry(f: Findings) -> list[str]:
+    """But for being in the data at all."""
+    steps = [step for step, _ in f.account.flow] if f.account else []
+    steps = [step[0].lower() + step[1:] for step in steps[bool(f.analysis.timeline) :]]
+    if not f.analysis.timeline:  # whose steps have these already
+        steps += [f"with {x}" for x in (f.analysis.where, f.analysis.cohort) if x]
+    return steps
 
 
 def _eligibility(f: Findings) -> Iterator[str]:
-    steps = [step[0].lower() + step[1:] for step, _ in f.account.flow] if f.account else []
-    if not f.analysis.timeline:  # whose steps have these already
-        steps += [f"with {x}" for x in (f.analysis.where, f.analysis.cohort) if x]
-    yield f"The {f.cohort.n:,} patients {'; '.join(steps) or 'in the data'}."
+    yield f"The {f.cohort.n:,} patients {'; '.join(conditions_of_entry(f)) or 'in the data'}."
     places = dict[str, list[str]]()
     for t in f.cohort.treated:
         stage = f.cohort.stages[t]
@@ -44,9 +82,8 @@ def _strategies(f: Findings) -> Iterator[str]:
     yield from (f"{name}: a rule learned from the data." for name in f.summary.rules)
     yield from (f"{name}: a rule from an earlier study." for name in f.question.frozen)
     yield from (f"{name}: the best of a family of regimes." for name in f.question.families)
-    for name, entries in f.analysis.regimes.items():
-        said = (f.treatment(x) for x in map(entry_text, entries))
-        yield f"{name}: {'usual care' if name == f.usual else listing(said, 6)}."
+    for name in f.analysis.regimes:
+        yield f"{name}: {'usual care' if name == f.usual else regime_in_words(f, name)}."
     if any(stage.decisions == "until_started" for stage in f.analysis.stages):
         yield "Once treatment has started, no more decisions are made."
 
@@ -86,7 +123,7 @@ def _time_zero(f: Findings) -> Iterator[str]:
 
 
 def _follow_up(f: Findings) -> Iterator[str]:
-    flow = f.rows(FOLLOW_UP)
+    flow = f.summary.exact_rows(FOLLOW_UP)
     decisions = len(f.cohort.treated)
     until = (
         f", up to {f.account.unit} {f.account.edges[-1]:g}" if f.account and f.account.edges else ""
@@ -94,7 +131,7 @@ def _follow_up(f: Findings) -> Iterator[str]:
     yield f"{counted(len(flow), 'stage')}{until}, and {counted(decisions, 'decision')}."
     if (line := f.analysis.timeline) and len(line.ends) > 1:
         yield f"It ends at the earliest of {joined(line.ends)}."
-    lost = sum(row.censored for row in flow)
+    lost = f.count(sum(row.censored for row in flow))
     yield f"Censored: {counted(lost, 'patient') if lost else 'nobody'}."
     if line and f.cohort.outcome_kind == "event":
         yield "Some who are lost within a stage are drawn by lot to count as completing it."
@@ -104,7 +141,7 @@ def _outcome(f: Findings) -> Iterator[str]:
     line = f.analysis.timeline
     event = f" ({line.event})" if line and line.event and not f.wording.outcome else ""
     yield f"The {f.measure}{event}; {f.better}."
-    if count := sum(f.cohort.competing_events):
+    if count := f.count(sum(f.cohort.competing_events)):
         yield f"The {count:,} who have a competing event first {_after_competing(f)}."
 
 
@@ -130,7 +167,7 @@ def _window(f: Findings) -> Iterator[str]:
     elif window is not None and window < f.cohort.stages[-1].number:
         yield (
             f"As `history` is {window}, each is in the baseline, the latest treatment, or the "
-            f"current stage and up to {window} before it: the models see no more."
+            f"current stage and up to {window} before it, unless a test found an older one."
         )
 
 

@@ -130,9 +130,9 @@ class Result:
         self.scores: pd.DataFrame = scores_frame(results.scores)
         self.rules = {name: LearnedRule.of(rule) for name, rule in results.summary.rules.items()}
         self.messages: pd.DataFrame = messages_frame(results.summary.notes)
-        self.warnings: list[str] = [x.text for x in self._findings.remarks("warning")]
+        self.warnings: list[str] = [x.text for x in results.summary.notes if x.level == "warning"]
         self.verdict: str = " ".join(x.headline for x in verdicts(self._findings))
-        self.notes: list[str] = [x.text for x in self._findings.remarks("note")]
+        self.notes: list[str] = [x.text for x in results.summary.notes if x.level == "note"]
 
     @property
     def rule(self) -> LearnedRule:

@@ -70,7 +70,7 @@ def decisions(f: Findings, rule: str, ax: Ax = None) -> Figure:
             side.set_label_text(short(wording.variable(scale.variable, statement.stage), 34))
             if scale.labels:
                 side.set_ticks(range(len(scale.labels)), [short(x, 10) for x in scale.labels])
-        axis.set_title(short(statement.where))
+        axis.set_title(short(wording.titles([statement.stage])))
         handles |= {names[k]: Patch(color=colours[k]) for k in np.unique(picture.choices) if k >= 0}
     legend(figure, list(handles.values()), list(handles), ax)
     return figure
@@ -101,7 +101,8 @@ def parts(contents: Contents) -> Iterator[Part]:
             "rule",
             partial(_if_any, decisions, "picture", rule),
             "What the rule chooses, over the variables that matter most. Any others are at their "
-            "typical values.",
+            "typical values, which is missing for one that most patients lack. Of stages that "
+            "share a rule, one is shown.",
             rule,
         )
         yield FigurePart(

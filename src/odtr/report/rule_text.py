@@ -1,17 +1,15 @@
 """A learned rule as the report states it."""
 
-import re
 from dataclasses import dataclass, replace
+from math import floor
 
+from odtr.data.design.eligibility import is_until_started
 from odtr.messages.phrases import listing
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.rule_checks import RULE_CHECKS, RuleChecks, checked_stages
-from odtr.rules.wording.description import Wording
+from odtr.rules.wording.description import Description, Wording
 from odtr.rules.wording.sentences import sentences, tree_cases
-
-_ALL_HERE = "That is what its formula comes to for every patient here."
-_NUMBERED = re.compile(r"(?<![\w.])([^\W\d][\w.]*?)\d+\b")
 
 
 @dataclass(frozen=True)
@@ -19,68 +17,84 @@ class Statement:
     """Of the stages that share one rule."""
 
     where: str
-    stage: int  # the first of them that anyone faced, as rule.json numbers it
+    stage: int  # as rule.json numbers it: the one of them at which the advice varies most
     checks: RuleChecks | None  # at that stage
     lines: list[str]  # in words
-    formula: list[str]  # the full rule, if the words are only close to it
+    formula: list[str]  # the full rule, if the words are only a short form of it
+    agreement: float = 1.0  # of the words with the rule, over the study's decisions
 
 
 def statements(f: Findings, name: str) -> list[Statement]:
-    rules = f.summary.rules[name].rules
     wording = f.words(name)
-    found = []
+    if name in f.summary.frozen:
+        groups = wording.grouped()
+        return [
+            Statement(wording.titles(x.stages), x.stages[0], None, x.lines + x.limits, [])
+            for x in groups
+        ]
+    rules = f.summary.rules[name].rules
     checks = dict(zip(rules, (x.checks for x in f.rows(RULE_CHECKS) if x.rule == name)))
-    for group in wording.grouped():
-        faced = {t: own for t in group.stages if (own := checks[t])}
-        tailored = [t for t, own in faced.items() if own.mimic]
-        t = next(iter(tailored or faced or group.stages))
-        short = _short_form(wording, faced, t) if faced else None
-        lines = group.lines
-        formula = list[str]()
-        if short and not group.is_plain:
-            lines, formula = [*short.lines, short.remark], lines
-        elif short and short.is_exact and tailored and rules[t].rule["kind"] == "regime":
-            lines = [*lines, "For the patients here that comes to:", *short.lines]
-        where = wording.titles(group.stages)
-        found.append(Statement(where, t, checks[t], lines + group.limits, formula))
-    return found if f.cohort.stages[0].time else _merged(found, set(f.cohort.levels))
+    if started := _starts_everyone(wording, checks):
+        return [started]
+    return [_statement(wording, group, checks) for group in wording.grouped()]
 
 
-@dataclass(frozen=True)
-class _ShortForm:
-    lines: list[str]
-    remark: str  # how close it is to the full rule
-    is_exact: bool  # for every training patient, at every stage that shares the rule
+def _statement(
+    wording: Wording, group: Description, checks: dict[int, RuleChecks | None]
+) -> Statement:
+    faced = {t: own for t in group.stages if (own := checks[t])}
+    t = min(
+        faced, key=lambda t: (not faced[t].picture, max(faced[t].shares)), default=group.stages[0]
+    )
+    plain = Statement(wording.titles(group.stages), t, checks[t], group.lines + group.limits, [])
+    if not faced or not (short := _short_form(wording, faced, t)):
+        return plain
+    lines, agreement, remark = short
+    if not group.is_plain:
+        lines = [*lines, *group.limits, remark]
+        return replace(plain, lines=lines, formula=group.lines, agreement=agreement)
+    if agreement == 1 and faced[t].mimic and wording.document.rules[t].rule["kind"] == "regime":
+        regime = wording.document.rules[t].rule["name"]
+        lines = [*lines, *group.limits, f"That is the regime '{regime}', for the patients here."]
+        return replace(plain, lines=lines, formula=group.lines)
+    return plain
 
 
-def _short_form(wording: Wording, faced: dict[int, RuleChecks], t: int) -> _ShortForm | None:
-    """Of stage t, which stands for all those in `faced`."""
-    found = {s: _sketch(wording, s, checks) for s, checks in faced.items()}
-    if not (own := found[t]):
+def _short_form(
+    wording: Wording, faced: dict[int, RuleChecks], t: int
+) -> tuple[list[str], float, str] | None:
+    """Its sentences, their agreement with the rule, and a sentence that says so."""
+    exact = "The rule is a formula, and these words match it for every patient in the study."
+    if not (tree := faced[t].mimic):
+        answers = {_only_answer(checks) for checks in faced.values()}
+        answer = answers.pop()
+        if answers or answer is None:
+            return None
+        return sentences([([], answer)], wording.levels(t)), 1.0, exact
+    cases = tree_cases(tree.root, wording.features(tree.features, tree.stage))
+    lines = sentences(cases, wording.levels(t))
+    if tree.agreement == 1:
+        return lines, 1.0, exact
+    share, lowest = (floor(100 * x) for x in (tree.agreement, tree.lowest_agreement))
+    worst = f", and at one stage in only {lowest}%" if lowest < share - 5 else ""
+    agrees = f"agrees with the full rule in at least {share}% of decisions{worst}"
+    remark = f"This is a short form, which {agrees}."
+    return lines, tree.agreement, remark
+
+
+def _starts_everyone(wording: Wording, checks: dict[int, RuleChecks | None]) -> Statement | None:
+    """If a treatment is never stopped and everyone starts it at once, no later decision arises."""
+    first, *later = wording.document.rules
+    stages, own = [x.stage for x in wording.document.stages], wording.at(first)
+    if not (later and all(is_until_started(stages, t) for t in later)) or own.limits:
         return None
-    lines, agreement = own
-    everywhere = all(x and x[0] == lines for x in found.values())
-    if everywhere:
-        agreement = min(x[1] for x in found.values() if x)
-    where = "" if everywhere else f" at {wording.titles([t])}"
-    if faced[t].mimic:
-        share = 100 if agreement == 1 else min(round(100 * agreement), 99)
-        remark = f"This short form agrees with the full rule for {share}% of patients{where}."
-    elif everywhere:
-        remark = _ALL_HERE
-    else:
+    answer = _only_answer(found) if (found := checks[first]) else None
+    if answer is None or answer == len(stages[first].levels) or not own.is_plain:
         return None
-    return _ShortForm(lines, remark, is_exact=everywhere and agreement == 1)
-
-
-def _sketch(wording: Wording, t: int, checks: RuleChecks) -> tuple[list[str], float] | None:
-    """A short tree's sentences and agreement, or the one answer that everyone gets."""
-    if tree := checks.mimic:
-        cases = tree_cases(tree.root, wording.features(tree.features, t))
-        return sentences(cases, wording.levels(t)), tree.agreement
-    if (answer := _only_answer(checks)) is None:
+    if wording.is_untreated(answer, later[0]):
         return None
-    return sentences([([], answer)], wording.levels(t)), 1.0
+    line = f"Start {wording.levels(first)[answer]} for everyone, and keep to it."
+    return Statement(wording.titles([first]), first, checks[first], [line], [])
 
 
 def _only_answer(checks: RuleChecks) -> int | None:
@@ -88,36 +102,9 @@ def _only_answer(checks: RuleChecks) -> int | None:
     return shares.index(max(shares)) if max(shares) > 1 - 1e-9 else None
 
 
-def _merged(found: list[Statement], columns: set[str]) -> list[Statement]:
-    """In a wide table the same rule reads bp1 at one stage and bp2 at the next."""
-    texts = [" ".join(x.formula or x.lines) for x in found]
-    first = found[0]
-    if _ALL_HERE in first.lines and any(x.lines != first.lines for x in found):
-        return found
-    limited = any(line.startswith("But") for x in found for line in x.lines)
-    if len(found) == 1 or limited or len({_NUMBERED.sub(r"\1", text) for text in texts}) > 1:
-        return found
-    names = dict.fromkeys(zip(*([x[0] for x in _NUMBERED.finditer(text)] for text in texts)))
-    if any(len(set(own)) not in (1, len(found)) for own in names):
-        return found
-    if not all(len(set(own)) == 1 or _are_in_sequence(own, columns) for own in names):
-        return found
-    pairs = [f"{own[1]} for {own[0]}" for own in names if own[0] != own[1]]
-    more = ", and so on" if len(found) > 2 else ""
-    remark = f"At {found[1].where} read {listing(pairs)}{more}."
-    lines = [x.replace("of patients.", f"of patients at {first.where}.") for x in first.lines]
-    return [replace(first, where="every stage", lines=[*lines, remark])]
-
-
-def _are_in_sequence(names: tuple[str, ...], columns: set[str]) -> bool:
-    """Whether they are columns whose numbers go up evenly, so that "and so on" gives the rest."""
-    numbers = [int(re.findall(r"\d+", name)[-1]) for name in names]
-    return set(names) <= columns and len({b - a for a, b in zip(numbers, numbers[1:])}) == 1
-
-
 def tailoring_sentence(f: Findings, name: str) -> str:
     """Only of the stages at which the rule, as it is stated, does tailor."""
-    tailors = [(stage, x) for stage, x in checked_stages(f, name) if x.mimic]
+    tailors = [(stage, x) for stage, x in checked_stages(f, name) if x.picture]
     if not tailors and any(_only_answer(x) is None for _, x in checked_stages(f, name)):
         return "The rule does not tailor, but its limits or budget keep some from its choice."
     if not tailors:

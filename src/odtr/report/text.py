@@ -1,15 +1,17 @@
 """A result's summary for the terminal."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from textwrap import fill
 
 from odtr.messages.message import Message
-from odtr.report.rule_text import overrides_sentence, statements
-from odtr.report.verdict import verdicts
-from odtr.results.estimates import display as estimates_display
+from odtr.messages.phrases import counted
+from odtr.report.brief import brief
 from odtr.results.findings import Findings
 
-_MOST_STATEMENTS = 4
+_MOST_WORDS = 480  # so that it fits one screen
+_RULE_WORDS = 110
+_MOST_REGIMES = 13
 
 
 def wrapped(label: str, texts: Sequence[str]) -> list[str]:
@@ -21,28 +23,36 @@ def wrapped(label: str, texts: Sequence[str]) -> list[str]:
 
 
 def result_summary(f: Findings, notes: Sequence[Message] = ()) -> str:
+    """What does not fit is left to the report, with a pointer to it."""
+    found = brief(f)
     lines = [
         f"{f.title}: {f.cohort.n:,} patients",
         *wrapped("", [x for x in [f.wording.notice] if x]),
-        "",
     ]
-    for verdict in verdicts(f):
-        said = [x for x in (verdict.caution, verdict.value) if x]
-        lines += [
-            *wrapped("Verdict: ", [verdict.headline]),
-            *wrapped("  ", said + verdict.comparisons),
-            "",
-        ]
-    for name in f.summary.rules:
-        found = statements(f, name)
-        lines.append(f"Rule '{name}':" if len(f.summary.rules) > 1 else "The rule:")
-        lines += wrapped(
-            "  ", [f"At {x.where}: {' '.join(x.lines)}" for x in found[:_MOST_STATEMENTS]]
-        )
-        if len(found) > _MOST_STATEMENTS:
-            lines.append("  The report has the other stages.")
-        lines += [*wrapped("  ", [x for x in [overrides_sentence(f, name)] if x]), ""]
-    table = estimates_display(f)
-    warnings = [x.printed for x in f.remarks("warning")]
-    lines += [table.caption, table.text(), "", *wrapped("Warning: ", warnings)]
-    return "\n".join([*lines, *wrapped("Note: ", [x.printed for x in notes])]).rstrip() + "\n"
+    lines += ["", *wrapped("Verdict: ", [" ".join(found.answer)]), "", f"{found.rule_title}:"]
+    rule = within(found.rule, _RULE_WORDS)
+    if rule != found.rule:
+        rule.append("The report has the whole rule." if rule else "It is long; the report has it.")
+    table = replace(found.table, rows=found.table.rows[:_MOST_REGIMES])
+    lines += [*wrapped("  ", rule), "", *wrapped("", [table.caption]), table.text()]
+    if more := len(found.table.rows) - len(table.rows):
+        lines.append(f"The report has {counted(more, 'more regime')}.")
+    closing = wrapped("Note: ", [x.printed for x in notes])
+    room = _MOST_WORDS - len(" ".join([*lines, *closing]).split()) - 15
+    doubts = within([f"- {x}" for x in found.doubts], room)
+    if more := len(found.doubts) - len(doubts):
+        doubts.append(f"- The report has {more} more, and each warning in full.")
+    elif f.remarks("warning"):
+        doubts.append("The report has each warning in full, with its remedy.")
+    lines += ["", "What could overturn this:", *wrapped("", doubts)] if doubts else []
+    return "\n".join([*lines, *closing]) + "\n"
+
+
+def within(lines: list[str], words: int) -> list[str]:
+    """As many of the first as fit."""
+    kept = list[str]()
+    for line in lines:
+        if (words := words - len(line.split())) < 0:
+            break
+        kept.append(line)
+    return kept

@@ -36,6 +36,7 @@ class Verdict:
     value: str
     comparisons: list[str]
     against: dict[str, Finding]  # what is claimed against each other regime
+    compared: list["Comparison"]  # with usual care first
 
     @property
     def beats(self) -> list[str]:
@@ -43,11 +44,13 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class _Comparison:
+class Comparison:
     other: str
     finding: Finding
     text: str
     facts: Compared
+    numbers: tuple[float, float, float]  # the difference and its interval
+    withheld: str = ""  # why nothing is claimed, though the interval leaves out 0
 
 
 def verdicts(f: Findings) -> list[Verdict]:
@@ -56,10 +59,10 @@ def verdicts(f: Findings) -> list[Verdict]:
     others = [name for name in f.analysis.regimes if name != f.question.reference]
     rules = [*f.summary.rules, *f.question.frozen]
     names = [*(rules or others), *f.question.families] or list(f.analysis.regimes)
-    return [_verdict(f, name) for name in names]
+    return [verdict_of(f, name) for name in names]
 
 
-def _verdict(f: Findings, name: str) -> Verdict:
+def verdict_of(f: Findings, name: str) -> Verdict:
     order = [f.usual, *f.regimes]
     found = sorted(_comparisons(f, name), key=lambda x: order.index(x.other))
     texts = [x.text for x in found]
@@ -81,11 +84,11 @@ def _verdict(f: Findings, name: str) -> Verdict:
         *_markov(f, name, found),
     ]
     headline = " ".join(sentences)
-    thin = f.summary.thin.get(name)
+    thin = f.why_thin(name)
     caution = (
         f"Support in the data is too thin to rely on the next number: {thin}." if thin else None
     )
-    return Verdict(name, tone, headline, caution, _value(f, name), texts, against)
+    return Verdict(name, tone, headline, caution, _value(f, name), texts, against, found)
 
 
 def _saved_rule_differs(f: Findings, name: str) -> bool:
@@ -98,14 +101,18 @@ def _was_learned_here(f: Findings, name: str) -> bool:
     return any(x.fields["rule"] == name for x in warnings)
 
 
-def _claims(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
-    subject = f"regime '{name}'"
-    if name in f.summary.rules:
-        subject = f"rule '{name}'" if len(f.summary.rules) > 1 else "the learned rule"
-    elif name in f.question.frozen:
-        subject = f"rule '{name}'"
-    elif name in f.question.families:
-        subject = f"the regime chosen from family '{name}'"
+def subject_of(f: Findings, name: str) -> str:
+    if name in f.summary.rules and len(f.summary.rules) == 1:
+        return "the learned rule"
+    if name in f.summary.rules or name in f.question.frozen:
+        return f"rule '{name}'"
+    if name in f.question.families:
+        return f"the regime chosen from family '{name}'"
+    return "usual care" if name == f.usual and len(f.regimes) > 1 else f"regime '{name}'"
+
+
+def _claims(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
+    subject = subject_of(f, name)
     capital = subject[0].upper() + subject[1:]
 
     def others(finding: Finding, word: str = "and") -> str:
@@ -127,7 +134,7 @@ def _claims(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
         yield f"{capital} has nothing to be compared with."
 
 
-def _assumption(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
+def _assumption(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
     """With the E-value of the first claim, or else of the first comparison."""
     differing = [x for x in found if x.finding != "same"]
     if not differing or all(f.cohort.randomised):
@@ -135,17 +142,18 @@ def _assumption(f: Findings, name: str, found: list[_Comparison]) -> Iterator[st
     first = next((x for x in differing if x.finding != "unsure"), differing[0])
     text = "Treatment is not given as randomised, so this assumes no unmeasured confounding"
     if first.facts.e_value >= 1:
+        direction = "benefit" if f.question.sign * first.numbers[0] > 0 else "harm"
         about = "about " if f.cohort.outcome_kind == "continuous" else ""
         text += (
             f"; against {f.regime(first.other)} the E-value is {about}{first.facts.e_value:.1f} "
-            f"({first.facts.e_value_ci:.1f} for the interval)"
+            f"({first.facts.e_value_ci:.1f} for the interval) for the apparent {direction}"
         )
     yield f"{text}."
     if first.finding != "unsure":
         yield from further.tipping_point(f, name, first.other)
 
 
-def _markov(f: Findings, name: str, found: list[_Comparison]) -> Iterator[str]:
+def _markov(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
     """The main estimator's own assumption or, where it cannot say, what `markov` gives."""
     main = load_estimator(f.question.estimators[0])
     if main.assumes and any(x.finding != "same" for x in found):
@@ -184,7 +192,7 @@ def _value(f: Findings, name: str) -> str:
     return text
 
 
-def _comparisons(f: Findings, name: str) -> Iterator[_Comparison]:
+def _comparisons(f: Findings, name: str) -> Iterator[Comparison]:
     differences = [x for x in f.rows(CONTRASTS) if x.measure == "difference"]
     for row, facts in zip(differences, f.rows(COMPARISONS)):
         if name in (row.regime, row.reference):
@@ -204,43 +212,52 @@ def _is_narrow_win(f: Findings, row: Contrast, winner: str) -> bool:
     return is_chosen and row.p_value >= (1 - f.question.confidence) / 2
 
 
-def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> _Comparison:
+def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> Comparison:
     other, side = (row.reference, 1) if row.regime == name else (row.regime, -1)
     low, high = sorted((side * row.ci_low, side * row.ci_high))
+    numbers = side * row.estimate, low, high
     if low == high == 0:
         text = f"Its estimate is exactly that of {f.regime(other)}."
         if facts.differing > 0 and {name, other} & set(f.summary.rules):
             share = max(facts.differing, 0.01)
             text = f"{text[:-1]}, but as saved they differ on {share:.0%} of decisions."
-        return _Comparison(other, "same" if facts.differing == 0 else "unsure", text, facts)
+        return Comparison(other, "same" if facts.differing == 0 else "unsure", text, facts, numbers)
     value = next(x.estimate for x in f.rows(ESTIMATES) if x.regime == other)
-    text = (
-        f"Against {f.regime(other)} ({f.number(value)}) the difference is "
-        f"{f.limits((side * row.estimate, low, high))}."
-    )
+    text = f"Against {f.regime(other)} ({f.number(value)}) the difference is {f.limits(numbers)}."
     if facts.differing == 0:
-        return _Comparison(other, "same", f"{text} That is due to the folds' rules.", facts)
+        return Comparison(other, "same", f"{text} That is due to the folds' rules.", facts, numbers)
     if not (low > 0 or high < 0):
-        return _Comparison(other, "unsure", text, facts)
+        return Comparison(other, "unsure", text, facts, numbers)
     finding: Finding = "better" if (low > 0) == (f.question.goal == "maximize") else "worse"
+    if reason := _reason_to_withhold(f, name, other, finding, row, facts):
+        withheld = f"It looks {finding}, but {reason}."
+        return Comparison(other, "unsure", f"{text} {withheld}", facts, numbers, withheld)
+    return Comparison(other, finding, text, facts, numbers)
+
+
+def _reason_to_withhold(
+    f: Findings, name: str, other: str, finding: Finding, row: Contrast, facts: Compared
+) -> str | None:
     if thin := [f.regime(x) for x in (name, other) if x in f.summary.thin]:
-        text += f" It looks {finding}, but support for {joined(thin)} is too thin to show it."
-    elif any(remark.is_bias for remark in f.summary.notes):
-        text += f" It looks {finding}, but the estimates are biased: see the warnings."
-    elif seen := [f.regime(x) for x in (name, other) if _was_learned_here(f, x)]:
-        text += f" It looks {finding}, but {joined(seen)} was learned from these patients."
-    elif _is_due_to_competing(f, row, facts):
-        text += (
-            f" It looks {finding}, but the risk of the competing event differs the other way, by "
-            f"{side * facts.competing:.2g}, and those patients can have no more of this."
+        return f"support for {joined(thin)} is too thin to show it"
+    if any(remark.is_bias for remark in f.summary.notes):
+        return "the estimates are biased: see the warnings"
+    if seen := [f.regime(x) for x in (name, other) if _was_learned_here(f, x)]:
+        return f"{joined(seen)} was learned from these patients"
+    if _is_due_to_competing(f, row, facts):
+        gap = facts.competing if row.regime == name else -facts.competing
+        return (
+            f"the risk of the competing event differs the other way, by {gap:.2g}, and those "
+            "patients can have no more of this"
         )
-    elif unlike := [f.regime(x) for x in (name, other) if _saved_rule_differs(f, x)]:
-        text += f" It looks {finding}, but that is not {joined(unlike)} as saved."
-    elif _is_narrow_win(f, row, winner=name if finding == "better" else other):
-        text += (
-            f" It looks {finding}, but only just. A rule is chosen for looking good, so a claim "
-            f"for it needs p under {(1 - f.question.confidence) / 2:.3g}."
+    if unlike := [f.regime(x) for x in (name, other) if _saved_rule_differs(f, x)]:
+        return (
+            "that estimate is for rules learned from parts of the data, and they differ too much "
+            f"from {joined(unlike)} as it was saved"
         )
-    else:
-        return _Comparison(other, finding, text, facts)
-    return _Comparison(other, "unsure", text, facts)
+    if _is_narrow_win(f, row, winner=name if finding == "better" else other):
+        return (
+            "only just. A rule is chosen for looking good, so a claim for it needs p under "
+            f"{(1 - f.question.confidence) / 2:.3g}"
+        )
+    return None

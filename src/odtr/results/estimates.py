@@ -80,15 +80,19 @@ def forest(f: Findings, ax: Ax = None) -> Figure:
     for axis, rows in zip(axes, groups):
         for y, row in enumerate(rows):
             paper = f.published(row.regime).estimate if rows is values else None
-            ours = whiskers(
+            whiskers(
                 axis,
                 y - 0.13 if paper else y,
                 row.estimate,
                 row.ci_low,
                 row.ci_high,
-                **look(0),
+                **look(f.regimes.index(row.regime)),
             )
-            theirs = whiskers(axis, y + 0.13, *paper, **look(1)) if paper else theirs
+            theirs = (
+                whiskers(axis, y + 0.13, *paper, color="#999999", marker="x", markersize=5)
+                if paper
+                else theirs
+            )
         names = [
             short(row.regime, 20)
             + (f" − {short(row.reference, 20)}" if isinstance(row, Contrast) else "")
@@ -102,7 +106,7 @@ def forest(f: Findings, ax: Ax = None) -> Figure:
         axes[1].axvline(0, color="#555555", linewidth=0.8)
         axes[1].set_xlabel(f"Difference ({f.better})")
     if theirs:
-        legend(figure, [ours, theirs], ["This analysis", "Published"], ax)
+        legend(figure, [theirs], ["Published"], ax)
     return figure
 
 

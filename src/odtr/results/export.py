@@ -11,6 +11,7 @@ from odtr.data.design.study_table import StudyTable
 from odtr.data.sources.columns import csv_text, typed
 from odtr.files import atomic, write_text
 from odtr.messages.frame import messages_frame
+from odtr.results.disclosure import Masked
 from odtr.results.findings import Summary
 from odtr.results.recommendations import recommendations_frame
 from odtr.results.registry import file_tables
@@ -20,7 +21,8 @@ from odtr.rules.learned_rule import LearnedRule
 
 STAGES = "stages.csv"  # the table that `timeline` built
 SCORES = "scores.csv"
-PRIVATE_FILES = ["recommendations.csv", SCORES]  # they have a row for each patient
+MESSAGES_IN_FULL = "messages_in_full.csv"
+PRIVATE_FILES = ["recommendations.csv", SCORES, MESSAGES_IN_FULL]  # they tell of single patients
 MESSAGES = "messages.csv"
 VERSION = "version.txt"  # of the odtr that made the tables
 _BLOCK = 200_000
@@ -44,7 +46,11 @@ def summary_frames(summary: Summary) -> dict[str, pd.DataFrame]:
             frames[table.name] = table.frame(summary.rows(table))
             continue
         columns = [field.name for field in fields(table.row)]
-        frame = pd.DataFrame(summary.tables[table.name], columns=columns)
+        rows = summary.tables[table.name]
+        if summary.disclosure.min_cell:  # a masked count is an empty cell
+            shown = (vars(row).items() for row in summary.rows(table))
+            rows = [{k: None if isinstance(x, Masked) else x for k, x in row} for row in shown]
+        frame = pd.DataFrame(rows, columns=columns)
         for column in {"stage", "treatment"} & set(frame):
             frame[column] = typed(frame[column])
         frames[table.name] = frame
@@ -64,7 +70,11 @@ def export_results(results: Results, folder: Path, readers: Readers = OWNER) -> 
         csv_text(recommendations_frame(results.summary, results.recommendations)),
         readers,
     )
-    write_text(folder / MESSAGES, csv_text(messages_frame(results.summary.notes)))
+    notes = results.summary.notes
+    shared = map(results.summary.disclosure.message, notes)
+    write_text(folder / MESSAGES, csv_text(messages_frame(shared)))
+    in_full = map(results.summary.disclosure.without_id_conditions, notes)
+    write_text(folder / MESSAGES_IN_FULL, csv_text(messages_frame(in_full)), readers)
     write_text(folder / VERSION, f"odtr {__version__}\n")
     rules = {name: LearnedRule.of(rule) for name, rule in results.summary.rules.items()}
     for old in [*folder.glob("rules/*.json"), *folder.glob("rule.json")]:

@@ -1,6 +1,7 @@
 """A result's summary, with the names and number formats that all its displays share."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Protocol
@@ -10,6 +11,7 @@ from odtr.data.design.cohort import Outline
 from odtr.data.design.study_table import Account
 from odtr.estimators.evidence import Question
 from odtr.messages.message import Message
+from odtr.results.disclosure import Disclosure
 from odtr.results.provenance import Provenance
 from odtr.results.table import Row, Table
 from odtr.rules.document import RuleDocument
@@ -28,9 +30,16 @@ class Summary:
     tables: dict[str, list[Json]]  # each table's rows as plain data; `rows` gives them their type
     rules: dict[str, RuleDocument]
     thin: dict[str, Message]  # by regime: why the data can hardly estimate it
-    notes: list[Message]
+    notes: list[Message]  # in full, and so as private as the data
+    frozen: dict[str, RuleDocument]  # the rules from files
+    disclosure: Disclosure
 
     def rows(self, table: Table[Row]) -> list[Row]:
+        """As they may be shared."""
+        return [self.disclosure.row(row) for row in self.exact_rows(table)]
+
+    def exact_rows(self, table: Table[Row]) -> list[Row]:
+        """Only to add up their counts, before `Disclosure.count` sees the sum."""
         return [decode(table.row, row) for row in self.tables[table.name]]
 
 
@@ -109,10 +118,31 @@ class Findings:
         )
 
     def remarks(self, level: Literal["warning", "note"]) -> list[Message]:
-        return [remark for remark in self.summary.notes if remark.level == level]
+        """As they may be shared."""
+        return [self.summary.disclosure.message(x) for x in self.summary.notes if x.level == level]
+
+    def count(self, count: int) -> int:
+        return self.summary.disclosure.count(count)
+
+    def why_thin(self, regime: str) -> str:
+        """Empty if the data do support its estimate."""
+        found = self.summary.thin.get(regime)
+        if found and self.summary.disclosure.min_cell:
+            return "too few patients followed it"
+        return self.plain(str(found)) if found else ""
+
+    def plain(self, text: str) -> str:
+        """With the user's words for a variable such as dose[3], and without any patient's id."""
+
+        def in_words(found: re.Match[str]) -> str:
+            stage = next((x for x in self.cohort.stages if x.time == found[2]), None)
+            is_known = stage and found[0] in self.cohort.levels
+            return f"{self.variable(found[1])} at {stage.title}" if stage and is_known else found[0]
+
+        return re.sub(r"([\w.]+)\[([\d.-]+)\]", in_words, self.summary.disclosure.text(text))
 
     def words(self, rule: str) -> Wording:
-        document = self.summary.rules[rule]
+        document = self.summary.frozen.get(rule) or self.summary.rules[rule]
         return Wording(document, self.wording.treatments, self.wording.variables)
 
     def variable(self, column: str) -> str:
@@ -162,9 +192,12 @@ class Findings:
         return self.interval(row, math.ceil(math.log10(4 / width)) if 1e-6 < width < 0.04 else 2)
 
     def limits(self, numbers: tuple[float, float, float], digits: int | None = None) -> str:
+        value, low, high = self.figures(numbers, digits)
+        return f"{value} ({low} to {high})" if math.isfinite(numbers[1]) else value
+
+    def figures(self, numbers: tuple[float, float, float], digits: int | None = None) -> list[str]:
         """By default with the estimates' decimals, or more if the interval needs them."""
         width = numbers[2] - numbers[1]
         if digits is None and 1e-4 < width * 10**self.digits < 2:
             digits = math.ceil(math.log10(4 / width))
-        value, low, high = (self.number(x, digits) for x in numbers)
-        return f"{value} ({low} to {high})" if math.isfinite(numbers[1]) else value
+        return [self.number(x, digits) for x in numbers]

@@ -16,6 +16,7 @@ from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
 from odtr.results.children import Children
 from odtr.results.table import Row, Table
+from odtr.rules.document import RuleDocument
 from odtr.rules.fits import Chain, Decisions
 from odtr.spec.expressions import Tree
 
@@ -52,6 +53,7 @@ class Further:
     negative_controls: list[str] = field(default_factory=list)
     validate_by: str | None = None
     rule_inputs: list[RuleInput] = field(default_factory=list)
+    frozen: dict[str, RuleDocument] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Fitted:
     families: dict[str, Family] = field(default_factory=dict)
     further: Further = field(default_factory=Further)
     children: Children = field(default_factory=Children)
+    documents: dict[str, RuleDocument] = field(default_factory=dict)  # of the saved rules
     _rows: dict[str, list[Any]] = field(default_factory=dict)
 
     def rows(self, table: Table[Row]) -> list[Row]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from odtr.arrays import rounded_outward
 from odtr.data.design.cohort import Cohort, Outline
 from odtr.data.design.study_table import Account
 from odtr.messages.phrases import significant
@@ -83,17 +84,17 @@ def under_observation(flow: list[StageFlow], account: Account | None) -> list[St
 def cohort_flow(f: Findings) -> Display:
     steps = selection_steps(f.analysis, f.cohort, f.account.flow if f.account else [])
     return Display(
-        "Cohort flow.", ["Step", "Patients"], [[step, str(count)] for step, count in steps]
+        "Cohort flow.", ["Step", "Patients"], [[step, str(f.count(count))] for step, count in steps]
     )
 
 
 def follow_up(
     flow: list[StageFlow], account: Account | None, name: Callable[[str], str] = str
 ) -> Display:
-    flow = under_observation(flow, account)
+    """`flow` counts those who are `under_observation`."""
     columns = {"Stage": [row.stage for row in flow]}
     columns["Treatments received"] = [
-        "{0} to {2}, median {1}".format(*(significant(x, 4) for x in row.doses))
+        "within {0} to {2}, median {1}".format(*(significant(x, 4) for x in row.doses))
         if row.doses
         else "; ".join(f"{name(k)}: {v:,}" for k, v in row.received.items())
         for row in flow
@@ -115,27 +116,38 @@ def follow_up(
     return filled(caption, columns, 2)
 
 
-def records(account: Account | None) -> Display:
+def records(account: Account | None, shown: Callable[[int], int] = int) -> Display:
     rows = []
     if account:
         for table in account.tables:
             early = (
-                f" ({table.before_origin:,} from before the origin)" if table.before_origin else ""
+                f" ({shown(table.before_origin):,} from before the origin)"
+                if table.before_origin
+                else ""
             )
-            rows.append([table.source, f"used{early}", f"{table.used:,}"])
+            rows.append([table.source, f"used{early}", f"{shown(table.used):,}"])
             rows += [
-                ["", f"left out: {reason}", f"{count:,}"]
+                ["", f"left out: {reason}", f"{shown(count):,}"]
                 for reason, count in table.left_out.items()
             ]
     return Display("What became of each record.", ["Table", "Fate", "Records"], rows, 2)
 
 
+def _shared_follow_up(f: Findings) -> Display:
+    """The lowest and highest dose may each be one patient's, so they are rounded."""
+    rows = []
+    for row in under_observation(f.summary.exact_rows(FOLLOW_UP), f.account):
+        if row.doses:
+            low, high = rounded_outward(row.doses[0], row.doses[2])
+            row = replace(row, doses=(low, float(f"{row.doses[1]:.3g}"), high))
+        rows.append(f.summary.disclosure.row(row))
+    return follow_up(rows, f.account, f.treatment)
+
+
 def parts(contents: Contents) -> Iterator[Part]:
-    yield TablePart("cohort_flow", "patients", cohort_flow)
-    yield TablePart(
-        "follow_up", "stages", lambda f: follow_up(f.rows(FOLLOW_UP), f.account, f.treatment)
-    )
-    yield TablePart("records", "stages", lambda f: records(f.account))
+    yield TablePart("cohort_flow", "patients", cohort_flow, "The flow of patients, as a table")
+    yield TablePart("follow_up", "stages", _shared_follow_up)
+    yield TablePart("records", "stages", lambda f: records(f.account, f.count))
 
 
 FOLLOW_UP = Table("follow_up", StageFlow, compute, parts, is_file=False)

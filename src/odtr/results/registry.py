@@ -26,6 +26,7 @@ TABLES = [
     "rule_checks",
     "benefit_curve",
     "follow_up",
+    "table_one",
     "baseline",
     "weights",
     "followers",

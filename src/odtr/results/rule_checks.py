@@ -17,13 +17,14 @@ from odtr.inference.scores import regime_scores, treatment_scores
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
-from odtr.results.rule_sketches import DecisionMap, Mimic, decision_map, mimic
+from odtr.results.rule_sketches import Advised, DecisionMap, Mimic, decision_map, mimic
 from odtr.results.table import Contents, Part, Table, TablePart
 from odtr.rules.fits import Decisions
 from odtr.rules.methods.blip_rule import BlipRule
 from odtr.rules.methods.registry import load_rule
 from odtr.rules.stage_rule import StageRule
-from odtr.rules.wording.formula import rounded
+from odtr.rules.wording.description import Wording
+from odtr.rules.wording.formula import columns_used, rounded
 
 _IMPORTANCE_ROWS, _FEWEST = 5_000, 20
 
@@ -43,8 +44,8 @@ class RuleChecks:
     importance: list[tuple[str, float]]
     best_static: str
     tailoring_gain: Interval
-    mimic: Mimic | None  # these two are None if everyone gets the same answer
-    picture: DecisionMap | None
+    mimic: Mimic | None  # of all the stages that share the rule; None if it has one answer for all
+    picture: DecisionMap | None  # None if everyone at this stage gets the same answer
     switched: list[float]  # by treatment, the share who got another and would get this one
 
 
@@ -59,9 +60,30 @@ class RuleStage:
 
 
 def compute(fitted: Fitted) -> Iterator[RuleStage]:
+    cohort = fitted.evidence.cohort
     for name, stages in fitted.saved.items():
-        for t, decisions in stages.items():
-            yield rule_stage(fitted.evidence, name, t, decisions)
+        rows = {t: rule_stage(fitted.evidence, name, t, made) for t, made in stages.items()}
+        for group in Wording(fitted.documents[name], {}, {}).grouped():
+            own = {
+                t: x
+                for t in rows
+                if cohort.stages[t].number in group.stages and (x := rows[t].checks)
+            }
+            steps = [_advised(cohort, t, stages[t], checks) for t, checks in own.items()]
+            short = mimic(cohort, steps) if steps else None
+            rows |= {t: replace(rows[t], checks=replace(x, mimic=short)) for t, x in own.items()}
+        yield from rows.values()
+
+
+def _advised(cohort: Cohort, t: int, full: Decisions, checks: RuleChecks) -> Advised:
+    """A variable that is the same for everyone at this stage counts a little, if the rule reads
+    it."""
+    rule = full.rules[t]
+    rows = _unlimited(cohort, rule, cohort.decides(t))
+    read = Encoding([rule.features[j] for j in sorted(columns_used(rule.rule))]).variables
+    importance = dict.fromkeys(read, 1e-4) | dict(checks.importance)
+    given = answers(full.advice[t], cohort.stages[t].arms)
+    return Advised(t, rows, given, list(importance.items()))
 
 
 def checked_stages(f: Findings, rule: str) -> list[tuple[RuleStage, RuleChecks]]:
@@ -111,7 +133,7 @@ def _checks(evidence: Evidence, name: str, t: int, full: Decisions) -> RuleCheck
         importance=importance,
         best_static=stage.levels[static],
         tailoring_gain=evidence.interval([[gain]]),
-        mimic=mimic(cohort, t, unlimited, given, names) if names else None,
+        mimic=None,
         picture=decision_map(cohort, t, rule, names) if names else None,
         switched=switched,
     )
@@ -171,8 +193,12 @@ def display(f: Findings, name: str) -> Display:
             or "none"
             for s, c in stages
         ],
-        "Best single treatment": [f.treatment(c.best_static) if c.mimic else "" for _, c in stages],
-        "Gain from tailoring": [f.interval(c.tailoring_gain) if c.mimic else "" for _, c in stages],
+        "Best single treatment": [
+            f.treatment(c.best_static) if c.picture else "" for _, c in stages
+        ],
+        "Gain from tailoring": [
+            f.interval(c.tailoring_gain) if c.picture else "" for _, c in stages
+        ],
         "Folds agree (lowest)": [
             f"{c.mean_agreement:.0%} ({c.lowest_agreement:.0%})" for _, c in stages
         ],

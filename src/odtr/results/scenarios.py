@@ -59,8 +59,8 @@ def _with_main(f: Findings) -> list[Scenario]:
     for x in f.rows(ESTIMATES):
         difference = differences.get(x.regime, (np.nan, np.nan, np.nan))
         own = x.regime, x.estimate, x.ci_low, x.ci_high, *difference
-        warning = str(f.summary.thin.get(x.regime, ""))
-        main.append(Scenario("(main analysis)", *own, reference, f.cohort.n, warning))
+        warning = f.why_thin(x.regime)
+        main.append(Scenario("(main analysis)", *own, reference, f.count(f.cohort.n), warning))
     return [*main, *f.rows(SCENARIOS)]
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from odtr.diagnostics.held_out_folds import held_out_remarks
 from odtr.diagnostics.markov import markov_remarks
 from odtr.diagnostics.warnings import regime_warnings
-from odtr.estimators.registry import load_estimator
 from odtr.messages import further as say
 from odtr.messages.estimates import weights_truncated
 from odtr.messages.message import Message
 from odtr.results.confounding import confounding_remarks
+from odtr.results.disclosure import Disclosure
 from odtr.results.findings import Summary
 from odtr.results.fitted import Fitted
 from odtr.results.learners import all_fits, learner_notes, overfitted_weights
@@ -18,7 +18,6 @@ from odtr.results.outcomes import negative_control_remarks
 from odtr.results.recommendations import Recommendations
 from odtr.results.registry import tables
 from odtr.results.scores import Scores
-from odtr.rules.document import RuleDocument
 from odtr.storage.codec import encode
 
 
@@ -44,14 +43,15 @@ def remarks(fitted: Fitted, notes: list[Message]) -> Remarks:
         for doubt in found:
             if doubt.is_thin_support:
                 thin.setdefault(name, doubt.finding)
-    is_markov = load_estimator(evidence.question.estimators[0]).marginal
     fits = all_fits(evidence, fitted.everyone)
     is_doubted = any(not doubt.is_about_advice for found in doubts.values() for doubt in found)
     rules = [*fitted.everyone, *evidence.question.frozen]
     notes = [
         *notes,
         *(overfitted_weights(fits) if is_doubted else []),
-        *regime_warnings(doubts, cohort.outline, evidence.question.usual, rules, is_markov),
+        *regime_warnings(
+            doubts, cohort.outline, evidence.question.usual, rules, evidence.question.in_use
+        ),
         *markov_remarks(evidence, fitted.markov_doubts),
         *held_out_remarks(evidence),
         *_capped(fitted),
@@ -60,7 +60,9 @@ def remarks(fitted: Fitted, notes: list[Message]) -> Remarks:
     return Remarks(thin, notes)
 
 
-def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Message]) -> Summary:
+def summarise(
+    fitted: Fitted, notes: list[Message], min_cell: int | None, id_conditions: list[str]
+) -> Summary:
     """`notes` are those of the checks."""
     own = remarks(fitted, notes)
     notes = [
@@ -73,9 +75,11 @@ def summarise(fitted: Fitted, rules: dict[str, RuleDocument], notes: list[Messag
         question=fitted.evidence.question,
         cohort=fitted.evidence.cohort.outline,
         tables={table.name: encode(fitted.rows(table)) for table in tables()},
-        rules=rules,
+        rules=fitted.documents,
         thin=own.thin,
         notes=sorted(notes, key=lambda x: x.rank),
+        frozen=fitted.further.frozen,
+        disclosure=Disclosure(min_cell, id_conditions),
     )
 
 
@@ -89,13 +93,15 @@ def _of_children(fitted: Fitted, said: list[Message]) -> Iterator[Message]:
         place = say.in_validation(fitted.further.validate_by or "")
         found.append((place, children.validation.warnings))
     by_code = dict[str, list[tuple[Message, Message]]]()
-    for place, warnings in found:
+    for k, (place, warnings) in enumerate(found):
         for warning in {x.code: x for x in warnings}.values():
-            by_code.setdefault(warning.code, []).append((place, warning))
-    for code, cases in by_code.items():
-        if all(code != x.code for x in said):
-            (place, warning), *others = cases
-            yield say.further_analysis_in_doubt(place, warning, [x for x, _ in others])
+            alike = [x for x in said if x.code == warning.code]
+            if k < len(children.outcomes) and "findings" not in warning.fields:
+                alike = [x for x in alike if x.text == warning.text]  # else it is of other columns
+            if not alike:
+                by_code.setdefault(warning.code, []).append((place, warning))
+    for (place, warning), *others in by_code.values():
+        yield say.further_analysis_in_doubt(place, warning, [x for x, _ in others])
 
 
 def _capped(fitted: Fitted) -> Iterator[Message]:

@@ -19,7 +19,7 @@ Row = TypeVar("Row")
 Place = Literal[
     "estimates", "validation", "outcomes", "families", "sensitivity", "for whom",
     "rule", "rule's formula", "study", "stages", "patients", "followers",
-    "cross-checks", "overlap", "learners",
+    "cross-checks", "overlap", "learners", "checklist",
 ]  # fmt: skip
 
 

@@ -50,12 +50,15 @@ class StoredStage:
     chances: list[str] = field(default_factory=list)
     unit: str = "stage"
     bins: list[float] = field(default_factory=list)
+    # The treatments in the order in which the rule counts them, so that an edit of `levels` shows.
+    rule_levels: list[str] | None = None
 
     @classmethod
     def of(cls, stage: Stage, rule: StageRule | None) -> "StoredStage":
         parts = stage, stage.decision, stage.results, stage.carryover
         values = {name: value for part in parts for name, value in vars(part).items()}
-        return cls(**{x: values[x] for x in cls.__annotations__ if x != "rule"}, rule=rule)
+        values |= {"rule": rule, "rule_levels": stage.levels}
+        return cls(**{x: values[x] for x in cls.__annotations__})
 
     @property
     def stage(self) -> Stage:
@@ -88,7 +91,7 @@ class RuleDocument:
     baseline: list[str]
     levels: dict[str, list[str] | None]
     stages: list[StoredStage]
-    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # in training
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # in training, rounded
     making: Json | None = None  # the keys that make its columns from raw records, if any do
     # For its words: each cut with the short number to print, and its formulas' significant digits.
     cuts: list[tuple[float, float]] = field(default_factory=list)
@@ -123,19 +126,18 @@ def rule_document(
         baseline=cohort.outline.baseline,
         levels=cohort.outline.levels,
         stages=list(stages.values()),
-        ranges=_ranges(cohort),
         making=reading.recipe,
         odtr_version=__version__,
         training=training_checksum(cohort),
     )
 
 
-def training_checksum(cohort: Cohort) -> str:
-    """Of all the patients' ids and first treatments together. It tells nothing of any one of them,
-    but shows when a rule is evaluated on the very patients that it came from."""
-    received = cohort.treatment(cohort.treated[0])
-    content = "\n".join(map(str, cohort.ids)).encode() + received.astype(np.int8).tobytes()
-    return sha256(content).hexdigest()[:16]
+def training_checksum(cohort: Cohort, count: int | None = None) -> str:
+    """Of the first patients' ids and first treatments, all together. It tells nothing of any one of
+    them, but shows when a rule is evaluated on data that begin with those that it came from."""
+    ids, received = cohort.ids[:count], cohort.treatment(cohort.treated[0])[:count]
+    content = "\n".join(map(str, ids)).encode() + received.astype(np.int8).tobytes()
+    return f"{len(ids)}:{sha256(content).hexdigest()[:16]}"
 
 
 def _earliest_format(recipe: Json, rules: dict[int, StageRule]) -> int:
@@ -144,15 +146,3 @@ def _earliest_format(recipe: Json, rules: dict[int, StageRule]) -> int:
     if re.search(r"\b(before|earliest)\s*\(", str(recipe)):  # functions that came with it
         return 4
     return 4 if _KEYS_OF_FORMAT_4 & {*recipe, *recipe.get("timeline", {})} else 3
-
-
-def _ranges(cohort: Cohort) -> dict[str, tuple[float, float]]:
-    places = [(name, name) for name in cohort.outline.baseline]
-    places += [(x, stage.variable(x)) for stage in cohort.stages for x in stage.covariates]
-    ranges: dict[str, tuple[float, float]] = {}
-    for column, name in places:
-        values = cohort.variables[name]
-        if cohort.outline.levels[name] is None and not np.isnan(values).all():
-            limits = [np.nanmin(values), np.nanmax(values), *ranges.get(column, ())]
-            ranges[column] = float(min(limits)), float(max(limits))
-    return ranges

@@ -17,6 +17,7 @@ from odtr.rules.document import FORMAT_VERSION, RuleDocument, StoredStage
 from odtr.rules.new_patients import recipe_of
 from odtr.rules.stage_rule import StageRule
 from odtr.spec.expressions import columns_in
+from odtr.spec.labels import position
 
 _ADDED_IN_2 = {
     "ranges",
@@ -63,7 +64,9 @@ def validated(plain: Json) -> RuleDocument:
         raise Damaged(say.rule_value_invalid(key, error["msg"])) from None
     _require(1 <= document.format_version <= FORMAT_VERSION, say.rule_part_wrong("format_version"))
     _has_every_key(
-        document, plain, _LACKING[document.format_version] | {"odtr_version", "training"}
+        document,
+        plain,
+        _LACKING[document.format_version] | {"odtr_version", "training", "rule_levels"},
     )
     if document.making is not None:
         try:
@@ -102,6 +105,10 @@ def _check_rule(stage: StoredStage, rule: StageRule, known: dict[str, list[str] 
     kind = rule.rule["kind"]
     read = [*rule.variables, *rule.effect_variables, *columns_in(stage.eligible or ["unknown"])]
     _require(set(read) <= set(known), say.rule_reads_unknown_variable(stage.label))
+    _require(stage.rule_levels in (None, stage.levels), say.rule_treatments_differ(stage.label))
+    for feature in (x for x in rule.features if "level" in x):
+        is_known = position(feature["level"], known[feature["variable"]] or []) is not None
+        _require(is_known, say.rule_level_unknown(feature["variable"], feature["level"]))
     treatments = [limits.default, *(limit["treatment"] for limit in limits.limits)]
     _require(
         len(limits.supported) == arms and set(treatments) <= set(range(arms)),
@@ -139,6 +146,8 @@ def _check_models(features: list[Feature], models: list[Json]) -> None:
         lacking = {field.name for field in fields(KINDS[model["kind"]])} - set(model)
         _require(not lacking, say.rule_model_key_missing(min(lacking, default="")))
         _check_models(features, model.get("models", []))
+        for switch in (x for x in ("logistic", "single_precision") if x in model):
+            _require(isinstance(model[switch], bool), say.rule_switch_wrong(switch))
         slopes = model.get("slopes", [])
         numbers = [model.get("intercept", 0)]
         _require(len(slopes) in (0, len(features)), say.rule_part_missing("slopes"))

@@ -109,7 +109,7 @@ def _plan_analysis(intake: Intake, has_own_process: bool) -> Path:
         shown.append(STAGES)
     results = {
         "estimate": [*result_files(rules), *PRIVATE_FILES],
-        "report": ["report.html", "summary.txt", *shown],
+        "report": ["report.html", "summary.txt", "card.html", *shown],
     }
     jobs, warm = _jobs(last, folder, graph.size, tasks.sources)
     Plan(folder, analysis.report.notice, jobs, results, warm, readers).save(path)

@@ -219,6 +219,9 @@ class Outcome(Section):
     goal: Literal["minimize", "maximize"] | None = None
     main_event: Literal["competes", "continues"] = "competes"
     negative_control: bool = False
+    no_reward: Literal["zero", "unknown"] | None = None  # these three are of its own reward
+    first_reward: Literal["baseline", "reward"] | None = None
+    empty_reward: Literal["unknown", "skip"] | None = None
 
 
 class Confounding(Section):
@@ -326,6 +329,7 @@ class Report(Section):
     variables: dict[Text, Text] = {}
     notice: Text | None = None
     published: dict[Text, Published] = {}
+    min_cell: int | None = Field(default=None, ge=2)
 
 
 def _visit_times(visits: list[str] | dict[str, float]) -> dict[str, float]:

@@ -25,3 +25,15 @@ def users_conditions(stages: Sequence[Stage], t: int) -> list[Tree]:
 
     conditions = eligible[1:] if eligible[0] == "and" else [eligible]
     return [x for x in conditions if not is_not_started(x)]
+
+
+def is_until_started(stages: Sequence[Stage], t: int) -> bool:
+    """Whether only those who have not yet started a treatment face the decision."""
+    return untreated_level(stages, t) is not None
+
+
+def untreated_level(stages: Sequence[Stage], t: int) -> str | None:
+    """The level that a patient must have had so far, if the decision is `until_started`."""
+    eligible, own = stages[t].decision.eligible or ["and"], users_conditions(stages, t)
+    conditions = eligible[1:] if eligible[0] == "and" else [eligible]
+    return next((str(x[2][2][1]) for x in conditions if x not in own), None)

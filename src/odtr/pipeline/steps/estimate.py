@@ -12,6 +12,7 @@ from odtr.results.recommendations import recommendations
 from odtr.results.scores import scores
 from odtr.results.summary import Results, summarise
 from odtr.rules.document import Reading, rule_document
+from odtr.rules.sharing import for_sharing
 from odtr.rules.wording.rounding import with_printed_numbers
 from odtr.storage.codec import Source
 
@@ -26,6 +27,8 @@ class Settings:
     notes: list[Message]  # from the checks
     visible: Visible
     further: Further
+    min_cell: int | None  # counts below this are masked
+    id_conditions: list[str]  # the parts of the analysis's conditions that name patients
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,15 @@ def run(settings: Settings, inputs: Inputs) -> Results:
         rules = {t: x for link in chain if link.d for t, x in link.decisions.rules.items()}
         method = settings.methods[name]
         document = rule_document(name, method, goal, settings.reading, cohort, rules)
-        documents[name] = with_printed_numbers(document, cohort)
-    summary = summarise(fitted, documents, settings.notes)
+        documents[name] = with_printed_numbers(
+            for_sharing(document, cohort, settings.min_cell), cohort
+        )
+    summary = summarise(
+        replace(fitted, documents=documents),
+        settings.notes,
+        settings.min_cell,
+        settings.id_conditions,
+    )
     return Results(summary, recommendations(evidence), scores(evidence))
 
 

@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from odtr.data.design.eligibility import users_conditions
+from odtr.data.design.eligibility import untreated_level, users_conditions
 from odtr.data.design.encoding import Feature
 from odtr.messages.phrases import counted, joined
 from odtr.rules.document import RuleDocument
@@ -18,7 +18,7 @@ from odtr.rules.wording.cases import Setting, as_cases, columns_read, settings
 from odtr.rules.wording.formula import as_text, columns_used
 from odtr.rules.wording.rounding import to_digits
 from odtr.rules.wording.sentences import Case, sentences
-from odtr.spec.labels import as_label, is_text
+from odtr.spec.labels import as_label, is_text, position
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,11 @@ class Wording:
             label: f"{stage.treatment} of {x}" for label, x in _bands(stage.decision.bins).items()
         }
         return [self.treatments.get(x, plain[x]) for x in stage.levels]
+
+    def is_untreated(self, arm: int, t: int) -> bool:
+        """Whether that treatment leaves a patient yet to start, at a stage that is
+        `until_started`."""
+        return position(untreated_level(self._stages, t) or "", self._stages[t].levels) == arm
 
     def variable(self, name: str, t: int) -> str:
         """As seen from a stage, so that the same rule reads the same at each."""
@@ -83,7 +88,7 @@ class Wording:
         if own:
             lines.append(f"But only where {as_text(['and', *own], partial(self.variable, t=t))}.")
         if len(own) < len(conditions):
-            lines.append("But only until treatment has started.")
+            lines.append("But once treatment has started, keep to it.")
         return replace(found, limits=[*lines, *found.limits])
 
     def _choice_at(self, t: int) -> Description:

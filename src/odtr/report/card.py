@@ -1,0 +1,192 @@
+"""The clinician's card: one printable page on whom the rule is for, what to do, and what to
+expect."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import isfinite
+
+from odtr.messages.phrases import joined, listing, significant
+from odtr.report import further
+from odtr.report.brief import Brief, brief, value_of
+from odtr.report.protocol import conditions_of_entry
+from odtr.report.text import within
+from odtr.results.findings import Findings
+from odtr.results.outcomes import OUTCOMES, OtherOutcome
+from odtr.results.rule_checks import checked_stages
+from odtr.results.validation import VALIDATION
+from odtr.rules.new_patients import columns_of
+from odtr.spec.expressions import columns_in
+
+_RULE_WORDS, _DOUBT_WORDS = 170, 90
+_MOST_INPUTS, _MOST_HARMS = 10, 5
+
+
+@dataclass(frozen=True)
+class Card:
+    banner: str  # empty if a benefit was shown, and no harm
+    sections: dict[str, list[str]]
+
+
+def card(f: Findings) -> Card:
+    found = brief(f)
+    name = found.verdict.name
+    rule = within(found.rule, _RULE_WORDS)
+    if rule != found.rule:
+        rule.append("The rule is too long for this page. Use `odtr recommend`, or the report.")
+    elif any("short form" in line for line in rule):
+        rule.append("`odtr recommend` gives the full rule's advice for one patient.")
+    sections = {
+        "Who it is for": [f.plain(x) for x in _who(f)],
+        "What to measure, and when": list(_measure(f, name)),
+        "What to do": rule,
+        "What to expect": list(_gain(f, found)),
+        "Harms": list(_harms(f, name)),
+        "Where it has been tested": list(_tested(f, name)),
+        "When not to use it": list(_limits(f, name)),
+        "How far to trust it": _trust(f, found),
+    }
+    return Card(" ".join(_banner(f, found)), {title: x for title, x in sections.items() if x})
+
+
+def _banner(f: Findings, found: Brief) -> Iterator[str]:
+    first = next(iter(found.verdict.compared), None)
+    other = f" over {f.regime(first.other)}" if first else ""
+    if first and first.finding == "worse":
+        yield f"Do not use this. The study showed it to be worse than {f.regime(first.other)}."
+    elif not first or first.finding != "better":
+        yield f"This study did not show a benefit{other}. Do not change care because of it."
+    rows = [x for x in f.rows(OUTCOMES) if x.regime == found.verdict.name and x.finding == "harm"]
+    if rows:
+        yield f"It does harm on {joined([x.outcome for x in rows])}: see below."
+
+
+def _who(f: Findings) -> Iterator[str]:
+    conditions = conditions_of_entry(f)
+    yield f"Patients like the {f.cohort.n:,} in the study" + (
+        f": {'; '.join(conditions)}." if conditions else "."
+    )
+
+
+def _inputs(f: Findings, name: str) -> list[str]:
+    """The columns that change the rule's advice, or that its limits read."""
+    if name not in f.summary.rules and name not in f.summary.frozen:
+        return []
+    document = f.words(name).document
+    read = [x for rule in document.rules.values() for x in rule.variables]
+    if name in f.summary.rules:
+        read = [x for _, checks in checked_stages(f, name) for x, _ in checks.importance]
+        limits = [x for rule in document.rules.values() for x in rule.constraints.limits]
+        read += [x for limit in limits for x in columns_in(limit["when"])]
+    return list(dict.fromkeys(columns_of(document)[x] for x in read))
+
+
+def _measure(f: Findings, name: str) -> Iterator[str]:
+    titles = [f.cohort.stages[t].title for t in f.cohort.treated]
+    when = (
+        joined(titles)
+        if len(titles) <= 4
+        else f"{', '.join(titles[:2])}, and so on to {titles[-1]}"
+    )
+    yield f"Decide at {when}."
+    inputs = _inputs(f, name)
+    if once := [f.variable(x) for x in inputs if x in f.cohort.baseline]:
+        yield f"At the start, record: {listing(once, _MOST_INPUTS)}."
+    if each := [f.variable(x) for x in inputs if x not in f.cohort.baseline]:
+        yield f"Before each decision that uses it, record: {listing(each, _MOST_INPUTS)}."
+    if not inputs and name in f.summary.rules:
+        yield "The advice needs no measurement."
+
+
+def _per_hundred(value: float) -> str:
+    return f"{100 * value:z.1f}"
+
+
+def _change(numbers: tuple[float, float, float], is_risk: bool) -> str:
+    """Such as "4 fewer (between 7 fewer and 1 more)"."""
+    words = ("fewer", "more") if is_risk else ("lower", "higher")
+    size = _per_hundred if is_risk else lambda x: significant(x, 2)
+    value, low, high = (f"{size(abs(x))} {words[x > 0]}" for x in numbers)
+    return f"{value} (it could be from {low} to {high})"
+
+
+def _gain(f: Findings, found: Brief) -> Iterator[str]:
+    own, first = value_of(f, found.verdict.name), next(iter(found.verdict.compared), None)
+    if first is None:
+        yield found.verdict.value
+        return
+    theirs, other = value_of(f, first.other), f.regime(first.other)
+    if f.cohort.outcome_kind == "continuous":
+        yield (
+            f"The {f.measure} would be about {f.number(own)}, against {f.number(theirs)} under "
+            f"{other}. That is {_change(first.numbers, is_risk=False)}, and {f.better}."
+        )
+    else:
+        yield (
+            f"Of 100 patients, about {_per_hundred(own)} would have "
+            f"{f.measure.partition(' of ')[2]}, against {_per_hundred(theirs)} under {other}. "
+            f"That is {_change(first.numbers, is_risk=True)}."
+        )
+    if first.withheld:
+        yield first.withheld
+
+
+def _harms(f: Findings, name: str) -> Iterator[str]:
+    rows = [x for x in f.rows(OUTCOMES) if x.regime == name and x.finding != "negative control"]
+    rows.sort(key=lambda x: x.finding != "harm")
+    yield from (_harm(f, x) for x in rows[:_MOST_HARMS])
+    if rows[_MOST_HARMS:]:
+        yield f"The report also has {joined([x.outcome for x in rows[_MOST_HARMS:]])}."
+    if not rows:
+        yield "This study did not assess side effects. That does not mean that there are none."
+
+
+def _harm(f: Findings, x: OtherOutcome) -> str:
+    is_risk = x.measure == "risk"
+    level = (
+        f"{_per_hundred(x.estimate)} in 100"
+        if is_risk
+        else f"a mean of {significant(x.estimate, 3)}"
+    )
+    if not isfinite(x.difference):
+        return f"{x.outcome}: {level}."
+    change = _change((x.difference, x.difference_low, x.difference_high), is_risk)
+    finding = {"harm": "This harm is shown.", "harm not ruled out": "A harm cannot be ruled out."}
+    other = f.regime(f.question.reference or "")
+    text = f"{x.outcome}: {level}. Against {other} that is {change}."
+    return f"{text} {finding[x.finding]}" if x.finding in finding else text
+
+
+def _tested(f: Findings, name: str) -> Iterator[str]:
+    if name in f.summary.frozen:
+        yield "It was learned in an earlier study, and tested in this one."
+    elif sentences := list(further.validation(f, name)):
+        *places, _ = dict.fromkeys(x.level for x in f.rows(VALIDATION))
+        yield f"In {f.variable(f.analysis.validate_by or '')} {listing(places, 6)}."
+        yield from sentences
+    else:
+        yield "Only in this study's patients. It has not been validated at another site."
+
+
+def _limits(f: Findings, name: str) -> Iterator[str]:
+    inputs = _inputs(f, name)
+    ranges = f.words(name).document.ranges if inputs else {}
+    beyond = [
+        f"{f.variable(x)} is outside {ranges[x][0]:g} to {ranges[x][1]:g}"
+        for x in inputs
+        if x in ranges and ranges[x] != (0, 1)
+    ]
+    if beyond:
+        yield f"If {joined(beyond[:4], 'or')}. The study had no such patients."
+    last = f.cohort.stages[f.cohort.treated[-1]].title
+    yield f"After {last}, which was the study's last decision."
+    yield "If the treatment is contraindicated. The rule knows only what is on this page."
+
+
+def _trust(f: Findings, found: Brief) -> list[str]:
+    name = found.verdict.name
+    said = {*further.harms(f, name), *further.no_harm(f, name), *further.validation(f, name)}
+    doubts = [x for x in found.doubts if x not in said and not x.startswith("Side effects")]
+    kept = within(doubts, _DOUBT_WORDS)
+    if all(f.cohort.randomised):
+        kept.insert(0, "Treatment was randomised.")
+    return kept + (["The report has more reasons for doubt."] if set(doubts) - set(kept) else [])
