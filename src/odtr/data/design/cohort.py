@@ -71,7 +71,6 @@ class Leaving:
     """Who leaves in a step, and what its models see of the time since the stage's treatment."""
 
     censoring: bool = False  # someone is lost during it
-    has_later_events: bool = False  # it is a later step, and some of its stage's events fall in it
     since_decision: list[str] = field(default_factory=list)  # the variables recorded in that time
     before_loss: list[str] = field(default_factory=list)  # those that only its censoring model sees
 
@@ -186,13 +185,8 @@ class Outline:
 
     @property
     def horizons(self) -> list[int]:
-        """For each stage that ends with an event, the step by which all its events are known."""
-        steps = [
-            (x.number, t)
-            for t, x in enumerate(self.stages)
-            if x.results.event or x.leaving.has_later_events
-        ]
-        return list(dict(steps).values())
+        """The steps that end with an event."""
+        return [t for t, stage in enumerate(self.stages) if stage.results.event]
 
 
 @dataclass(frozen=True)

@@ -165,10 +165,9 @@ class PooledFitting:
         return pool
 
 
-def _kind(history: History, t: int) -> tuple[int, bool]:
-    """A step's place in its stage, and whether the stage's events are spread over several."""
-    steps = history.steps[history.cohort.stages[t].number]
-    return steps.index(t), any(history.cohort.stages[k].leaving.has_later_events for k in steps)
+def _kind(history: History, t: int) -> int:
+    """A step's place in its stage."""
+    return history.steps[history.cohort.stages[t].number].index(t)
 
 
 @dataclass(frozen=True)
@@ -193,7 +192,7 @@ class _Design:
         return np.concatenate(parts, axis=1)
 
     @cached_property
-    def _kinds(self) -> list[tuple[int, bool]]:
+    def _kinds(self) -> list[int]:
         return sorted({_kind(self.history, t) for t in self.steps}) if self.with_treatment else []
 
     @property
