@@ -279,6 +279,10 @@ def test_new_patients_raw_records_get_the_advice_of_their_stages(tmp_path):
     advice = rule.recommend(
         patients, [labs[labs.taken < patients.exit[labs.id].to_numpy()], scripts], at=None
     )
+    # The stage in which a patient's `end` falls is the current one, and has their newest values.
+    followed = (patients.exit - patients.entry).dt.days[plain.id].to_numpy()
+    plain = plain[plain.stage + 30 <= followed].reset_index(drop=True)
+    assert len(plain) > 400
     pd.testing.assert_frame_equal(advice.merge(plain[["id", "stage"]]), plain)
     early = rule.recommend(patients[["id", "entry", "age"]], [labs, scripts], at=30)
     assert list(early.stage[:3]) == [0, 30, 0] and early.blip.nunique() > 100

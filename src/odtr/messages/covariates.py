@@ -270,6 +270,24 @@ def age_of_value_confounds(column: str) -> str:
 
 @warning(
     meaning=(
+        "A diagnosis is 1 from its first record, whatever `carry` is, and an episode counts only "
+        "while it is in force. So a stage does not show a diagnosis that recurred, or an episode "
+        "that is over. Here these predict both the outcome and the treatment or a loss."
+    ),
+    effect="That confounding is not adjusted for, so the estimates are biased.",
+    remedy="Derive a covariate from `since()` that says whether there was a recent one.",
+    is_bias=True,
+)
+def recent_records_confound(column: str, written: str, length: float) -> str:
+    return (
+        f"Whether there was a recent '{column}' predicts the outcome, and also the treatment or a "
+        f'loss, but no model sees it. Under `derive`, add `recent: "0 if missing(since({written})) '
+        f'else since({written}) < {length:g}"`, and list `recent` under `covariates`.'
+    )
+
+
+@warning(
+    meaning=(
         "A stage holds only the last value of a measurement. The one before it, from the same "
         "stage, also predicts both the outcome and the treatment or a loss, as when clinicians act "
         "on a trend."

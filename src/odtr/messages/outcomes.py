@@ -114,6 +114,16 @@ def outcome_after_later_deaths(source: str) -> str:
     )
 
 
+@refusal
+def diagnosis_is_event(column: str, count: int, diagnoses: list[str]) -> str:
+    event = f'"earliest({", ".join(diagnoses)})"' if diagnoses[1:] else column
+    return (
+        f"{count:,} patients had a record of '{column}' and then left before the horizon. As an "
+        "`outcome` it would be unknown for them, and the risk would be too low. Remove `outcome`, "
+        f"and set `event: {event}` under `timeline`."
+    )
+
+
 @note
 def outcome_is_last_value(column: str, start: float, end: float) -> str:
     return f"The outcome is the last '{column}' recorded between {start:g} and {end:g}."

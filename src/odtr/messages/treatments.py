@@ -137,9 +137,14 @@ def treatment_never_returns(level: str) -> str:
         "just before their refills, lengthen `gap`."
     ),
 )
-def changes_inside_stage(share: float, start: float) -> str:
+def changes_inside_stage(share: float, start: float, of_one_treatment: bool = False) -> str:
+    who = (
+        "the patients on one treatment change it"
+        if of_one_treatment
+        else "patients change treatment"
+    )
     return (
-        f"{share:.0%} of patients change treatment inside the stage that starts at {start:g}. A "
+        f"{share:.0%} of {who} inside the stage that starts at {start:g}. A "
         "change counts only from the next stage, which blurs a real effect and can leave "
         "confounding. Shorten `every`, or list the times of the decisions under it. If episodes "
         "run out just before a refill, lengthen `gap`."
@@ -218,6 +223,23 @@ def washout_keeps_zero(count: int, washout: float) -> str:
         "`washout` takes that for no treatment, and keeps them. If 0 is a drug, set "
         "`untreated: -1` under `timeline`, or another value that no episode has. If not, set "
         "`untreated: 0`."
+    )
+
+
+@warning(
+    meaning=(
+        "The treatment is derived as 0 or 1, and `washout` leaves out only those for whom it was "
+        "1. The value 0 may stand for a comparator drug."
+    ),
+    effect="If so, that drug's earlier users stay. They had to survive on it, so they flatter it.",
+    remedy="Exclude them with `before()` in `cohort`. Set `untreated: 0` once that is settled.",
+    is_bias=True,
+)
+def washout_of_one_drug(column: str, washout: float) -> str:
+    return (
+        f"`washout` leaves out only patients for whom '{column}' was 1. If 0 stands for another "
+        f'drug, exclude its earlier users too, with `cohort: "not before(NAME, {washout:g})"`. '
+        "Then, or if 0 is no treatment, set `untreated: 0` under `timeline`."
     )
 
 

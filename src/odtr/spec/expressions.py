@@ -15,7 +15,17 @@ from odtr.errors import InputError
 from odtr.messages import expressions as say
 from odtr.messages.message import Message
 from odtr.spec import limits
-from odtr.spec.labels import NUMBER, USUAL, as_code, as_label, identity, is_text, position, tidy
+from odtr.spec.labels import (
+    NUMBER,
+    USUAL,
+    WORDS,
+    as_code,
+    as_label,
+    identity,
+    is_text,
+    position,
+    tidy,
+)
 from odtr.spec.summaries import SUMMARIES
 
 Tree = list[Any]
@@ -377,6 +387,7 @@ def _compare(operator: str, left: Parsed, right: Parsed) -> Tree:
     if _is_fixed(left.tree) and _is_fixed(right.tree):
         raise InputError(say.constant_comparison())
     if operator not in ("==", "!="):
+        _refuse_code_of_yes(operator, left, right)
         return [operator, _numeric(left), _numeric(right)]
     for column, literal in ((left, right), (right, left)):
         if column.tree[0] == "column" and literal.tree[0] == "label":
@@ -386,17 +397,37 @@ def _compare(operator: str, left: Parsed, right: Parsed) -> Tree:
     return [operator, left.tree, right.tree]
 
 
+def _is_yes_or_no(column: Parsed) -> bool:
+    levels = column.levels or []
+    return (
+        column.tree[0] == "column" and bool(levels) and all(x.casefold() in WORDS for x in levels)
+    )
+
+
+def _refuse_code_of_yes(operator: str, column: Parsed, literal: Parsed) -> None:
+    """Where 1 is no and 2 is yes, `died > 1` and `died >= 2` would hold for nobody."""
+    if _is_yes_or_no(column) and literal.tree[0] == "label" and not literal.is_text:
+        code = identity(literal.tree[1])
+        if code > 1 or code == 1 and operator in (">", "<="):
+            raise InputError(
+                say.no_such_label(column.tree[1], f"{code + (code == 1):g}", column.levels)
+            )
+
+
 def _lacking(column: Parsed) -> Callable[[Parsed], bool]:
     """A test of whether something is a label that this column never has."""
     levels, has_text = set(column.levels or []), column.is_text
     identities = set(map(identity, levels))
+    is_yes_or_no = _is_yes_or_no(column)  # these are 0 and 1, whatever codes their file gave them
 
     def lacks(literal: Parsed) -> bool:
         if column.tree[0] != "column" or literal.tree[0] != "label":
             return False
         label = literal.tree[1]
         is_there = as_code(label) in levels or identity(label) in identities
-        return (has_text or literal.is_text) and not is_there
+        return (
+            has_text or literal.is_text or is_yes_or_no and identity(label) > 1
+        ) and not is_there
 
     return lacks
 

@@ -12,6 +12,7 @@ from odtr.data.design.staging import Staging
 from odtr.data.history.column import looked_up
 from odtr.messages import covariates as say
 from odtr.messages.message import Message
+from odtr.spec.expressions import as_written
 
 _MOST_ROWS, _FEWEST = 100_000, 50
 _CLEAR = 3.5  # standard errors, which two associations must both exceed
@@ -57,7 +58,11 @@ def confounders_left_out(staging: Staging, finished: Finished) -> Iterator[Messa
         index = values.reading_times(name).taken(rows.of_grid).latest(series)
         if f"since({name})" not in values.analysis.columns():
             age = series.age(index, grid.starts.time[rows.of_grid])
-            if rows.is_confounder(age):
+            length = float(grid.edges[1] - grid.edges[0])
+            # A diagnosis that recurs, or an episode that is over, leaves the value as it was.
+            if series.lasting and rows.is_confounder(1.0 * (age < length)):
+                yield say.recent_records_confound(name, as_written(name), length)
+            elif rows.is_confounder(age):
                 yield say.age_of_value_confounds(name)
         before = np.maximum(index - 1, 0)
         is_between = (index > 0) & (series.patient[before] == series.patient[index])

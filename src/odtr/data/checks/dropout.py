@@ -100,20 +100,22 @@ def dropout_on_later_values(staging: Staging, finished: Finished) -> Iterator[Me
         on_leaving = Moments(patient[leaves], end[leaves]).latest(series)
         recorded = np.append(series.time, np.nan)[on_leaving]
         # If those who leave have no record on that day, the others' of that day must not count.
-        until = when if (recorded == end[leaves]).mean() > 0.5 else when - 1e-6
+        # Nor must the end of an episode, which leaving may have cut short.
+        on_the_day = (
+            series.is_diagnosis if series.lasting else (recorded == end[leaves]).mean() > 0.5
+        )
+        until = when if on_the_day else when - 1e-6
         first, last = (Moments(patient, time).latest(series) for time in (starts, until))
         known = followed & (first >= 0) & (last >= 0)
-        if (first != last)[known].any():
-            columns = [
-                series.value[last],
-                leaves,
-                series.value[first],
-                series.time[last],
-                series.time[first],
-            ]
-            # Without the records' times, a fresher value of a lab that drifts would seem a cause.
-            z = association(np.column_stack(columns)[known], groups[known], patient[known])
-            if abs(z) > _CLEAR:
-                found.append(name)
+        if not (first != last)[known].any():
+            continue
+        facts, given = [series.value[last]], [series.value[first]]
+        if series.lasting:  # a diagnosis may have recurred, or an episode come and gone
+            facts.append(1.0 * (first != last))
+        else:  # without the records' times, a fresher value of a lab that drifts would seem a cause
+            given += [series.time[last], series.time[first]]
+        tests = (np.column_stack([fact, leaves, *given])[known] for fact in facts)
+        if any(abs(association(x, groups[known], patient[known])) > _CLEAR for x in tests):
+            found.append(name)
     if found:
         yield say.dropout_on_later_values(found)

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from odtr.arrays import Array
 from odtr.data.design.cohort import Exit
 from odtr.data.design.finishing import Finished
 from odtr.data.design.reading_times import MANY_CHANGE, changed_before_start
@@ -58,9 +60,24 @@ def changes_inside(staging: Staging, _: Finished) -> Iterator[Message]:
     shares = np.where(at_risk >= _FEW, changers / np.maximum(at_risk, 1), 0)
     if shares.max(initial=0) > MANY_CHANGE and values.stage.decisions != "first":
         yield treatments.changes_inside_stage(shares.max(), grid.edges[shares.argmax()])
+    elif inside.any() and values.stage.decisions not in ("first", "until_started"):
+        yield from _changes_from_one_treatment(staging, inside)
     early = changed_before_start(grid, values.switches)[grid.analysed]
     if len(early) >= _FEW and early.mean() > MANY_CHANGE:
         yield treatments.changes_before_first_stage(early.mean())
+
+
+def _changes_from_one_treatment(staging: Staging, inside: Array) -> Iterator[Message]:
+    """An uncommon treatment's estimate rests on the few who have it, so their share counts."""
+    grid, values = staging.grid, staging.values
+    given = [series.at(grid.starts) for series in values.switches]
+    keys = [grid.stage, *(x == 0 if values.stage.is_dose else x for x in given)]
+    counted = grid.analysed[grid.patient]
+    groups = pd.Series(inside[counted]).groupby([x[counted] for x in keys])
+    shares = groups.mean()[groups.sum() >= _FEW]
+    if shares.max() > MANY_CHANGE:
+        start = grid.edges[shares.index.get_level_values(0)[shares.argmax()]]
+        yield treatments.changes_inside_stage(shares.max(), start, of_one_treatment=True)
 
 
 def rewards_cut_off(staging: Staging, _: Finished) -> Iterator[Message]:

@@ -77,6 +77,16 @@ def _had_episode_of_zero(analysis: Analysis, histories: PatientHistories, length
     return found
 
 
+def _is_derived_indicator(analysis: Analysis, histories: PatientHistories) -> bool:
+    """As `doac == 1` is. Its 0 may be no treatment or another drug, and the data cannot say.
+    Under `until_started` it is no treatment."""
+    stage = analysis.stages[0]
+    if stage.column not in analysis.derive or stage.decisions == "until_started":
+        return False
+    found = treatment_series(analysis, histories.variables)
+    return all(np.isin(series.value, (0, 1)).all() for series in found)
+
+
 def within_washout(analysis: Analysis, histories: PatientHistories, log: Log) -> Array:
     """The patients whom `washout` leaves out. Those to advise are kept, with a warning."""
     if not (washout := histories.timeline.washout):
@@ -96,4 +106,6 @@ def within_washout(analysis: Analysis, histories: PatientHistories, log: Log) ->
         kept = _had_episode_of_zero(analysis, histories, washout) & histories.has_begun & ~found
         if kept.any():
             log.add(say.washout_keeps_zero(kept.sum(), washout))
+        elif _is_derived_indicator(analysis, histories):
+            log.add(say.washout_of_one_drug(str(stage.column), washout))
     return found

@@ -25,6 +25,7 @@ from odtr.data.history.log import Log
 from odtr.data.history.model import PatientHistories
 from odtr.data.history.series import ALWAYS, Moments, Series
 from odtr.data.history.table import places
+from odtr.errors import InputError
 from odtr.messages import covariates as say
 from odtr.messages import outcomes as say_outcome
 from odtr.messages.readings import to_settle
@@ -157,6 +158,7 @@ class Values:
         when, analysed = looked_up(series.time, index), grid.analysed[grid.patient[rows]]
         if series.lasting:  # a state at the end is unknown for those who left before it
             counts = (index >= 0) & (until >= end)
+            self._refuse_lost_diagnoses(name)
         else:
             if not (covers or is_at_visit):
                 earlier = looked_up(series.time, before_end.latest(series))
@@ -174,6 +176,17 @@ class Values:
         if left_early.sum() > _FEW_EARLY * known.sum():
             self.log.add(say_outcome.outcome_from_earlier_visit(left_early.sum(), name, end))
         return Column(values, series.levels)
+
+    def _refuse_lost_diagnoses(self, name: str) -> None:
+        """A diagnosis is known though the patient later leaves. To count it, and also the time for
+        which the others were free of it, is to analyse an event."""
+        outcomes, follow_up = self.histories.outcomes, self.follow_up
+        if not all(x.is_diagnosis for x in outcomes.values()):
+            return
+        left = self.grid.analysed & (follow_up.end < self.grid.edges[-1]) & ~follow_up.has_event
+        made = outcomes[name].changes()
+        if count := (left[made.patient] & (made.time <= follow_up.end[made.patient])).sum():
+            raise InputError(say_outcome.diagnosis_is_event(name, count, list(outcomes)))
 
     @property
     def _covariates(self) -> list[str]:
@@ -214,9 +227,14 @@ class Values:
 
     @property
     def measurements(self) -> dict[str, Series]:
-        """The covariates that are measured again and again."""
+        """The covariates that have records over time: values, diagnoses and episodes. Changes in
+        an episode of the treatment itself have a check of their own."""
         found = {x: self.histories.variables[x] for x in self.inputs(self.stage.covariates)}
-        return {name: x for name, x in found.items() if len(x.time) and not x.lasting}
+        return {
+            name: x
+            for name, x in found.items()
+            if len(x.time) and not (x.is_fixed or x.lasting and name in self.treatments)
+        }
 
     def _own(self, series: Series) -> Column:
         self.used[series.record] = True
@@ -292,7 +310,7 @@ class Values:
         kinds, ids = strata(self.analysis, self.histories), self.histories.ids
         match = matches(grid, changed, self.switches, kinds, ids, is_dose=self.stage.is_dose)
         found = Moments(grid.patient, np.fmin(changed[match], grid.starts.time))
-        visits = self.measurements.values()
+        visits = (x for x in self.measurements.values() if not x.lasting)
         return at_own_visits(grid, found, match, self.switches, visits, self.log)
 
     def reading_times(self, name: str) -> Moments:

@@ -64,6 +64,7 @@ class Series:
     lasting: bool = False  # it is a state, which does not go out of date
     is_date: bool = False  # its values are times since the origin
     is_own: bool = False  # it is one value for each patient, though written on their visits
+    is_diagnosis: bool = False  # it is 0 until a first record, and 1 for ever after
 
     @classmethod
     def of(

@@ -192,10 +192,9 @@ def follow_up_so_far(analysis: Analysis, tables: Tables, at: str | None) -> Foll
     by_records = np.nextafter(seen, np.inf)
     reach = np.where(has_event, ends.end, np.fmax(ends.end, by_records))
     reach = np.minimum(reach, by_records) if at else reach
-    # A last row's stop, or an `end` on the day of the last record, is the present. Past any other
-    # end, nothing is current.
-    goes_on = (ends.end == seen) | (ends.main_stops is not None)
-    present = seen if at else np.where(np.isnan(ends.end) | goes_on & ~has_event, seen, np.nan)
+    # The present is the last record or the `end`, but not a row's stop. An event leaves none.
+    now = seen if ends.main_stops is not None else np.fmax(seen, ends.end)
+    present = seen if at else np.where(has_event, np.nan, now)
     if tables.main.is_timed:
         stage, stops = analysis.stages[0], ends.main_stops
         marked = MarkedRows.so_far(stage, tables)

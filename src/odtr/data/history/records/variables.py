@@ -280,10 +280,11 @@ class VariableReader:
                 until[own] = ends = self._ends(table)[rows[own]]
                 starts = replace(found, record=rows).taken(own)
                 stop[own] = episodes.stops(starts, ends, table, column, whole_days=whole_days)
-        if any(x.keys.is_episodes for x in parts):
+        has_episodes = any(x.keys.is_episodes for x in parts)
+        if has_episodes:
             self.tables.log.extend(episodes.overlaps(found, until, column, self.tables))
             found = episodes.in_force(found, stop, off)
-        return self._off_at_first(found, off)
+        return replace(self._off_at_first(found, off), is_diagnosis=not has_episodes)
 
     def _typed(
         self, table: Table, source: str | None, column: str, rows: Array
