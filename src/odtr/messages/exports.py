@@ -11,10 +11,25 @@ def _as_list(names: list[str]) -> str:
 
 
 @refusal
-def times_are_names(cell: str, visits: list[str]) -> str:
+def times_are_names(cell: str, names: list[str], order: list[str] | None) -> str:
+    how = (
+        f", as in `visits: {_as_list(order)}`"
+        if order
+        else f", under `visits`. Their names do not tell it: {listing(names, 100)}"
+    )
     return (
         f"{cell!r} is the name of a visit, and not a time. List the visits in the order in which "
-        f"they happen, as in `visits: {_as_list(visits)}`."
+        f"they happen{how}."
+    )
+
+
+@refusal
+def visits_need_times(column: str, visits: list[str]) -> str:
+    each = ", ".join(f"{json.dumps(x, ensure_ascii=False)}: CHOOSE" for x in visits)
+    return (
+        f"A list of `visits` counts them as the times 0, 1, 2 and so on, but '{column}' has times "
+        f"of its own. Give each visit its time, in the unit of '{column}' or in days if that has "
+        f"dates: `visits: {{{each}}}`. Give `every` and `horizon` in that unit too."
     )
 
 

@@ -39,12 +39,25 @@ def propose(tables: dict[str, Guessing]) -> Proposal:
             else:
                 made.records.append(_entry(name, table, keys, made))
     made.id = tables[main].id
+    _ask_visit_times(made, tables[main])
     deaths = [x for entry in made.records for x in _death_times(entry, tables[entry.table])]
     if deaths and (end := made.timeline.get("end")) and "event" in made.timeline:
         ends = ", ".join(dict.fromkeys([*(end if isinstance(end, list) else [str(end)]), *deaths]))
         made.timeline["end"] = None
         made.remarks["end"] = f"perhaps [{ends}]; a status needs the column of its own time here"
     return made
+
+
+def _ask_visit_times(made: Proposal, main: Guessing) -> None:
+    """Named visits must be put on the same scale as the other tables' times."""
+    others = [time for x in made.records if (time := x.keys.get("time")) and time != made.time]
+    if "visits" in made.readings and made.time and others:
+        order = made.readings["visits"]
+        names = order if isinstance(order, list | dict) else main.found[made.time][1]
+        made.readings["visits"] = dict.fromkeys(names, "CHOOSE")
+        made.remarks["visits"] = f"each visit's time, in the unit of {others[0]}; days, for dates"
+        made.timeline |= {"every": None, "horizon": None, "rows": "visits"}
+        made.remarks.pop("every", None)
 
 
 def _death_times(entry: Entry, table: Guessing) -> list[str]:

@@ -22,8 +22,15 @@ _END = (
     rf"|last[ _.]?(seen|contact|visit|alive|fu|follow[ _.]?up|{_UNIT}).*|time|days|{_ANY_TIME}"
     rf"|{_UNIT}[ _.]?(to[ _.A-Z].*|(of[ _.])?(fup?|follow|surv|observ).*)"
 )
-_TO_OTHER = (  # the time to something that need not end follow-up, such as surgery
-    rf"{_UNIT}[ _.]?to(?![ _.]?(death|event|end|exit|last|cens|follow|fu|outcome)).*"
+# A name settles a key only if each of its words belongs to that role. Any other word may change the
+# meaning, as in operation_time, treatment_stop_date and prior_event, so such a name is only a hint.
+_SAYS_END = (
+    rf"({_UNIT}|fup?|follow(ed)?|up|surv(ival)?|os|exit|end|left|cens(or(ed|ing)?)?|t?stop|last"
+    r"|seen|contact|visit|alive|observ(ed|ation)|death|event|outcome|to|o[fnr]|[ _.])+"
+)
+_SAYS_STARTED = (
+    rf"({_UNIT}|tx|treat(ed|ment)?|drug|therapy|transplant(ed)?|first|start(ed)?|began"
+    r"|initiat(ed|ion)|o[fn]|[ _.])+"
 )
 _NOT_DAYS = r".*(week|month|year|hour).*|.*[ _.](wks?|mos?|yrs?)"
 _DEATH = (
@@ -109,9 +116,17 @@ class Guessing(Layout):
         started = [x for x in named(_STARTED, dates) if x not in (*origins, *ends)]
         if started and not made.is_long:
             self._offer(made, "started", started, [])
+            if not named(_SAYS_STARTED, started):
+                line["started"] = None
+                made.remarks["started"] = (
+                    f"when treatment began, perhaps {joined(started[:6], 'or')}; remove this if a "
+                    "column holds the treatment"
+                )
         if line.get("end") and not end:
             is_dated = bool(is_dated or started or has_records and dates)
-            self._question_end(made, ends[0], times, is_dated=is_dated)
+            is_paired = _stem(ends[0]) in set(map(_stem, statuses))
+            is_sure = is_paired or ends[0] in lasting or matches(_SAYS_END, ends[0])
+            self._question_end(made, ends[0], times, is_dated=is_dated, is_sure=is_sure)
         if line.get("end") and not end and statuses:
             others = [x for x in times if x not in (*origins, *started, ends[0])]
             rivals = [x for x in others if self._may_time(x, statuses, ends[0], likely)]
@@ -192,7 +207,9 @@ class Guessing(Layout):
         apart += self.days(origin) * (1 if end in self.dates else -1)
         return bool((np.abs(apart) > 1).mean() > 0.02)
 
-    def _question_end(self, made: Proposal, end: str, times: list[str], *, is_dated: bool) -> None:
+    def _question_end(
+        self, made: Proposal, end: str, times: list[str], *, is_dated: bool, is_sure: bool
+    ) -> None:
         """Leave `end` as a choice if the one likely column may not be it."""
         deaths = [
             x for x in named(_DEATH, times) if (self.days(x) > self.days(end)).any()
@@ -202,8 +219,10 @@ class Guessing(Layout):
             remark = f"a column of dates or days; {end} must first be converted to days"
         elif deaths:
             remark = f"perhaps {end}, with `event: {deaths[0]}`, which has times of its own"
-        elif matches(_TO_OTHER, end):
-            remark = f"perhaps {joined(times[:6], 'or')}"
+        elif not is_sure:
+            remark = f"perhaps {joined(list(dict.fromkeys([end, *times]))[:6], 'or')}"
+            if not made.is_long:
+                made.remarks["timeline"] = _NO_TIMELINE
         else:
             return
         made.timeline |= {"every": None, "horizon": None, "end": None}
@@ -227,6 +246,8 @@ class Guessing(Layout):
             return f"{name} == 0"
         elif is_named_censored(name):
             made.remarks["event"] = f'"{name} == 0" if 1 = censored, or else "{name} == 1"'
+        elif matches(r".+[ _.]event", name) and _stem(name) != _stem(str(made.timeline.get("end"))):
+            made.remarks["event"] = f"perhaps {name}, if it is the outcome and ends follow-up"
         elif all(x.casefold() in BINARY_WORDS for x in values):
             return name
         else:

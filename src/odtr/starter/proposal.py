@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-Value = str | float | list[str] | dict[str, int] | None
+Value = str | float | list[str] | dict[str, int] | dict[str, str] | None
 
 
 @dataclass(frozen=True)

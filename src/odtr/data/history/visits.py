@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from odtr.data.history.timeline_keys import timeline_columns
 from odtr.data.sources.cells import Cells
 from odtr.data.sources.dates import TimeReader
 from odtr.data.sources.sheet import plain
@@ -19,8 +20,13 @@ _DAYS_IN = {"h": 1 / 24, "d": 1.0, "w": 7.0, "m": 30.4, "y": 365.25}
 _UNIT = r"(?<![a-z])(hours?|hrs?|h|days?|d|weeks?|wks?|w|months?|mos?|m|years?|yrs?|y)(?![a-z])"
 # The visits that come before the numbered ones, and the study's last. The end of anything else,
 # such as treatment, may come at any time.
-_LAST = r"(final|end|exit|close(.?out)?)([\W_]?(of|study|trial|visit|follow.?up))*$"
-_PLACES = {"screen": -3, "enrol|consent": -2, "base|random": -1, rf"^(study.?)?{_LAST}": 1}
+_LAST = r"(final|end|exit|close(.?out)?)([\W_]?(of|study|trial|visit|follow.?up))*"
+_PLACES = {
+    "screen(ing)?": -3,
+    "enroll?(ment)?|consent": -2,
+    "base(.?line)?|randomi[sz]ation": -1,
+    f"(study.?)?{_LAST}": 1,
+}
 
 
 def with_visit_times(analysis: Analysis, cells: Cells) -> None:
@@ -30,15 +36,19 @@ def with_visit_times(analysis: Analysis, cells: Cells) -> None:
         return
     if not analysis.visits:
         if names := visit_names(cells, column):
-            visits = by_names(names) or names
+            order = by_names(names)
             raise InputError(
                 cells.refusal(
                     column,
                     np.flatnonzero(cells.recorded(column)),
-                    lambda cell: say.times_are_names(cell, visits),
+                    lambda cell: say.times_are_names(cell, names, order),
                 )
             )
         return
+    if isinstance(analysis.visits, list):
+        others = [*(x.time for x in analysis.records), *timeline_columns(analysis)]
+        if other := next((x for x in others if x and x != column), None):
+            raise InputError(say.visits_need_times(other, list(analysis.visit_times)))
     times = {plain(name): time for name, time in analysis.visit_times.items()}
     values = np.full(cells.n, np.nan)
     for coded in (False, True)[: 1 + (column in sheet.codes)]:
@@ -90,20 +100,21 @@ def visit_names(cells: Cells, column: str) -> list[str]:
 
 
 def by_names(visits: list[str]) -> list[str] | None:
-    """In the order that their names tell, if they do: Baseline, Day 8, Week 4, End of study."""
+    """In the order that their names tell, if they do: Baseline, Day 8, Week 4, End of study. Any
+    other word may change what a number counts from, as in Post-treatment Week 12."""
     places, kinds = {}, set()
     for name in visits:
         text = re.sub(r"_arm_\d+$", "", name.casefold())
         numbers, unit = re.findall(r"(?:(?<=\s)-)?\d+(?:\.\d+)?", text), re.search(_UNIT, text)
-        word = next(
-            (x for start, x in _PLACES.items() if re.search(rf"(?<![a-z])({start})", text)), 0
-        )
+        word = next((x for y, x in _PLACES.items() if re.fullmatch(f"({y})(.?visit)?", text)), 0)
         if len(numbers) == 1 and not word:
             places[name] = 0, float(numbers[0]) * (_DAYS_IN[unit[0][0]] if unit else 1)
-            kinds.add("timed" if unit else re.sub(r"[\d\W_]", "", text))
+            kinds.add((bool(unit), re.sub(rf"{_UNIT}|[\d\W_]", "", text)))
         elif word:
             places[name] = word, 0.0
     is_clear = len(set(places.values())) == len(visits) and len(kinds) <= 1
+    if any(re.search("pre|before|prior", words) for _, words in kinds):
+        return None  # the numbers may count backwards
     if any(x < 0 for _, x in places.values()) and any(x < 0 for x, _ in places.values()):
         return None  # Week -2 comes before Baseline, and perhaps before Screening
     return sorted(visits, key=places.__getitem__) if is_clear else None

@@ -2,7 +2,7 @@
 
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,11 @@ class Times:
     unit: str | None = None  # of numbers, if their file gives one
     lacks_zone: bool = False  # they are in UTC, and were made in an unknown zone
     offsets: pd.Series | None = None  # from UTC, by day, if their file gives them
+    written_as_day: Array | None = None  # of text: the cells without a time of day
+
+    def of(self, rows: Array) -> "Times":
+        written = None if self.written_as_day is None else self.written_as_day[rows]
+        return replace(self, values=self.values[rows], written_as_day=written)
 
     @property
     def follows_summer_time(self) -> bool:
@@ -45,8 +50,17 @@ class Times:
         return len(np.unique(self.values[~np.isnan(self.values)] % DAY)) in (2, 3)
 
     @property
+    def is_only_day(self) -> Array:
+        """The dates without a time of day. Midnight is a time, unless they all have it."""
+        is_date = ~np.isnan(self.values) & self.are_dates
+        if not (np.floor(self.values / DAY) * DAY < self.values).any():
+            return is_date
+        return is_date & (False if self.written_as_day is None else self.written_as_day)
+
+    @property
     def has_clock(self) -> bool:
-        return self.are_dates and bool((np.floor(self.values / DAY) * DAY < self.values).any())
+        """Whether these are dates, and each has a time of day."""
+        return self.are_dates and not (np.isnan(self.values).all() or self.is_only_day.any())
 
 
 class TimeReader:
@@ -139,7 +153,9 @@ class TimeReader:
             offsets = None
             if not text.str.fullmatch(_ISO).all():
                 seconds, offsets = in_zone(seconds, written_offsets(text), cells.options.zone)
-            return Times(np.append(seconds, np.nan)[codes], are_dates=True, offsets=offsets)
+            as_day = np.append(~text.str.contains(r"\d:\d\d").to_numpy(bool), False)[codes]
+            seconds = np.append(seconds, np.nan)[codes]
+            return Times(seconds, are_dates=True, offsets=offsets, written_as_day=as_day)
         values = cells.numbers(column, cells.everywhere)
         if np.nanmax(values, initial=0) > 1e7 and _are_packed(pd.unique(values[values == values])):
             packed = _unpacked(values)

@@ -26,7 +26,7 @@ from odtr.messages.where import where_date_with_number
 from odtr.spec.derived import expanded, raw
 from odtr.spec.evaluation import evaluate
 from odtr.spec.expressions import Tree, columns_in, parse, quoted_labels, refuse_choices, rewritten
-from odtr.spec.model import Analysis
+from odtr.spec.model import Analysis, Timeline
 
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _QUOTED_DATE = re.compile(r"""(['"])(\d{4}-\d\d-\d\d)\1""")
@@ -61,6 +61,12 @@ def add_derived_keys(analysis: Analysis, tables: Sequence[Cells], *, to_advise: 
         raise InputError(no_such_column(lacking[0], known).at(in_derive(name)))
 
 
+def has_short_stages(line: Timeline) -> bool:
+    """Whether any is shorter than a day. Times of day then count, though some dates have none."""
+    steps = np.diff([*line.every, line.horizon]) if isinstance(line.every, list) else [line.every]
+    return bool(min(steps) < 1)
+
+
 def _add(name: str, analysis: Analysis, cells: Cells, *, to_advise: bool) -> None:
     assert analysis.timeline
     is_time = not any(name == x.value for x in analysis.records)
@@ -75,6 +81,8 @@ def _add(name: str, analysis: Analysis, cells: Cells, *, to_advise: bool) -> Non
         raise InputError(say.derived_mixes_dates())
     unit = _unit_of(parsed.tree, inputs.units)
     offsets, lacks_zone = inputs.zone()
+    if is_time and not has_short_stages(analysis.timeline):
+        inputs.drop_clock_unless_all_have_it(parsed.tree)
     tree = rewritten(parsed.tree, inputs.by_whole_days)
     if is_time and not (to_advise and name in analysis.timeline.ends):
         inputs.refuse_open_choices(tree, cells.everywhere)
@@ -145,6 +153,12 @@ class _Inputs:
     def values(self, tree: Tree) -> Array:
         return evaluate(tree, self.columns.__getitem__, self.cells.n)
 
+    def drop_clock_unless_all_have_it(self, tree: Tree) -> None:
+        """A time that is made from dates with and without a time of day is known to the day."""
+        used = [x for x in _giving_values(tree) if x in self._times]
+        if any(self._times[x].is_only_day.any() for x in used):
+            self.columns |= {x: np.floor(self.columns[x]) for x in used}
+
     def by_whole_days(self, tree: Tree) -> Tree | None:
         """As under `where`, a quoted date is compared with a date-time's day."""
         if tree[0] not in _COMPARISONS or not self._quoted_dates & set(columns_in(tree)):
@@ -193,6 +207,14 @@ class _Inputs:
                     sheet.source, sheet.count(found), int(sheet.rows[found[0]])
                 )
             )
+
+
+def _giving_values(tree: Tree) -> list[str]:
+    """The columns of an expression, without those that only decide an `if`."""
+    operator, *parts = tree
+    if operator in ("column", "label"):
+        return parts[:1] if operator == "column" else []
+    return [name for x in parts[operator == "if" :] for name in _giving_values(x)]
 
 
 def _dates_in(tree: Tree, columns: dict[str, int | None]) -> int | None:

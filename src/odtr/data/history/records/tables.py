@@ -9,6 +9,7 @@ import pandas as pd
 from odtr.arrays import Array
 from odtr.data.history.log import Log
 from odtr.data.history.records.clock import Clock
+from odtr.data.history.records.derived_keys import has_short_stages
 from odtr.data.history.records.shared_names import meant
 from odtr.data.history.records.standards import question_standards
 from odtr.data.history.table import NOBODY, Table
@@ -180,8 +181,7 @@ class Tables:
     def latest(self, table: Table, column: str) -> Array:
         """The latest that each time could be, if it is known only to the day, month or year."""
         times = _completed(table, column, "last")
-        if times.are_dates and not times.has_clock:
-            times = replace(times, values=times.values + DAY - 1)
+        times = replace(times, values=times.values + (DAY - 1) * times.is_only_day)
         return self.clock.relative(times, table.patient, table, column)
 
     def earliest(self, table: Table, column: str) -> Array:
@@ -212,26 +212,23 @@ class Tables:
     def _in_whole_days(self) -> bool:
         """If some dates have no time of day, the others' cannot order them."""
         line = self.line
-        steps = (
-            np.diff([*line.every, line.horizon]) if isinstance(line.every, list) else [line.every]
-        )
-        if min(steps) < 1 or not self.origin.has_clock:
-            return bool(min(steps) >= 1) and self.origin.are_dates
+        if has_short_stages(line) or not self.origin.are_dates:
+            return False
+        if not self.origin.has_clock:
+            return True
         found: list[Times] = []
         for table in self.all:
             columns = [table.keys.time, table.keys.until]
             if line.started and table is self.holder(line.started):
                 columns.append(line.started)
             if any(columns) and (rows := self.rows_in_use(table)).any():
-                times = (table.times(x) for x in columns if x)
-                found += [replace(x, values=x.values[rows]) for x in times]
+                found += [table.times(x).of(rows) for x in columns if x]
         for name in filter(None, [*line.ends, line.entry, *self.events]):
             holders = self.holders(name)
             for table in [self.main] if self.main in holders else holders:
                 if name in line.ends or table.reader.holds_dates(name):
                     found.append(table.times(name))
-        found = [x for x in found if not np.isnan(x.values).all()]
-        return not all(x.has_clock for x in found if x.are_dates)
+        return any(x.is_only_day.any() for x in found)
 
     def _origin(self) -> tuple[Times, tuple[Table, str] | None]:
         """Each patient's, and a column that it comes from."""
@@ -251,7 +248,8 @@ class Tables:
                 table.cells.complain(name, later, say.origin_changes())
             elif table is not self.main:
                 table.origin_rows = table.cells.everywhere
-            return replace(times, values=first), (table, name)
+            as_day = table.smallest(times.values, times.is_only_day) == first
+            return replace(times, values=first, written_as_day=as_day), (table, name)
         for tables in ([self.main] if self.main.is_timed else [], self.timed):
             if dated := [x for x in tables if x.times(x.keys.time).are_dates]:
                 for table in dated:
@@ -286,7 +284,7 @@ class Tables:
         self.main.outside = int((~rows).sum())
         if main.origin_rows is not None:
             self.main.origin_rows = main.origin_rows[rows]
-        self.origin = replace(self.origin, values=self.origin.values[kept[:-1]])
+        self.origin = self.origin.of(kept[:-1])
         self.holder.cache_clear()
 
     def _first_of(self, records: dict[Table, Array]) -> tuple[Times, tuple[Table, str]]:
@@ -299,4 +297,7 @@ class Tables:
         if len(kinds) > 1:
             raise InputError(say.origin_in_dates_and_numbers(str(self.line.origin)))
         table = max(found, key=lambda x: (found[x].are_dates, found[x].lacks_zone))
-        return replace(found[table], values=np.fmin.reduce(firsts)), (table, table.keys.time or "")
+        first = np.fmin.reduce(firsts)
+        days = [x.smallest(y.values, records[x] & y.is_only_day) for x, y in found.items()]
+        origin = replace(found[table], values=first, written_as_day=np.fmin.reduce(days) == first)
+        return origin, (table, table.keys.time or "")
