@@ -46,6 +46,18 @@ def test_a_written_midnight_is_a_time(dosed, every):
     assert events(line, dosed, records=records)[0] == 80
 
 
+def test_a_date_type_cannot_say_which_midnights_are_times(dosed):
+    line = {"every": 7, "horizon": 14, "origin": "dosed", "end": "last", "event": "ae"}
+    at = pd.to_datetime(written(0, 11 * (K % 3 == 0)))
+    for times, is_asked in ((at, True), (at.normalize(), False)):
+        records = [
+            {"data": pd.DataFrame({"id": K, "at": times})[:90], "time": "at", "column": "ae"}
+        ]
+        d = dosed.assign(dosed=written(-(K % 2 * (K < 20)), 9))
+        found = odtr.check(GIVEN | {"timeline": line, "records": records}, d)
+        assert bool(said(found, "midnight-before-origin")) == is_asked
+
+
 @pytest.mark.parametrize("origin", ["dosed", None])
 def test_a_derived_time_from_both_kinds_is_known_to_the_day(dosed, origin):
     d = dosed.assign(dod=pd.Series(written(10 * (K % 5), 0, True)).where(K % 5 < 2))

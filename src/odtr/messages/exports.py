@@ -122,6 +122,28 @@ def derived_mixes_dates() -> str:
 
 @warning(
     meaning=(
+        "Times of day count in this analysis, but some records seem to have only a date. They are "
+        "read as midnight, so those on the day of the origin come before it."
+    ),
+    effect=(
+        "An event on the first day is not counted, so risks are too low, most of all under a "
+        "treatment with early harms. A measurement of that day counts as known before treatment."
+    ),
+    remedy=(
+        "If their times are unknown, give the column as dates alone, and use stages of a day or "
+        "more. If they did happen at midnight, nothing needs to change."
+    ),
+)
+def midnight_before_origin(source: str, column: str, count: int, row: int) -> str:
+    return (
+        f"In {source}, '{column}' is at midnight on the day of the origin in {count:,} of the rows "
+        f"(the first is row {row}), so they count as before it. If their times are unknown, give "
+        "the column as dates alone, and use stages of a day or more."
+    )
+
+
+@warning(
+    meaning=(
         "The analysis takes each row for a patient. But another column repeats as a patient's id "
         "would, and within its values a further column runs on as a time would."
     ),

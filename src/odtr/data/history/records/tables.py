@@ -21,6 +21,7 @@ from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages import timeline as say
 from odtr.messages.cells import no_such_column
+from odtr.messages.exports import midnight_before_origin
 from odtr.messages.message import Message
 from odtr.spec.expressions import earliest_parts
 from odtr.spec.model import Analysis, Timeline
@@ -68,6 +69,7 @@ class Tables:
             self.clock.lengths(place[0].times(place[1]), *place)
         for table in self.timed:
             table.time = self.since_origin(table, table.keys.time or "")
+            self._question_midnights(table)
             if table.cells.options.partial_dates and (early := table.time < 0).any():
                 latest = self.latest(table, table.keys.time or "")
                 table.may_be_at_origin = np.flatnonzero(early & (latest >= 0))
@@ -229,6 +231,21 @@ class Tables:
                 if name in line.ends or table.reader.holds_dates(name):
                     found.append(table.times(name))
         return any(x.is_only_day.any() for x in found)
+
+    def _question_midnights(self, table: Table) -> None:
+        """A file's own date type keeps a date without a time as midnight, which then stands out as
+        the commonest time of day."""
+        times = table.times(table.keys.time)
+        if self.clock.whole_days or not times.are_dates:
+            return
+        rows = self.rows_in_use(table) & ~np.isnan(times.values)
+        of_day = times.values % DAY
+        early = rows & (of_day == 0) & (table.time > -1) & (table.time < 0)
+        if early.any() and times.written_as_day is not None:
+            early &= times.is_only_day
+        if early.any() and (times.is_only_day.any() or pd.Series(of_day[rows]).mode()[0] == 0):
+            count, row = table.cells.sheet.count(early), table.row_number(np.flatnonzero(early))
+            self.log.add(midnight_before_origin(table.source, table.keys.time or "", count, row))
 
     def _origin(self) -> tuple[Times, tuple[Table, str] | None]:
         """Each patient's, and a column that it comes from."""
