@@ -103,7 +103,7 @@ def edits():
     yield lambda stage: stage["rule"]["features"][-1].update(level="nowhere")
 
 
-@pytest.mark.parametrize("edit", edits())
+@pytest.mark.parametrize("edit", list(edits()))
 def test_a_rule_file_that_contradicts_itself_is_refused(tmp_path, edit):
     rng = np.random.default_rng(1)
     d = pd.DataFrame({"site": rng.choice(["a", "b"], 300), "drug": rng.choice(["x", "y"], 300)})

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, command, fits, in_process, result_files, save, small_workflow
 
 RESULTS = {"estimate": 1, "report": 1}
-LAST = RESULTS | {"figure": 9}
+LAST = RESULTS | {"figure": 10}
 
 
 class Project:

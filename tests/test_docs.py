@@ -108,7 +108,7 @@ def yaml_examples():
             yield pytest.param(text, id=f"{page.stem}-{k}")
 
 
-@pytest.mark.parametrize("text", yaml_examples())
+@pytest.mark.parametrize("text", list(yaml_examples()))
 def test_each_example_has_only_real_keys_with_values_of_their_kind(text):
     keys = yaml.load(text, yaml.BaseLoader)
     try:
