@@ -201,3 +201,19 @@ def test_a_tree_falls_back_on_the_next_best_treatment(shared, tmp_path):
     assert (advised[kidney] == 1).all() and (advised[~kidney] == 2).mean() > 0.95
     words = str(loaded.describe())
     assert words.index("a = 1", words.index("first that is left")) < words.rindex("a = 0")
+
+
+def test_treatment_that_follows_the_last_stages_reward_is_not_blamed_for_it():
+    """Anyone who had a flare is likelier to be treated, and to have more. Treatment is useless."""
+    rng, n, rows = np.random.default_rng(1), 4000, []
+    flares, drug = rng.poisson(1, n), 0
+    for t in range(7):
+        drug = 1 * (rng.random(n) < np.where(flares > 0, 0.75, 0.25)) if t == 6 else 0
+        flares = rng.poisson(np.where(flares > 0, 2, 0.25))
+        rows.append(pd.DataFrame({"id": range(n), "t": t, "drug": drug, "flares": flares}))
+    stages = {"treatment": "drug", "reward": "flares", "decisions": [6]}
+    learners = {"propensity": "lightgbm", "outcome": "lightgbm", "inner_folds": 2}
+    analysis = {"id": "id", "time": "t", "stages": stages, "goal": "minimize", "folds": 2}
+    analysis |= {"regimes": {"never": 0, "always": 1}, "rule": "none", "learners": learners}
+    found = odtr.fit(analysis, pd.concat(rows)).contrasts.iloc[0]
+    assert abs(found.estimate) < 0.75 * (found.ci_high - found.ci_low) < 0.2

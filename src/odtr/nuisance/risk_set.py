@@ -1,8 +1,9 @@
 """A stage's risk set as a regression sees it: the history H_t and treatment A_t as a matrix, and
 which of its patients are in the training set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Sample:
     besides: tuple[str, ...] = ()  # variables that join the history
     recalled: tuple[str, ...] = ()  # those that stay in it, though `history` would drop them
     is_of_decision: bool = False  # then what those without one were given is left out
+    is_stored: bool = False  # its model goes into rule.json, and may read only the data's variables
 
     @property
     def stage(self) -> Stage:
@@ -45,7 +47,26 @@ class Sample:
         names = [*self._recalled_so_far(), *self.stage.history, *self.besides]
         if self.is_of_decision:
             names = [x for x in names if x != self.stage.decision.given_otherwise]
-        return Encoding.learn(self.variables, names, self.training & self.at_risk)
+        names += self._each_reward
+        return Encoding.learn(self.seen, names, self.training & self.at_risk)
+
+    @cached_property
+    def _each_reward(self) -> dict[str, Array]:
+        """The history has the sums so far. A clinician acts on one stage's reward, and a learner
+        could not easily find a threshold of the difference between two sums."""
+        stages = [x for x in self.cohort.stages if x.number and x.carryover.earlier_rewards]
+        sums = [x.variable(str(x.carryover.earlier_rewards)) for x in stages]
+        return {
+            f"the rise in {later}": self.variables[later] - self.variables[earlier]
+            for earlier, later in pairwise(sums)
+            if {earlier, later} <= set(self.stage.history) and not self.is_stored
+        }
+
+    @cached_property
+    def seen(self) -> Variables:
+        """The variables that `encoding` reads."""
+        made = self.variables.overlaid({f"x/{name}": x for name, x in self._each_reward.items()})
+        return replace(made, levels={**made.levels, **dict.fromkeys(self._each_reward)})
 
     def _recalled_so_far(self) -> list[str]:
         if not self.recalled:
@@ -77,7 +98,7 @@ class Sample:
 
     def history(self, rows: Array, with_treatment: bool = False) -> Array:
         """H_t as a matrix, perhaps followed by A_t."""
-        x = self.encoding.apply(self.variables, rows, self.treatment_width * with_treatment)
+        x = self.encoding.apply(self.seen, rows, self.treatment_width * with_treatment)
         if with_treatment:
             self.set_treatment(x, rows, self.treatment[rows])
         return x

@@ -318,6 +318,7 @@ class Graph:
             else [],
             # Built-in models are always stored, so that adding `min_probability` refits nothing.
             store=realistic or all(learner.name in LEARNERS for learner in learners.propensity),
+            sums_only=realistic and any(x.results.reward for x in self.outline.stages),
         )
         inputs = propensity.Inputs(self.cohort, self._imputed(split), fitted)
         return self.tasks.add(propensity.STEP, split.name, _label("", t), settings, inputs)

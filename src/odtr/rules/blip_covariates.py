@@ -42,7 +42,7 @@ class WithGains(Sample):
     now: Array  # a column per treatment
 
     def history(self, rows: Array, with_treatment: bool = False) -> Array:
-        plain = self.encoding.apply(self.variables, rows, self.treatment_width * with_treatment)
+        plain = self.encoding.apply(self.seen, rows, self.treatment_width * with_treatment)
         x = np.column_stack([self.earlier[rows], np.zeros(len(plain)), plain])
         if with_treatment:
             self.set_treatment(x, rows, self.treatment[rows])

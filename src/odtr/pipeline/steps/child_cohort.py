@@ -100,6 +100,11 @@ def _with_main_past(cohort: Cohort, main: Cohort, *, continues: bool) -> Cohort:
         for name, values in added.items():
             columns[f"x/{stage.variable(name)}"], levels[stage.variable(name)] = values, None
         stage = replace(stage, history=[*stage.history, *map(stage.variable, added)])
+        if rewards and stage.number > 1:  # as the main models do, they see its last rise too
+            rise = stage.variable(f"the rise in {main_rewards(own)}")
+            earlier_sum = main.accrued(main.stages.index(of_main[stage.number - 1]))
+            columns[f"x/{rise}"], levels[rise] = added[main_rewards(own)] - earlier_sum, None
+            stage = replace(stage, history=[*stage.history, rise])
         if not stage.is_dropout:
             stage = replace(stage, covariates=[*stage.covariates, *added])
         if continues and stage.treatment and had_event.any():

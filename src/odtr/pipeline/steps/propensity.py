@@ -22,6 +22,7 @@ class Settings:
     library: list[LearnerSpec]
     censoring: list[LearnerSpec]
     store: bool  # keep the treatment's models, for `min_probability`
+    sums_only: bool = False  # a rule will hold them, so they see only the sums of the rewards
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def run(settings: Settings, inputs: Inputs) -> Propensities:
     place, stored = settings.place, None
     summaries, weights, probabilities, stays = [], [], [], []
     for m, sample in enumerate(inputs.samples(place)):
-        deciding = replace(sample, is_of_decision=True)
+        deciding = replace(sample, is_of_decision=True, is_stored=settings.sums_only)
         if inputs.treatment:
             probability, fits = inputs.treatment.get().probability[m], list[SuperFit]()
         else:
