@@ -521,8 +521,8 @@ def pain_study(n=4000, stages=2):
     drug, stays, total, rows = rng.integers(0, 2, n), np.ones(n, bool), 0, []
     for t in range(stages):
         pain = 5 - drug + 2 * rng.normal(size=n)
-        row = {"id": range(n), "t": t, "drug": drug, "pain": pain, "nausea": drug + 0.1 * t}
-        rows.append(pd.DataFrame(row)[stays])
+        visit = {"id": range(n), "t": t, "drug": drug, "pain": pain, "nausea": drug + 0.1 * t}
+        rows.append(pd.DataFrame(visit)[stays])
         total += pain
         stays = stays & (rng.random(n) > 1 / (1 + np.exp(4 - 0.6 * pain)))
     frame = pd.concat(rows)
@@ -565,3 +565,41 @@ def test_how_the_main_reward_is_read_is_not_imposed_on_another():
     analysis |= {"no_reward": "zero", "outcomes": {"qol": {"reward": "nausea", "goal": "maximize"}}}
     keys = Intake.open(analysis, frame=frame).analysis
     assert for_outcome(keys, keys.outcomes["qol"]).no_reward is None
+
+
+def two_sites(n=3000):
+    """The drug lowers the score by 0.3. The north, where scores are higher, gives it more often."""
+    rng = np.random.default_rng(1)
+    north, old = rng.random(n) < 0.5, rng.random(n) < 0.3
+    frame = pd.DataFrame({"site": np.where(north, "north", "south"), "old": 1 * old})
+    frame["drug"] = 1 * (rng.random(n) < np.where(north, 0.75, 0.25))
+    frame["score"] = 2 * north - 0.3 * frame.drug + rng.normal(size=n)
+    frame["pain"], frame["height"] = -frame.score, north + rng.normal(size=n)
+    keys = {"baseline": ["old"], "stages": [{"treatment": "drug"}], "outcome": "score", "folds": 2}
+    regimes = {"never": 0, "always": 1, "usual": "usual()"}
+    return light(**keys, goal="maximize", rule="none", regimes=regimes), frame
+
+
+def test_each_scenario_is_read_by_its_own_goal_and_against_usual_care_too():
+    analysis, frame = two_sites()
+    scenarios = {"by site": {"baseline": ["old", "site"], "reference": "always"}}
+    scenarios["as pain"] = {"outcome": "pain", "goal": "minimize"}
+    headline = verdict(odtr.fit(analysis | {"scenarios": scenarios}, frame), "always").headline
+    for rival in ("usual care", "'never'"):
+        assert f"worse than {rival} in the scenario 'by site'." in headline
+    assert "as pain" not in headline
+
+
+def test_a_claim_that_the_validation_reverses_is_withheld():
+    analysis, frame = two_sites()
+    found = verdict(odtr.fit(analysis | {"validate_by": "site"}, frame), "always")
+    assert found.against["never"] == "unsure"
+    assert "Adjusted for site, it is shown to be worse than 'never'" in found.headline
+
+
+def test_a_negative_control_is_tested_though_the_reference_has_thin_support():
+    analysis, frame = two_sites()
+    frame["drug"] |= frame.old
+    control = {"outcome": "height", "goal": "maximize", "negative_control": True}
+    result = odtr.fit(analysis | {"outcomes": {"height": control}}, frame)
+    assert pd.notna(row(result, "never").warning) and said(result, "negative-control-fails")

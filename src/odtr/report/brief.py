@@ -132,7 +132,7 @@ def _doubts(f: Findings, verdict: Verdict) -> Iterator[str]:
     yield from further.harms(f, name)
     yield from (line for line, grave in zip(lines, is_grave) if grave)
     yield from further.validation(f, name)
-    yield from further.scenarios(f, name, verdict.against.get(f.question.reference or "", ""))
+    yield from further.scenarios(f, name, verdict.against)
     yield from _confounding(f, verdict)
     if assumes := load_estimator(f.question.estimators[0]).assumes:
         yield f"The estimator assumes that {assumes}."

@@ -159,11 +159,11 @@ def _harm(f: Findings, x: OtherOutcome) -> str:
 def _tested(f: Findings, name: str) -> Iterator[str]:
     if name in f.summary.frozen:
         yield "It was learned in an earlier study, and tested in this one."
-    elif sentences := list(further.validation(f, name)):
+    if sentences := list(further.validation(f, name)):
         *places, _ = dict.fromkeys(x.level for x in f.rows(VALIDATION))
         yield f"In {f.variable(f.analysis.validate_by or '')} {listing(places, 6)}."
         yield from sentences
-    else:
+    elif name not in f.summary.frozen:
         yield "Only in this study's patients. It has not been validated at another site."
 
 

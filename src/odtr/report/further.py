@@ -1,13 +1,12 @@
 """What the verdict says of harms, validation, families and unmeasured confounding."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import isfinite
 
 from odtr.messages.phrases import joined
 from odtr.results.families import best_member
 from odtr.results.findings import Findings
 from odtr.results.outcomes import OUTCOMES, OtherOutcome, limits
-from odtr.results.scenarios import SCENARIOS
 from odtr.results.tipping_points import TIPPING_POINTS
 from odtr.results.validation import pooled_row
 from odtr.spec.families import in_words
@@ -44,16 +43,16 @@ def no_harm(f: Findings, name: str) -> Iterator[str]:
 
 def validation(f: Findings, name: str) -> Iterator[str]:
     row = pooled_row(f, name)
-    if row is None or name not in f.summary.rules or not isfinite(row.difference):
+    if row is None or not isfinite(row.difference):
         return
     place, against = f.variable(f.analysis.validate_by or ""), f.regime(f.question.reference or "")
     numbers = f.limits((row.difference, row.difference_low, row.difference_high))
     found = {"better": "is shown to be better than", "worse": "is shown to be worse than"}
     claim = found.get(validated_as(f, name), "is not shown to be better than")
-    yield (
-        f"Learned without each {place} in turn and judged there, it {claim} {against}: the "
-        f"difference is {numbers}."
-    )
+    how = f"Adjusted for {place}"
+    if name in f.summary.rules:
+        how = f"Learned without each {place} in turn and judged there"
+    yield f"{how}, it {claim} {against}: the difference is {numbers}."
     if row.p_heterogeneity < _HETEROGENEOUS:
         yield f"That difference varies with the {place} (p {_p(f, row.p_heterogeneity)})."
 
@@ -73,22 +72,23 @@ def validated_as(f: Findings, name: str) -> str:
     return "worse" if row.p_value < level else "unsure"
 
 
-def scenarios(f: Findings, name: str, finding: str) -> Iterator[str]:
-    """`finding` is what the main analysis claims against the reference."""
-    reference = f.question.reference
-    rows = [x for x in f.rows(SCENARIOS) if x.regime == name and x.reference == reference]
-    if finding not in ("better", "worse") or not rows:
-        return
-    side = f.question.sign * (1 if finding == "better" else -1)
-    weaker = [
-        f"'{x.scenario}'"
-        for x in rows
-        if x.warning or min(side * x.difference_low, side * x.difference_high) <= 0
-    ]
-    if weaker:
-        against = f.regime(reference or "")
-        where = joined(weaker, "or")
-        yield f"It is not shown to be {finding} than {against} in the scenario {where}."
+def scenarios(f: Findings, name: str, against: Mapping[str, str]) -> Iterator[str]:
+    """`against` has the main analysis's findings. Its claims against usual care and against the
+    reference are each looked for in every scenario."""
+    for other in dict.fromkeys(filter(None, [f.usual, f.question.reference])):
+        if (claim := against.get(other)) not in ("better", "worse"):
+            continue
+        by_finding: dict[str | None, list[str]] = {}
+        for scenario, findings in f.summary.scenario_findings.items():
+            by_finding.setdefault(findings.get(name, {}).get(other), []).append(f"'{scenario}'")
+        opposite, rival = "worse" if claim == "better" else "better", f.regime(other)
+        if where := by_finding.get(opposite):
+            yield f"It is shown to be {opposite} than {rival} in the scenario {joined(where)}."
+        if where := by_finding.get("unsure"):
+            where_not = joined(where, "or")
+            yield f"It is not shown to be {claim} than {rival} in the scenario {where_not}."
+        if where := by_finding.get(None):
+            yield f"The scenario {joined(where)} has no comparison of '{name}' with {rival}."
 
 
 def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:

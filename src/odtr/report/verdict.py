@@ -79,7 +79,7 @@ def verdict_of(f: Findings, name: str) -> Verdict:
         *further.family_choice(f, name),
         *further.harms(f, name),
         *further.validation(f, name),
-        *further.scenarios(f, name, against.get(f.question.reference or "", "")),
+        *further.scenarios(f, name, against),
         *_assumption(f, name, found),
         *_markov(f, name, found),
     ]
@@ -205,6 +205,14 @@ def _is_due_to_competing(f: Findings, row: Contrast, facts: Compared) -> bool:
     return facts.competing * row.estimate < 0 and outweighs
 
 
+def _is_reversed_by_validation(f: Findings, name: str, other: str, finding: Finding) -> bool:
+    """The validation adjusts for the place, and compares each regime with the reference."""
+    if name == f.question.reference:
+        return further.validated_as(f, other) == finding
+    found = further.validated_as(f, name)
+    return other == f.question.reference and found not in (finding, "unsure")
+
+
 def _is_narrow_win(f: Findings, row: Contrast, winner: str) -> bool:
     """Where treatment does nothing, a learned rule takes whichever side chance or a slight bias
     favours. Errors in either direction then count for it, so its test has half the level."""
@@ -244,6 +252,8 @@ def _reason_to_withhold(
         return "the estimates are biased: see the warnings"
     if seen := [f.regime(x) for x in (name, other) if _was_learned_here(f, x)]:
         return f"{joined(seen)} was learned from these patients"
+    if _is_reversed_by_validation(f, name, other, finding):
+        return f"that reverses once {f.variable(f.analysis.validate_by or '')} is allowed for"
     if _is_due_to_competing(f, row, facts):
         gap = facts.competing if row.regime == name else -facts.competing
         return (

@@ -26,8 +26,14 @@ class Judged:
     p_value: float = np.nan
 
     @classmethod
-    def of(cls, evidence: Evidence, name: str, runs: dict[str, Runs] | None = None) -> "Judged":
-        """Any `runs` take the place of those regimes' own."""
+    def of(
+        cls,
+        evidence: Evidence,
+        name: str,
+        runs: dict[str, Runs] | None = None,
+        reference: str | None = None,
+    ) -> "Judged":
+        """Any `runs` take the place of those regimes' own, and any `reference` the analysis's."""
         question = evidence.question
 
         def of(regime: str) -> Runs:
@@ -35,7 +41,7 @@ class Judged:
 
         value = evidence.interval(of(name))
         own = name, value.estimate, value.ci_low, value.ci_high
-        if (reference := question.reference) is None or reference == name:
+        if (reference := reference or question.reference) is None or reference == name:
             return cls(*own)
         same = evidence.alike(name, reference)
         found = Comparison.of(of(name), of(reference), evidence.cohort.outline.clusters, same=same)
@@ -54,6 +60,15 @@ class Slopes:
 
 
 @dataclass(frozen=True)
+class ControlDifference:
+    """Between two regimes with good support, on a negative control."""
+
+    row: Judged
+    reference: str
+    influence: Array
+
+
+@dataclass(frozen=True)
 class Assessment:
     """Of a scenario, another outcome or a benchmark."""
 
@@ -64,7 +79,10 @@ class Assessment:
     sign: int  # -1 if lower is better
     warnings: list[Message]
     doubts: dict[str, str]  # by regime: why nothing may be claimed for its difference
-    influence: dict[str, Array]  # of each difference, for a negative control
+    controls: list[ControlDifference]
+    # For a scenario, by regime and the other that it was compared with: whether it was shown to be
+    # "better" or "worse", or else "unsure".
+    findings: dict[str, dict[str, str]]
     slopes: list[Slopes]  # for a benchmark
 
 

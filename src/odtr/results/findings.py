@@ -33,6 +33,7 @@ class Summary:
     notes: list[Message]  # in full, and so as private as the data
     frozen: dict[str, RuleDocument]  # the rules from files
     disclosure: Disclosure
+    scenario_findings: dict[str, dict[str, dict[str, str]]]  # by scenario; see `Assessment`
 
     def rows(self, table: Table[Row]) -> list[Row]:
         """As they may be shared."""

@@ -67,21 +67,15 @@ def _finding(assessed: Assessment, row: Judged) -> Finding:
 
 
 def negative_control_remarks(fitted: Fitted) -> list[Message]:
-    """One test, of the largest standardised difference. A regime with thin support may differ for
-    that reason alone, and has its own warning, so it is left out."""
-    tested = [
-        (name, assessed, row)
-        for name, assessed in fitted.children.outcomes.items()
-        for row in assessed.rows
-        if row.regime in assessed.influence and row.regime not in assessed.doubts
-    ]
+    """One test, of the largest standardised difference."""
+    tested = [(name, x) for name, own in fitted.children.outcomes.items() for x in own.controls]
     if not tested:
         return []
-    influence = np.array([assessed.influence[row.regime] for _, assessed, row in tested])
-    name, assessed, row = min(tested, key=lambda x: x[2].p_value)
-    if row.p_value >= 1 - pointwise_level(influence, _CONTROLS_PASS):
+    influence = np.array([x.influence for _, x in tested])
+    name, worst = min(tested, key=lambda x: x[1].row.p_value)
+    if worst.row.p_value >= 1 - pointwise_level(influence, _CONTROLS_PASS):
         return []
-    return [negative_control_fails(name, row.regime, assessed.reference or "", row.difference)]
+    return [negative_control_fails(name, worst.row.regime, worst.reference, worst.row.difference)]
 
 
 def limits(f: Findings, row: OtherOutcome, numbers: tuple[float, float, float]) -> str:

@@ -80,6 +80,7 @@ def summarise(
         notes=sorted(notes, key=lambda x: x.rank),
         frozen=fitted.further.frozen,
         disclosure=Disclosure(min_cell, id_conditions),
+        scenario_findings={name: x.findings for name, x in fitted.children.scenarios.items()},
     )
 
 

@@ -1,16 +1,19 @@
 """Where the folds of a scenario, another outcome or a benchmark meet."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from odtr.estimators.confounding import Sensitivity
-from odtr.estimators.evidence import Question
+from odtr.estimators.evidence import Evidence, Question
+from odtr.messages.frozen import rule_judged_on_its_training_data
 from odtr.messages.message import Message
 from odtr.pipeline.steps.base import Resources, Size, Step
 from odtr.pipeline.steps.judging import AllFits, reasons_to_claim_nothing
-from odtr.results.children import Assessment, Judged, Slopes
+from odtr.results.children import Assessment, ControlDifference, Judged, Slopes
+from odtr.results.contrasts import contrasts
 from odtr.results.summary import Remarks, remarks
 
 _CLEAR = 2.0  # standard errors, by which a slope must differ from 0 to be divided by
@@ -26,15 +29,10 @@ class Settings:
 def run(settings: Settings, inputs: AllFits) -> Assessment:
     question = settings.question
     fitted = inputs.fitted(question)
-    evidence, main = fitted.evidence, question.estimators[0]
+    evidence = fitted.evidence
     is_benchmark = settings.kind == "benchmark"
     found = Remarks({}, []) if is_benchmark else remarks(fitted, settings.notes)
     rows = [Judged.of(evidence, name) for name in evidence.regimes]
-    influence = {}
-    if settings.kind == "negative control" and question.reference:
-        theirs = evidence.runs(question.reference, main)[0][0].influence
-        for name in (x.regime for x in rows if x.difference_low < x.difference_high):
-            influence[name] = evidence.runs(name, main)[0][0].influence - theirs
     return Assessment(
         rows=rows,
         patients=evidence.cohort.n,
@@ -43,9 +41,40 @@ def run(settings: Settings, inputs: AllFits) -> Assessment:
         sign=question.sign,
         warnings=[x for x in found.notes if x.level == "warning"],
         doubts=reasons_to_claim_nothing(evidence, found),
-        influence=influence,
+        controls=list(_controls(evidence, found)) if settings.kind == "negative control" else [],
+        findings=_findings(evidence, found) if settings.kind == "scenario" else {},
         slopes=list(map(_slopes, fitted.sensitivities)) if is_benchmark else [],
     )
+
+
+def _controls(evidence: Evidence, found: Remarks) -> Iterator[ControlDifference]:
+    """A regime with thin support may differ for that reason alone, and has its own warning. If the
+    reference is one, another takes its place."""
+    question = evidence.question
+    order = dict.fromkeys([question.reference, question.usual, *evidence.regimes])
+    supported = [name for name in order if name and name not in found.thin]
+    for name in supported[1:]:
+        row = Judged.of(evidence, name, reference=supported[0])
+        if row.difference_low < row.difference_high:
+            ours, theirs = (evidence.runs(x, question.estimators[0]) for x in (name, supported[0]))
+            yield ControlDifference(
+                row, supported[0], ours[0][0].influence - theirs[0][0].influence
+            )
+
+
+def _findings(evidence: Evidence, found: Remarks) -> dict[str, dict[str, str]]:
+    """By the scenario's own `goal`."""
+    is_biased = any(x.is_bias for x in found.notes)
+    optimistic = [x.fields["rule"] for x in found.notes if x.is_a(rule_judged_on_its_training_data)]
+    findings: dict[str, dict[str, str]] = {name: {} for name in evidence.regimes}
+    for x in (x for x in contrasts(evidence) if x.measure == "difference"):
+        in_doubt = is_biased or {x.regime, x.reference} & {*found.thin, *optimistic}
+        pair = ["unsure", "unsure"]
+        if not in_doubt and (x.ci_low > 0 or x.ci_high < 0):
+            is_gain = evidence.question.sign * x.estimate > 0
+            pair = ["better", "worse"] if is_gain else ["worse", "better"]
+        findings[x.regime][x.reference], findings[x.reference][x.regime] = pair
+    return findings
 
 
 def _slopes(x: Sensitivity) -> Slopes:
