@@ -116,7 +116,9 @@ class _Rows:
 
     def varies(self, column: str) -> bool:
         """Whether any patient has two different values."""
-        codes = pd.factorize(self.cells.sheet.columns[column])[0]
+        cells = self.cells.sheet.columns[column]
+        is_numeric = isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fi"
+        codes = cells.to_numpy(float) if is_numeric else pd.factorize(cells)[0]
         codes = np.where(self.cells.recorded(column), codes, np.nan)
         return bool((codes < self._extreme(np.fmax, codes)).any())
 
