@@ -163,6 +163,29 @@ def partial_dates_completed(source: str, column: str, count: int, day: str) -> s
     )
 
 
+@warning(
+    meaning="Two-digit years are read as 1950 to 2049, and some dates then come after today.",
+    effect=(
+        "If they belong to the 1900s, they are a century late. What is worked out from them, such "
+        "as age, is then wrong or missing, which can leave confounding."
+    ),
+    remedy="Write the column's years with four digits.",
+)
+def century_in_doubt(source: str, column: str, count: int, example: str) -> str:
+    return (
+        f"In {source}, {count:,} dates of '{column}', such as {example!r}, come after today, "
+        "because two-digit years are read as 1950 to 2049. Write the years with four digits."
+    )
+
+
+@refusal
+def birth_after_today(cell: str) -> str:
+    return (
+        f"the date of birth {cell!r} comes after today, because two-digit years are read as 1950 "
+        "to 2049. Write the years with four digits."
+    )
+
+
 @refusal
 def year_first_or_last(cell: str) -> str:
     return (

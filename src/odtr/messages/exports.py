@@ -182,7 +182,11 @@ def rows_look_like_visits(source: str, rows: int, column: str, count: int, time:
     ),
 )
 def several_units(source: str, name: str, column: str, units: list[str], value: str) -> str:
-    converted = f"{value} * FACTOR if {column} == '{units[1]}' else {value}"
+    is_other = f"{column} == '{units[1]}'" if units[1] else f"missing({column})"
+    converted = f"{value} * FACTOR if {is_other} else {value}"
+    if units[1] and "" in units:
+        converted = converted.replace(" if ", f" if not missing({column}) and ", 1)
+    units = [x or "empty" for x in units]
     return (
         f"In {source}, '{name}' comes in several units ({column}: {listing(units)}), and its "
         "values are pooled as they stand. Convert them, with "

@@ -142,6 +142,11 @@ class Guessing(Layout):
         codes, names = self.found[column]
         if "redcap_repeat_instrument" in self.found and self.found["redcap_repeat_instrument"][1]:
             made.where = "missing(redcap_repeat_instrument)"
+        if unscheduled := self.unscheduled_visit(column):
+            visit, made.time = unscheduled
+            made.timeline = {"every": None, "horizon": None, "origin": made.time, "rows": "visits"}
+            made.remarks["every"] = f"in days; '{visit}' has no fixed time, so the dates are used"
+            return
         if not (order := self.visit_order(column)):
             made.readings["visits"] = None
             made.remarks["visits"] = (

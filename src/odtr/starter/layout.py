@@ -206,6 +206,23 @@ class Layout:
         gaps = {(a, b): (days[b] - days[a]).dropna() for a, b in permutations(days.columns, 2)}
         return [pair for pair, gap in gaps.items() if (gap > 0).mean() > 0.9]
 
+    def unscheduled_visit(self, column: str) -> tuple[str, str] | None:
+        """A visit that has no fixed time, and the column of dates that shows it. Patients who leave
+        early have such a visit before the usual day of one that it otherwise follows."""
+        codes, names = self.found[column]
+        stem = pd.Series([*map(without_arm, names), None]).take(codes).reset_index(drop=True)
+        for date in self.dates:
+            if not (pairs := self._dated_pairs(stem, date)):
+                continue
+            days = pd.Series(self.days(date)).groupby([self.patient, stem]).min().unstack()
+            start = days.sub(days.min(axis=1), axis=0).mean().idxmin()
+            days = days.sub(days[start], axis=0)
+            for earlier, later in pairs:
+                is_early = days[earlier].isna() & (days[later] < days[earlier].median())
+                if is_early.sum() > max(1, days[later].count() / 100):  # more than slips of the pen
+                    return later, date
+        return None
+
     def outlasting(self, time: str, among: list[str]) -> list[str]:
         """The columns that could be the end of follow-up: none is before its patient's last row,
         and those with later rows have later ones."""

@@ -70,7 +70,8 @@ def _adam_entry(name: str, table: Guessing) -> Entry | None:
         keys = {"time": "ASTDT", "through": "AENDT", "value": "EXDOSE", "column": "dose"}
         if codes[1:]:
             keys["where"] = "PARAMCD == 'DOSE'" if "DOSE" in codes else None
-        return Entry(name, keys, "`dose` can be the treatment" if "DOSE" in codes else choice)
+        is_open = keys.get("where", "") is None
+        return Entry(name, keys, choice if is_open else "`dose` can be the treatment")
     if _has(table, "PARAMCD", "AVAL", "ADT"):
         keys = {"time": "ADT", "name": "PARAMCD", "value": "AVAL"}
         keys |= {"where": where} if (where := _measurements_where(table)) else {}

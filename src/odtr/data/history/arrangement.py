@@ -53,6 +53,13 @@ class Grouping:
         has_visits = self.never_repeat and self.is_contiguous and self.count >= 3 * _FEWEST_GROUPS
         return bool(self.times and (self.fixed or has_visits or is_named_as_id(self.column)))
 
+    @property
+    def is_named_as_patients(self) -> bool:
+        """The names tell, in whatever order the rows are: an id with something that stays the same,
+        or any column whose groups keep their sex or date of birth."""
+        has_trait = any(re.fullmatch(_TRAIT_NAME, x, re.IGNORECASE) for x in self.fixed)
+        return has_trait or bool(self.fixed) and is_named_as_id(self.column)
+
 
 class Arrangement:
     def __init__(self, cells: Cells) -> None:

@@ -52,9 +52,10 @@ def repeated_patients(analysis: Analysis, main: Source) -> Iterator[Message]:
         return
     cells = Cells(replace(sheet, columns=columns, notes=[], partly_labelled={}), analysis.file, [])
     known = [analysis.id, analysis.cluster, *(x.match for x in analysis.records)]
-    found_groups = [x for x in Arrangement(cells).groupings if x.is_of_patients]
+    arrangement = Arrangement(cells)
+    found_groups = [x for x in arrangement.groupings if x.is_of_patients or x.is_named_as_patients]
     if found_groups and not any(x.column in known for x in found_groups):
         best = found_groups[0]
-        yield rows_look_like_visits(
-            Path(main.name).name, cells.n, best.column, best.count, best.times[0]
-        )
+        dates = (x for x in columns if x not in best.fixed and arrangement.reader.holds_dates(x))
+        time = best.times[0] if best.times else next(dates, "COLUMN")
+        yield rows_look_like_visits(Path(main.name).name, cells.n, best.column, best.count, time)

@@ -11,7 +11,8 @@ from odtr.spec import limits
 from odtr.spec.derived import expanded, looked_back, names_in, raw, sources
 from odtr.spec.model import Analysis, FileOptions, Records
 
-UNIT_COLUMNS = ["unit_concept_id", "AVALU", "valueuom", "unit", "units"]
+SOURCE_UNIT = "unit_source_value"  # in OMOP, the unit as the source wrote it
+UNIT_COLUMNS = ["unit_concept_id", "AVALU", "valueuom", "unit", "units", SOURCE_UNIT]
 
 
 def keys_of(analysis: Analysis) -> list[Records]:

@@ -337,5 +337,6 @@ class Cells:
                 text = counts.index.astype("str").str.strip()
                 sure = text.str.fullmatch(COMMA_NUMBER) & ~text.str.fullmatch(THOUSANDS)
                 commas += int(counts[sure & text.str.contains(",", regex=False)].sum())
-                points += int(counts[text.str.contains(r"[0-9]\.[0-9]")].sum())
+                is_time = text.str.contains(r"[0-9]\.[0-9]+\.[0-9]|[0-9]:[0-9]{2}")  # 31.01.2024
+                points += int(counts[text.str.contains(r"[0-9]\.[0-9]") & ~is_time].sum())
         return "," if commas > points else "."

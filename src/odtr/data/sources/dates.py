@@ -183,6 +183,7 @@ class TimeReader:
             )
         elif partial.any():
             self.cells.reject(column, np.flatnonzero(partial), say.partial_date)
+        lacks_century = ~found.str.contains(r"\d{4}").to_numpy(bool)
         if self.cells.options.dates == "ymd":
             found = found.map(with_century)
         elif not self.cells.options.dates and may_start_with_year(found):
@@ -198,7 +199,18 @@ class TimeReader:
             seconds[~iso] = seconds_of(year, month, day) + clock
         bad = np.flatnonzero(np.append(np.isnan(seconds), False)[codes] & ~partial)
         self.cells.reject(column, bad, say.not_a_date)
+        is_ahead = lacks_century & (seconds > time.time() + DAY)
+        self._question_century(column, np.flatnonzero(np.append(is_ahead, False)[codes]))
         return seconds
+
+    def _question_century(self, column: str, rows: Array) -> None:
+        """These rows' two-digit years come out after today. A planned date may, but no birth."""
+        sheet = self.cells.sheet
+        if re.fullmatch(_BIRTH_NAME, column):
+            self.cells.reject(column, rows, say.birth_after_today)
+        elif len(rows):
+            example = str(sheet.columns[column].iloc[rows[0]])
+            sheet.notes.append(say.century_in_doubt(sheet.source, column, len(rows), example))
 
     def _is_day_first(self, column: str, codes: Array) -> bool:
         if self._day_first is None:

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from odtr.arrays import Array
 from odtr.data.history.table import Table
-from odtr.data.history.timeline_keys import UNIT_COLUMNS, named
+from odtr.data.history.timeline_keys import SOURCE_UNIT, UNIT_COLUMNS, named
 from odtr.data.sources.sheet import plain
 from odtr.messages import exports as say
 from odtr.messages.message import Message
@@ -41,15 +42,21 @@ def _several_units(table: Table, used: list[str]) -> Iterator[Message]:
     column = next(filter(cells.has, UNIT_COLUMNS), None)
     if not (value and column) or plain(value) not in map(plain, cells.sheet.header):
         return  # a derived value may have been converted
-    codes, units = cells.distinct(column, (table.patient >= 0) & cells.recorded(value))
-    for name in used if units[1:] else []:
-        counts = np.bincount(codes[table.rows_named(name) & (codes >= 0)], minlength=len(units))
-        # OMOP's 0 is no unit.
-        own = [
-            units[k] for k in np.argsort(-counts, kind="stable") if counts[k] and units[k] != "0"
-        ]
-        if len({x.casefold() for x in own}) > 1:
-            yield say.several_units(table.source, name, column, own, as_written(value))
+    measured = (table.patient >= 0) & cells.recorded(value)
+    found = {x: cells.distinct(x, measured) for x in (column, SOURCE_UNIT) if cells.has(x)}
+    for name in used:
+        rows = table.rows_named(name) & measured
+        units = {x: _commonest_first(codes[rows], labels) for x, (codes, labels) in found.items()}
+        is_unmapped = bool({"0", ""} & set(units[column]))  # OMOP's 0 is a unit without a concept
+        telling = SOURCE_UNIT if is_unmapped and any(units.get(SOURCE_UNIT, [])) else column
+        if len({x.casefold() for x in units[telling]}) > 1:
+            yield say.several_units(table.source, name, telling, units[telling], as_written(value))
+
+
+def _commonest_first(codes: Array, labels: list[str]) -> list[str]:
+    """An empty cell counts as a unit of its own, ""."""
+    units, counts = ["", *labels], np.bincount(codes + 1)
+    return [units[k] for k in np.argsort(-counts, kind="stable") if counts[k]]
 
 
 def _exposures_without_end(table: Table, used: list[str]) -> Iterator[Message]:
