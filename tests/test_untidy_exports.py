@@ -62,6 +62,19 @@ def test_visits_are_noticed_in_any_order(order):
     assert "`time: last`" in said(checked, "rows-look-like-visits")
 
 
+def test_a_remedy_calls_a_visit_by_its_name():
+    first = patients()[["id", "a"]].assign(visit="baseline", y=np.nan)
+    last = first.assign(visit="week_4", y=np.arange(N) % 7)
+    table = pd.concat([first, last, first[:1].assign(a=1 - first.a[0])], ignore_index=True)
+    line = {"every": 1, "horizon": 1, "rows": "visits"}
+    visits = {"time": "visit", "visits": ["baseline", "week_4"], "timeline": line, "outcome": "y"}
+    with pytest.raises(InputError) as error:
+        odtr.check(ANALYSIS | visits, table)
+    where = str(error.value).split('where: "')[1].split('"')[0]
+    assert "visit == 'baseline'" in where
+    assert len(odtr.check(ANALYSIS | visits | {"where": where}, table).stages) == N
+
+
 @pytest.mark.parametrize("concept", [0, None])
 @pytest.mark.parametrize("source", ["lbs", "kg", None])
 def test_a_unit_without_a_concept(tmp_path, concept, source):

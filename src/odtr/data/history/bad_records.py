@@ -104,7 +104,10 @@ def _where(table: Table, keep: str) -> str:
 
 
 def _cell(table: Table, column: str, row: int) -> str:
-    return _quoted(as_label(table.cells.sheet.columns[column].iloc[row]).removesuffix(" 00:00:00"))
+    sheet = table.cells.sheet
+    if column in sheet.visit_names:  # `where` sees a visit's name, and not its time
+        return _quoted(as_label(sheet.visit_names[column].loc[[sheet.rows[row]]].iloc[0]))
+    return _quoted(as_label(sheet.columns[column].iloc[row]).removesuffix(" 00:00:00"))
 
 
 def _quoted(text: str) -> str:

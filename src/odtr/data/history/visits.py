@@ -61,6 +61,7 @@ def with_visit_times(analysis: Analysis, cells: Cells) -> None:
             cells.refusal(column, unlisted, lambda x: say.visit_not_listed(x, written))
         )
     sheet.columns, sheet.codes = dict(sheet.columns), dict(sheet.codes)  # others may share them
+    sheet.visit_names = {column: sheet.columns[column].set_axis(sheet.rows)}
     sheet.put(column, values, None)
 
 

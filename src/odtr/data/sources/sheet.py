@@ -32,6 +32,8 @@ class Sheet:
     unzoned: set[str] = field(default_factory=set)  # date-times in UTC, made in an unknown zone
     offsets: dict[str, pd.Series] = field(default_factory=dict)  # from UTC, of derived date-times
     name_columns: set[str] = field(default_factory=set)  # in which Na is sodium, and not missing
+    # By column and row number, the visits' names that their times have replaced.
+    visit_names: dict[str, pd.Series] = field(default_factory=dict)
     # Of a large table that `sieve.py` has thinned: for how many of the file's rows each one stands,
     # and by column the ids in the rows that were let go.
     stands_for: Array | None = None
