@@ -207,7 +207,7 @@ class TimeReader:
         """These rows' two-digit years come out after today. A planned date may, but no birth."""
         sheet = self.cells.sheet
         if re.fullmatch(_BIRTH_NAME, column):
-            self.cells.reject(column, rows, say.birth_after_today)
+            self.cells.reject(column, rows, say.birth_after_today, keep="")
         elif len(rows):
             example = str(sheet.columns[column].iloc[rows[0]])
             sheet.notes.append(say.century_in_doubt(sheet.source, column, len(rows), example))
