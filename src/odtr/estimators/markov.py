@@ -33,5 +33,5 @@ ESTIMATOR = Estimator(
     obstacle,
     target="plug-in",
     marginal=True,
-    assumes="the future depends on the past only through the Markov state",
+    assumes="the past matters only through the Markov state, a short summary of each history",
 )

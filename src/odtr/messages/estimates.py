@@ -68,7 +68,7 @@ def _each(findings: Findings) -> list[Message]:
 )
 def saved_rule_differs(findings: Findings, rules: list[str], in_use: list[str]) -> str:
     return _warning(
-        "A saved rule is unlike the cross-fitted rules, so their estimate says little about it.",
+        "The estimate is for rules learned from parts of the data, and the final rule differs.",
         findings,
         rules,
         *_untried(

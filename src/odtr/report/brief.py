@@ -69,7 +69,7 @@ def _answer(f: Findings, verdict: Verdict) -> Iterator[str]:
         "unsure": f"The data cannot say whether {subject} beats {other}.",
     }[first.finding]
     if thin := [f.regime(x) for x in (name, first.other) if x in f.summary.thin]:
-        yield f"Support for {joined(thin)} is too thin to rely on the next numbers."
+        yield f"The data on {joined(thin)} are too thin to rely on the next numbers."
     difference, low, high = f.figures(first.numbers)
     yield (
         f"If every patient followed it, the {f.measure} would be about "

@@ -34,14 +34,14 @@ def card(f: Findings) -> Card:
     if rule != found.rule:
         rule.append("The rule is too long for this page. Use `odtr recommend`, or the report.")
     elif any("short form" in line for line in rule):
-        rule.append("`odtr recommend` gives the full rule's advice for one patient.")
+        rule.append("The program `odtr recommend` gives the full rule's advice for a patient.")
     sections = {
         "Who it is for": [f.plain(x) for x in _who(f)],
         "What to measure, and when": list(_measure(f, name)),
         "What to do": rule,
         "What to expect": list(_gain(f, found)),
         "Harms": list(_harms(f, name)),
-        "Where it has been tested": list(_tested(f, name)),
+        "Where it has been tested": [*_tested(f, name), *_despite_validation(f, found)],
         "When not to use it": list(_limits(f, name)),
         "How far to trust it": _trust(f, found),
     }
@@ -114,6 +114,8 @@ def _gain(f: Findings, found: Brief) -> Iterator[str]:
     if first is None:
         yield found.verdict.value
         return
+    if first.finding == "better":
+        yield found.answer[0]
     theirs, other = value_of(f, first.other), f.regime(first.other)
     if f.cohort.outcome_kind == "continuous":
         yield (
@@ -165,6 +167,12 @@ def _tested(f: Findings, name: str) -> Iterator[str]:
         yield from sentences
     elif name not in f.summary.frozen:
         yield "Only in this study's patients. It has not been validated at another site."
+
+
+def _despite_validation(f: Findings, found: Brief) -> Iterator[str]:
+    first = next(iter(found.verdict.compared), None)
+    if first and first.withheld and further.validated_as(f, found.verdict.name) == "better":
+        yield "That supports the way in which the rule was learned, but not this very rule."
 
 
 def _limits(f: Findings, name: str) -> Iterator[str]:

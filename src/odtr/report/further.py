@@ -97,9 +97,9 @@ def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
         if {row.regime, row.reference} == {name, other} and isfinite(row.worst_strength):
             erases, doubt = f.number(row.worst_strength), f.number(row.worst_strength_ci)
             yield (
-                f"The tipping point is {erases}: if patients who look alike but were treated "
-                "differently would have differed by that much in the outcome anyway, the "
-                f"difference could vanish. With {doubt}, it could be chance."
+                f"The tipping point is {erases}, in the outcome's units: if patients who look "
+                "alike but were treated differently would have differed by that much anyway, the "
+                f"difference could vanish. If they differed by {doubt}, it could be chance."
             )
 
 

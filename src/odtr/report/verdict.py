@@ -178,7 +178,9 @@ def _value(f: Findings, name: str) -> str:
         f"{f.number(row.ci_high)})."
     )
     if name in f.question.families:
-        text += " That is honest: each fold is scored under the member that was best without it."
+        text += (
+            " That allows for picking the best: the choice was made on other patients each time."
+        )
     for saved in f.rows(SAVED_RULES):
         if saved.regime != name:
             continue
@@ -260,10 +262,10 @@ def _reason_to_withhold(
             f"the risk of the competing event differs the other way, by {gap:.2g}, and those "
             "patients can have no more of this"
         )
-    if unlike := [f.regime(x) for x in (name, other) if _saved_rule_differs(f, x)]:
+    if unlike := [x for x in (name, other) if _saved_rule_differs(f, x)]:
         return (
             "that estimate is for rules learned from parts of the data, and they differ too much "
-            f"from {joined(unlike)} as it was saved"
+            f"from the final version of {joined([subject_of(f, x) for x in unlike])}"
         )
     if _is_narrow_win(f, row, winner=name if finding == "better" else other):
         return (
