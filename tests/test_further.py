@@ -1,6 +1,7 @@
 """Validation, other outcomes, families, scenarios and unmeasured confounding, against known
 truths."""
 
+import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -603,3 +604,15 @@ def test_a_negative_control_is_tested_though_the_reference_has_thin_support():
     control = {"outcome": "height", "goal": "maximize", "negative_control": True}
     result = odtr.fit(analysis | {"outcomes": {"height": control}}, frame)
     assert pd.notna(row(result, "never").warning) and said(result, "negative-control-fails")
+
+
+def test_harms_and_validation_are_set_beside_usual_care_whatever_the_reference():
+    analysis, frame = two_sites()
+    keys = {"validate_by": "site", "outcomes": {"pain": {"outcome": "pain", "goal": "minimize"}}}
+    result = odtr.fit(analysis | keys, frame)
+    headline = verdict(result, "always").headline
+    for table in (result.outcomes, result.validation.query("level == 'pooled'")):
+        against = re.findall(r"against (\S+) \([^)]*\) under usual care", headline)
+        assert np.isclose(
+            np.array(against, float), one(table, regime="usual").estimate, atol=0.01
+        ).any()

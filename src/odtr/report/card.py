@@ -136,6 +136,7 @@ def _harms(f: Findings, name: str) -> Iterator[str]:
     rows = [x for x in f.rows(OUTCOMES) if x.regime == name and x.finding != "negative control"]
     rows.sort(key=lambda x: x.finding != "harm")
     yield from (_harm(f, x) for x in rows[:_MOST_HARMS])
+    yield from list(further.harms_beside_usual_care(f, name))[:_MOST_HARMS]
     if rows[_MOST_HARMS:]:
         yield f"The report also has {joined([x.outcome for x in rows[_MOST_HARMS:]])}."
     if not rows:

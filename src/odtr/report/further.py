@@ -32,6 +32,20 @@ def harms(f: Findings, name: str) -> Iterator[str]:
     if unsure:
         found = joined(list(map(described, unsure)))
         yield f"Against {against}, a harm cannot be ruled out on {found}."
+    yield from harms_beside_usual_care(f, name)
+
+
+def harms_beside_usual_care(f: Findings, name: str) -> Iterator[str]:
+    """A benefit is stated against usual care, so a harm must be too, whatever the reference."""
+    if f.usual in (None, name, f.question.reference):
+        return
+    rows = [x for x in f.rows(OUTCOMES) if x.finding != "negative control"]
+    usual = {x.outcome: x for x in rows if x.regime == f.usual}
+    for x in (x for x in rows if x.regime == name and x.outcome in usual):
+        own, theirs = (
+            limits(f, y, (y.estimate, y.ci_low, y.ci_high)) for y in (x, usual[x.outcome])
+        )
+        yield f"The {x.measure} of {x.outcome} is {own}, against {theirs} under usual care."
 
 
 def no_harm(f: Findings, name: str) -> Iterator[str]:
@@ -53,6 +67,8 @@ def validation(f: Findings, name: str) -> Iterator[str]:
     if name in f.summary.rules:
         how = f"Learned without each {place} in turn and judged there"
     yield f"{how}, it {claim} {against}: the difference is {numbers}."
+    if f.usual not in (name, f.question.reference) and (usual := pooled_row(f, f.usual or "")):
+        yield f"Its estimate there is {f.interval(row)}, against {f.interval(usual)} under usual care."
     if row.p_heterogeneity < _HETEROGENEOUS:
         yield f"That difference varies with the {place} (p {_p(f, row.p_heterogeneity)})."
 

@@ -255,7 +255,7 @@ def _reason_to_withhold(
     if seen := [f.regime(x) for x in (name, other) if _was_learned_here(f, x)]:
         return f"{joined(seen)} was learned from these patients"
     if _is_reversed_by_validation(f, name, other, finding):
-        return f"that reverses once {f.variable(f.analysis.validate_by or '')} is allowed for"
+        return f"the validation by {f.variable(f.analysis.validate_by or '')} shows the opposite"
     if _is_due_to_competing(f, row, facts):
         gap = facts.competing if row.regime == name else -facts.competing
         return (
