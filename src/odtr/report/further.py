@@ -68,7 +68,8 @@ def validation(f: Findings, name: str) -> Iterator[str]:
         how = f"Learned without each {place} in turn and judged there"
     yield f"{how}, it {claim} {against}: the difference is {numbers}."
     if f.usual not in (name, f.question.reference) and (usual := pooled_row(f, f.usual or "")):
-        yield f"Its estimate there is {f.interval(row)}, against {f.interval(usual)} under usual care."
+        own, theirs = f.interval(row), f.interval(usual)
+        yield f"Its estimate there is {own}, against {theirs} under usual care."
     if row.p_heterogeneity < _HETEROGENEOUS:
         yield f"That difference varies with the {place} (p {_p(f, row.p_heterogeneity)})."
 
