@@ -46,11 +46,10 @@ def strokes(leave_after, n=2000):
 
 def test_a_diagnosis_before_a_loss_is_an_event():
     analysis, data = strokes(leave_after=True)
-    with pytest.raises(InputError) as caught:
-        found(analysis | {"outcome": "stroke"}, data)
-    assert [x.code for x in caught.value.refusals] == ["diagnosis-is-event"]
+    assert "diagnosis-is-event" in found(analysis | {"outcome": "stroke"}, data)
     assert_truth(analysis | {"timeline": LINE | {"event": "stroke"}}, data, 1 - np.exp(-270 / 500))
-    found(analysis | {"outcome": "stroke"}, data.assign(end=270))  # nobody left
+    nobody_left = data.assign(end=270)
+    assert "diagnosis-is-event" not in found(analysis | {"outcome": "stroke"}, nobody_left)
 
 
 @pytest.mark.parametrize("leave_after", [True, False])

@@ -114,13 +114,17 @@ def outcome_after_later_deaths(source: str) -> str:
     )
 
 
-@refusal
+@warning(
+    meaning="A diagnosis is the `outcome`, and some patients left after they had it.",
+    effect="Their outcome counts as unknown. If it made them leave, the risk is too low.",
+    remedy="Name the diagnosis as the `event` under `timeline`, and remove `outcome`.",
+)
 def diagnosis_is_event(column: str, count: int, diagnoses: list[str]) -> str:
     event = f'"earliest({", ".join(diagnoses)})"' if diagnoses[1:] else column
     return (
         f"{count:,} patients had a record of '{column}' and then left before the horizon. As an "
-        "`outcome` it would be unknown for them, and the risk would be too low. Remove `outcome`, "
-        f"and set `event: {event}` under `timeline`."
+        "`outcome` it is unknown for them, so the risk is too low if it made them leave. "
+        f"Remove `outcome`, and set `event: {event}` under `timeline`."
     )
 
 

@@ -25,7 +25,6 @@ from odtr.data.history.log import Log
 from odtr.data.history.model import PatientHistories
 from odtr.data.history.series import ALWAYS, Moments, Series
 from odtr.data.history.table import places
-from odtr.errors import InputError
 from odtr.messages import covariates as say
 from odtr.messages import outcomes as say_outcome
 from odtr.messages.readings import to_settle
@@ -158,7 +157,7 @@ class Values:
         when, analysed = looked_up(series.time, index), grid.analysed[grid.patient[rows]]
         if series.lasting:  # a state at the end is unknown for those who left before it
             counts = (index >= 0) & (until >= end)
-            self._refuse_lost_diagnoses(name)
+            self._doubt_lost_diagnoses(name)
         else:
             if not (covers or is_at_visit):
                 earlier = looked_up(series.time, before_end.latest(series))
@@ -177,7 +176,7 @@ class Values:
             self.log.add(say_outcome.outcome_from_earlier_visit(left_early.sum(), name, end))
         return Column(values, series.levels)
 
-    def _refuse_lost_diagnoses(self, name: str) -> None:
+    def _doubt_lost_diagnoses(self, name: str) -> None:
         """A diagnosis is known though the patient later leaves. To count it, and also the time for
         which the others were free of it, is to analyse an event."""
         outcomes, follow_up = self.histories.outcomes, self.follow_up
@@ -186,7 +185,7 @@ class Values:
         left = self.grid.analysed & (follow_up.end < self.grid.edges[-1]) & ~follow_up.has_event
         made = outcomes[name].changes()
         if count := (left[made.patient] & (made.time <= follow_up.end[made.patient])).sum():
-            raise InputError(say_outcome.diagnosis_is_event(name, count, list(outcomes)))
+            self.log.add(say_outcome.diagnosis_is_event(name, count, list(outcomes)))
 
     @property
     def _covariates(self) -> list[str]:
