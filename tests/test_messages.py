@@ -1,7 +1,9 @@
 """Messages are data: their codes, their table, and where a person sees them."""
 
+import inspect
 import json
 import pickle
+import re
 import sys
 import warnings
 from collections import Counter
@@ -15,7 +17,9 @@ from helpers import ROOT, codes, command, refused, said, save, trial, verdict
 
 import odtr
 from odtr.messages.catalogue import kinds
-from odtr.messages.message import Kind, detail, refusal
+from odtr.messages.estimates import few_followers, few_followers_here
+from odtr.messages.further import further_analysis_in_doubt, in_scenario
+from odtr.messages.message import Kind, detail, refusal, warning
 from odtr.studies.simulation.claims import has_claim_of_benefit, names_unsupported_group
 
 
@@ -35,6 +39,24 @@ def test_the_manual_explains_each_warning_in_sentences():
         entry = page.split(f"### {kind.code}\n")[1].split("\n#")[0]
         for text in vars(kind.explanation).values():
             assert text.endswith(".") and text in entry, kind.code
+
+
+def test_each_warning_has_a_short_headline_of_its_own_fields():
+    for kind in (kind for kind in kinds() if kind.level == "warning"):
+        names = dict.fromkeys(inspect.signature(kind.words).parameters, "name.")
+        headline = kind.headline.format_map(names)
+        assert headline.endswith(".") and len(headline.split()) <= 25, kind.code
+        assert not re.search(r"\d|positivity|markov|blip", headline.lower()), kind.code
+
+
+def test_a_headline_gives_names_and_cannot_give_a_count():
+    found = few_followers({"never": [few_followers_here(7)]}, [], None, None)
+    nested = further_analysis_in_doubt(in_scenario("late"), found, [])
+    assert "'never'" in found.headline and found.headline[1:] in nested.headline
+    assert "7" in nested.text and "7" not in nested.headline and "'late'" in nested.headline
+    declare = warning(headline="{count} are too tall.", meaning="", effect="", remedy="")
+    with pytest.raises(TypeError):
+        declare(lambda count: "")
 
 
 def test_fields_are_plain_and_survive_a_place_and_advice():

@@ -8,6 +8,9 @@ import pytest
 from helpers import light
 
 import odtr
+from odtr.messages.cohort import no_record_has_codes, rows_meet_where
+from odtr.messages.further import further_analysis_in_doubt, in_outcome
+from odtr.messages.sampling import few_come_through
 from odtr.results.disclosure import Disclosure
 from odtr.results.export import PRIVATE_FILES, STAGES
 
@@ -68,3 +71,20 @@ def test_small_counts_are_masked_and_cannot_be_had_by_subtraction(tmp_path):
 def test_counts_are_rounded_but_never_to_under_the_limit():
     shown = [f"{Disclosure(11).count(x)}" for x in (0, 1, 10, 11, 12, 17, 18, 403)]
     assert shown == ["0", "<11", "<11", "15", "15", "15", "20", "405"]
+
+
+@pytest.mark.parametrize("ids", [1, 60])  # a message cuts a long condition short
+def test_no_message_lists_the_ids_that_a_condition_leaves_out(ids):
+    by_id = f"mrn not in {[LEFT_OUT] * ids}"
+    where, disclosure = f"age > 18 and {by_id}", Disclosure(None, [by_id])
+    note, warning = rows_meet_where(90, 99, "a.csv", where), no_record_has_codes(9, "b.csv", where)
+    for message in (note, warning, further_analysis_in_doubt(in_outcome("harm"), warning, [])):
+        assert LEFT_OUT in message.text and LEFT_OUT not in repr(disclosure.message(message))
+    assert disclosure.message(note).fields["where"].startswith("age > 18")
+
+
+def test_under_min_cell_a_warning_keeps_its_headline_and_no_message_a_count():
+    warning = few_come_through(7, "week 3")
+    shared = [Disclosure(11).message(x) for x in (warning, rows_meet_where(7, 9, "a", "b > 0"))]
+    assert shared[0].text.startswith(warning.headline) and "week 3" in warning.headline
+    assert not any("7" in x.text or x.fields for x in shared)

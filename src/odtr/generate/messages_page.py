@@ -9,7 +9,8 @@ _START = """\
 
 A warning is a reason to doubt a result. Where odtr prints one, it ends with a code in square
 brackets, such as `[few-followers]`. Search this page for that code to learn what the warning means,
-how it may affect your answer, and what to do.
+how it may affect your answer, and what to do. The summary and the card give each warning in one
+sentence, and the report gives it in full.
 
 Notes say what odtr did, and refusals say what to correct before it can run. They have codes too,
 which a program finds in the [table of messages](results.md#messages). A code keeps its meaning

@@ -66,6 +66,7 @@ def nothing_permitted(source: str, row: int, stage: str) -> str:
 
 
 @warning(
+    headline="The new patients have no column {column}, so their advice is listed by row number.",
     meaning="The new patients' table lacks the column of ids that the study had.",
     effect="The advice is listed by row number.",
     remedy="Add the column, or match the advice to the patients by their order.",
@@ -75,6 +76,10 @@ def ids_are_row_numbers(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "The patients have no ids to draw lots with, so advising them one at a time will not keep "
+        "the rule's budget."
+    ),
     meaning=(
         "The rule rations a treatment among tied patients by a lottery on their ids, and there "
         "are none."
@@ -93,6 +98,9 @@ def lots_by_row() -> str:
 
 
 @warning(
+    headline=(
+        "Some new patients lack {variable}, which the rule uses, so their advice may not suit them."
+    ),
     meaning=(
         "Some new patients lack a value that the rule uses, and that the study's patients always "
         "had."
@@ -111,6 +119,10 @@ def value_never_missing_before(variable: str, is_regime: bool) -> str:
 
 
 @warning(
+    headline=(
+        "An earlier treatment in {column} is blank for some new patients and counts as none, so "
+        "their advice may be wrong."
+    ),
     meaning="A new patient's earlier treatment is blank, and the rule sums over earlier stages.",
     effect="The blank counts as no treatment, so a limit on courses may be passed.",
     remedy="Fill in the treatment that was given at each earlier decision.",
@@ -123,6 +135,10 @@ def earlier_treatment_blank(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some new patients have a category of {variable} that the study did not have, so their "
+        "advice ignores it."
+    ),
     meaning="Some new patients are in a category that the study did not have.",
     effect="Their advice takes no account of that variable.",
     remedy=(
@@ -137,6 +153,10 @@ def level_never_seen(variable: str, found: list[str], known: list[str]) -> str:
 
 
 @warning(
+    headline=(
+        "Some new patients have a value of {variable} far outside the study's range, so their "
+        "advice is a guess."
+    ),
     meaning="Some new patients have a value well outside the study's range.",
     effect="The advice for them is an extrapolation, or rests on a wrong unit.",
     remedy=(
@@ -155,6 +175,10 @@ def value_outside_training(
 
 
 @warning(
+    headline=(
+        "The column {column} was fixed for each patient in the study but changes for some new "
+        "patients, so their advice may rest on a mistake."
+    ),
     meaning=(
         "A column had one value for each patient when the rule was learned, but it changes within "
         "some of the patients to advise. Each stage uses their latest value."
@@ -170,6 +194,10 @@ def own_value_changes(column: str, count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some new patients are past the rule's last stage, so it has no advice on what to do for "
+        "them now."
+    ),
     meaning="Some new patients have been followed for longer than the study's patients were.",
     effect=(
         "All of their advice is for stages that are over. The rule says nothing of what to do now."

@@ -86,6 +86,10 @@ def too_many_labels(cell: str, labels: int, limit: int, are_numbers: bool) -> st
 
 
 @warning(
+    headline=(
+        "Some numbers in {column} have labels and may be codes for missing; they count as real "
+        "measurements, which can distort the results."
+    ),
     meaning=(
         "A column from Stata, SAS, SPSS or R has value labels for some of its values but not "
         "all, so odtr reads it as numbers. The labelled values are often codes for a missing "
@@ -111,6 +115,10 @@ def partly_labelled_numbers(column: str, labelled: list[tuple[str, str, int]]) -
 
 
 @warning(
+    headline=(
+        "The column {column} has the same number written in two ways, so one category may be "
+        "wrongly split in two."
+    ),
     meaning=(
         "A category has two labels that are the same number written differently, such as "
         "250.1 and 250.10. They are kept apart, because diagnosis codes can differ in just "
@@ -164,6 +172,10 @@ def partial_dates_completed(source: str, column: str, count: int, day: str) -> s
 
 
 @warning(
+    headline=(
+        "Some dates in {column} have two-digit years and may be read a century late, which would "
+        "make ages and intervals wrong."
+    ),
     meaning="Two-digit years are read as 1950 to 2049, and some dates then come after today.",
     effect=(
         "If they belong to the 1900s, they are a century late. What is worked out from them, such "

@@ -1,6 +1,6 @@
 """Choosing patients with `where` and `cohort`, and deriving columns."""
 
-from odtr.messages.message import detail, note, refusal, warning
+from odtr.messages.message import Selection, detail, note, refusal, warning
 from odtr.messages.phrases import listing
 
 
@@ -28,12 +28,12 @@ def in_derive(column: str) -> str:
 
 
 @note
-def rows_meet_where(count: int, total: int, source: str, where: str) -> str:
+def rows_meet_where(count: int, total: int, source: str, where: Selection) -> str:
     return f"{count:,} of the {total:,} rows of {source} meet `where` ({_short(where)})."
 
 
 @refusal
-def no_row_meets_where(total: int, source: str, where: str) -> str:
+def no_row_meets_where(total: int, source: str, where: Selection) -> str:
     return (
         f"0 of the {total:,} rows of {source} meet `where` ({_short(where)}). "
         "Correct the condition."
@@ -41,6 +41,10 @@ def no_row_meets_where(total: int, source: str, where: str) -> str:
 
 
 @warning(
+    headline=(
+        "No row of {source} has the codes that were asked for, so the analysis does not adjust for "
+        "that condition."
+    ),
     meaning=(
         "A table of records describes who has something, such as a diagnosis, and none of its "
         "rows has any of the listed codes."
@@ -48,7 +52,7 @@ def no_row_meets_where(total: int, source: str, where: str) -> str:
     effect="The covariate is 0 for everyone, so nothing is adjusted for it.",
     remedy="Check the codes against the file. If nobody has the condition, remove the covariate.",
 )
-def no_record_has_codes(total: int, source: str, where: str) -> str:
+def no_record_has_codes(total: int, source: str, where: Selection) -> str:
     return (
         f"0 of the {total:,} rows of {source} meet `where` ({_short(where)}). So it is 0 for "
         "everyone. Check the codes."
@@ -61,6 +65,10 @@ def where_uses_future(source: str, count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "A few patients were left out by {column}, which was known only after time zero, so the "
+        "results may be biased."
+    ),
     meaning=(
         "`where` leaves out a few patients by something that was known only after time zero, such "
         "as their outcome or their end of follow-up."
@@ -78,12 +86,12 @@ def where_uses_future_for_few(source: str, count: int, column: str) -> str:
 
 
 @note
-def patients_meet_cohort(count: int, total: int, cohort: str) -> str:
+def patients_meet_cohort(count: int, total: int, cohort: Selection) -> str:
     return f"{count:,} of {total:,} patients meet `cohort` ({cohort})."
 
 
 @refusal
-def nobody_meets_cohort(total: int, cohort: str) -> str:
+def nobody_meets_cohort(total: int, cohort: Selection) -> str:
     return f"0 of {total:,} patients meet `cohort` ({cohort}). Correct the condition."
 
 
@@ -122,11 +130,15 @@ def lag_needs_long_table() -> str:
 
 
 @refusal
-def no_row_to_advise(source: str, where: str) -> str:
+def no_row_to_advise(source: str, where: Selection) -> str:
     return f"{source}: no row meets the rule's `where` ({_short(where)})."
 
 
 @warning(
+    headline=(
+        "Some of the new patients' rows fall outside the limits that the study set, so the advice "
+        "may rest on older values."
+    ),
     meaning=(
         "The study kept only rows within some limits, such as a range of dates, and the saved "
         "rule applies those limits to new patients too."
@@ -134,7 +146,7 @@ def no_row_to_advise(source: str, where: str) -> str:
     effect="The advice may rest on older values, or on none.",
     remedy="If the limits only marked the study's period, remove them from `where` in rule.json.",
 )
-def rows_outside_where(count: int, source: str, row: int, where: str) -> str:
+def rows_outside_where(count: int, source: str, row: int, where: Selection) -> str:
     return (
         f"{count:,} rows of {source} (first: row {row}) are outside the limits of the rule's "
         f"`where` ({_short(where)}), and the advice ignores them. If that only marked the "
@@ -143,13 +155,17 @@ def rows_outside_where(count: int, source: str, row: int, where: str) -> str:
 
 
 @warning(
+    headline=(
+        "The new patients lack {column}, by which the study chose its rows, so advice may rest on "
+        "rows that it would have left out."
+    ),
     meaning="The new patients' table lacks a column by which the study chose its rows.",
     effect="Advice is given for rows that the study would have left out.",
     remedy=(
         "Add the column, or check by other means that these patients are like those of the study."
     ),
 )
-def where_not_applied(source: str, column: str, where: str) -> str:
+def where_not_applied(source: str, column: str, where: Selection) -> str:
     return (
         f"{source} has no column '{column}', so `where` ({_short(where)}) is not applied, and "
         "every row counts."
@@ -157,6 +173,9 @@ def where_not_applied(source: str, column: str, where: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some new patients have no row of the kind that the study used, so they get no advice."
+    ),
     meaning="Some new patients have no row of the kind that the study used.",
     effect="They are missing from the advice.",
     remedy=(
@@ -172,6 +191,10 @@ def patients_outside_where(count: int, ids: list[str]) -> str:
 
 
 @warning(
+    headline=(
+        "Some new patients would not have been eligible for the study, so the rule may not suit "
+        "them."
+    ),
     meaning=(
         "Some new patients would not have been eligible for the study. They are advised all the "
         "same."
@@ -179,7 +202,7 @@ def patients_outside_where(count: int, ids: list[str]) -> str:
     effect="For them the advice is an extrapolation.",
     remedy="Use the advice only for the patients who meet `cohort`.",
 )
-def advice_outside_cohort(count: int, total: int, cohort: str) -> str:
+def advice_outside_cohort(count: int, total: int, cohort: Selection) -> str:
     return (
         f"Only {count:,} of {total:,} patients meet `cohort` ({cohort}). The rule was not learned "
         "for the others."

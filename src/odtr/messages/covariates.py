@@ -95,6 +95,10 @@ def level_of_one_patient(column: str, row: int, level: str) -> str:
 
 
 @warning(
+    headline=(
+        "A rare category of {column} looks like a misspelling of a common one, which would "
+        "slightly weaken the adjustment for it."
+    ),
     meaning="One patient alone has a category whose spelling is close to that of a common one.",
     effect=(
         "If it is mistyped, that patient is adjusted for as if they were in a category of their "
@@ -110,6 +114,7 @@ def level_may_be_slip(column: str, row: int, level: str, common: str) -> str:
 
 
 @warning(
+    headline="The baseline column {column} is empty, so any confounding by it remains.",
     meaning="No patient has a value in this baseline column.",
     effect="Nothing is adjusted for it, so any confounding by it remains.",
     remedy=(
@@ -122,6 +127,10 @@ def baseline_empty(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "The column {column} changes over time but only its first value is used, so confounding by "
+        "its later values remains."
+    ),
     meaning=(
         "A column that is listed under `baseline` has different values on different rows of one "
         "patient."
@@ -139,6 +148,10 @@ def baseline_changes(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some patients have {column} only after their first row, so it counts as missing and "
+        "confounding by it may remain."
+    ),
     meaning=(
         "A column that is listed under `baseline` is empty on some patients' first row, and filled "
         "on a later one. A later value could be an effect of treatment, so it is not used."
@@ -155,6 +168,10 @@ def baseline_on_later_row(column: str, count: int) -> str:
 
 
 @warning(
+    headline=(
+        "The baseline column {column} is missing mainly for patients who left early, so it reveals "
+        "their future and may bias the estimates."
+    ),
     meaning=(
         "This baseline column is missing for nearly all who left early, and for few others. It "
         "was probably measured later."
@@ -175,6 +192,10 @@ def baseline_gives_outcome_away(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some covariates are empty at a visit and their earlier value is not used, so confounding "
+        "remains if clinicians acted on that value."
+    ),
     meaning=(
         "In a long table, some covariates are empty at a visit though they were measured before. "
         "Without `carry`, the earlier value is not used."
@@ -192,6 +213,10 @@ def gaps_not_carried(gaps: list[tuple[str, int, int]]) -> str:
 
 
 @warning(
+    headline=(
+        "For a few patients {column} was first measured after treatment had changed, so a little "
+        "confounding by it may remain."
+    ),
     meaning=(
         "Some patients' treatment changed before the first stage, and a covariate was first "
         "measured after that change. It may be an effect of the treatment, so it counts as "
@@ -205,6 +230,10 @@ def measured_too_late(count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "For many patients {column} was first measured after treatment had changed, so it cannot "
+        "be adjusted for and the estimates are confounded."
+    ),
     meaning=(
         "For more than a tenth of the patients, a covariate was first measured after treatment "
         "had changed, and so counts as missing."
@@ -218,6 +247,10 @@ def many_measured_too_late(count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Patients who change treatment have fresher measurements than those who do not, which can "
+        "bias the estimates if the measurements drift."
+    ),
     meaning=(
         "Patients who change treatment have a fresh measurement, and many of those who do not "
         "have only an old one."
@@ -237,6 +270,10 @@ def stages_without_visit() -> str:
 
 
 @warning(
+    headline=(
+        "The covariate {column} is the same for everyone; if it was meant to vary, confounding by "
+        "it remains."
+    ),
     meaning="A covariate has the same value for every patient in the study, at every stage.",
     effect="Nothing is adjusted for it. If it was meant to vary, any confounding by it remains.",
     remedy=(
@@ -252,6 +289,10 @@ def covariate_is_constant(column: str, value: str | None) -> str:
 
 
 @warning(
+    headline=(
+        "The time since {column} was measured predicts both the outcome and treatment or dropout, "
+        "but is not adjusted for, so the estimates are biased."
+    ),
     meaning=(
         "A measurement's last value is carried forward, and the models do not see how old it is. "
         "Yet its age predicts both the outcome and the treatment or a loss, as when sicker "
@@ -269,6 +310,10 @@ def age_of_value_confounds(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "A recent record of {column} predicts both the outcome and treatment or dropout, but is "
+        "not adjusted for, so the estimates are biased."
+    ),
     meaning=(
         "A diagnosis is 1 from its first record, whatever `carry` is, and an episode counts only "
         "while it is in force. So a stage does not show a diagnosis that recurred, or an episode "
@@ -287,6 +332,10 @@ def recent_records_confound(column: str, written: str, length: float) -> str:
 
 
 @warning(
+    headline=(
+        "Values of {column} between stages predict both the outcome and treatment or dropout, but "
+        "are not adjusted for, so the estimates are biased."
+    ),
     meaning=(
         "A stage holds only the last value of a measurement. The one before it, from the same "
         "stage, also predicts both the outcome and the treatment or a loss, as when clinicians act "

@@ -51,6 +51,10 @@ def _each(findings: Findings) -> list[Message]:
 
 
 @warning(
+    headline=(
+        "The advice of {findings} changes with the patients that it is learned from, so its "
+        "estimate may not apply and it should not guide care."
+    ),
     meaning=(
         "Cross-fitting estimates the value of the rules that were learned in each fold. The "
         "rule that is saved is learned once more, from everyone. Here it often advises "
@@ -96,6 +100,10 @@ def rule_scores_worse(loss: float) -> str:
 
 
 @warning(
+    headline=(
+        "Some kinds of patient were hardly ever treated and followed up as {findings} requires, so "
+        "the data cannot show how they would fare."
+    ),
     meaning=(
         "A regime gives some kind of patient a treatment that such patients never or hardly "
         "ever got in the data, or takes them to a stage at which nearly all of them are lost. "
@@ -166,6 +174,10 @@ def nearly_all_censored(share: float, censored: float) -> str:
 
 
 @warning(
+    headline=(
+        "Under {findings}, some patients get doses beyond any that were given, so the estimate is "
+        "an extrapolation and may be biased."
+    ),
     meaning=(
         "A regime changes some patients' dose to one that is higher or lower than any in the data."
     ),
@@ -194,6 +206,10 @@ def outside_doses_seen(share: float, stage: str, lowest: float, highest: float) 
 
 
 @warning(
+    headline=(
+        "Some kinds of patient hardly ever stayed on {findings} to the end, so the estimate "
+        "guesses their outcomes and may be biased."
+    ),
     meaning=(
         "A regime's followers are weighted to stand for the whole cohort, so their weights should "
         "average 1. Here they clearly fall short. Some kinds of patient hardly ever "
@@ -242,6 +258,10 @@ def group_left_out(condition: str, patients: int, represented: float) -> str:
 
 
 @warning(
+    headline=(
+        "Treatment or dropout differs by {column} in a way that the models cannot allow for, so "
+        "the estimates may be biased."
+    ),
     meaning=(
         "A column assigns the `folds`, and each fold is scored by models fitted on the others. In "
         "some fold, patients were treated or lost to follow-up otherwise than those models "
@@ -271,6 +291,10 @@ def models_fail_in_held_out_fold(column: str, folds: dict[str, list[str]]) -> st
 
 
 @warning(
+    headline=(
+        "Too few patients were treated and followed up as {findings} requires, so the estimate "
+        "may be biased and its confidence interval too narrow."
+    ),
     meaning=(
         "A regime's estimate rests on its followers: the patients who happened to get the "
         "treatments that it gives, and who stayed in the study. There are few of them, or a few "
@@ -342,6 +366,10 @@ def followers_weight_truncated() -> str:
 
 
 @warning(
+    headline=(
+        "Many patients would get a treatment under {findings} that is rare for patients like them, "
+        "so the estimate is imprecise and more open to confounding."
+    ),
     meaning=(
         "For more than a tenth of patients, a regime calls for a treatment that under 2.5% of "
         "such patients get."
@@ -376,6 +404,10 @@ def calls_for_rare_treatment(share: float, propensity: float) -> str:
 
 
 @warning(
+    headline=(
+        "The model of who gets which dose fits poorly, so the estimate for {findings} may be "
+        "biased."
+    ),
     meaning=(
         "The weights for a change of dose should average 1 at each stage. At some stage they "
         "are more than 0.2 away from that, so the model of the dose fits poorly."
@@ -400,6 +432,10 @@ def mean_weight_off(stage: str, mean: float) -> str:
 
 
 @warning(
+    headline=(
+        "The estimate for {findings} is unstable: a small change in the data or the method could "
+        "move it more than its confidence interval suggests."
+    ),
     meaning=(
         "The estimate is outside the outcome's range, another doubly robust estimator "
         "disagrees with it, its interval depends on truncating the weights, or one patient or "
@@ -453,6 +489,10 @@ def one_dominates_variance(share: float, is_cluster: bool) -> str:
 
 
 @warning(
+    headline=(
+        "The treatment may have no effect for many patients, so some of the advice of {findings} "
+        "may be noise."
+    ),
     meaning=(
         "At some stage, the half of the patients for whom the rule's choice is closest show "
         "no clear gain from it. The treatment may have no effect for them."
@@ -500,6 +540,10 @@ def _markov_in_doubt(findings: list[Message]) -> str:
 
 
 @warning(
+    headline=(
+        "The method assumes that only a short summary of each patient's past matters, but the data "
+        "contradict that, so the estimates are probably biased."
+    ),
     meaning=(
         "The main estimator is `markov`, which assumes that the future depends on the past "
         "only through a short state. Either something outside that state still predicts what "
@@ -517,6 +561,10 @@ def markov_estimate_biased(findings: list[Message]) -> str:
 
 
 @warning(
+    headline=(
+        "A cross-check that uses only a short summary of each patient's past does not suit these "
+        "data; the main estimates are not affected."
+    ),
     meaning=(
         "The findings are those of `markov-estimate-biased`, but `markov` is only a "
         "cross-check here."

@@ -71,6 +71,10 @@ def event_column_is_time(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "The column {column} is read as the time of the event; if it holds codes instead, every "
+        "event is at the wrong time."
+    ),
     meaning=(
         "The event's column holds many different numbers, and is empty for some patients. It is "
         "read as times, though its name does not say so."
@@ -144,6 +148,10 @@ def status_time_unclear(key: str, columns: list[str], empty: dict[str, int]) -> 
 
 
 @warning(
+    headline=(
+        "The date of an event was guessed to be {column}; if that is wrong, some events are "
+        "misdated or missed."
+    ),
     meaning=(
         "The event's column says whether it happened, but not when, and `end` lists several dates "
         "that could be its own. With `event: died` and `end: [death_date, moved_away]`, odtr takes "
@@ -164,6 +172,10 @@ def status_time_guessed(key: str, column: str, others: list[str], written: str) 
 
 
 @warning(
+    headline=(
+        "Two tables disagree about {column}; if the wrong one was used, the wrong patients have "
+        "the event."
+    ),
     meaning=(
         "Two tables have the event's column, with different values. The one in the table of `end` "
         "is used."
@@ -182,6 +194,10 @@ def status_in_two_tables(key: str, column: str, source: str, other_source: str) 
 
 
 @warning(
+    headline=(
+        "Records in {source} are read as each patient's final status; if each record is itself an "
+        "event, events are dated too late."
+    ),
     meaning=(
         "Nearly every patient has records that all say the same, so odtr takes the column for a "
         "final status and not for events at the records' times."
@@ -207,6 +223,10 @@ def status_or_event(key: str, source: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some rows do not say whether the event happened and count as having none, so the risk may "
+        "be too low."
+    ),
     meaning="The event's column is empty on some rows before a patient's first event.",
     effect=(
         "If the event happened there, it is missed or dated too late, and the risk is too low."
@@ -218,6 +238,10 @@ def event_unknown_on_row(count: int, source: str, row: int, key: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some events come after the patient's last contact and are counted, so the risk may be too "
+        "high."
+    ),
     meaning=(
         "Some events are dated after the patient's last contact. They count, so those patients "
         "are followed for longer than the others."
@@ -240,6 +264,10 @@ def event_date_after_end(count: int, source: str, row: int, key: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some events show at an earlier visit but are dated at the end of follow-up, so later "
+        "treatment may be wrongly blamed for them."
+    ),
     meaning=(
         "The event's column turns on at a visit and stays on, but the event is dated at the "
         "patient's `end`."
@@ -257,6 +285,10 @@ def event_before_last_row(count: int, source: str, row: int, key: str, time_colu
 
 
 @warning(
+    headline=(
+        "Some events have incomplete dates and may be from before follow-up began, so the risk may "
+        "be too high."
+    ),
     meaning="Some events are dated only to the month or year in which follow-up began.",
     effect="If they came before it, history counts as an event, and the risk is too high.",
     remedy="Complete the dates, or leave out with `where` the records that are history.",
@@ -270,6 +302,10 @@ def partial_date_at_origin(count: int, source: str, key: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some events have incomplete dates and may be from after follow-up ended, so the risk may "
+        "be a little too high."
+    ),
     meaning="Some events are dated only to the month or year in which follow-up ended.",
     effect="If they came after it, the risk is a little too high.",
     remedy="Complete the dates.",
@@ -283,6 +319,10 @@ def partial_date_at_end(count: int, source: str, key: str) -> str:
 
 
 @warning(
+    headline=(
+        "Many events fall on the first day and may be the reason for treatment rather than its "
+        "outcome, so the risk may be too high."
+    ),
     meaning=(
         "Many events are on the very day that follow-up starts. They may be the reason for "
         "treatment, and not its outcome."
@@ -306,6 +346,10 @@ def events_after_end(count: int, total: int, key: str, column: str, has_own_time
 
 
 @warning(
+    headline=(
+        "Many events are not counted because follow-up ended earlier, so the risk is too low if "
+        "patients who leave are at higher risk."
+    ),
     meaning=(
         "A list under `end` censors everything after its earliest time, and that takes away more "
         "than a few events."
@@ -321,6 +365,10 @@ def many_events_after_end(count: int, total: int, key: str, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Most patients who leave have the event soon afterwards, and it is not counted, so the "
+        "risk is too low."
+    ),
     meaning=(
         "Most patients who leave have the event soon afterwards, and it is censored. The end is "
         "probably only their last contact."

@@ -121,6 +121,10 @@ def derived_mixes_dates() -> str:
 
 
 @warning(
+    headline=(
+        "Some records in {column} seem to lack a time of day and count as before time zero, so "
+        "first-day events may be missed."
+    ),
     meaning=(
         "Times of day count in this analysis, but some records seem to have only a date. They are "
         "read as midnight, so those on the day of the origin come before it."
@@ -143,6 +147,10 @@ def midnight_before_origin(source: str, column: str, count: int, row: int) -> st
 
 
 @warning(
+    headline=(
+        "Each row counts as a patient, but the rows look like repeated visits; if so, risks are "
+        "wrong and confidence intervals too narrow."
+    ),
     meaning=(
         "The analysis takes each row for a patient. But another column repeats as a patient's id "
         "would, and within its values a further column runs on as a time would."
@@ -168,6 +176,10 @@ def rows_look_like_visits(source: str, rows: int, column: str, count: int, time:
 
 
 @warning(
+    headline=(
+        "A measurement in {source} comes in several units that were not converted, so confounding "
+        "may remain and the rule may be misled."
+    ),
     meaning=(
         "One measurement of a table of records comes in more than one unit, such as kg and lb. "
         "OMOP fixes no unit for a concept."
@@ -196,6 +208,10 @@ def several_units(source: str, name: str, column: str, units: list[str], value: 
 
 
 @warning(
+    headline=(
+        "Some drug exposures have no end date and count as lasting for ever, so those patients "
+        "count as treated for too long."
+    ),
     meaning="Some of OMOP's drug exposures have no end date, but say for how many days they last.",
     effect="An episode without an end goes on for ever, so the patient counts as treated too long.",
     remedy="Work out the last day in `derive`, and name it as the table's `through`.",
@@ -210,6 +226,10 @@ def exposure_without_end(source: str, count: int, row: int, start: str, end: str
 
 
 @warning(
+    headline=(
+        "Only treatment-emergent events are counted, so stopping the drug looks protective even if "
+        "the drug does nothing."
+    ),
     meaning=(
         "The outcome's records are chosen by ADaM's flag TRTEMFL. Most trials stop setting it some "
         "30 days after the last dose."
@@ -230,6 +250,10 @@ def outcome_by_emergent_flag(source: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some baseline values may be from after the first dose, so adjusting for them may hide "
+        "part of the treatment's effect."
+    ),
     meaning=(
         "ADaM marks each baseline value with ABLFL. Other records of the same measurement are as "
         "late as that one, and no later than the origin's day. They are often from after the "

@@ -114,6 +114,10 @@ def r_list() -> str:
 
 
 @warning(
+    headline=(
+        "An R file was saved in a text format that odtr cannot fully read, so some of its columns "
+        "may be wrong."
+    ),
     meaning=(
         "An R file was saved in R's text format, and holds a column of a class that odtr "
         "cannot interpret in that format."
@@ -171,6 +175,9 @@ def folder_of_tables(path: str, tables: list[str]) -> str:
 
 
 @warning(
+    headline=(
+        "Some files of a table lack the column {column}, so it counts as missing in their rows."
+    ),
     meaning=(
         "A folder of Parquet files is read as one table, and some of its files lack a column "
         "that the analysis uses."

@@ -29,6 +29,9 @@ def fewer_inner_folds() -> str:
 
 
 @warning(
+    headline=(
+        "A model had too few patients to adjust for anything, so the estimates may be confounded."
+    ),
     meaning=(
         "A model had fewer than 20 patients, or only one cluster, so no learner could be "
         "tested. It predicts the same value for everyone."
@@ -48,6 +51,10 @@ def too_few_to_split() -> str:
 
 
 @warning(
+    headline=(
+        "The fitting method {learner} failed and was left out, which matters little if the other "
+        "methods fit well."
+    ),
     meaning=(
         "A learner raised an error, or predicted values that were not finite. The model was "
         "chosen from the other learners in its list."
@@ -64,6 +71,10 @@ def learner_failed(learner: str, cause: str) -> str:
 
 
 @warning(
+    headline=(
+        "Every method of fitting one of the models failed, so that model adjusts for nothing and "
+        "the estimates may be confounded."
+    ),
     meaning=(
         "Every learner in a model's list failed, so the model predicts the same value for everyone."
     ),
@@ -81,6 +92,10 @@ def no_learner_left() -> str:
 
 
 @warning(
+    headline=(
+        "The fitting method {learner} predicts too high or too low on average, so the estimates "
+        "may be biased."
+    ),
     meaning=(
         "The chosen learner's out-of-fold predictions are clearly too high or too low on "
         "average. A classifier that reweights its classes does this."
@@ -100,6 +115,7 @@ def predictions_off_on_average(learner: str) -> str:
 
 
 @warning(
+    headline="No patient reached one of the stages, so the data say nothing about that stage.",
     meaning="No patient reaches a stage, so its outcome model could not be fitted.",
     effect=(
         "The data say nothing about that stage. If everyone's outcome was known before it, "
@@ -113,6 +129,10 @@ def nobody_at_risk() -> str:
 
 
 @warning(
+    headline=(
+        "Too few patients faced one of the decisions to learn who gains, so there the rule gives "
+        "everyone the same treatment."
+    ),
     meaning=(
         "Too few patients faced a decision to learn who gains from which treatment. There the "
         "rule gives everyone the same treatment."
@@ -132,6 +152,10 @@ def too_few_to_tailor() -> str:
 
 
 @warning(
+    headline=(
+        "Too few patients followed the rule to set its budget accurately, so in use it may treat "
+        "more or fewer patients than intended."
+    ),
     meaning=(
         "A `budget` is kept among patients who have followed the rule up to each stage. Too "
         "few had, so the threshold was set among those who followed it at the latest stages "
@@ -186,6 +210,10 @@ def worse_than_the_mean(learner: str) -> str:
 
 
 @warning(
+    headline=(
+        "The model of treatment or dropout is overfitted, so warnings of thin data may come from "
+        "that model rather than from the study."
+    ),
     meaning=(
         "Another warning finds fault with the weights, and the treatment or censoring model that "
         "made them predicts new patients clearly worse than a plain mean would. That is "

@@ -73,6 +73,10 @@ def end_is_code_for_none(cell: str) -> str:
 
 
 @warning(
+    headline=(
+        "Many patients are left out because {column} comes before their time zero; if those dates "
+        "are wrong, the cohort is incomplete."
+    ),
     meaning=(
         "Many patients have an end or an event that is dated before their time zero, so they were "
         "never at risk."
@@ -121,6 +125,10 @@ def events_tied(count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Every competing event coincides with the main event and counts as one, so the risk is "
+        "probably too high."
+    ),
     meaning=(
         "Every patient who has the competing event has the event at the same time, so nobody "
         "counts as having the competing event. The two conditions probably overlap."
@@ -138,6 +146,10 @@ def rows_are_periods(length: float) -> str:
 
 
 @warning(
+    headline=(
+        "Each row is read as a period of follow-up; if the rows are visits instead, events are "
+        "dated one step too late."
+    ),
     meaning=(
         "The rows are evenly spaced, and events often come on a patient's first row. So odtr "
         "takes each row for a period, and not for a visit."
@@ -150,6 +162,10 @@ def rows_taken_for_periods(length: float) -> str:
 
 
 @warning(
+    headline=(
+        "Each row is read as a visit; if the rows are periods instead, events are dated too early "
+        "and credited to the wrong treatment."
+    ),
     meaning=(
         "The rows are evenly spaced, and events hardly ever come on a patient's first row. So "
         "odtr takes each row for a visit, and not for a period."
@@ -169,6 +185,10 @@ def rows_taken_for_visits() -> str:
 
 
 @warning(
+    headline=(
+        "Some patients skip visits and are assumed to have stayed on their treatment, so the "
+        "estimates may be biased if it changed unseen."
+    ),
     meaning=(
         "The rows are evenly spaced, but some patients lack one in the middle: they have months 1, "
         "2 and 4, say. odtr takes month 3 for a missed visit, and assumes that the patient was "
@@ -205,6 +225,10 @@ def first_day_unknown(source: str, column: str, count: int, are_late: bool) -> s
 
 
 @warning(
+    headline=(
+        "Some patients' last rows are empty but count as follow-up, so the results are biased if "
+        "those patients had already left."
+    ),
     meaning=(
         "Some patients' last rows are empty. They may only pad a dropout's rows out to the full "
         "length. But the table also leaves rows empty for patients who are still followed, so odtr "

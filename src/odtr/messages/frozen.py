@@ -76,6 +76,10 @@ def frozen_rule_inputs_added(rule: str, columns: list[str]) -> str:
 
 
 @warning(
+    headline=(
+        "The rule {rule} has no advice for some decisions, so its estimate is for a mix of the "
+        "rule and usual care."
+    ),
     meaning=(
         "A rule from a file has no advice for some decisions in the new data. They come after its "
         "last stage, or the patient is not `eligible` by its own condition, or its limits forbid "
@@ -99,6 +103,10 @@ def frozen_rule_without_advice(rule: str, patients: int, decisions: int, of: int
 
 
 @warning(
+    headline=(
+        "Many patients are unlike those from whom the rule {rule} was learned, so its advice may "
+        "not suit them."
+    ),
     meaning=(
         "For over a twentieth of their values, a variable that a rule from a file reads is unlike "
         "anything that it was learned on: far outside the range, a new category, or missing where "
@@ -120,6 +128,10 @@ def patients_unlike_training(rule: str, shares: dict[str, float]) -> str:
 
 
 @warning(
+    headline=(
+        "The rule {rule} seems to have been learned from these same patients, so its estimate here "
+        "is too optimistic."
+    ),
     meaning=(
         "A rule from a file is being evaluated on the patients that it was learned from, or on "
         "data that include them. odtr knows this from a checksum in the file, or because the exact "

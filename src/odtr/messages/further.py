@@ -217,6 +217,7 @@ def randomised_needs_no_correction() -> str:
 
 
 @warning(
+    headline="{place}: {doubt}",
     meaning=(
         "A scenario, another outcome or the validation is an analysis of its own, and has a "
         "warning that the main analysis does not. This warning quotes it, with its code."
@@ -234,6 +235,10 @@ def further_analysis_in_doubt(place: Message, doubt: Message, also: list[Message
 
 
 @warning(
+    headline=(
+        "Treatment appears to affect {outcome}, a negative control that it cannot affect, so the "
+        "main estimates are probably confounded too."
+    ),
     meaning=(
         "An outcome that you marked as a `negative_control` cannot be affected by the treatment, "
         "yet it differs between the regimes by more than chance. The test is one joint test, at "

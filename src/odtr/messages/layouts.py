@@ -96,6 +96,10 @@ def empty_stages(count: int, stage: str) -> str:
 
 
 @warning(
+    headline=(
+        "Patients whose records stop early count as dropouts, so the estimates are biased if they "
+        "had in fact finished treatment."
+    ),
     meaning=(
         "In a wide table, some patients have nothing from a stage on, and others have nothing but "
         "the final outcome. The first may have dropped out, or have finished early like the "

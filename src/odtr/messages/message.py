@@ -12,6 +12,10 @@ name, with dashes, is the message's code. Users' programs rely on the codes, so 
 
 Fields are plain data, and never a ready-made sentence. Where a message gives one of several
 reasons, or ends with advice that only its caller can choose, that part is declared as a `detail`.
+
+A warning also has a headline, which stands for it in the summary and in files that must not quote
+the data. It is one plain sentence that says what is wrong and what that means for the answer. It
+may fill in fields that hold names, as in "{column} is empty", and no others.
 """
 
 import inspect
@@ -19,11 +23,21 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Generic, Literal, ParamSpec
+from string import Formatter
+from typing import Annotated, Any, Generic, Literal, ParamSpec
+
+from odtr.messages.phrases import joined, listing
 
 Fields = ParamSpec("Fields")
 Level = Literal["refusal", "warning", "note", "detail"]
 DOUBTFUL_DATA = 3  # the rank of most warnings
+# The user's condition for choosing rows or patients. It may list their ids.
+Selection = Annotated[str, "selection"]
+# The fields that hold a name from the analysis, and never a count, a cell, a row or an id. Of
+# `findings`, a headline gives only the regimes' names, and of `doubt` only its own headline.
+_QUOTED_NAMES = {"column", "columns", "variable", "outcome", "rule", "learner", "findings"}
+_NAMES = _QUOTED_NAMES | {"source", "stage", "place", "doubt"}
+_MOST_NAMES = 3
 
 
 @dataclass(frozen=True)
@@ -35,6 +49,7 @@ class Message:
     fields: dict[str, Any] = field(default_factory=dict, compare=False)
     rank: int = 0  # of a warning, from 1 for the gravest
     is_bias: bool = False  # the estimates are known to be off, so the verdict claims nothing
+    headline: str = ""  # of a warning
 
     def __str__(self) -> str:
         return self.text
@@ -80,6 +95,11 @@ class Kind(Generic[Fields]):
     explanation: Explanation | None = None
     rank: int = 0
     is_bias: bool = False
+    headline: str = ""  # with its fields in braces
+
+    def __post_init__(self) -> None:
+        if unsafe := set(self._headline_fields) - _NAMES:
+            raise TypeError(f"The headline of {self.code} may not quote {sorted(unsafe)}.")
 
     @property
     def code(self) -> str:
@@ -89,13 +109,34 @@ class Kind(Generic[Fields]):
         given = self._signature.bind(*values, **named)
         given.apply_defaults()
         text = self.words(*values, **named)
-        return Message(
-            self.code, self.level, text, _plain(given.arguments), self.rank, self.is_bias
-        )
+        fields = _plain(given.arguments)
+        names = {x: _named(x, given.arguments[x]) for x in self._headline_fields}
+        headline = self.headline.format_map(names)
+        headline = headline[:1].upper() + headline[1:]
+        return Message(self.code, self.level, text, fields, self.rank, self.is_bias, headline)
+
+    @property
+    def selections(self) -> list[str]:
+        """The fields that are declared as a `Selection`."""
+        return [x.name for x in self._signature.parameters.values() if x.annotation == Selection]
+
+    @cached_property
+    def _headline_fields(self) -> list[str]:
+        return [name for _, name, _, _ in Formatter().parse(self.headline) if name is not None]
 
     @cached_property
     def _signature(self) -> inspect.Signature:
         return inspect.signature(self.words)
+
+
+def _named(name: str, value: Any) -> str:
+    """A field as it reads in a headline."""
+    if isinstance(value, Message) and value.headline:
+        return value.headline[0].lower() + value.headline[1:]
+    if name not in _QUOTED_NAMES:
+        return str(value)
+    names = [f"'{x}'" for x in ([value] if isinstance(value, str) else value)]
+    return joined(names, "or") if len(names) <= _MOST_NAMES else listing(names, _MOST_NAMES)
 
 
 def _plain(value: Any) -> Any:
@@ -131,13 +172,19 @@ def detail(words: Callable[Fields, str]) -> Kind[Fields]:
 
 
 def warning(
-    *, meaning: str, effect: str, remedy: str, rank: int = DOUBTFUL_DATA, is_bias: bool = False
+    *,
+    headline: str,
+    meaning: str,
+    effect: str,
+    remedy: str,
+    rank: int = DOUBTFUL_DATA,
+    is_bias: bool = False,
 ) -> Callable[[Callable[Fields, str]], Kind[Fields]]:
     """A reason to doubt the result. With `is_bias`, it is the gravest, and the verdict claims
     nothing."""
 
     def declare(words: Callable[Fields, str]) -> Kind[Fields]:
         explanation = Explanation(meaning, effect, remedy)
-        return Kind(words, "warning", explanation, 1 if is_bias else rank, is_bias)
+        return Kind(words, "warning", explanation, 1 if is_bias else rank, is_bias, headline)
 
     return declare

@@ -27,6 +27,10 @@ def finish_early(column: str, count: int, time: str) -> str:
 
 
 @warning(
+    headline=(
+        "Whether patients whose records stop early had finished or dropped out was guessed, and a "
+        "wrong guess biases the estimates."
+    ),
     meaning=(
         "Some patients finish before the last stage. Others' rows also stop early, but their "
         "outcome is missing, so they may have finished too or have dropped out. The analysis does "
@@ -66,6 +70,10 @@ def nobody_finished_early(count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "The outcome {column} changes between visits and only the last stage's value counts, so "
+        "patients who finished early may wrongly count as lost."
+    ),
     meaning=(
         "The outcome's column has different values at different visits, so it is taken for a "
         "repeated measurement, of which the last stage's counts."
@@ -87,6 +95,10 @@ def outcome_varies(column: str, count: int, time: str) -> str:
 
 
 @warning(
+    headline=(
+        "Many patients lack the outcome, which was measured after the last stage; if their reasons "
+        "for leaving arose that late, the estimates are biased."
+    ),
     meaning=(
         "The outcome is measured after the `horizon`, and many patients who reach the horizon "
         "lack it."
@@ -115,6 +127,10 @@ def outcome_after_later_deaths(source: str) -> str:
 
 
 @warning(
+    headline=(
+        "Patients who left after a diagnosis of {column} count as having an unknown outcome, so "
+        "the risk may be too low."
+    ),
     meaning="A diagnosis is the `outcome`, and some patients left after they had it.",
     effect="Their outcome counts as unknown. If it made them leave, the risk is too low.",
     remedy="Name the diagnosis as the `event` under `timeline`, and remove `outcome`.",
@@ -134,6 +150,10 @@ def outcome_is_last_value(column: str, start: float, end: float) -> str:
 
 
 @warning(
+    headline=(
+        "For many patients an earlier value of {column} stands in for the final one, which biases "
+        "the estimates if it changes over time."
+    ),
     meaning=(
         "The outcome is the last value in the last stage, and for many patients that is from well "
         "before its end."
@@ -154,6 +174,10 @@ def outcome_from_earlier_visit(count: int, column: str, end: float) -> str:
 
 
 @warning(
+    headline=(
+        "Some values of {column} fall on the day that a stage starts or ends, so the outcome may "
+        "be taken from the wrong period."
+    ),
     meaning=(
         "A value at a visit may describe the time before the visit, or the period that it begins. "
         "Some patients have one on the first day of the last stage, or at the horizon. odtr takes "
@@ -170,6 +194,10 @@ def outcome_on_stage_edge(count: int, column: str, start: float, end: float) -> 
 
 
 @warning(
+    headline=(
+        "Some values of {column} fall on the day between two stages, so they may be credited to "
+        "the wrong stage's treatment."
+    ),
     meaning=(
         "Some rewards are recorded on the very day that one stage ends and the next begins. They "
         "may be for the time after that day, or for the time before it. odtr takes those of the "
@@ -191,6 +219,10 @@ def outcome_as_codes(column: str, labels: dict[str, str]) -> str:
 
 
 @warning(
+    headline=(
+        "The outcome {column} is analysed by its numeric codes; if the higher code was "
+        "misunderstood, the worst treatment appears best."
+    ),
     meaning=(
         "The outcome has two labelled values whose codes are not 0 and 1. It is read as those "
         "codes."
@@ -206,6 +238,10 @@ def outcome_as_two_codes(column: str, labels: dict[str, str]) -> str:
 
 
 @warning(
+    headline=(
+        "The outcome {column} looks like yes or no but is analysed as a number, so the estimates "
+        "are not risks and may be reversed."
+    ),
     meaning="The outcome looks like a yes or no that is coded 1 and 2. It is read as a number.",
     effect=(
         "The estimates are means between 1 and 2 and not risks, and `goal` may point the wrong way."
@@ -217,6 +253,10 @@ def outcome_is_one_or_two(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Every patient has the same outcome, so the treatments cannot be compared and the "
+        "confidence intervals mean nothing."
+    ),
     meaning="The outcome does not vary among the patients for whom it is known.",
     effect="No treatment can be told from another, and the intervals have no width.",
     remedy="Check the outcome's column and the `horizon`.",
@@ -253,6 +293,10 @@ def reward_spans_records(column: str, inputs: list[str]) -> str:
 
 
 @warning(
+    headline=(
+        "Some stages have no record of {column}; whether that means zero or unknown was guessed, "
+        "and a wrong guess biases the totals."
+    ),
     meaning=(
         "Some stages have no record of the reward. For a count, such as infections, that means 0. "
         "For a score, it means that the score was missed. The analysis does not say which, so "
@@ -272,6 +316,10 @@ def stages_without_reward(count: int, total: int, column: str, reading: str) -> 
 
 
 @warning(
+    headline=(
+        "Empty cells of {column} count as unknown, so the totals are too high if they stand for "
+        "zero."
+    ),
     meaning=(
         "Some stages' reward is empty. That may be a value that was missed, or a count of 0 that "
         "was left blank. The analysis does not say which, so it counts as unknown, and censors."
@@ -287,6 +335,10 @@ def empty_rewards(count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some records of {column} are empty; whether they hide a real amount was guessed, and a "
+        "wrong guess biases the totals."
+    ),
     meaning=(
         "An empty cell of the reward may be an amount that was not recorded, or a row that is "
         "about something else. odtr guessed from how many are empty."
@@ -305,6 +357,10 @@ def rewards_partly_empty(count: int, column: str, reading: str) -> str:
 
 
 @warning(
+    headline=(
+        "Whether first-day values of {column} are a baseline or part of the outcome was guessed, "
+        "and a wrong guess shifts the totals."
+    ),
     meaning=(
         "A reward that is recorded on the day of the first decision may be a baseline value, or "
         "may have followed the decision. odtr guessed from how many patients have one."
@@ -324,6 +380,10 @@ def rewards_on_first_day(count: int, column: str, reading: str) -> str:
 
 
 @warning(
+    headline=(
+        "Each value of {column} is taken to cover the time after its visit; if it covers the time "
+        "before, the wrong treatment gets the credit."
+    ),
     meaning=(
         "A visit's reward may be for the time after it, or for the time since the visit before. "
         "First visits have one, so odtr takes it for the time after."
@@ -342,6 +402,10 @@ def last_day_rewards_left_out(count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Each value of {column} is taken to cover the time before its visit; if it covers the time "
+        "after, the wrong treatment gets the credit."
+    ),
     meaning=(
         "A visit's reward may be for the time after it, or for the time since the visit before. "
         "No first visit has one, so odtr takes it for the time before."
@@ -362,6 +426,10 @@ def origin_record_not_counted(count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "The amount of {column} on the record that starts follow-up is not counted, so the totals "
+        "are lower by that amount."
+    ),
     meaning=(
         "The record that gives a patient's time zero also holds an amount of the reward, such as "
         "the cost of a first stay. It is not counted."
@@ -374,6 +442,10 @@ def origin_record_not_rewarded(count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Values of {column} on rows that run past the end of the study are not counted, so the "
+        "totals may be too low."
+    ),
     meaning="A start–stop row's reward counts at its stop, and many rows stop after the horizon.",
     effect=(
         "If the reward builds up over a row, as time in good health does, the totals are too low."
@@ -389,6 +461,10 @@ def rewards_cut_off(count: int, horizon: float, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "An empty {column} in the stage of a competing event, such as death, counts as zero, so "
+        "the totals may be too low."
+    ),
     meaning=(
         "Some who died have a reward for their last stage, and others have an empty cell. The "
         "empty ones count as 0."
@@ -408,6 +484,10 @@ def reward_empty_at_death(count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Patients whose data stop early are assumed to go on adding to the outcome, so totals are "
+        "too high if they died or were discharged."
+    ),
     meaning=(
         "Some patients' data stop before the last stage. They count as dropouts, whose later "
         "rewards are estimated from the others'."

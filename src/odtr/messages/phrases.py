@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import re
 from collections.abc import Iterable
 
 
@@ -45,7 +44,3 @@ def counted(count: int, noun: str) -> str:
 def joined(names: list[str], word: str = "and") -> str:
     """Such as "a, b and c"."""
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def first_sentence(text: str) -> str:
-    return re.split(r"(?<=[a-z0-9)'`%]\.) (?=[A-Z`'])", text)[0]

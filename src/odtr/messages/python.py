@@ -99,6 +99,10 @@ def wrong_number_of_axes(panels: int, given: int) -> str:
 
 
 @warning(
+    headline=(
+        "No installed font can draw some labels, so the figures show boxes there; no number is "
+        "affected."
+    ),
     meaning="Some labels use characters that no font on this machine has.",
     effect="The figures show boxes in their place. No number or table is affected.",
     remedy=(

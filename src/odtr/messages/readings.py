@@ -27,6 +27,10 @@ def to_settle(setting: str, reading: str, other: str, column: str | None = None)
 
 
 @warning(
+    headline=(
+        "The data can be read in two ways and odtr had to guess, so the results are wrong if the "
+        "other way was meant."
+    ),
     meaning=(
         "The data can be read in two ways, and the analysis does not say which is meant. odtr "
         "chose one by how most patients' rows look, so other patients' data could change the "

@@ -92,6 +92,10 @@ def name_in_several_tables(name: str, sources: list[str], read: list[str]) -> st
 
 
 @warning(
+    headline=(
+        "Several tables have a column {column}; if it means different things in them, the analysis "
+        "may mix them or use the wrong one."
+    ),
     meaning="Several tables have a column of this name. A covariate pools those that have times.",
     effect="If the columns mean different things, the covariate mixes them.",
     remedy="Give one table's entry the key `as`, and write the column's name with that in front.",
@@ -104,6 +108,10 @@ def column_in_several_tables(column: str, sources: list[str], read: list[str]) -
 
 
 @warning(
+    headline=(
+        "The new patients have no record of something that the rule uses, so their advice is wrong "
+        "if a table was left out."
+    ),
     meaning=(
         "The new patients have no record of something that the rule uses, and the rule is too old "
         "to say which table should have it."
@@ -120,6 +128,10 @@ def name_in_no_table(name: str, source: str, has_values: bool) -> str:
 
 
 @warning(
+    headline=(
+        "Some codes in {source} differ only in capital letters, so records may be missed or "
+        "wrongly counted."
+    ),
     meaning=(
         "The table has codes that differ only in capital letters. In some coding systems those "
         "are different codes."
@@ -136,6 +148,10 @@ def code_differs_in_case(source: str, name: str, others: list[str], is_spelt: bo
 
 
 @warning(
+    headline=(
+        "Some cells of {column} look like codes for missing but count as real measurements, which "
+        "can distort the results."
+    ),
     meaning=(
         "An entry of `records` that has its own `file` does not take the main table's codes for "
         "missing values."
@@ -151,6 +167,10 @@ def missing_code_as_value(source: str, count: int, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Several patients share one {column} and may be the same person, so the confidence "
+        "intervals may be too narrow."
+    ),
     meaning="Several patients of the analysis, such as hospital stays, belong to one person.",
     effect="The intervals may be too narrow.",
     remedy="Set `cluster` to the person's column.",
@@ -163,6 +183,10 @@ def stays_not_clustered(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Time zero is chosen by {column}, which also defines the event, so the results are biased "
+        "if it was filled in later."
+    ),
     meaning=(
         "The records that can start follow-up are chosen by a column that also defines the event."
     ),
@@ -177,6 +201,10 @@ def origin_chosen_by_event(source: str, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Time zero is chosen by {column}, which was known only later, so the results have immortal "
+        "time bias."
+    ),
     meaning=(
         "The episodes that can start follow-up are chosen by when they ended, which was not known "
         "at their start."
@@ -194,6 +222,10 @@ def origin_chosen_by_end(source: str, column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some records in {source} match no patient and are left out, so treatments, measurements "
+        "or events may be missed."
+    ),
     meaning="Some records match no patient of the main table.",
     effect=(
         "If their ids are only written differently, those patients lack treatments, measurements "
@@ -212,6 +244,9 @@ def records_of_strangers(source: str, count: int, row: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some records in {source} have no time and are left out, so whatever they record is missed."
+    ),
     meaning="Some records have an empty time, so they cannot be placed in a stage.",
     effect="Whatever they record is missed.",
     remedy="Fill in their times.",
@@ -224,6 +259,10 @@ def records_without_a_time(source: str, count: int, row: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some records in {source} come after follow-up ended and are left out, so events are "
+        "missed if the end dates are too early."
+    ),
     meaning="Some patients have records that are dated after their `end`.",
     effect="If `end` is too early, follow-up and events are lost.",
     remedy="Check those dates, and that `end` names the right column.",
@@ -272,6 +311,10 @@ def episodes_overlap(count: int, name: str, source: str, row: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some episodes in {source} overlap and only the later one counts, so a dose or a "
+        "combination may be understated."
+    ),
     meaning=(
         "Some episodes, such as prescriptions, overlap and have different values. The one that "
         "began last counts."
@@ -295,6 +338,10 @@ def episodes_end_at_start(source: str, count: int, name: str, row: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some episodes in {source} end on the day that they start, so every episode may be counted "
+        "as a day too short."
+    ),
     meaning=(
         "`until` is the first day without the episode, yet some episodes have it on their first "
         "day. It may be their last day instead."
@@ -310,6 +357,10 @@ def until_equals_start(source: str, count: int, name: str, row: int) -> str:
 
 
 @warning(
+    headline=(
+        "The covariate {column} is used only once its episode is over, so confounding remains if "
+        "clinicians knew it from the start."
+    ),
     meaning=(
         "A covariate is the column that says when an episode ends, such as a prescription's days "
         "of supply. An end is usually not known in advance, so odtr uses it only once that episode "

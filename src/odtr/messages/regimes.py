@@ -132,6 +132,10 @@ _KNOWN_GAPS = "If a gap was known at the decision, list its column under `known_
 
 
 @warning(
+    headline=(
+        "A treatment decision depends on whether {columns} is missing, which biases its estimate "
+        "if values went missing because of later events."
+    ),
     meaning=(
         "A regime, a limit on a rule or `eligible` uses a covariate that has missing values, "
         "and the analysis imputes those. The decision then depends on whether the value is "
@@ -159,6 +163,10 @@ def _not_tailored_on(columns: list[str]) -> str:
 
 
 @warning(
+    headline=(
+        "The rule does not use {columns}, because some values were imputed; its estimate is valid, "
+        "but a better rule may exist."
+    ),
     meaning=(
         "You listed a covariate under `tailoring`, but it has missing values that are "
         "imputed, so odtr has kept it out of the rule. The models still adjust for it."

@@ -36,6 +36,10 @@ def clusters_split_among_folds(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "The study has very few patients or clusters, so the models are unstable and the "
+        "confidence intervals may be too narrow."
+    ),
     meaning="There are fewer clusters or patients than folds, so each is a fold of its own.",
     effect="With so few, the models are unsteady and the intervals may be too narrow.",
     remedy="Set `folds` to that number, and report how few there were.",
@@ -73,6 +77,10 @@ def fold_has_everyone(count: int, total: int, are_treated: bool, stage: str, row
 
 
 @warning(
+    headline=(
+        "Very few patients are still followed at the end of {stage}, so the estimates may be far "
+        "off and their confidence intervals too narrow."
+    ),
     meaning="Fewer than 20 patients are still followed at the end of a stage.",
     effect=(
         "They stand for all who were censored, so the estimates may be far off, and the intervals "
@@ -88,6 +96,10 @@ def few_come_through(count: int, stage: str) -> str:
 
 
 @warning(
+    headline=(
+        "Many patients are in categories that the models had no other patients to learn from, so "
+        "confounding by those categories may remain."
+    ),
     meaning=(
         "A patient's models are fitted on the other folds. For many patients, those folds have "
         "nobody in the same category."

@@ -80,6 +80,10 @@ def missing_censors(column: str, count: int) -> str:
 
 
 @warning(
+    headline=(
+        "The column {column} is read as marking the event, though its name suggests censoring; if "
+        "it marks censoring, every result is reversed."
+    ),
     meaning=(
         "The event's column has a name such as `cens` or `censored`. In many files, 1 in such a "
         "column marks the patients who did not have the event."
@@ -102,6 +106,10 @@ def event_named_censored(column: str, written: str | None) -> str:
 
 
 @warning(
+    headline=(
+        "Some events in {column} are ignored because the patient is also marked as lost, so the "
+        "risks may be too low."
+    ),
     meaning=(
         "Some rows have an event, and also say that the patient was lost before anything could be "
         "seen. The loss counts, and the event does not."
@@ -122,6 +130,10 @@ def events_of_lost_ignored(
 
 
 @warning(
+    headline=(
+        "Some patients have both the event and the competing event in one stage; the event counts, "
+        "so the risk may be too high."
+    ),
     meaning=(
         "Some patients have the event and the competing event in one stage. odtr takes the event "
         "to have come first."
@@ -139,6 +151,10 @@ def event_and_competing(
 
 
 @warning(
+    headline=(
+        "Patients marked as lost in a period are dropped from it though recorded as event-free, so "
+        "the risks may be too high."
+    ),
     meaning=(
         "A row that is marked as lost means that nothing which followed it is known. Many such "
         "rows nevertheless say that there was no event."
@@ -162,6 +178,10 @@ def lost_without_event(marker: str, event: str) -> str:
 
 
 @warning(
+    headline=(
+        "Patients marked as lost in a stage are dropped from it though recorded as surviving, so "
+        "deaths may be overstated."
+    ),
     meaning=(
         "Patients who are marked as lost in a stage are also said to have survived it. odtr goes "
         "by the mark."
@@ -181,6 +201,10 @@ def lost_yet_alive(count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Values of {column} are ignored in the stage in which a patient left, so the estimates are "
+        "too good if poor results made patients leave."
+    ),
     meaning=(
         "Some patients have a reward for a stage in which they are marked as lost. That reward is "
         "not used."

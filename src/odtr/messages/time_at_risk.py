@@ -16,6 +16,10 @@ def _lost(share: float, start: float, is_one_arm: bool) -> str:
 
 
 @warning(
+    headline=(
+        "Some patients came under observation late, and odtr had to choose whether to keep them, "
+        "which changes whom the results describe."
+    ),
     meaning=(
         "Patients who came under observation after time zero can be left out, or kept with "
         "weights for left truncation. The analysis does not say which, so odtr chose by how many "
@@ -74,6 +78,10 @@ def weights_are_for_whole_cohort(is_guessed: bool) -> str:
 
 
 @warning(
+    headline=(
+        "Patients who came under observation after time zero are left out, so the results may not "
+        "apply to patients like them."
+    ),
     meaning=(
         "Some patients came under observation only after time zero, as when someone joins a "
         "register two years after their diagnosis. They are left out, because others like them "
@@ -98,6 +106,10 @@ def late_entrants_left_out(count: int, total: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some patients came under observation only after their follow-up ended and are left out, "
+        "which is harmless if their dates are right."
+    ),
     meaning="Some patients came under observation only after their end, or after the horizon.",
     effect="None, if the dates are right, as they were never at risk.",
     remedy="Check their dates, and report how many were left out.",
@@ -107,6 +119,10 @@ def entry_after_end(count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Follow-up ends at a patient's first gap in observation, so the estimates are biased if "
+        "gaps depend on unrecorded changes in health."
+    ),
     meaning=(
         "Some patients went out of observation and came back. Their follow-up ends where they "
         "first went out."
@@ -129,6 +145,10 @@ def censored_at_gap(count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some patients were not observed throughout, so the risks are biased if those who enter "
+        "late or have gaps differ in prognosis."
+    ),
     meaning=(
         "Events are weighted for left truncation, as in a Kaplan–Meier estimate with delayed entry."
     ),
@@ -151,6 +171,10 @@ def events_weighted(is_guessed: bool) -> str:
 
 
 @warning(
+    headline=(
+        "Many patients count as at risk long before their first visit; if they had to survive to "
+        "be included, the risks are too low."
+    ),
     meaning="Many patients are first seen well after time zero, yet count as at risk from then.",
     effect=(
         "If they had to survive to be in the data, that time is immortal, and the risks are too "
@@ -177,6 +201,10 @@ def lost_late_in_stage(total: int, count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Patients who leave early in a stage differ in risk from those who stay, so the estimates "
+        "depend on how well that is modelled."
+    ),
     meaning=(
         "Patients who leave early in a stage differ in their risk from those who stay. odtr allows "
         "for that with their covariates, so its crude risk for the stage is not the Kaplan–Meier "
@@ -197,6 +225,10 @@ def risk_unlike_kaplan_meier(start: float, risk: float, kaplan_meier: float) -> 
 
 
 @warning(
+    headline=(
+        "Many patients leave part of the way through a stage, so that stage's share of the outcome "
+        "is only approximate."
+    ),
     meaning=(
         "A large share of a stage's patients leave part of the way through it. Their losses are "
         "placed at its start or its end."
@@ -209,6 +241,10 @@ def many_lost_within_stage(share: float, start: float, is_one_arm: bool) -> str:
 
 
 @warning(
+    headline=(
+        "Nearly all patients of one treatment or subgroup leave part of the way through a stage, "
+        "so their estimate is biased."
+    ),
     meaning=(
         "Nearly all the patients of one treatment or subgroup leave part of the way through a "
         "stage."
@@ -222,6 +258,10 @@ def arm_lost_within_stage(share: float, start: float) -> str:
 
 
 @warning(
+    headline=(
+        "Patients drop out according to values of {columns} recorded between stages, which are not "
+        "adjusted for, so the estimates are biased."
+    ),
     meaning=(
         "Patients who leave have different values just before they do than others at the same "
         "point of the stage. The censoring model sees only the values at the stage's start."

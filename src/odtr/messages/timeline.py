@@ -12,6 +12,10 @@ def too_many_stages(count: int, limit: int) -> str:
 
 
 @warning(
+    headline=(
+        "Nobody was followed for as long as the analysis asks, so the results are for an earlier "
+        "time."
+    ),
     meaning="The `horizon` is later than anyone's follow-up, so the last stage was cut short.",
     effect="The results are for an earlier time than you asked for.",
     remedy="Set `horizon` under `timeline` to a time that many patients reach.",
@@ -24,6 +28,10 @@ def horizon_past_follow_up(longest: float, horizon: float) -> str:
 
 
 @warning(
+    headline=(
+        "The `horizon` is read as the start of the last stage, so the results may be for one stage "
+        "later than was meant."
+    ),
     meaning=(
         "A `horizon` at the top level names the last stage by its start. One under `timeline` is "
         "the time at which follow-up ends."
@@ -124,6 +132,9 @@ def over_before_origin(count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some new patients lack the record from which the rule counts time, so they get no advice."
+    ),
     meaning=(
         "The rule's stages count from each patient's first record of something, and some new "
         "patients have none."
@@ -136,6 +147,7 @@ def advice_without_origin(count: int, origin: str) -> str:
 
 
 @warning(
+    headline="Some new patients have follow-up that ends before it starts, so they get no advice.",
     meaning="Some new patients have an end or an event that is dated before their origin.",
     effect="They get no advice.",
     remedy="Check their dates.",

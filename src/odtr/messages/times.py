@@ -16,6 +16,10 @@ def units_differ(unit: str, other_column: str, other_unit: str) -> str:
 
 
 @warning(
+    headline=(
+        "The times in {column} are not in days, so the stages have the wrong length if the "
+        "analysis gave them in days."
+    ),
     meaning=(
         "The file says that its times are in a unit other than days. Every time in the analysis "
         "is read in that unit."
@@ -58,6 +62,10 @@ def time_cannot_be_meant(cell: str, are_days: bool, remedy: Message) -> str:
 
 
 @warning(
+    headline=(
+        "Some times in {column} are decades from time zero and may be misread dates, so those "
+        "records are missed."
+    ),
     meaning=(
         "Beside an origin that is a date, numbers count days from it. A few of these are so large "
         "that they may be a spreadsheet's dates."
@@ -98,6 +106,10 @@ def cdisc_day() -> str:
 
 
 @warning(
+    headline=(
+        "Treatment seems to start on the first day but counts only from the second stage, which "
+        "may hide its early effect."
+    ),
     meaning=(
         "The times seem to count the origin's own day as day 1, but the first stage starts on day "
         "0."
@@ -148,6 +160,10 @@ def days_beside_year(expression: str, days_column: str, year_column: str, origin
 
 
 @warning(
+    headline=(
+        "The date {column} always equals time zero and so adjusts for nothing; confounding by "
+        "calendar time may remain."
+    ),
     meaning=(
         "A date as a covariate counts days from the origin, and this one is always the origin's "
         "own day."

@@ -124,6 +124,10 @@ def treatment_never_returns(level: str) -> str:
 
 
 @warning(
+    headline=(
+        "Many patients change treatment in the middle of a stage, which blurs a real effect and "
+        "can leave confounding."
+    ),
     meaning=(
         "A stage's treatment is the one in force at its start, and many patients change theirs "
         "before it ends."
@@ -152,6 +156,10 @@ def changes_inside_stage(share: float, start: float, of_one_treatment: bool = Fa
 
 
 @warning(
+    headline=(
+        "Many patients changed treatment shortly before time zero, so early events may be missed "
+        "and the covariates may be out of date."
+    ),
     meaning="For many patients the first decision was made before time zero.",
     effect=(
         "The first stage's covariates are older than they need be, and events between the "
@@ -176,6 +184,10 @@ def _prevalent(count: int) -> str:
 
 
 @warning(
+    headline=(
+        "A few patients who count as starting treatment were already on it, which makes starting "
+        "look slightly better than it is."
+    ),
     meaning="A few patients who count as starting the treatment at time zero were on it already.",
     effect="They had to survive on it to be in the study, which flatters starting a little.",
     remedy="Leave them out with `washout` under `timeline`.",
@@ -185,6 +197,10 @@ def prevalent_users(count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Many patients who count as starting treatment were already on it, which can make a "
+        "useless treatment look helpful."
+    ),
     meaning=(
         "More than 2% of the patients count as starting the treatment at time zero, though they "
         "were on it already."
@@ -206,6 +222,10 @@ def washed_out(count: int, washout: float) -> str:
 
 
 @warning(
+    headline=(
+        "Earlier users of the treatment coded as zero stay in the study; if that is a drug, it "
+        "looks better than it is."
+    ),
     meaning=(
         "Some episodes before time zero have the treatment 0, or no. That may be time without "
         "treatment, as odtr takes it to be, or the code of a comparator drug."
@@ -227,6 +247,10 @@ def washout_keeps_zero(count: int, washout: float) -> str:
 
 
 @warning(
+    headline=(
+        "Earlier users of only one treatment are left out; if the comparator is also a drug, it "
+        "looks better than it is."
+    ),
     meaning=(
         "The treatment is derived as 0 or 1, and `washout` leaves out only those for whom it was "
         "1. The value 0 may stand for a comparator drug."
@@ -262,6 +286,10 @@ def washout_without_times(column: str) -> str:
 
 
 @warning(
+    headline=(
+        "Some new patients were treated before time zero, unlike anyone in the study, so the rule "
+        "may not suit them."
+    ),
     meaning="The study left out patients who were treated shortly before time zero, as these were.",
     effect="For them the advice is an extrapolation.",
     remedy="Use the advice only for new users.",
@@ -274,6 +302,10 @@ def advice_for_earlier_users(count: int, washout: float) -> str:
 
 
 @warning(
+    headline=(
+        "Some patients were not observed for the whole look-back period, so their earlier "
+        "treatments or diagnoses may be missed."
+    ),
     meaning=(
         "`washout` or before() looks further back than some patients were under observation. What "
         "happened to them before that cannot be in the data."

@@ -41,6 +41,10 @@ def where_limit_on_text(column: str, cell: str) -> str:
 
 
 @warning(
+    headline=(
+        "A code in {source} is spelt in several ways and only one is matched, so some of its "
+        "records may be missed."
+    ),
     meaning=(
         "The column holds other spellings of a code that `where` names: the same number with "
         "other leading zeros, or the same letters in another case. Only the spelling that you "
@@ -69,6 +73,10 @@ def where_empty_cells(source: str, column: str, count: int) -> str:
 
 
 @warning(
+    headline=(
+        "Some cells of {column} are not numbers or dates and count as empty, so rows may be "
+        "wrongly left out."
+    ),
     meaning=(
         "`where` compares a column with a number or a date, and some of its cells are "
         "neither, such as `<5` or `pending`. They are treated as empty, so they meet no "

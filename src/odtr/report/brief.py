@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from odtr.estimators.registry import load_estimator
 from odtr.messages.message import Message
-from odtr.messages.phrases import first_sentence, joined, listing
+from odtr.messages.phrases import joined, listing
 from odtr.report import further
 from odtr.report.regime_text import regime_in_words
 from odtr.report.rule_text import overrides_sentence, statements
@@ -19,7 +19,6 @@ from odtr.results.findings import Findings
 
 # What is claimed of a regime, by what is claimed of the reference against it.
 _FINDINGS = {"better": "worse", "worse": "better", "same": "the same", "unsure": "unclear"}
-_LONGEST_WARNING = 32  # words
 _MOST_NAMES = 3
 
 
@@ -153,10 +152,5 @@ def _confounding(f: Findings, verdict: Verdict) -> Iterator[str]:
     yield text
 
 
-def _one_line(warning: Message, fields: dict[str, object]) -> str:
-    """Its first sentence, the regimes that it is about, and its code."""
-    words = first_sentence(warning.text).split()
-    text = " ".join(words[:_LONGEST_WARNING]) + (" …" if words[_LONGEST_WARNING:] else "")
-    if isinstance(regimes := fields.get("findings"), dict):
-        text = f"For {_some([repr(x) for x in regimes])}: {text[0].lower()}{text[1:]}"
-    return f"{text} [{warning.code}]"
+def _one_line(warning: Message, _fields: dict[str, object]) -> str:
+    return f"{warning.headline} [{warning.code}]"

@@ -10,8 +10,7 @@ from math import ceil
 from typing import Any, TypeVar, get_args, get_type_hints
 
 from odtr.messages.catalogue import kinds
-from odtr.messages.message import Message
-from odtr.messages.phrases import first_sentence, joined
+from odtr.messages.message import Kind, Message
 
 T = TypeVar("T")
 ROUNDED_TO = 5
@@ -62,9 +61,18 @@ class Disclosure:
         return text
 
     def without_id_conditions(self, message: Message) -> Message:
-        if any(x in message.text for x in self.id_conditions):
-            return replace(message, text=self.text(message.text), fields={})
-        return message
+        """It is worded again, from fields that do not list the ids."""
+        if self._chooses_by_id(message.fields.get("doubt", {})):
+            return replace(message, text=message.headline, fields={})
+        if not self._chooses_by_id({"code": message.code} | message.fields):
+            return message
+        kind = _kinds()[message.code]
+        return kind(**message.fields | {x: self.text(message.fields[x]) for x in kind.selections})
+
+    def _chooses_by_id(self, fields: dict[str, Any]) -> bool:
+        kind = _kinds().get(fields.get("code", ""))
+        selections = [fields[name] for name in kind.selections] if kind else []
+        return any(part in x for x in selections for part in self.id_conditions)
 
     def row(self, row: T) -> T:
         """A row of a result table. One for a small group also loses that group's estimates."""
@@ -87,23 +95,15 @@ class Disclosure:
         return replace(row, **changes)
 
     def message(self, message: Message) -> Message:
-        """Only its first sentence is kept or, if that quotes the data, what the manual says."""
-        quotes = _field_names(message.fields) & _QUOTING or message.code in _OF_ONE_PATIENT
-        quotes = quotes or any(x in message.text for x in self.id_conditions)
-        quotes = quotes or message.fields.get("doubt", {}).get("code") in _OF_ONE_PATIENT
-        if not (self.min_cell or quotes):
+        """A warning that may not be shared whole keeps its headline. A note has none."""
+        message = self.without_id_conditions(message)
+        codes = {message.code, message.fields.get("doubt", {}).get("code")}
+        is_private = bool(_field_names(message.fields) & _QUOTING or codes & _OF_ONE_PATIENT)
+        if self.min_cell and (message.level == "warning" or _has_number(message.fields)):
+            is_private = True
+        if not is_private:
             return message
-        regimes = message.fields.get("findings")
-        about = (
-            f" It concerns {joined([repr(x) for x in regimes])}."
-            if isinstance(regimes, dict)
-            else ""
-        )
-        gist = first_sentence(message.text)
-        if quotes or any(map(str.isdigit, gist)):
-            gist = _meanings().get(message.code, "")
-        text = f"{gist}{about} {_WITHHELD}".strip()
-        return replace(message, text=text, fields={})
+        return replace(message, text=f"{message.headline} {_WITHHELD}".strip(), fields={})
 
 
 def _each(value: Any, change: Any) -> Any:
@@ -120,6 +120,12 @@ def _field_names(value: Any) -> set[str]:
     return set[str]().union(*map(_field_names, value)) if isinstance(value, list) else set()
 
 
+def _has_number(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_number, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 @cache
-def _meanings() -> dict[str, str]:
-    return {kind.code: kind.explanation.meaning for kind in kinds() if kind.explanation}
+def _kinds() -> dict[str, Kind[...]]:
+    return {kind.code: kind for kind in kinds()}

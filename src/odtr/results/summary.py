@@ -98,7 +98,7 @@ def _of_children(fitted: Fitted, said: list[Message]) -> Iterator[Message]:
         for warning in {x.code: x for x in warnings}.values():
             alike = [x for x in said if x.code == warning.code]
             if k < len(children.outcomes) and "findings" not in warning.fields:
-                alike = [x for x in alike if x.text == warning.text]  # else it is of other columns
+                alike = [x for x in alike if x.fields == warning.fields]  # or of other columns
             if not alike:
                 by_code.setdefault(warning.code, []).append((place, warning))
     for (place, warning), *others in by_code.values():
