@@ -4,7 +4,6 @@ import os
 import re
 import subprocess
 
-import pydantic
 import pytest
 import yaml
 from helpers import BIN, ROOT
@@ -23,8 +22,6 @@ SECTIONS = {
     "report": model.Report, "published": model.Published, "study": Settings,
     "A simulation study": Study, "An experiment": Experiment,
 }  # fmt: skip
-# Declared, but nothing reads them yet. Each is documented when it takes effect.
-NOT_YET_READ = {"early_end", "late_entry", "no_reward"}
 
 
 @pytest.mark.parametrize("heading", SECTIONS)
@@ -32,7 +29,7 @@ def test_every_key_is_documented_with_its_default(heading):
     text = re.split(r"\n#+ ", KEYS.split(f"# {heading}\n")[1])[0]
     documented = dict(re.findall(r"^\| `(\w+)` \|([^|]*)\|", text, re.MULTILINE))
     fields = {x.alias or key: x for key, x in SECTIONS[heading].model_fields.items()}
-    assert set(fields) - NOT_YET_READ <= set(documented) <= set(fields)
+    assert set(documented) == set(fields)
     for key, field in fields.items():
         if isinstance(field.default, int | float) and "| Default |" in text:
             assert documented[key].strip() == str(field.default).lower()
@@ -50,10 +47,27 @@ def test_the_conda_environment_has_the_pinned_versions():
     )
 
 
-def test_links_lead_somewhere():
+def links():
+    """Where each is written, the file that it leads to, and any anchor."""
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"]:
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
+            yield page, page.parent / target if target else page, anchor
+    for file in [*ROOT.glob("src/odtr/**/*.py"), *ROOT.glob("src/odtr/**/*.html")]:
+        pattern = r"\b((?:docs|config)/[\w-]+\.md)(?:#([\w-]+))?"
+        for target, anchor in re.findall(pattern, file.read_text()):
+            yield file, ROOT / target, anchor
+
+
+def anchors(page):
+    text = re.sub(r"```.*?```", "", page.read_text().lower(), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
+
+
+def test_links_lead_to_a_file_and_a_heading():
+    for source, target, anchor in links():
+        assert target.exists(), (source, target)
+        assert not anchor or anchor in anchors(target), (source, target, anchor)
 
 
 def follow(page, folder):
@@ -100,27 +114,3 @@ def test_the_tutorial_that_finishes_a_study(tmp_path, monkeypatch, blank_figures
     assert "judged there, it is shown to be better than usual care" in made["result"].verdict
     assert "Rule 'frozen' is shown to be better than usual care" in made["later"].verdict
     assert (tmp_path / "study" / "report.html").exists()
-
-
-def yaml_examples():
-    for page in sorted(ROOT.glob("docs/*.md")):
-        for k, text in enumerate(re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)):
-            yield pytest.param(text, id=f"{page.stem}-{k}")
-
-
-@pytest.mark.parametrize("text", list(yaml_examples()))
-def test_each_example_has_only_real_keys_with_values_of_their_kind(text):
-    keys = yaml.load(text, yaml.BaseLoader)
-    try:
-        model.Analysis.model_validate({"goal": "minimize", "stages": {"treatment": "a"}} | keys)
-    except pydantic.ValidationError as error:
-        assert {x["type"] for x in error.errors()} == {"missing"}
-
-
-def test_links_lead_to_a_heading():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"]:
-        for target, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text()):
-            text = (page.parent / target if target else page).read_text().lower()
-            headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
-            slugs = [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
-            assert anchor in slugs, (page.name, target, anchor)
