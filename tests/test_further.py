@@ -1,7 +1,6 @@
 """Validation, other outcomes, families, scenarios and unmeasured confounding, against known
 truths."""
 
-import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -28,6 +27,7 @@ import odtr
 from odtr.children import study_in_memory
 from odtr.intake import Intake
 from odtr.pipeline.task import in_order
+from odtr.report.card import card
 from odtr.report.further import validated_as
 from odtr.spec.children import for_outcome
 from odtr.studies.simulation.clinics import OUTCOMES, SITES, Clinics
@@ -342,9 +342,13 @@ def test_a_place_is_judged_by_a_rule_that_never_saw_it():
     for level, gain in zip("abcd", [0.4, 0.4, 0.4, -0.4]):
         assert_covers(one(result.validation, regime="learned", level=level), gain, 0.5)
     assert one(result.validation, regime="learned", level="pooled").p_heterogeneity < 1e-4
-    assert validated_as(result._findings, "learned") == "unsure"  # four sites, and they disagree
+    assert (
+        validated_as(result._findings, "learned", result._findings.question.reference) == "unsure"
+    )  # four sites, and they disagree
     result = odtr.fit(analysis | {"validate_by": "site"}, frame)
-    assert validated_as(result._findings, "learned") == "better"
+    assert (
+        validated_as(result._findings, "learned", result._findings.question.reference) == "better"
+    )
     pd.testing.assert_frame_equal(result.estimates, odtr.fit(analysis, frame).estimates)
     with refuses("place-missing"):
         odtr.check(analysis | {"validate_by": "site"}, frame.assign(site=frame.site.shift()))
@@ -407,7 +411,9 @@ def test_scores_covariance_and_differences_by_stage(estimator):
     result = odtr.fit(*study(design, rule="none", risk_curves=True, estimator=estimator))
     scores = result.scores.set_index("id")
     assert scores.mean().tolist() == pytest.approx(result.estimates.estimate.tolist())
-    pd.testing.assert_frame_equal(result.covariance, scores.cov() / 1500, check_names=False)
+    added = (result.covariance - scores.cov() / 1500).to_numpy()  # for a few large weights
+    assert np.allclose(added, np.diag(np.diag(added)), atol=1e-12) and added.min() > -1e-12
+    assert np.allclose(np.diag(result.covariance), result.estimates.std_error**2)
     curve, last = result.risk_curves.query("regime == 'always'"), difference(result, "always")
     assert curve.difference.iloc[-1] == last.estimate
     assert (
@@ -606,13 +612,49 @@ def test_a_negative_control_is_tested_though_the_reference_has_thin_support():
     assert pd.notna(row(result, "never").warning) and said(result, "negative-control-fails")
 
 
-def test_harms_and_validation_are_set_beside_usual_care_whatever_the_reference():
-    analysis, frame = two_sites()
-    keys = {"validate_by": "site", "outcomes": {"pain": {"outcome": "pain", "goal": "minimize"}}}
-    result = odtr.fit(analysis | keys, frame)
-    headline = verdict(result, "always").headline
-    for table in (result.outcomes, result.validation.query("level == 'pooled'")):
-        against = re.findall(r"against (\S+) \([^)]*\) under usual care", headline)
-        assert np.isclose(
-            np.array(against, float), one(table, regime="usual").estimate, atol=0.01
-        ).any()
+def test_harms_and_validation_are_tested_against_usual_care_whatever_the_reference():
+    analysis, frame = study(Clinics(3000), outcomes=OUTCOMES, rule="none", validate_by="site")
+    analysis["regimes"] = {"most": "lab > -0.8", "always": 1, "usual": "usual()"}
+    ours, plain = (odtr.fit(analysis | {"reference": x}, frame) for x in ("always", "usual"))
+    for table in ("outcomes", "validation"):
+        for column in ("difference", "difference_low", "difference_high", "p_value"):
+            found, expected = getattr(ours, table), getattr(plain, table)
+            np.testing.assert_array_equal(found[f"usual_{column}"], expected[column])
+    assert one(ours.outcomes, outcome="hypo", regime="most").finding == "benefit"
+    headline = verdict(ours, "most").headline
+    assert "Against usual care, it is shown to do harm on hypo" in headline
+    assert "Adjusted for site, it is shown to be better than usual care" in headline
+    assert "does harm on hypo" in card(ours._findings).banner
+
+
+def test_a_control_that_the_prevented_deaths_explain_is_no_sign_of_bias():
+    """A sound trial: the drug prevents deaths, which leaves more time for fractures."""
+    rng, n = np.random.default_rng(1), 4000
+    drug, alive, rows = rng.integers(0, 2, n), np.ones(n, bool), []
+    for t in range(3):
+        died, fracture = rng.random(n) < 0.5 - 0.4 * drug, rng.random(n) < 0.15
+        visit = {"id": range(n), "t": t, "drug": drug, "died": died, "fracture": fracture}
+        rows.append(pd.DataFrame(visit)[alive])
+        alive = alive & ~died
+    stage = {"treatment": "drug", "decisions": "first", "event": "died"}
+    keys = {"id": "id", "time": "t", "stages": stage, "goal": "minimize", "rule": "none"}
+    keys["outcomes"] = {"fracture": OUTCOMES["fracture"]}
+    result = odtr.fit(light(**keys, regimes={"never": 0, "always": 1}), pd.concat(rows))
+    assert said(result, "negative-control-cut-short") and verdict(result, "always").beats
+    assert not said(result, "negative-control-fails")
+
+
+def test_a_risk_is_not_called_precise_because_its_heaviest_patients_had_no_event():
+    """Everyone's risk is 0.3, but the ten treated patients with a weight of 50 were all spared."""
+    rng = np.random.default_rng(1)
+    rare = np.arange(2000) < 500
+    drug = np.where(rare, np.arange(2000) < 10, rng.random(2000) < 0.5)
+    y = (rng.random(2000) < 0.3) & ~(rare & drug)
+    frame = pd.DataFrame({"rare": 1 * rare, "drug": 1 * drug, "y": 1 * y})
+    keys = {"baseline": ["rare"], "stages": [{"treatment": "drug"}], "outcome": "y"}
+    keys |= {"goal": "minimize", "rule": "none", "regimes": {"always": 1}, "weight_cap": "none"}
+    learners = {"propensity": ["glm"], "outcome": ["mean"]}
+    found = row(odtr.fit(light(**keys, learners=learners, folds=10), frame), "always")
+    weights = np.where(rare, 50, 2) * drug
+    assert found.std_error == pytest.approx((0.3 * 0.7 * weights @ weights) ** 0.5 / 2000, rel=0.2)
+    assert found.ci_high > 0.29

@@ -29,7 +29,7 @@ def test_the_verdict_comes_first_and_keeps_the_users_order():
     )
     assert (
         "It is shown to be worse than 'fine' and 'best'. It gives the same treatments as 'always'. "
-        "Shown to be better than usual care: 'fine' and 'best'."
+        "But 'best' and 'fine' are shown to be better than usual care. 'best' gives"
     ) in summary(result)
     assert result.verdict.index("Rule 'plain'") < result.verdict.index("Rule 'fine' is shown")
 

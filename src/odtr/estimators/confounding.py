@@ -176,7 +176,7 @@ class Sensitivity:
 def sensitivities(evidence: Evidence) -> list[Sensitivity]:
     """Of every regime against the reference, and against usual care."""
     question = evidence.question
-    others = [x for x in dict.fromkeys([question.reference, question.usual]) if x]
+    others = question.comparators[::-1]
     if obstacle(evidence) or not others:
         return []
     departures = {name: Departures.of(evidence, name) for name in evidence.regimes}

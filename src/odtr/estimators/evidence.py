@@ -15,7 +15,7 @@ from odtr.arrays import Array, Json
 from odtr.data.design.cohort import Cohort
 from odtr.estimators.registry import load_estimator
 from odtr.estimators.rule_error import LearnedFrom, learned_stages
-from odtr.estimators.variance_floor import implied_variances
+from odtr.estimators.variance_floor import implied_variance_of_risk, implied_variances, rests_on_few
 from odtr.inference.intervals import (
     Estimate,
     Interval,
@@ -74,6 +74,11 @@ class Question:
     def sign(self) -> int:
         """What the outcome is multiplied by, so that larger is better."""
         return 1 if self.goal == "maximize" else -1
+
+    @property
+    def comparators(self) -> list[str]:
+        """What a regime's benefits and harms are stated against: usual care, and the reference."""
+        return [name for name in dict.fromkeys([self.usual, self.reference]) if name]
 
     @property
     def scored(self) -> str:
@@ -230,7 +235,8 @@ class Evidence:
 
     def with_full_error(self, estimate: Estimate, fit: CrossFit) -> Estimate:
         """Allow for a rule's having been learned, and for few events or clusters."""
-        least = self.implied_variances(fit)[-1]
+        throughout = Following(fit.stages, self.weights, fit.cap).throughout
+        least = self._least_variance(fit, throughout)
         least += self.mean(fit.stages[0].value).variance if least else 0
         unseen = max(least - estimate.variance, 0.0)
         if fit.regime in self.question.rules:
@@ -238,8 +244,15 @@ class Evidence:
         if (choice := self.fits[fit.regime].choice_variance) is not None:
             estimate = replace(estimate, instability=choice, learned=True)
         estimate = replace(estimate, instability=estimate.instability + unseen)
-        throughout = Following(fit.stages, self.weights, fit.cap).throughout
         return self.for_small_samples(estimate, throughout, fit.cap)
+
+    def _least_variance(self, fit: CrossFit, followers: Array) -> float:
+        if pooled := float(self.implied_variances(fit)[-1]):
+            return pooled
+        is_risk = self.cohort.outline.outcome_kind != "continuous"
+        if is_risk and rests_on_few(self.weights * np.minimum(followers, fit.cap)):
+            return implied_variance_of_risk(fit.stages, self.weights, fit.cap)
+        return 0.0
 
     def implied_variances(self, fit: CrossFit) -> Array:
         """By step, the least variance that pooled fits may claim."""

@@ -262,3 +262,28 @@ def negative_control_fails(outcome: str, regime: str, reference: str, difference
         "chance. The main estimates are probably confounded too. Look for what else separates the "
         "treated from the untreated, and adjust for it."
     )
+
+
+@warning(
+    headline=(
+        "The negative control {outcome} differs between the regimes, but deaths or another "
+        "competing event may explain that, so it cannot test for confounding."
+    ),
+    meaning=(
+        "A negative control differs between two regimes by more than chance. They also differ in "
+        "the risk of an event that ends its follow-up, such as death, and by enough to explain it. "
+        "Patients who live longer have more time for any other outcome."
+    ),
+    effect="The control neither shows confounding nor speaks against it. The verdict stands.",
+    remedy=(
+        "Use a control that the competing event cannot cut short, such as one that is measured "
+        "before treatment starts or soon afterwards."
+    ),
+    rank=4,
+)
+def negative_control_cut_short(outcome: str, regime: str, reference: str) -> str:
+    return (
+        f"'{regime}' differs from '{reference}' on the negative control '{outcome}'. They also "
+        "differ in the risk of the competing event, by enough to explain that, so this control "
+        "cannot test for confounding. Use one that the competing event cannot cut short."
+    )

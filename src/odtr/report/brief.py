@@ -4,10 +4,10 @@ The terminal, the top of the report and the card all show this, each in its own 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from odtr.estimators.registry import load_estimator
-from odtr.messages.message import Message
 from odtr.messages.phrases import joined, listing
 from odtr.report import further
 from odtr.report.regime_text import regime_in_words
@@ -23,13 +23,23 @@ _MOST_NAMES = 3
 
 
 @dataclass(frozen=True)
+class Doubt:
+    topic: Literal["harms", "validation", "assumptions", "warning"]
+    text: str
+    code: str = ""  # of a warning
+
+    def __str__(self) -> str:
+        return f"{self.text} [{self.code}]" if self.code else self.text
+
+
+@dataclass(frozen=True)
 class Brief:
     verdict: Verdict  # of the first rule or family or, if there is none, of the first regime
     answer: list[str]
     rule_title: str
     rule: list[str]
     table: Display
-    doubts: list[str]  # the gravest first
+    doubts: list[Doubt]  # the gravest first
 
 
 def brief(f: Findings) -> Brief:
@@ -37,7 +47,7 @@ def brief(f: Findings) -> Brief:
     lead = next((x for x in found if x.name not in f.analysis.regimes), found[0])
     is_one = lead.name in f.summary.rules and len(f.summary.rules) == 1
     title = "The rule" if is_one else _capital(subject_of(f, lead.name))
-    doubts = [f.plain(x) for x in _doubts(f, lead)]
+    doubts = [replace(x, text=f.plain(x.text)) for x in _doubts(f, lead)]
     return Brief(lead, list(_answer(f, lead)), title, rule_lines(f, lead.name), _table(f), doubts)
 
 
@@ -81,10 +91,26 @@ def _answer(f: Findings, verdict: Verdict) -> Iterator[str]:
         yield f"It is shown to be worse than {_some(worse)}."
     if same := [f.regime(x.other) for x in others if x.finding == "same"]:
         yield f"It gives the same treatments as {_some(same)}."
+    if any(x.finding == "same" and x.numbers[0] for x in verdict.compared):
+        yield (
+            "Their estimates differ only because a learned rule's is that of versions learned "
+            "from parts of the data."
+        )
     if first.finding != "better":
-        rivals = [x for x in verdict_of(f, first.other).compared if x.finding == "worse"]
-        if better := [f.regime(x.other) for x in rivals]:
-            yield f"Shown to be better than {other}: {_some(better)}."
+        yield from _better_rivals(f, first.other)
+
+
+def _better_rivals(f: Findings, other: str) -> Iterator[str]:
+    """The regimes that do beat the comparator, with the best of them in words if it is fixed."""
+    rivals = [x.other for x in verdict_of(f, other).compared if x.finding == "worse"]
+    if not rivals:
+        return
+    rivals.sort(key=lambda x: -f.question.sign * value_of(f, x))
+    verb = "are" if rivals[1:] else "is"
+    names = _some([f.regime(x) for x in rivals])
+    yield f"But {names} {verb} shown to be better than {f.regime(other)}."
+    if rivals[0] in f.analysis.regimes and rivals[0] != f.usual:
+        yield f"{f.regime(rivals[0])} {regime_in_words(f, rivals[0])}."
 
 
 def rule_lines(f: Findings, name: str) -> list[str]:
@@ -119,27 +145,29 @@ def _turned(f: Findings, x: Comparison) -> str:
     return f.limits((-difference, -high, -low))
 
 
-def _doubts(f: Findings, verdict: Verdict) -> Iterator[str]:
+def _doubts(f: Findings, verdict: Verdict) -> Iterator[Doubt]:
     """Harms, then known biases, then sensitivity, and then the other warnings."""
-    name, warnings = verdict.name, f.remarks("warning")
-    fields = [x.fields for x in f.summary.notes if x.level == "warning"]
-    lines = [_one_line(x, own) for x, own in zip(warnings, fields)]
-    is_grave = [
-        x.is_bias or x.rank <= 2 and name in own.get("findings", [name])
-        for x, own in zip(warnings, fields)
-    ]
-    yield from further.harms(f, name)
-    yield from (line for line, grave in zip(lines, is_grave) if grave)
-    yield from further.validation(f, name)
-    yield from further.scenarios(f, name, verdict.against)
-    yield from _confounding(f, verdict)
+    name = verdict.name
+    grave, lesser = list[Doubt](), list[Doubt]()
+    in_full = [x for x in f.summary.notes if x.level == "warning"]
+    for shared, warning in zip(f.remarks("warning"), in_full):
+        is_about_it = name in warning.fields.get("findings", [name])
+        is_grave = warning.is_bias or (warning.rank <= 2 and is_about_it)
+        (grave if is_grave else lesser).append(Doubt("warning", shared.headline, shared.code))
+    harms = [Doubt("harms", x) for x in further.harms(f, name)]
+    assumptions = [*further.scenarios(f, name, verdict.against), *_confounding(f, verdict)]
     if assumes := load_estimator(f.question.estimators[0]).assumes:
-        yield f"The estimator assumes that {assumes}."
-    yield from (line for line, grave in zip(lines, is_grave) if not grave)
+        assumptions.append(f"The estimator assumes that {assumes}.")
+
+    yield from harms
+    yield from grave
+    yield from (Doubt("validation", x) for x in further.validation(f, name))
+    yield from (Doubt("assumptions", x) for x in assumptions)
+    yield from lesser
     if all(x.negative_control for x in f.analysis.outcomes.values()):
-        yield "Side effects were not assessed."
-    elif not any(further.harms(f, name)):
-        yield from further.no_harm(f, name)
+        yield Doubt("harms", "Side effects were not assessed.")
+    elif not harms:
+        yield from (Doubt("harms", x) for x in further.no_harm(f, name))
 
 
 def _confounding(f: Findings, verdict: Verdict) -> Iterator[str]:
@@ -150,7 +178,3 @@ def _confounding(f: Findings, verdict: Verdict) -> Iterator[str]:
     if first and first.finding in ("better", "worse"):
         text = " ".join([text, *further.tipping_point(f, verdict.name, first.other)])
     yield text
-
-
-def _one_line(warning: Message, _fields: dict[str, object]) -> str:
-    return f"{warning.headline} [{warning.code}]"

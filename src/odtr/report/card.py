@@ -9,9 +9,10 @@ from odtr.messages.phrases import joined, listing, significant
 from odtr.report import further
 from odtr.report.brief import Brief, brief, value_of
 from odtr.report.protocol import conditions_of_entry
+from odtr.report.rule_text import only_answer, statements
 from odtr.report.text import within
 from odtr.results.findings import Findings
-from odtr.results.outcomes import OUTCOMES, OtherOutcome
+from odtr.results.outcomes import OtherOutcome
 from odtr.results.rule_checks import checked_stages
 from odtr.results.validation import VALIDATION
 from odtr.rules.new_patients import columns_of
@@ -33,7 +34,7 @@ def card(f: Findings) -> Card:
     rule = within(found.rule, _RULE_WORDS)
     if rule != found.rule:
         rule.append("The rule is too long for this page. Use `odtr recommend`, or the report.")
-    elif any("short form" in line for line in rule):
+    elif name in f.summary.rules and any(x.agreement < 1 for x in statements(f, name)):
         rule.append("The program `odtr recommend` gives the full rule's advice for a patient.")
     sections = {
         "Who it is for": [f.plain(x) for x in _who(f)],
@@ -55,9 +56,22 @@ def _banner(f: Findings, found: Brief) -> Iterator[str]:
         yield f"Do not use this. The study showed it to be worse than {f.regime(first.other)}."
     elif not first or first.finding != "better":
         yield f"This study did not show a benefit{other}. Do not change care because of it."
-    rows = [x for x in f.rows(OUTCOMES) if x.regime == found.verdict.name and x.finding == "harm"]
-    if rows:
-        yield f"It does harm on {joined([x.outcome for x in rows])}: see below."
+    harms = [x for x in _side_effects(f, found.verdict.name) if x.finding == "harm"]
+    if harms:
+        yield f"It does harm on {joined([f.variable(x.outcome) for x in harms])}: see below."
+
+
+def _side_effects(f: Findings, name: str) -> list[OtherOutcome]:
+    """Each against the answer's own comparator, unless only the other one shows a harm. Those
+    that are shown come first."""
+    found = dict[str, OtherOutcome]()
+    for other in further.comparators(f, name) or [f.question.reference or ""]:
+        for x in further.side_effects(f, name, other):
+            if x.outcome not in found or (
+                x.finding == "harm" and found[x.outcome].finding != "harm"
+            ):
+                found[x.outcome] = x
+    return sorted(found.values(), key=lambda x: x.finding != "harm")
 
 
 def _who(f: Findings) -> Iterator[str]:
@@ -74,7 +88,8 @@ def _inputs(f: Findings, name: str) -> list[str]:
     document = f.words(name).document
     read = [x for rule in document.rules.values() for x in rule.variables]
     if name in f.summary.rules:
-        read = [x for _, checks in checked_stages(f, name) for x, _ in checks.importance]
+        tailored = [x for _, x in checked_stages(f, name) if only_answer(x) is None]
+        read = [x for checks in tailored for x, _ in checks.importance]
         limits = [x for rule in document.rules.values() for x in rule.constraints.limits]
         read += [x for limit in limits for x in columns_in(limit["when"])]
     return list(dict.fromkeys(columns_of(document)[x] for x in read))
@@ -91,8 +106,11 @@ def _measure(f: Findings, name: str) -> Iterator[str]:
     inputs = _inputs(f, name)
     if once := [f.variable(x) for x in inputs if x in f.cohort.baseline]:
         yield f"At the start, record: {listing(once, _MOST_INPUTS)}."
-    if each := [f.variable(x) for x in inputs if x not in f.cohort.baseline]:
+    treatments = {stage.treatment for stage in f.cohort.stages}
+    if each := [f.variable(x) for x in inputs if x not in {*f.cohort.baseline, *treatments}]:
         yield f"Before each decision that uses it, record: {listing(each, _MOST_INPUTS)}."
+    if treatments.intersection(inputs):
+        yield "Keep a record of the treatment that was given at each decision."
     if not inputs and name in f.summary.rules:
         yield "The advice needs no measurement."
 
@@ -133,12 +151,10 @@ def _gain(f: Findings, found: Brief) -> Iterator[str]:
 
 
 def _harms(f: Findings, name: str) -> Iterator[str]:
-    rows = [x for x in f.rows(OUTCOMES) if x.regime == name and x.finding != "negative control"]
-    rows.sort(key=lambda x: x.finding != "harm")
+    rows = _side_effects(f, name)
     yield from (_harm(f, x) for x in rows[:_MOST_HARMS])
-    yield from list(further.harms_beside_usual_care(f, name))[:_MOST_HARMS]
-    if rows[_MOST_HARMS:]:
-        yield f"The report also has {joined([x.outcome for x in rows[_MOST_HARMS:]])}."
+    if rest := [f.variable(x.outcome) for x in rows[_MOST_HARMS:]]:
+        yield f"The report also has {joined(rest)}."
     if not rows:
         yield "This study did not assess side effects. That does not mean that there are none."
 
@@ -150,19 +166,21 @@ def _harm(f: Findings, x: OtherOutcome) -> str:
         if is_risk
         else f"a mean of {significant(x.estimate, 3)}"
     )
+    text = f"{f.variable(x.outcome)}: {level}."
     if not isfinite(x.difference):
-        return f"{x.outcome}: {level}."
+        return text
     change = _change((x.difference, x.difference_low, x.difference_high), is_risk)
     finding = {"harm": "This harm is shown.", "harm not ruled out": "A harm cannot be ruled out."}
-    other = f.regime(f.question.reference or "")
-    text = f"{x.outcome}: {level}. Against {other} that is {change}."
+    text += f" Against {f.regime(x.reference)} that is {change}."
     return f"{text} {finding[x.finding]}" if x.finding in finding else text
 
 
 def _tested(f: Findings, name: str) -> Iterator[str]:
     if name in f.summary.frozen:
         yield "It was learned in an earlier study, and tested in this one."
-    if sentences := list(further.validation(f, name)):
+    is_risk = f.cohort.outcome_kind != "continuous"
+    unit = ", in 100 patients" if is_risk else ""
+    if sentences := list(further.validation(f, name, lambda x: _change(x, is_risk) + unit)):
         *places, _ = dict.fromkeys(x.level for x in f.rows(VALIDATION))
         yield f"In {f.variable(f.analysis.validate_by or '')} {listing(places, 6)}."
         yield from sentences
@@ -172,7 +190,9 @@ def _tested(f: Findings, name: str) -> Iterator[str]:
 
 def _despite_validation(f: Findings, found: Brief) -> Iterator[str]:
     first = next(iter(found.verdict.compared), None)
-    if first and first.withheld and further.validated_as(f, found.verdict.name) == "better":
+    if not first or not first.withheld:
+        return
+    if further.validated_as(f, found.verdict.name, first.other) == "better":
         yield "That supports the way in which the rule was learned, but not this very rule."
 
 
@@ -192,9 +212,8 @@ def _limits(f: Findings, name: str) -> Iterator[str]:
 
 
 def _trust(f: Findings, found: Brief) -> list[str]:
-    name = found.verdict.name
-    said = {*further.harms(f, name), *further.no_harm(f, name), *further.validation(f, name)}
-    doubts = [x for x in found.doubts if x not in said and not x.startswith("Side effects")]
+    """Harms and the validation have their own sections."""
+    doubts = [x.text for x in found.doubts if x.topic not in ("harms", "validation")]
     kept = within(doubts, _DOUBT_WORDS)
     if all(f.cohort.randomised):
         kept.insert(0, "Treatment was randomised.")

@@ -1,12 +1,13 @@
 """What the verdict says of harms, validation, families and unmeasured confounding."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from math import isfinite
 
 from odtr.messages.phrases import joined
 from odtr.results.families import best_member
 from odtr.results.findings import Findings
-from odtr.results.outcomes import OUTCOMES, OtherOutcome, limits
+from odtr.results.outcomes import OtherOutcome, limits, rows_against
 from odtr.results.tipping_points import TIPPING_POINTS
 from odtr.results.validation import pooled_row
 from odtr.spec.families import in_words
@@ -14,73 +15,77 @@ from odtr.spec.families import in_words
 _HETEROGENEOUS = 0.05
 
 
+def comparators(f: Findings, name: str) -> list[str]:
+    """The first is the one that the answer is stated against, so its harms must be too."""
+    return [other for other in f.question.comparators if other != name]
+
+
+def side_effects(f: Findings, name: str, other: str | None) -> list[OtherOutcome]:
+    """Where a bias has been found, nothing is shown of them either way."""
+    rows = [x for x in rows_against(f, other) if x.regime == name]
+    rows = [x for x in rows if x.finding != "negative control"]
+    if not any(remark.is_bias for remark in f.summary.notes):
+        return rows
+    return [
+        replace(x, finding="harm not ruled out") if x.finding in ("harm", "benefit") else x
+        for x in rows
+    ]
+
+
 def harms(f: Findings, name: str) -> Iterator[str]:
-    """Against the reference. Where a bias has been found, a harm is not shown, but still named."""
-    rows = [x for x in f.rows(OUTCOMES) if x.regime == name]
-    is_biased = any(remark.is_bias for remark in f.summary.notes)
-    shown = [x for x in rows if x.finding == "harm" and not is_biased]
-    unsure = [x for x in rows if x.finding in ("harm", "harm not ruled out") and x not in shown]
-    unsure += [x for x in rows if x.finding == "benefit" and is_biased]
-    against = f.regime(f.question.reference or "")
+    """Against a second comparator, only a harm that is shown there alone is named."""
 
     def described(x: OtherOutcome) -> str:
         difference = limits(f, x, (x.difference, x.difference_low, x.difference_high))
-        return f"{x.outcome}, where the difference in {x.measure} is {difference}"
+        return f"{f.variable(x.outcome)}, where the difference in {x.measure} is {difference}"
 
-    if shown:
-        yield f"Against {against}, it is shown to do harm on {joined(list(map(described, shown)))}."
-    if unsure:
-        found = joined(list(map(described, unsure)))
-        yield f"Against {against}, a harm cannot be ruled out on {found}."
-    yield from harms_beside_usual_care(f, name)
-
-
-def harms_beside_usual_care(f: Findings, name: str) -> Iterator[str]:
-    """A benefit is stated against usual care, so a harm must be too, whatever the reference."""
-    if f.usual in (None, name, f.question.reference):
-        return
-    rows = [x for x in f.rows(OUTCOMES) if x.finding != "negative control"]
-    usual = {x.outcome: x for x in rows if x.regime == f.usual}
-    for x in (x for x in rows if x.regime == name and x.outcome in usual):
-        own, theirs = (
-            limits(f, y, (y.estimate, y.ci_low, y.ci_high)) for y in (x, usual[x.outcome])
-        )
-        yield f"The {x.measure} of {x.outcome} is {own}, against {theirs} under usual care."
+    named = set[str]()
+    for k, other in enumerate(comparators(f, name)):
+        rows, against = side_effects(f, name, other), f.regime(other)
+        if shown := [x for x in rows if x.finding == "harm" and x.outcome not in named]:
+            found = joined(list(map(described, shown)))
+            yield f"Against {against}, it is shown to do harm on {found}."
+        named |= {x.outcome for x in shown}
+        if k == 0 and (unsure := [x for x in rows if x.finding == "harm not ruled out"]):
+            found = joined(list(map(described, unsure)))
+            yield f"Against {against}, a harm cannot be ruled out on {found}."
 
 
 def no_harm(f: Findings, name: str) -> Iterator[str]:
-    rows = [x for x in f.rows(OUTCOMES) if x.regime == name]
-    if safe := [x.outcome for x in rows if x.finding in ("benefit", "no difference")]:
-        against = f.regime(f.question.reference or "")
-        yield f"On {joined(safe)}, it is no worse than {against}."
+    for other in comparators(f, name)[:1]:
+        rows = side_effects(f, name, other)
+        if safe := [x.outcome for x in rows if x.finding in ("benefit", "no difference")]:
+            found = joined(list(map(f.variable, safe)))
+            yield f"On {found}, it is no worse than {f.regime(other)}."
 
 
-def validation(f: Findings, name: str) -> Iterator[str]:
-    row = pooled_row(f, name)
-    if row is None or not isfinite(row.difference):
-        return
-    place, against = f.variable(f.analysis.validate_by or ""), f.regime(f.question.reference or "")
-    numbers = f.limits((row.difference, row.difference_low, row.difference_high))
-    found = {"better": "is shown to be better than", "worse": "is shown to be worse than"}
-    claim = found.get(validated_as(f, name), "is not shown to be better than")
+def validation(
+    f: Findings, name: str, worded: Callable[[tuple[float, float, float]], str] | None = None
+) -> Iterator[str]:
+    """`worded` writes the difference and its interval, if they are not to be plain numbers."""
+    place = f.variable(f.analysis.validate_by or "")
     how = f"Adjusted for {place}"
     if name in f.summary.rules:
         how = f"Learned without each {place} in turn and judged there"
-    yield f"{how}, it {claim} {against}: the difference is {numbers}."
-    if f.usual not in (name, f.question.reference) and (usual := pooled_row(f, f.usual or "")):
-        own, theirs = f.interval(row), f.interval(usual)
-        yield f"Its estimate there is {own}, against {theirs} under usual care."
-    if row.p_heterogeneity < _HETEROGENEOUS:
-        yield f"That difference varies with the {place} (p {_p(f, row.p_heterogeneity)})."
+    claims = {"better": "is shown to be better than", "worse": "is shown to be worse than"}
+    for k, other in enumerate(comparators(f, name)):
+        row, finding = pooled_row(f, name, other), validated_as(f, name, other)
+        if row is None or not isfinite(row.difference) or (k and finding != "worse"):
+            continue
+        numbers = (worded or f.limits)((row.difference, row.difference_low, row.difference_high))
+        claim = claims.get(finding, "is not shown to be better than")
+        yield f"{how}, it {claim} {f.regime(other)}: the difference is {numbers}."
+        if row.p_heterogeneity < _HETEROGENEOUS:
+            yield f"That difference varies with the {place} (p {_p(f, row.p_heterogeneity)})."
 
 
 def _p(f: Findings, p: float) -> str:
     return "< 0.001" if p < 0.001 else f"= {f.p_value(p)}"
 
 
-def validated_as(f: Findings, name: str) -> str:
+def validated_as(f: Findings, name: str, other: str) -> str:
     """ "better", "worse" or "unsure". A benefit needs the same p-value as in the main verdict."""
-    row = pooled_row(f, name)
+    row = pooled_row(f, name, other)
     if row is None or row.warning or any(remark.is_bias for remark in f.summary.notes):
         return "unsure"
     level = 1 - f.question.confidence
@@ -92,7 +97,7 @@ def validated_as(f: Findings, name: str) -> str:
 def scenarios(f: Findings, name: str, against: Mapping[str, str]) -> Iterator[str]:
     """`against` has the main analysis's findings. Its claims against usual care and against the
     reference are each looked for in every scenario."""
-    for other in dict.fromkeys(filter(None, [f.usual, f.question.reference])):
+    for other in comparators(f, name):
         if (claim := against.get(other)) not in ("better", "worse"):
             continue
         by_finding: dict[str | None, list[str]] = {}
@@ -113,10 +118,11 @@ def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
     for row in f.rows(TIPPING_POINTS):
         if {row.regime, row.reference} == {name, other} and isfinite(row.worst_strength):
             erases, doubt = f.number(row.worst_strength), f.number(row.worst_strength_ci)
+            what = "mean outcome" if f.cohort.outcome_kind == "continuous" else "risk"
             yield (
-                f"The tipping point is {erases}, in the outcome's units: if patients who look "
-                "alike but were treated differently would have differed by that much anyway, the "
-                f"difference could vanish. If they differed by {doubt}, it could be chance."
+                "Suppose that treated and untreated patients who look alike in the data would "
+                f"have differed in their {what} anyway. A gap of {erases} could explain the whole "
+                f"difference (the tipping point), and one of {doubt} would leave it unclear."
             )
 
 

@@ -3,8 +3,9 @@
 from odtr.data.design.cohort import Stage
 from odtr.results.families import best_member
 from odtr.results.findings import Findings
+from odtr.rules.wording.description import treatment_names
 from odtr.spec.families import members
-from odtr.spec.labels import is_text, is_usual, position, yes_level
+from odtr.spec.labels import is_usual, position, yes_level
 from odtr.spec.model import Entry, entry_text
 
 _MOST_STAGES = 4
@@ -31,8 +32,7 @@ def regime_in_words(f: Findings, name: str) -> str:
 
 def _gives(f: Findings, entry: Entry, stage: Stage) -> str:
     text, levels = entry_text(entry), stage.levels
-    plain = [x if is_text(x) else f"{stage.treatment} = {x}" for x in levels]
-    names = [f.wording.treatments.get(x, name) for x, name in zip(levels, plain)]
+    names = treatment_names(stage, f.wording.treatments)
     if is_usual(text):
         return "the clinician's own choice"
     if (arm := position(text, levels)) is not None:

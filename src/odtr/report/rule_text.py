@@ -66,7 +66,7 @@ def _short_form(
     """Its sentences, their agreement with the rule, and a sentence that says so."""
     exact = "The rule is a formula, and these words match it for every patient in the study."
     if not (tree := faced[t].mimic):
-        answers = {_only_answer(checks) for checks in faced.values()}
+        answers = {only_answer(checks) for checks in faced.values()}
         answer = answers.pop()
         if answers or answer is None:
             return None
@@ -88,7 +88,7 @@ def _starts_everyone(wording: Wording, checks: dict[int, RuleChecks | None]) -> 
     stages, own = [x.stage for x in wording.document.stages], wording.at(first)
     if not (later and all(is_until_started(stages, t) for t in later)) or own.limits:
         return None
-    answer = _only_answer(found) if (found := checks[first]) else None
+    answer = only_answer(found) if (found := checks[first]) else None
     if answer is None or answer == len(stages[first].levels) or not own.is_plain:
         return None
     if wording.is_untreated(answer, later[0]):
@@ -97,7 +97,7 @@ def _starts_everyone(wording: Wording, checks: dict[int, RuleChecks | None]) -> 
     return Statement(wording.titles([first]), first, checks[first], [line], [])
 
 
-def _only_answer(checks: RuleChecks) -> int | None:
+def only_answer(checks: RuleChecks) -> int | None:
     shares = [*checks.shares, 1 - sum(checks.shares)]  # the last are left to the clinician
     return shares.index(max(shares)) if max(shares) > 1 - 1e-9 else None
 
@@ -105,7 +105,7 @@ def _only_answer(checks: RuleChecks) -> int | None:
 def tailoring_sentence(f: Findings, name: str) -> str:
     """Only of the stages at which the rule, as it is stated, does tailor."""
     tailors = [(stage, x) for stage, x in checked_stages(f, name) if x.picture]
-    if not tailors and any(_only_answer(x) is None for _, x in checked_stages(f, name)):
+    if not tailors and any(only_answer(x) is None for _, x in checked_stages(f, name)):
         return "The rule does not tailor, but its limits or budget keep some from its choice."
     if not tailors:
         return "The rule does not tailor: at each stage it gives everyone the same answer."

@@ -36,7 +36,7 @@ class Verdict:
     value: str
     comparisons: list[str]
     against: dict[str, Finding]  # what is claimed against each other regime
-    compared: list["Comparison"]  # with usual care first
+    compared: list["Comparison"]  # with usual care first, and then the reference
 
     @property
     def beats(self) -> list[str]:
@@ -63,7 +63,7 @@ def verdicts(f: Findings) -> list[Verdict]:
 
 
 def verdict_of(f: Findings, name: str) -> Verdict:
-    order = [f.usual, *f.regimes]
+    order = [*f.question.comparators, *f.regimes]
     found = sorted(_comparisons(f, name), key=lambda x: order.index(x.other))
     texts = [x.text for x in found]
     if f.usual is None:
@@ -208,11 +208,10 @@ def _is_due_to_competing(f: Findings, row: Contrast, facts: Compared) -> bool:
 
 
 def _is_reversed_by_validation(f: Findings, name: str, other: str, finding: Finding) -> bool:
-    """The validation adjusts for the place, and compares each regime with the reference."""
-    if name == f.question.reference:
-        return further.validated_as(f, other) == finding
-    found = further.validated_as(f, name)
-    return other == f.question.reference and found not in (finding, "unsure")
+    """The validation adjusts for the place. It has each regime against the comparators only."""
+    if other in f.question.comparators:
+        return further.validated_as(f, name, other) not in (finding, "unsure")
+    return further.validated_as(f, other, name) == finding
 
 
 def _is_narrow_win(f: Findings, row: Contrast, winner: str) -> bool:

@@ -14,38 +14,42 @@ from odtr.messages.message import Message
 
 @dataclass(frozen=True)
 class Judged:
-    """A regime's value, and its difference from the reference."""
+    """A regime's value, and its difference from another's."""
 
     regime: str
-    estimate: float
-    ci_low: float
-    ci_high: float
+    reference: str  # that other regime, or empty if there is none
+    estimate: float = np.nan
+    ci_low: float = np.nan
+    ci_high: float = np.nan
     difference: float = np.nan
     difference_low: float = np.nan
     difference_high: float = np.nan
     p_value: float = np.nan
+    warning: str = ""  # why nothing may be claimed for the difference, whatever its interval
 
     @classmethod
     def of(
         cls,
         evidence: Evidence,
         name: str,
+        reference: str,
+        warning: str = "",
         runs: dict[str, Runs] | None = None,
-        reference: str | None = None,
     ) -> "Judged":
-        """Any `runs` take the place of those regimes' own, and any `reference` the analysis's."""
+        """Any `runs` take the place of those regimes' own."""
         question = evidence.question
 
         def of(regime: str) -> Runs:
             return (runs or {}).get(regime) or evidence.runs(regime, question.estimators[0])
 
         value = evidence.interval(of(name))
-        own = name, value.estimate, value.ci_low, value.ci_high
-        if (reference := reference or question.reference) is None or reference == name:
-            return cls(*own)
+        own = name, reference, value.estimate, value.ci_low, value.ci_high
+        if reference in ("", name):
+            return cls(*own, warning=warning)
         same = evidence.alike(name, reference)
         found = Comparison.of(of(name), of(reference), evidence.cohort.outline.clusters, same=same)
-        return cls(*own, found.pooled.value, *found.interval(question.confidence), found.p_value)
+        low, high = found.interval(question.confidence)
+        return cls(*own, found.pooled.value, low, high, found.p_value, warning)
 
 
 @dataclass(frozen=True)
@@ -64,21 +68,19 @@ class ControlDifference:
     """Between two regimes with good support, on a negative control."""
 
     row: Judged
-    reference: str
     influence: Array
+    unexplained: float  # the share of the difference that a competing event cannot account for
 
 
 @dataclass(frozen=True)
 class Assessment:
     """Of a scenario, another outcome or a benchmark."""
 
-    rows: list[Judged]
+    rows: list[Judged]  # against the reference; for another outcome, against usual care too
     patients: int
-    reference: str | None
     measure: str  # "risk" or "mean"
     sign: int  # -1 if lower is better
     warnings: list[Message]
-    doubts: dict[str, str]  # by regime: why nothing may be claimed for its difference
     controls: list[ControlDifference]
     # For a scenario, by regime and the other that it was compared with: whether it was shown to be
     # "better" or "worse", or else "unsure".
@@ -101,11 +103,12 @@ class Validated:
     p_value: float
     p_heterogeneity: float
     warning: str
+    reference: str
 
 
 @dataclass(frozen=True)
 class Validation:
-    rows: list[Validated]  # each place's, and then those for all places together
+    rows: list[Validated]  # for each comparator: by place, and then for all places together
     warnings: list[Message]
 
 

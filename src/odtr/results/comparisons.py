@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.design.cohort import Exit
 from odtr.diagnostics.representation import Representation
+from odtr.estimators.competing import competing_difference
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Estimate, Interval, e_value, paired
 from odtr.messages.estimates import positivity_violated
@@ -18,7 +18,6 @@ from odtr.results.table import Table
 
 # A difference of d standard deviations is like a risk ratio of exp(0.91 d) (VanderWeele and Ding).
 _LOG_RATIO_PER_DEVIATION = 0.91
-_CLEAR = 2.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -68,21 +67,11 @@ def _by_markov(fitted: Fitted, first: str, second: str) -> Interval | None:
 
 
 def _competing(evidence: Evidence, first: str, second: str) -> float:
-    """By weighting the followers. A regime can lower a risk by causing what competes with it."""
+    """Only where the competing event could pass for a benefit."""
     cohort = evidence.cohort
     counts_harms = evidence.sign < 0 and any(stage.results.reward for stage in cohort.stages)
-    if not (cohort.outline.outcome_kind == "event" or counts_harms) or not any(
-        cohort.outline.competing_events
-    ):
-        return 0.0
-    followers = [
-        np.minimum(evidence.following(x).throughout, evidence.cap) for x in (first, second)
-    ]
-    if not all(weights.any() for weights in followers):
-        return 0.0
-    died = (cohort.exits == Exit.COMPETING) * 1.0
-    gap = evidence.mean(died, followers[0]).minus(evidence.mean(died, followers[1]))
-    return gap.value if abs(gap.value) > _CLEAR * np.sqrt(gap.variance) else 0.0
+    is_cut_short = cohort.outline.outcome_kind == "event" or counts_harms
+    return competing_difference(evidence, first, second) if is_cut_short else 0.0
 
 
 def _outcome_deviation(evidence: Evidence) -> float:

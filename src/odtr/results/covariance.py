@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from odtr.estimators.evidence import Question
 from odtr.inference.intervals import Estimate, paired
 from odtr.results.fitted import Fitted
 from odtr.results.table import Table
@@ -33,7 +34,7 @@ def compute(fitted: Fitted) -> Iterator[Covariances]:
         yield Covariances(name, [covariance(name, other) for other in runs])
 
 
-def frame(rows: list[Covariances]) -> pd.DataFrame:
+def frame(rows: list[Covariances], question: Question) -> pd.DataFrame:
     names = [row.regime for row in rows]
     return pd.DataFrame([row.with_each for row in rows], pd.Index(names, name="regime"), names)
 

@@ -43,7 +43,7 @@ def summary_frames(summary: Summary) -> dict[str, pd.DataFrame]:
     frames = {}
     for table in file_tables():
         if table.frame:
-            frames[table.name] = table.frame(summary.rows(table))
+            frames[table.name] = table.frame(summary.rows(table), summary.question)
             continue
         columns = [field.name for field in fields(table.row)]
         rows = summary.tables[table.name]

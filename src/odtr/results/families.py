@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from odtr.diagnostics.representation import Representation
+from odtr.estimators.evidence import Question
 from odtr.inference.intervals import effective_size
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
@@ -49,7 +50,7 @@ def compute(fitted: Fitted) -> Iterator[MemberValue]:
             )
 
 
-def frame(rows: list[MemberValue]) -> pd.DataFrame:
+def frame(rows: list[MemberValue], question: Question) -> pd.DataFrame:
     names = list(dict.fromkeys(name for row in rows for name in row.parameters))
     rest = [x for x in MemberValue.__annotations__ if x not in ("family", "parameters")]
     found = pd.DataFrame([vars(x) | x.parameters for x in rows], columns=["family", *names, *rest])

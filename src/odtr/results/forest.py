@@ -3,9 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isfinite
+from typing import Protocol
 
-from odtr.results.findings import Findings
+from odtr.results.findings import Findings, WithInterval
 from odtr.results.style import Ax, Figure, legend, look, panels, short, whiskers
+
+
+class Judged(WithInterval, Protocol):
+    @property
+    def regime(self) -> str: ...
+    @property
+    def difference(self) -> float: ...
+    @property
+    def difference_low(self) -> float: ...
+    @property
+    def difference_high(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -13,6 +25,18 @@ class Line:
     group: str
     regime: str
     numbers: tuple[float, float, float]  # the estimate and its interval
+
+
+def forest_of_differences(f: Findings, rows: Sequence[tuple[str, Judged]], ax: Ax = None) -> Figure:
+    """Each row comes with its group. Without a reference, the estimates are drawn instead."""
+    if f.question.reference is None:
+        lines = [Line(group, x.regime, (x.estimate, x.ci_low, x.ci_high)) for group, x in rows]
+        return forest(f, lines, f.better, ax, has_zero=False)
+    lines = [
+        Line(group, x.regime, (x.difference, x.difference_low, x.difference_high))
+        for group, x in rows
+    ]
+    return forest(f, lines, difference_label(f), ax)
 
 
 def forest(

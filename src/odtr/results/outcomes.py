@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
 
+from odtr.estimators.evidence import Question
 from odtr.inference.bands import pointwise_level
-from odtr.messages.further import negative_control_fails
+from odtr.messages.further import negative_control_cut_short, negative_control_fails
 from odtr.messages.message import Message
-from odtr.results.children import Assessment, Judged
+from odtr.results.children import Assessment, ControlDifference, Judged
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.table import Contents, Part, Table, TablePart
+from odtr.results.two_comparators import one_row_each
 
 _CONTROLS_PASS = 0.975  # the chance that sound negative controls all pass together
 Finding = Literal["harm", "benefit", "harm not ruled out", "no difference", "negative control", ""]
@@ -31,28 +35,25 @@ class OtherOutcome:
     ci_high: float
     p_value: float
     measure: str
-    finding: Finding  # against the reference
+    finding: Finding
     warning: str  # why nothing is claimed, whatever the interval
+    reference: str  # what the difference and the finding are against
 
 
 def compute(fitted: Fitted) -> Iterator[OtherOutcome]:
     for name, assessed in fitted.children.outcomes.items():
         for x in assessed.rows:
             is_control = name in fitted.further.negative_controls
-            yield OtherOutcome(
-                name,
-                x.regime,
-                x.estimate,
-                x.difference,
-                x.difference_low,
-                x.difference_high,
-                x.ci_low,
-                x.ci_high,
-                x.p_value,
-                assessed.measure,
-                "negative control" if is_control else _finding(assessed, x),
-                assessed.doubts.get(x.regime, ""),
-            )
+            finding = "negative control" if is_control else _finding(assessed, x)
+            yield OtherOutcome(outcome=name, measure=assessed.measure, finding=finding, **vars(x))
+
+
+def frame(rows: list[OtherOutcome], question: Question) -> pd.DataFrame:
+    return one_row_each(rows, OtherOutcome, question)
+
+
+def rows_against(f: Findings, other: str | None) -> list[OtherOutcome]:
+    return [x for x in f.rows(OUTCOMES) if x.reference == (other or "")]
 
 
 def _finding(assessed: Assessment, row: Judged) -> Finding:
@@ -61,7 +62,7 @@ def _finding(assessed: Assessment, row: Judged) -> Finding:
     if row.difference_low == row.difference_high == 0:
         return "no difference"
     worst, best = sorted(assessed.sign * x for x in (row.difference_low, row.difference_high))
-    if row.regime in assessed.doubts or worst <= 0 <= best:
+    if row.warning or worst <= 0 <= best:
         return "harm not ruled out"
     return "harm" if best < 0 else "benefit"
 
@@ -72,10 +73,21 @@ def negative_control_remarks(fitted: Fitted) -> list[Message]:
     if not tested:
         return []
     influence = np.array([x.influence for _, x in tested])
+    level = 1 - pointwise_level(influence, _CONTROLS_PASS)
+    name, worst = min(tested, key=lambda x: _p_beyond_competing(x[1]))
+    if _p_beyond_competing(worst) < level:
+        row = worst.row
+        return [negative_control_fails(name, row.regime, row.reference, row.difference)]
     name, worst = min(tested, key=lambda x: x[1].row.p_value)
-    if worst.row.p_value >= 1 - pointwise_level(influence, _CONTROLS_PASS):
-        return []
-    return [negative_control_fails(name, worst.row.regime, worst.reference, worst.row.difference)]
+    if worst.row.p_value < level:
+        return [negative_control_cut_short(name, worst.row.regime, worst.row.reference)]
+    return []
+
+
+def _p_beyond_competing(control: ControlDifference) -> float:
+    """Of the part of its difference that a competing event cannot account for."""
+    z = ndtri(max(control.row.p_value, 1e-300) / 2)
+    return float(2 * ndtr(z * control.unexplained))
 
 
 def limits(f: Findings, row: OtherOutcome, numbers: tuple[float, float, float]) -> str:
@@ -88,17 +100,21 @@ def limits(f: Findings, row: OtherOutcome, numbers: tuple[float, float, float]) 
 
 
 def display(f: Findings) -> Display:
-    rows = f.rows(OUTCOMES)
+    rows = rows_against(f, f.question.reference)
     columns = {
         "Outcome": [f"{x.outcome} ({x.measure})" for x in rows],
         "Regime": [x.regime for x in rows],
-        "Finding": [x.finding + (", thin support" if x.warning else "") for x in rows],
         f"Estimate ({f.level} CI)": [limits(f, x, (x.estimate, x.ci_low, x.ci_high)) for x in rows],
-        f"Difference from {f.question.reference}": [
-            limits(f, x, (x.difference, x.difference_low, x.difference_high)) for x in rows
-        ],
     }
-    return filled("Other outcomes under the same regimes and rules.", columns, 3)
+    for other in f.question.comparators:
+        compared = rows_against(f, other)
+        columns[f"Difference from {other}"] = [
+            limits(f, x, (x.difference, x.difference_low, x.difference_high)) for x in compared
+        ]
+        columns[f"Finding against {other}"] = [
+            x.finding + (", thin support" if x.finding and x.warning else "") for x in compared
+        ]
+    return filled("Other outcomes under the same regimes and rules.", columns, 2)
 
 
 def parts(contents: Contents) -> Iterator[Part]:
@@ -106,4 +122,4 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("outcomes", "outcomes", display)
 
 
-OUTCOMES = Table("outcomes", OtherOutcome, compute, parts)
+OUTCOMES = Table("outcomes", OtherOutcome, compute, parts, frame=frame)

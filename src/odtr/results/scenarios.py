@@ -10,7 +10,7 @@ from odtr.results.display import Display, filled
 from odtr.results.estimates import ESTIMATES
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
-from odtr.results.forest import Line, difference_label, forest
+from odtr.results.forest import forest_of_differences
 from odtr.results.style import Ax, Figure, styled
 from odtr.results.table import Contents, FigurePart, Part, Table, TablePart
 
@@ -42,9 +42,9 @@ def compute(fitted: Fitted) -> Iterator[Scenario]:
                 x.difference,
                 x.difference_low,
                 x.difference_high,
-                assessed.reference or "",
+                x.reference,
                 assessed.patients,
-                assessed.doubts.get(x.regime, ""),
+                x.warning,
             )
 
 
@@ -88,19 +88,8 @@ def display(f: Findings) -> Display:
 
 @styled()
 def draw(f: Findings, ax: Ax = None) -> Figure:
-    is_compared = f.question.reference is not None
-    lines = [
-        Line(
-            f"{_label(f, x)} ({x.patients:,})",
-            x.regime,
-            (x.difference, x.difference_low, x.difference_high)
-            if is_compared
-            else (x.estimate, x.ci_low, x.ci_high),
-        )
-        for x in _with_main(f)
-    ]
-    label = difference_label(f) if is_compared else f.better
-    return forest(f, lines, label, ax, has_zero=is_compared)
+    rows = [(f"{_label(f, x)} ({x.patients:,})", x) for x in _with_main(f)]
+    return forest_of_differences(f, rows, ax)
 
 
 def parts(contents: Contents) -> Iterator[Part]:

@@ -11,6 +11,7 @@ from odtr.results.style import Figure
 if TYPE_CHECKING:
     import pandas as pd
 
+    from odtr.estimators.evidence import Question
     from odtr.results.findings import Findings
     from odtr.results.fitted import Fitted
 
@@ -71,4 +72,4 @@ class Table(Generic[Row]):
     parts: Callable[[Contents], Iterable[Part]]
     is_file: bool = True  # otherwise only the report shows it
     # From its rows, for a table whose columns depend on the analysis.
-    frame: Callable[[list[Row]], "pd.DataFrame"] | None = None
+    frame: Callable[[list[Row], "Question"], "pd.DataFrame"] | None = None

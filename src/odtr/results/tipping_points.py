@@ -44,9 +44,14 @@ def display(f: Findings) -> Display:
     def both(estimate: float, interval: float) -> str:
         return f"{f.number(estimate)} ({f.number(interval)})"
 
+    def constant(x: TippingPoint) -> str:
+        lowest, highest = f.cohort.outcome_range
+        is_possible = abs(x.strength) <= highest - lowest
+        return both(x.strength, x.strength_ci) if is_possible else "none could"
+
     columns = {
         "Contrast": [f"{x.regime} against {x.reference}" for x in rows],
-        "Constant strength (for the CI)": [both(x.strength, x.strength_ci) for x in rows],
+        "Constant strength (for the CI)": [constant(x) for x in rows],
         "Worst case (for the CI)": [both(x.worst_strength, x.worst_strength_ci) for x in rows],
     }
     caption = (

@@ -2,63 +2,71 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
+from odtr.estimators.evidence import Question
 from odtr.results.children import Validated
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
-from odtr.results.forest import Line, difference_label, forest
+from odtr.results.forest import forest_of_differences
 from odtr.results.style import Ax, Figure, styled
 from odtr.results.table import Contents, FigurePart, Part, Table, TablePart
+from odtr.results.two_comparators import one_row_each
 
 
 def compute(fitted: Fitted) -> list[Validated]:
     return fitted.children.validation.rows if fitted.children.validation else []
 
 
-def pooled_row(f: Findings, regime: str) -> Validated | None:
-    return next((x for x in f.rows(VALIDATION)[::-1] if x.regime == regime), None)
+def rows_against(f: Findings, other: str | None) -> list[Validated]:
+    return [x for x in f.rows(VALIDATION) if x.reference == (other or "")]
+
+
+def pooled_row(f: Findings, regime: str, other: str | None) -> Validated | None:
+    return next((x for x in rows_against(f, other)[::-1] if x.regime == regime), None)
+
+
+def frame(rows: list[Validated], question: Question) -> pd.DataFrame:
+    return one_row_each(rows, Validated, question)
 
 
 def display(f: Findings) -> Display:
-    rows, column = f.rows(VALIDATION), f.variable(f.analysis.validate_by or "")
+    reference, column = f.question.reference, f.variable(f.analysis.validate_by or "")
+    rows = rows_against(f, reference)
+    differences = {
+        f"Difference from {other}": [
+            f.difference((x.difference, x.difference_low, x.difference_high))
+            for x in rows_against(f, other)
+        ]
+        for other in f.question.comparators
+    }
     columns = {
         column.capitalize(): [x.level for x in rows],
         "Regime": [x.regime for x in rows],
         "Patients": [f"{x.patients:,}" for x in rows],
         f"Estimate ({f.level} CI)": [f.interval(x) for x in rows],
-        f"Difference from {f.question.reference}": [
-            f.difference((x.difference, x.difference_low, x.difference_high)) for x in rows
-        ],
+        **differences,
         "Agreement": [f"{x.agreement:.0%}" if x.agreement >= 0 else "" for x in rows],
         "p for heterogeneity": [
             f.p_value(x.p_heterogeneity)
-            if x.p_heterogeneity >= 0 and x is pooled_row(f, x.regime)
+            if x.p_heterogeneity >= 0 and x is pooled_row(f, x.regime, reference)
             else ""
             for x in rows
         ],
     }
     caption = (
         f"Validation. Each rule was learned without each {column} in turn, and judged there. "
-        "Agreement is the share of its decisions there that the saved rule would make too."
+        "Agreement is the share of its decisions there that the saved rule would make too. The "
+        f"test of heterogeneity is of the differences from {reference}."
     )
     return filled(caption, columns, 2)
 
 
 @styled()
 def draw(f: Findings, ax: Ax = None) -> Figure:
-    is_compared = f.question.reference is not None
-    lines = [
-        Line(
-            f"{x.level} ({x.patients:,})",
-            x.regime,
-            (x.difference, x.difference_low, x.difference_high)
-            if is_compared
-            else (x.estimate, x.ci_low, x.ci_high),
-        )
-        for x in f.rows(VALIDATION)
-    ]
-    label = difference_label(f) if is_compared else f.better
-    return forest(f, lines, label, ax, has_zero=is_compared)
+    rows = [(f"{x.level} ({x.patients:,})", x) for x in rows_against(f, f.question.reference)]
+    return forest_of_differences(f, rows, ax)
 
 
 def parts(contents: Contents) -> Iterator[Part]:
@@ -70,4 +78,4 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("validation", "validation", display, "The figures of the validation", 12)
 
 
-VALIDATION = Table("validation", Validated, compute, parts)
+VALIDATION = Table("validation", Validated, compute, parts, frame=frame)

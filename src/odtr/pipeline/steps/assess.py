@@ -6,12 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from odtr.estimators.competing import competing_difference
 from odtr.estimators.confounding import Sensitivity
 from odtr.estimators.evidence import Evidence, Question
 from odtr.messages.frozen import rule_judged_on_its_training_data
 from odtr.messages.message import Message
 from odtr.pipeline.steps.base import Resources, Size, Step
-from odtr.pipeline.steps.judging import AllFits, reasons_to_claim_nothing
+from odtr.pipeline.steps.judging import AllFits, reason_to_claim_nothing
 from odtr.results.children import Assessment, ControlDifference, Judged, Slopes
 from odtr.results.contrasts import contrasts
 from odtr.results.summary import Remarks, remarks
@@ -32,15 +33,20 @@ def run(settings: Settings, inputs: AllFits) -> Assessment:
     evidence = fitted.evidence
     is_benchmark = settings.kind == "benchmark"
     found = Remarks({}, []) if is_benchmark else remarks(fitted, settings.notes)
-    rows = [Judged.of(evidence, name) for name in evidence.regimes]
+    references = [question.reference or ""]
+    if settings.kind in ("outcome", "negative control"):
+        references = question.comparators or references
+    rows = [
+        Judged.of(evidence, name, other, reason_to_claim_nothing(found, name, other))
+        for other in references
+        for name in evidence.regimes
+    ]
     return Assessment(
         rows=rows,
         patients=evidence.cohort.n,
-        reference=question.reference,
         measure="mean" if evidence.cohort.outline.outcome_kind == "continuous" else "risk",
         sign=question.sign,
         warnings=[x for x in found.notes if x.level == "warning"],
-        doubts=reasons_to_claim_nothing(evidence, found),
         controls=list(_controls(evidence, found)) if settings.kind == "negative control" else [],
         findings=_findings(evidence, found) if settings.kind == "scenario" else {},
         slopes=list(map(_slopes, fitted.sensitivities)) if is_benchmark else [],
@@ -54,12 +60,20 @@ def _controls(evidence: Evidence, found: Remarks) -> Iterator[ControlDifference]
     order = dict.fromkeys([question.reference, question.usual, *evidence.regimes])
     supported = [name for name in order if name and name not in found.thin]
     for name in supported[1:]:
-        row = Judged.of(evidence, name, reference=supported[0])
+        row = Judged.of(evidence, name, supported[0])
         if row.difference_low < row.difference_high:
             ours, theirs = (evidence.runs(x, question.estimators[0]) for x in (name, supported[0]))
-            yield ControlDifference(
-                row, supported[0], ours[0][0].influence - theirs[0][0].influence
-            )
+            influence = ours[0][0].influence - theirs[0][0].influence
+            yield ControlDifference(row, influence, _unexplained(evidence, row))
+
+
+def _unexplained(evidence: Evidence, row: Judged) -> float:
+    """A regime that prevents deaths leaves time for the control, at most once for each death that
+    it prevents. For a total or a final value there is no such bound."""
+    competing = competing_difference(evidence, row.regime, row.reference)
+    if competing and evidence.cohort.outline.outcome_kind != "event":
+        return 0.0
+    return max(1 + competing / row.difference, 0.0) if competing * row.difference < 0 else 1.0
 
 
 def _findings(evidence: Evidence, found: Remarks) -> dict[str, dict[str, str]]:

@@ -6,7 +6,6 @@ from odtr.data.design.cohort import Cohort
 from odtr.estimators.evidence import Evidence, Question, RegimeFits
 from odtr.estimators.families import Family, FamilyFits
 from odtr.messages.frozen import rule_judged_on_its_training_data
-from odtr.messages.message import Message
 from odtr.nuisance.pooled.state import State
 from odtr.results.fitted import Asked, Fitted
 from odtr.results.summary import Remarks
@@ -32,18 +31,12 @@ class AllFits:
         return Fitted(evidence, self.everyone, Asked({}, {}), [], states, families=families)
 
 
-def reasons_to_claim_nothing(evidence: Evidence, found: Remarks) -> dict[str, str]:
-    """By regime, about its difference from the reference, in a child analysis."""
-    biased: list[Message] = [x for x in found.notes if x.is_bias]
-    reasons, reference = {}, evidence.question.reference
-    optimistic = {
-        x.fields["rule"]: x for x in found.notes if x.is_a(rule_judged_on_its_training_data)
-    }
-    for name in evidence.regimes:
-        if name in found.thin:
-            reasons[name] = str(found.thin[name])
-        elif reference in found.thin:
-            reasons[name] = f"for '{reference}', {found.thin[reference]}"
-        elif biased or name in optimistic:
-            reasons[name] = str(optimistic.get(name) or biased[0])
-    return reasons
+def reason_to_claim_nothing(found: Remarks, name: str, reference: str) -> str:
+    """About a regime's difference from another, in a child analysis. Empty if there is none."""
+    if name in found.thin:
+        return str(found.thin[name])
+    if reference in found.thin:
+        return f"for '{reference}', {found.thin[reference]}"
+    seen = (x for x in found.notes if x.is_a(rule_judged_on_its_training_data))
+    reasons = [x for x in seen if x.fields["rule"] == name] + [x for x in found.notes if x.is_bias]
+    return str(reasons[0]) if reasons else ""

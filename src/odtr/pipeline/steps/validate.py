@@ -1,8 +1,8 @@
 """Where the places of `validate_by` meet: each one's difference, the pooled one, and their
 spread."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from odtr.messages.estimates import few_followers_here
 from odtr.messages.message import Message
 from odtr.pipeline.steps.assess import loads, resources
 from odtr.pipeline.steps.base import Step
-from odtr.pipeline.steps.judging import AllFits, reasons_to_claim_nothing
+from odtr.pipeline.steps.judging import AllFits, reason_to_claim_nothing
 from odtr.positivity.followers import FEWEST
 from odtr.results.children import Judged, Validated, Validation
 from odtr.results.summary import remarks
@@ -54,62 +54,62 @@ def run(settings: Settings, inputs: Inputs) -> Validation:
     agrees = {x: _agreement(evidence, places, rules[x], inputs.saved[x]) for x in rules}
     masks = {level: places.codes == code for code, level in enumerate(places.names)}
     large = {level: rows for level, rows in masks.items() if rows.sum() >= _FEWEST}
-    spread = {
-        name: _heterogeneity(evidence, name, list(large.values())) for name in evidence.regimes
-    }
-
-    def row(level: str, rows: Array, x: Judged, warning: str) -> Validated:
-        agreement = np.nan
-        if x.regime in agrees and (decisions := agrees[x.regime][1][rows].sum()):
-            agreement = float(agrees[x.regime][0][rows].sum() / decisions)
-        return Validated(
-            level=level,
-            patients=int(rows.sum()),
-            agreement=agreement,
-            p_heterogeneity=spread[x.regime],
-            warning=warning,
-            **vars(x),
-        )
-
-    table = []
-    for level, rows in masks.items():
-        for x, warning in _in_place(evidence, rows, is_large=level in large):
-            table.append(row(level, rows, x, warning))
     runs = {
         x: over_all_places(evidence, x, places, rules[x], settings.learned_from[x]) for x in rules
     }
-    doubts = reasons_to_claim_nothing(evidence, found)
+    parts = {level: within_place(evidence, rows) for level, rows in large.items()}
+    for_spread = _for_heterogeneity(evidence, list(large.values()))
     pooled = "(pooled)" if "pooled" in places.names else "pooled"
-    for name in evidence.regimes:
-        everyone = np.ones(cohort.n, bool)
-        table.append(row(pooled, everyone, Judged.of(evidence, name, runs), doubts.get(name, "")))
+    masks[pooled] = np.ones(cohort.n, bool)
+
+    table = []
+    for other in settings.question.comparators or [""]:
+        spread = {name: _heterogeneity(for_spread, name, other) for name in evidence.regimes}
+        for (level, rows), name in product(masks.items(), evidence.regimes):
+            if level == pooled:
+                warning = reason_to_claim_nothing(found, name, other)
+                judged = Judged.of(evidence, name, other, warning, runs)
+            elif level in parts:
+                judged = Judged.of(parts[level], name, other, _if_few(parts[level], name, other))
+            else:
+                judged = Judged(name, other)
+            agreement = np.nan
+            if name in agrees and (decisions := agrees[name][1][rows].sum()):
+                agreement = float(agrees[name][0][rows].sum() / decisions)
+            table.append(
+                Validated(
+                    level=level,
+                    patients=int(rows.sum()),
+                    agreement=agreement,
+                    p_heterogeneity=spread[name],
+                    **vars(judged),
+                )
+            )
     return Validation(table, [x for x in found.notes if x.level == "warning"])
 
 
-def _in_place(evidence: Evidence, rows: Array, *, is_large: bool) -> Iterator[tuple[Judged, str]]:
-    """Each regime's result, and a warning if it rests on few of the place's patients."""
-    if not is_large:
-        yield from ((Judged(name, np.nan, np.nan, np.nan), "") for name in evidence.regimes)
-        return
-    part = within_place(evidence, rows)
-    sizes = {
-        x: effective_size(Representation.of(evidence, x).weights * part.weights)
-        for x in part.regimes
-    }
-    for name in part.regimes:
-        size = min(sizes[name], sizes.get(evidence.question.reference or "", np.inf))
-        yield Judged.of(part, name), str(few_followers_here(size)) if size < FEWEST else ""
+def _if_few(place: Evidence, name: str, other: str) -> str:
+    """A warning, if the difference rests on few of the place's patients."""
+    size = min(
+        effective_size(Representation.of(place, x).weights * place.weights)
+        for x in filter(None, (name, other))
+    )
+    return str(few_followers_here(size)) if size < FEWEST else ""
 
 
-def _heterogeneity(evidence: Evidence, name: str, places: list[Array]) -> float:
-    reference, main = evidence.question.reference, evidence.question.estimators[0]
-    if reference is None or reference == name or len(places) < 2:
-        return np.nan
+def _for_heterogeneity(evidence: Evidence, places: list[Array]) -> list[Evidence]:
+    """If any place is a single cluster, the patients are the units in all of them."""
     if any(np.ptp(evidence.clusters[rows]) == 0 for rows in places):
         evidence = without_clusters(evidence)
-    parts = [evidence.within(rows) for rows in places]
-    gaps = [paired(x.runs(name, main), x.runs(reference, main), Estimate.minus) for x in parts]
-    return heterogeneity(gaps, evidence.cohort.outline.clusters)
+    return [evidence.within(rows) for rows in places]
+
+
+def _heterogeneity(places: list[Evidence], name: str, other: str) -> float:
+    if other in ("", name) or len(places) < 2:
+        return np.nan
+    main = places[0].question.estimators[0]
+    gaps = [paired(x.runs(name, main), x.runs(other, main), Estimate.minus) for x in places]
+    return heterogeneity(gaps, places[0].cohort.outline.clusters)
 
 
 def _agreement(

@@ -8,6 +8,7 @@ from math import inf
 
 import numpy as np
 
+from odtr.data.design.cohort import Stage
 from odtr.data.design.eligibility import untreated_level, users_conditions
 from odtr.data.design.encoding import Feature
 from odtr.messages.phrases import counted, joined
@@ -44,12 +45,7 @@ class Wording:
         }
 
     def levels(self, t: int) -> list[str]:
-        stage = self._stages[t]
-        plain = {x: x if is_text(x) else f"{stage.treatment} = {x}" for x in stage.levels}
-        plain |= {
-            label: f"{stage.treatment} of {x}" for label, x in _bands(stage.decision.bins).items()
-        }
-        return [self.treatments.get(x, plain[x]) for x in stage.levels]
+        return treatment_names(self._stages[t], self.treatments)
 
     def is_untreated(self, arm: int, t: int) -> bool:
         """Whether that treatment leaves a patient yet to start, at a stage that is
@@ -281,3 +277,12 @@ def _next_choice(rule: StageRule, levels: list[str], start: str) -> str:
         order = sorted(range(len(levels)), key=lambda k: (-gains[k], k != rule.constraints.default))
     offered = [levels[k] for k in order if rule.constraints.supported[k]]
     return f"{start} give the first that is left of: {'; '.join(offered)}."
+
+
+def treatment_names(stage: Stage, words: Mapping[str, str]) -> list[str]:
+    """Each of a stage's levels, in the user's `words` if there are any."""
+    plain = {x: x if is_text(x) else f"{stage.treatment} = {x}" for x in stage.levels}
+    plain |= {
+        label: f"{stage.treatment} of {x}" for label, x in _bands(stage.decision.bins).items()
+    }
+    return [words.get(x, plain[x]) for x in stage.levels]

@@ -134,10 +134,7 @@ class Experiment:
                 else:
                     truth = self._gap(x.regime, "hypo")
                 yield f"hypo covers: {x.regime}", x.difference_low <= truth <= x.difference_high
-        if (
-            self.design.outcome != "death" or not self.design.effect
-        ):  # or the drug changes its time at risk
-            yield "negative controls fail", any(x.is_bias for x in f.summary.notes)
+        yield "negative controls fail", any(x.is_bias for x in f.summary.notes)
 
     def _of_sites(self, f: Findings, by_site: list[list[StageRule]]) -> Iterator[Measure]:
         gains = [
@@ -147,7 +144,7 @@ class Experiment:
         for x in (x for x in f.rows(VALIDATION) if x.regime == "learned"):
             what = "all sites together cover" if x.level == "pooled" else "a held-out site covers"
             yield what, x.difference_low <= truths[x.level] <= x.difference_high
-        yield "validation claims a benefit", validated_as(f, "learned") == "better"
+        yield "validation claims a benefit", validated_as(f, "learned", "usual") == "better"
 
 
 def main() -> None:
