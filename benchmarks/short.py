@@ -161,7 +161,7 @@ def forecast() -> None:
 
 def check_forecast(name: str, graph: Graph, analysis: Json, table: pd.DataFrame) -> None:
     """Run the workflow, and set its CPU beside what `odtr check` expects of that graph."""
-    expected = duration.cpu_seconds(in_order([graph.estimate()]), graph.size)
+    expected = duration.cpu_seconds(in_order([graph.estimate()]), graph.checked.cohort, graph.size)
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(Path(folder, "data.csv"), index=False)
         Path(folder, "a.yaml").write_text(yaml.safe_dump(analysis | {"data": "data.csv"}))

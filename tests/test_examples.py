@@ -42,13 +42,6 @@ TUTORIALS = {
     ("tutorial-python", "python"),
     ("tutorial-study", "python"),
 }
-FAULTS = {
-    "further: Does the answer depend on my choices?": pytest.mark.xfail(
-        reason="the forecast of time fails if a scenario has more stages than the main analysis",
-        raises=ValueError,
-        strict=True,
-    )
-}
 
 
 def blocks():
@@ -67,7 +60,7 @@ BLOCKS = list(blocks())
 
 def examples(wanted):
     return [
-        pytest.param(place, text, id=place, marks=FAULTS.get(place, ()))
+        pytest.param(place, text, id=place)
         for place, language, text in BLOCKS
         if language == wanted
     ]

@@ -658,3 +658,23 @@ def test_a_risk_is_not_called_precise_because_its_heaviest_patients_had_no_event
     weights = np.where(rare, 50, 2) * drug
     assert found.std_error == pytest.approx((0.3 * 0.7 * weights @ weights) ** 0.5 / 2000, rel=0.2)
     assert found.ci_high > 0.29
+
+
+def test_another_event_without_a_date_is_not_put_at_the_end_of_follow_up():
+    rng, n = np.random.default_rng(1), 600
+    death, fall = rng.exponential(900, n), rng.exponential(600, n)
+    people = pd.DataFrame({"id": range(n), "end": np.minimum(death, 720), "died": death < 720})
+    people["fall"] = np.where(fall < people.end, fall, np.nan)
+    people["fell"], people["stroke"] = people.fall.notna(), people.died & (people.id % 2 == 0)
+    people["drug"] = rng.integers(0, 2, n)
+    line = {"every": 180, "horizon": 360, "end": "end", "event": "died"}
+    keys = {"id": "id", "timeline": line, "stages": {"treatment": "drug", "decisions": "first"}}
+    analysis = light(**keys, goal="minimize", rule="none", regimes={"usual": "usual()"})
+    for undated in ("fell", "not missing(fall)", "stroke"):
+        with refuses("outcome-undated"):
+            odtr.check(analysis | {"outcomes": {"other": {"event": undated}}}, people)
+    analysis["outcomes"] = {"falls": {"event": "fall"}, "strokes": {"event": "stroke"}}
+    analysis |= {"recorded": {"stroke": "per_patient"}, "scenarios": {"tight": {"weight_cap": 3}}}
+    found = odtr.fit(analysis, people).outcomes
+    truths = [(people.fall <= 360).mean(), (people.stroke & (people.end <= 360)).mean()]
+    assert found.estimate.tolist() == pytest.approx(truths, abs=1e-3)

@@ -26,14 +26,14 @@ REVISED = "ci_low ci_high p_value e_value_ci warning rare_treatment_share"
 UNSTEADY, POOLED = ["forest", "forest_full"], RELEASE / "models" / "learners.csv"
 
 
-def assert_holds(path, stored, corrected=False):
+def assert_holds(path, stored, corrected=False, revised=REVISED):
     """Later releases may add columns after the stored ones, and find a cross-check not
     estimable."""
     now, then = (pd.read_csv(file) for file in (path, stored))
     assert list(now)[: then.shape[1]] == list(then) and len(now) >= len(then)
     rows = now.get("not_estimable", pd.Series(index=now.index)).isna()
     rows &= ~now.isin(UNSTEADY).any(axis=1)
-    kept = [name for name in then if name not in REVISED.split()]
+    kept = [name for name in then if name not in revised.split()]
     if not corrected:
         rtol = 0.05 if stored == POOLED else 1e-5
         pd.testing.assert_frame_equal(now[rows][kept], then[rows][kept], rtol=rtol, atol=1e-7)
@@ -62,5 +62,8 @@ def test_a_stored_analysis_gives_its_tables(name, tmp_path, unsteadied_glm):
     odtr.fit(RELEASE / f"{name}.yaml").write(tmp_path)
     tables = [path for path in (RELEASE / name).glob("*.csv") if ".advice" not in path.name]
     assert len(tables) == 7
+    # In `events`, one risk rests on a few large weights, and its variance is now what they imply.
+    revised = f"{REVISED} std_error" if name == "events" else REVISED
     for stored in tables:
-        assert_holds(tmp_path / stored.name, stored, stored.stem in CORRECTED.get(name, "").split())
+        corrected = stored.stem in CORRECTED.get(name, "").split()
+        assert_holds(tmp_path / stored.name, stored, corrected, revised)

@@ -123,7 +123,7 @@ def test_a_dropout_step_is_fitted_before_a_new_covariate_or_a_decision(stage):
 
 def test_the_forecast_grows_with_the_patients_and_the_library():
     def seconds(graph):
-        return cpu_seconds(in_order([graph.estimate()]), graph.size)
+        return cpu_seconds(in_order([graph.estimate()]), graph.checked.cohort, graph.size)
 
     light, default = seconds(trial(500)), seconds(trial(500, learners={}))
     assert light < default < seconds(trial(learners={}))

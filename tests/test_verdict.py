@@ -28,8 +28,8 @@ def test_the_verdict_comes_first_and_keeps_the_users_order():
         "analysis: 3,000 patients Verdict: The data cannot say whether rule 'plain' beats usual"
     )
     assert (
-        "It is shown to be worse than 'fine' and 'best'. It gives the same treatments as 'always'. "
-        "But 'best' and 'fine' are shown to be better than usual care. 'best' gives"
+        "It is shown to be worse than 'best' and 'fine'. It gives the same treatments as 'always'. "
+        "But 'best' and 'fine' are shown to be better than usual care."
     ) in summary(result)
     assert result.verdict.index("Rule 'plain'") < result.verdict.index("Rule 'fine' is shown")
 

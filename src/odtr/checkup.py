@@ -121,7 +121,7 @@ def _whole_cohort(intake: Intake, checked: Checked) -> str:
     graph, last = study_in_memory(intake, checked)
     tasks = in_order([last])
     jobs = len(tasks) + 1 + bool(intake.recipe or account)
-    seconds = cpu_seconds(tasks, graph.size)
+    seconds = cpu_seconds(tasks, checked.cohort, graph.size)
     cores = min(usable_cores(), graph.size.folds * intake.analysis.repeats + 1)
     return (
         cohort_summary(
@@ -132,8 +132,8 @@ def _whole_cohort(intake: Intake, checked: Checked) -> str:
             binding.notes + binding.foreseen,
         )
         + f"\n{models_summary(model_inputs(checked.cohort.outline, graph.visible))}"
-        + f"\nA run has {jobs:,} jobs, and should take roughly {in_words(seconds / cores)} on "
-        f"{cores} core{'s' if cores > 1 else ''} here."
+        + f"\nA run has {jobs:,} jobs, and one more for each figure. It should take roughly "
+        f"{in_words(seconds / cores)} on {cores} core{'s' if cores > 1 else ''} here."
     )
 
 

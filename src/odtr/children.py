@@ -14,6 +14,7 @@ from odtr.estimators.validation import Places
 from odtr.files import digest
 from odtr.intake import Intake, is_frame
 from odtr.messages import further as say
+from odtr.messages.events import status_counts_at_end
 from odtr.messages.message import Message
 from odtr.messages.statuses import event_and_competing
 from odtr.pipeline.checking import Checked
@@ -66,6 +67,7 @@ def _scenario(main: Intake, name: str, changes: Json) -> Intake:
         raise InputError(say.scenario_not_plain(name)) from None
     raw, file, frame = main.opened
     raw = {key: value for key, value in raw.items() if key not in CHILD_KEYS}
+    raw["recorded"] = as_child(main.analysis).recorded  # without the other outcomes' columns
     changes = dict(changes)
     if isinstance(changes.get("stages"), dict) and len(main.analysis.stages) == 1:
         (raw["stages"],) = _listed(raw["stages"])  # one stage may be written with a list or without
@@ -130,6 +132,7 @@ def _mismatches(main: Checked, child: Child, checked: Checked) -> Iterator[Messa
     elif child.kind == "validation":
         yield from _place_problems(ours, child.name)
     else:
+        yield from _undated(main, checked)
         for t, own in zip(ours.treated, theirs.treated):
             lacking = [x for x in theirs.stages[own].levels if x not in ours.stages[t].levels]
             if lacking and main.binding.rules:
@@ -141,6 +144,19 @@ def _mismatches(main: Checked, child: Child, checked: Checked) -> Iterator[Messa
         continues = main.analysis.outcomes[child.name].main_event == "continues"
         if continues and had_event.any() and not (had_event & goes_on).any():
             yield say.nobody_followed_after_main_event()
+
+
+def _undated(main: Checked, child: Checked) -> Iterator[Message]:
+    """A status counts at a patient's `end`. That dates the main events, and seldom another."""
+
+    def counted_at_end(checked: Checked, keys: tuple[str, ...]) -> list[str]:
+        notes = (x for x in checked.cohort.outline.notes if x.is_a(status_counts_at_end))
+        return [name for x in notes if x.fields["key"] in keys for name in x.fields["columns"]]
+
+    known = counted_at_end(main, ("event", "competing"))
+    columns = [x for x in counted_at_end(child, ("event",)) if x not in known]
+    if columns and not any(map(child.analysis.recorded_as, columns)):
+        yield say.outcome_undated(columns[0])
 
 
 def _place_problems(cohort: Cohort, column: str) -> Iterator[Message]:

@@ -315,7 +315,7 @@ class AnalysisKeywords:
         repeats : int
             The number of random splits into folds.
         seed : int
-            Every random choice derives from it.
+            The folds, the learners and the imputations derive their random choices from it.
         weights : str
             The column of sampling weights.
         cluster : str

@@ -30,8 +30,10 @@ def implied_variances(stages: Sequence[StageFit], weights: Array, cap: float) ->
 
 
 def rests_on_few(weights: Array) -> bool:
-    """Whether a sum with these weights is as skewed as a plain sum of a few patients would be."""
-    return bool((weights @ weights) ** 3 < _FEW * (weights**3).sum() ** 2)
+    """Whether large weights make a sum as skewed as a plain one of a few patients would be. In a
+    small trial the patients are few too, but none of them stands out."""
+    few = min(_FEW, np.count_nonzero(weights) / 2)
+    return bool((weights @ weights) ** 3 < few * (weights**3).sum() ** 2)
 
 
 def implied_variance_of_risk(stages: Sequence[StageFit], weights: Array, cap: float) -> float:

@@ -108,6 +108,11 @@ def event_at_first_record(key: str, source: str) -> str:
 
 
 @note
+def status_counts_at_end(key: str, columns: list[str]) -> str:
+    return f"`{key}` has no date of its own, so it counts at each patient's `end`."
+
+
+@note
 def no_row_no_event(count: int, source: str, key: str) -> str:
     return f"{count:,} patients have no row in {source}, and so no `{key}`."
 

@@ -132,6 +132,16 @@ def outcome_after_main_event(column: str) -> str:
 
 
 @refusal
+def outcome_undated(column: str) -> str:
+    return (
+        f"Its `event` says whether a patient had it, from '{column}', but not when. Set `event` to "
+        "the name of a column of its dates, or of a table of its records. If it can only happen "
+        "on the day that follow-up ends, as a cause of death does, say so with "
+        f"`recorded: {{{column}: per_patient}}`."
+    )
+
+
+@refusal
 def nobody_followed_after_main_event() -> str:
     return (
         "`main_event` is `continues`, but nobody in the data is followed past the stage of the "

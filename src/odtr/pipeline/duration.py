@@ -33,13 +33,16 @@ _SAMPLED = 1.5
 _JOB, _START = 0.03, 12.0  # the workflow's own
 
 
-def cpu_seconds(tasks: list[Task[Any]], size: Size) -> float:
-    """Of a run of the workflow. One of the tasks must hold the cohort."""
-    cohort = next(task.result for task in tasks if isinstance(task.result, Cohort))
-    amounts = _typical_fit(cohort, size)
-    total = _START
-    fitted = 1 - np.mean([repeats_next(cohort.outline, t) for t in range(size.stages)])
+def cpu_seconds(tasks: list[Task[Any]], main: Cohort, size: Size) -> float:
+    """Of a run of the workflow. A child analysis may have other patients and stages than `main`."""
+    total, typical = _START, dict[int, tuple[Array, float]]()
     for task in tasks:
+        held = getattr(getattr(task.inputs, "cohort", None), "result", None)
+        cohort = held if isinstance(held, Cohort) else main
+        if id(cohort) not in typical:
+            repeats = [repeats_next(cohort.outline, t) for t in range(len(cohort.stages))]
+            typical[id(cohort)] = _typical_fit(cohort, size), 1 - float(np.mean(repeats))
+        amounts, fitted = typical[id(cohort)]
         if task.step.name in _POOLED:
             total += _JOB + _pooled_seconds(task, cohort, amounts)
             continue
@@ -67,7 +70,7 @@ def _pooled_seconds(task: Task[Any], cohort: Cohort, amounts: Array) -> float:
 
 def _typical_fit(cohort: Cohort, size: Size) -> Array:
     """1, and the millions of rows and of cells in a training set's mean stage."""
-    at_risk = np.array([cohort.at_risk(t).sum() for t in range(size.stages)])
+    at_risk = np.array([cohort.at_risk(t).sum() for t in range(len(cohort.stages))])
     rows = at_risk * (1 - 1 / (size.folds + 1)) / 1e6
     variables = np.array([len(stage.history) + 1 for stage in cohort.stages])
     return np.array([1, rows.mean(), (rows * size.width * variables / variables.max()).mean()])

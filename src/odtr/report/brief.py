@@ -101,16 +101,16 @@ def _answer(f: Findings, verdict: Verdict) -> Iterator[str]:
 
 
 def _better_rivals(f: Findings, other: str) -> Iterator[str]:
-    """The regimes that do beat the comparator, with the best of them in words if it is fixed."""
+    """The regimes that do beat the comparator, with the best fixed one in words."""
     rivals = [x.other for x in verdict_of(f, other).compared if x.finding == "worse"]
     if not rivals:
         return
-    rivals.sort(key=lambda x: -f.question.sign * value_of(f, x))
     verb = "are" if rivals[1:] else "is"
     names = _some([f.regime(x) for x in rivals])
     yield f"But {names} {verb} shown to be better than {f.regime(other)}."
-    if rivals[0] in f.analysis.regimes and rivals[0] != f.usual:
-        yield f"{f.regime(rivals[0])} {regime_in_words(f, rivals[0])}."
+    if fixed := [x for x in rivals if x in f.analysis.regimes and x != f.usual]:
+        best = max(fixed, key=lambda x: f.question.sign * value_of(f, x))
+        yield f"{f.regime(best)} {regime_in_words(f, best)}."
 
 
 def rule_lines(f: Findings, name: str) -> list[str]:

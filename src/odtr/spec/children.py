@@ -2,6 +2,7 @@
 
 import re
 
+from odtr.spec.consistency import recordable_columns
 from odtr.spec.expressions import earliest_parts
 from odtr.spec.model import Analysis, Outcome, Rule, StageSpec
 
@@ -10,7 +11,10 @@ def as_child(analysis: Analysis, **changes: object) -> Analysis:
     """Without what only the main analysis reports."""
     plain: dict[str, object] = {"scenarios": {}, "outcomes": {}, "subgroups": [], "modifiers": []}
     plain |= {"validate_by": None, "confounding": None}
-    return analysis.model_copy(update=plain | changes)
+    child = analysis.model_copy(update=plain | changes)
+    known = recordable_columns(child)
+    recorded = {name: how for name, how in analysis.recorded.items() if name in known}
+    return child.model_copy(update={"recorded": recorded})
 
 
 def for_validation(analysis: Analysis) -> Analysis:
@@ -63,12 +67,7 @@ def for_outcome(analysis: Analysis, outcome: Outcome) -> Analysis:
     if outcome.outcome and "markov" in analysis.estimators:  # it has no state for a final outcome
         main = "sdr" if analysis.estimator == "markov" else analysis.estimator
         child = child.model_copy(update={"estimator": main, "cross_checks": []})
-    used = {*child.columns(), *outcome.event, *outcome.competing}
-    unused = set(analysis.columns()) - used
-    if analysis.timeline and not main_competes:
-        unused.add(analysis.timeline.event or "")
-    recorded = {name: how for name, how in analysis.recorded.items() if name not in unused}
-    return child.model_copy(update={"recorded": recorded})
+    return child
 
 
 def _has_flags(stage: StageSpec) -> bool:

@@ -106,10 +106,16 @@ def key_problems(analysis: Analysis) -> Iterator[Message]:
         yield say.repeats_with_fold_column()
 
 
+def recordable_columns(analysis: Analysis) -> list[str]:
+    """Those that `recorded` may name."""
+    if not (line := analysis.timeline):
+        return analysis.columns()
+    others = [text for x in analysis.outcomes.values() for text in (*x.event, *x.competing)]
+    return sources(analysis.columns(), analysis.derive, line.event, line.competing, *others)
+
+
 def _recorded_problems(analysis: Analysis) -> Iterator[Message]:
-    known = analysis.columns()
-    if line := analysis.timeline:
-        known = sources(known, analysis.derive, line.event, line.competing)
+    known = recordable_columns(analysis)
     for name in (x for x in analysis.recorded if x not in known):
         yield say.recorded_column_unused(name, known)
 

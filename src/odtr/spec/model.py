@@ -427,7 +427,7 @@ class Analysis(Section):
     repeats: int = Field(default=1, ge=1, le=100)
     """The number of random splits into folds."""
     seed: int = 1
-    """Every random choice derives from it."""
+    """The folds, the learners and the imputations derive their random choices from it."""
     weights: Text | None = None
     """The column of sampling weights."""
     cluster: Text | None = None

@@ -201,6 +201,7 @@ class EventTimes:
         self.faults.append(Fault(np.isnan(at_end) & has_end, table, names[0], say.no_status(key)))
 
         marked = at_end == 1
+        self.log.add(say.status_counts_at_end(key, names))
         columns = status_columns(ends, key, names, table, marked)
         times = np.fmin.reduce([self._status_time(key, name, marked) for name in columns])
         problem = say.status_undated(key, len(ends.own) > 1)
