@@ -124,7 +124,7 @@ def test_isotonic_and_e_values():
 
 def test_the_user_is_told_of_a_zero_blip_and_only_then():
     def told(design):
-        return said(odtr.fit(*trial(design, 3000)), "unclear-blip")
+        return said(odtr.fit(*trial(design, 3000)), "advice-is-close-call")
 
     assert told("zero_blip") and not told("linear")
 

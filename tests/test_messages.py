@@ -50,7 +50,7 @@ def test_each_warning_has_a_short_headline_of_its_own_fields():
 
 
 def test_a_headline_gives_names_and_cannot_give_a_count():
-    found = few_followers({"never": [few_followers_here(7)]}, [], None, None)
+    found = few_followers({"never": [few_followers_here(7)]}, [], None, None, True)
     nested = further_analysis_in_doubt(in_scenario("late"), found, [])
     assert "'never'" in found.headline and found.headline[1:] in nested.headline
     assert "7" in nested.text and "7" not in nested.headline and "'late'" in nested.headline

@@ -11,6 +11,7 @@ import odtr
 from odtr.pipeline.steps import blip
 from odtr.report.rule_text import overrides_sentence
 from odtr.rules.methods.blip_rule import BlipRule
+from odtr.studies.simulation.false_alarms import Study, sound_study
 
 QUICK = {
     "folds": 2,
@@ -156,10 +157,22 @@ def test_usual_care_is_not_told_to_change_less():
 
 
 def test_each_cause_is_said_once():
-    rules = {"first": {"method": "q"}, "second": {"method": "a"}}
+    rules = {"first": {"method": "tree", "depth": 2}, "second": {"method": "tree", "depth": 3}}
     result = odtr.fit(*trial("no_effect", 300, rules=rules))
     (unclear,) = said(result, "unclear-blip")
     assert list(unclear["findings"]) == unclear["rules"] == ["first", "second"]
+
+
+def test_a_small_sound_trial_gets_a_note_and_no_warning_of_noise():
+    results = [odtr.fit(*sound_study(Study(80), seed)) for seed in range(4)]
+    assert any(said(x, "advice-is-close-call") for x in results)
+    assert not any(said(x, "unclear-blip") for x in results)
+
+
+def test_a_trial_of_one_stage_is_not_told_to_follow_usual_care_or_to_drop_stages():
+    analysis, frame = sound_study(Study(24), 1)
+    (found,) = said(odtr.fit(analysis | {"rule": "none"}, frame), "few-followers")
+    assert found["example"] is None and not found["is_staged"]
 
 
 def two_treatments(n=3000):
@@ -209,7 +222,7 @@ def test_a_tree_is_learned_as_it_is_applied_and_names_the_best_alternative():
 def test_a_budget_does_not_make_a_plain_effect_unclear_and_its_lottery_needs_ids():
     frame = three_arms({0: 0, 1: 2})
     result = one_stage(frame, rule={"budget": 0.3, "method": "static"})
-    assert not said(result, "unclear-blip")
+    assert not said(result, "unclear-blip") and not said(result, "advice-is-close-call")
     assert "same answer" not in result._repr_html_()
     with pytest.warns(odtr.OdtrWarning, match="one at a time all draw the same lot"):
         result.rule.recommend(frame[:1])

@@ -19,7 +19,7 @@ from odtr.diagnostics.violations import (
 )
 from odtr.diagnostics.warnings import Doubt
 from odtr.diagnostics.weights import Weights, mean_ratio, values_by_cap, weight_summary
-from odtr.diagnostics.zero_blip import unclear_stages
+from odtr.diagnostics.zero_blip import gain_is_refuted, unclear_stages
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.registry import load_estimator
 from odtr.inference.intervals import Interval, Pooled, effective_size
@@ -64,6 +64,15 @@ class Diagnosis:
         return self._saved_rule[0]
 
     @cached_property
+    def unclear(self) -> dict[int, str]:
+        """The stages, with their titles, at which much of a learned rule's advice may be noise."""
+        main = load_estimator(self.evidence.question.estimators[0])
+        if not self.saved or main.training == "online":
+            return {}
+        stages = self.evidence.cohort.stages
+        return {t: stages[t].title for t in unclear_stages(self.evidence, self.regime)}
+
+    @cached_property
     def doubts(self) -> list[Doubt]:
         return [
             *self._unsupported(),
@@ -93,12 +102,9 @@ class Diagnosis:
         if not self.saved:
             return
         yield from (Doubt(say.saved_rule_differs, finding) for finding in self._saved_rule[1])
-        main = load_estimator(self.evidence.question.estimators[0])
-        if main.training != "online" and (stages := unclear_stages(self.evidence, self.regime)):
-            titles = [self.evidence.cohort.stages[t].title for t in stages]
-            yield Doubt(
-                say.unclear_blip, say.better_treatment_unclear(titles), is_about_advice=True
-            )
+        if gain_is_refuted(self.evidence, self.regime, list(self.unclear)):
+            finding = say.better_treatment_unclear(list(self.unclear.values()))
+            yield Doubt(say.unclear_blip, finding, is_about_advice=True)
 
     def _unseen(self) -> Iterator[Message]:
         for level, title in never_given(self.evidence, self.regime):

@@ -42,19 +42,19 @@ def regime_warnings(
         own = {name: [x.finding for x in found if x.kind is kind] for name, found in doubts.items()}
         return {name: found for name, found in own.items() if found}
 
-    learned = list(rules)
+    learned, is_staged = list(rules), len(cohort.stages) > 1
     if found := findings(say.saved_rule_differs):
         yield say.saved_rule_differs(found, learned, list(in_use))
     if found := findings(say.positivity_violated):
-        yield say.positivity_violated(found, learned, usual)
+        yield say.positivity_violated(found, learned, usual, all(cohort.randomised), is_staged)
     if found := findings(say.doses_extrapolated):
         yield say.doses_extrapolated(found, learned)
     if found := findings(say.not_represented):
-        yield say.not_represented(found, learned, usual, _smaller_change(cohort))
+        yield say.not_represented(found, learned, usual, _smaller_change(cohort), is_staged)
     if found := findings(say.few_followers):
-        yield say.few_followers(found, learned, usual, _smaller_change(cohort))
+        yield say.few_followers(found, learned, usual, _smaller_change(cohort), is_staged)
     if found := findings(say.rare_treatment):
-        yield say.rare_treatment(found, learned, usual, _smaller_change(cohort))
+        yield say.rare_treatment(found, learned, usual, _smaller_change(cohort), is_staged)
     if found := findings(say.poor_dose_weights):
         yield say.poor_dose_weights(found, learned)
     if found := findings(say.fragile_estimate):

@@ -1,21 +1,26 @@
-"""Whether the best treatment is unclear. Where the blip is zero for a share of the patients, the
-advice is noise, and the usual interval for a learned rule may fail (Robins, 2004).
+"""Whether a rule's advice may be noise, as it is where the blip is zero (Robins, 2004).
 
-The test looks at the half of the patients for whom the rule's choice is closest, and at their
-held-out gain over the runner-up. One stage of many has little power, so the stages are pooled.
+A stage is unclear if the half of the patients for whom the rule's choice is closest show no clear
+held-out gain over the runner-up. One stage of many has little power, so the stages are pooled. A
+small study is enough to make a stage unclear, so that is only noted. The warning needs evidence
+against the rule: the gain that it predicts at those stages is clearly not there in held-out
+patients.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from odtr.arrays import pick
+from odtr.arrays import Array, pick
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.rule_error import learning_scores
 from odtr.inference.intervals import Estimate
 
 _CLEAR = 1.96  # standard errors
+# Folds that learn from each other's noise can double a held-out gain's variance (`rule_error`).
+_REFUTED = 1.96 * 2**0.5
 _LEVEL = 0.05  # of the test that a stage falls short of the others, over all the stages
 
 
@@ -33,6 +38,50 @@ def unclear_stages(evidence: Evidence, name: str) -> list[int]:
     ]
 
 
+def gain_is_refuted(evidence: Evidence, name: str, stages: list[int]) -> bool:
+    """Whether the held-out gain at these stages is both unclear, and clearly below the predicted
+    one. A method that estimates no blip predicts no gain."""
+    scores_at = _scores(evidence, name)
+    gains, shortfalls = {}, {}
+    for t in stages:
+        advice = evidence.advice(name, t)
+        rows = evidence.cohort.decides(t) & np.isfinite(advice.lead) & np.isfinite(advice.blip)
+        if not rows.any():
+            continue
+        first, second = _pair(evidence, name, t, scores_at(t))
+        effect = pick(scores_at(t), second) - scores_at(t)[:, first]
+        blip = np.where(rows, advice.blip, 0)
+        towards = evidence.sign * (1 * (advice.treatment == second) - (advice.treatment == first))
+        if _withholds(evidence, name, t):
+            towards = np.sign(blip)
+        gains[t] = evidence.mean(towards * effect, rows)
+        shortfalls[t] = evidence.mean(towards * (blip - effect), rows)
+    if not gains:
+        return False
+    gain, shortfall = (_mean(evidence, x, list(gains)) for x in (gains, shortfalls))
+    return _z(gain) <= _CLEAR and _z(shortfall) > _REFUTED
+
+
+def _scores(evidence: Evidence, name: str) -> Callable[[int], Array]:
+    kind = evidence.question.learned_from(name)
+    return cache(
+        learning_scores(evidence.held_out(name), evidence.any_propensity, evidence.cap, kind)
+    )
+
+
+def _withholds(evidence: Evidence, name: str, t: int) -> bool:
+    """A budget or `min_benefit` may withhold what is plainly better, so ask of the blip."""
+    return any(fold.rules[t].threshold > 0 for fold in evidence.decisions(name, t))
+
+
+def _pair(evidence: Evidence, name: str, t: int, scores: Array) -> tuple[int, Array]:
+    """The blip is the effect of each patient's second treatment against the first."""
+    if scores.shape[1] == 2:
+        return 0, np.ones(len(scores), int)
+    default = evidence.decisions(name, t)[0].rules[t].constraints.default
+    return default, evidence.advice(name, t).candidate
+
+
 def _z(estimate: Estimate) -> float:
     return estimate.value / max(float(np.sqrt(estimate.variance)), 1e-300)
 
@@ -45,8 +94,7 @@ def _mean(evidence: Evidence, gains: dict[int, Estimate], stages: list[int]) -> 
 def _close_calls(evidence: Evidence, name: str) -> Iterator[tuple[int, Estimate]]:
     stages = evidence.held_out(name)
     following = evidence.following(name)
-    kind = evidence.question.learned_from(name)
-    scores_at = learning_scores(stages, evidence.any_propensity, evidence.cap, kind)
+    scores_at = _scores(evidence, name)
     for t in evidence.cohort.treated:
         advice = evidence.advice(name, t)
         rows = evidence.cohort.decides(t) & np.isfinite(advice.lead)
@@ -57,13 +105,9 @@ def _close_calls(evidence: Evidence, name: str) -> Iterator[tuple[int, Estimate]
         scores = scores_at(t)
         lead = advice.lead
         gain = pick(scores, stages[t].decision) - pick(scores, advice.runner_up)
-        rules = [fold.rules[t] for fold in evidence.decisions(name, t)]
-        if any(rule.threshold > 0 for rule in rules):
-            # A budget or `min_benefit` may withhold what is plainly better, so ask of the blip.
-            first, second = rules[0].constraints.default, advice.candidate
+        if _withholds(evidence, name, t):
+            first, second = _pair(evidence, name, t, scores)
             effect = pick(scores, second) - scores[:, first]
-            if scores.shape[1] == 2:
-                effect = scores[:, 1] - scores[:, 0]
             lead = advice.blip
             gain = evidence.sign * np.sign(advice.blip) * effect
         close = rows & (np.abs(lead) <= np.median(np.abs(lead[rows])))

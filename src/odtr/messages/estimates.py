@@ -26,11 +26,14 @@ def _warning(heading: str, findings: Findings, rules: list[str], *remedies: str)
     return " ".join(filter(None, [heading, *sentences, *dict.fromkeys(remedies)]))
 
 
-def _change_of_care(remedy: str, findings: Findings, usual: str | None) -> list[str]:
+def _change_of_care(
+    remedy: str, findings: Findings, usual: str | None, is_staged: bool
+) -> list[str]:
     """A remedy that changes a regime is no help for the one that is `usual` care."""
     remedies = [] if set(findings) == {usual} else [remedy]
     if usual in findings:
-        remedies.append("For usual care only more patients, or an earlier `horizon`, can help.")
+        shorter = ", or an earlier `horizon`," if is_staged else ""
+        remedies.append(f"For usual care only more patients{shorter} can help.")
     return remedies
 
 
@@ -39,11 +42,13 @@ def _untried(remedies: dict[str, str], in_use: list[str]) -> list[str]:
     return [remedy for setting, remedy in remedies.items() if setting not in in_use]
 
 
-def _smaller_change(example: str | None, also: str = "") -> str:
+def _smaller_change(example: str | None, is_staged: bool) -> str:
     """A trial has no usual care to stay close to, and so no `example`."""
     if example is None:
-        return "Only more patients, or a regime over fewer stages, can help."
-    return f"Ask about a smaller change to usual care, such as `{example}`{also}."
+        shorter = ", or a regime over fewer stages," if is_staged else ""
+        return f"Only more patients{shorter} can help."
+    shorter = ", or about fewer stages" if is_staged else ""
+    return f"Ask about a smaller change to usual care, such as `{example}`{shorter}."
 
 
 def _each(findings: Findings) -> list[Message]:
@@ -121,16 +126,19 @@ def rule_scores_worse(loss: float) -> str:
     ),
     rank=1,
 )
-def positivity_violated(findings: Findings, rules: list[str], usual: str | None) -> str:
+def positivity_violated(
+    findings: Findings, rules: list[str], usual: str | None, is_trial: bool, is_staged: bool
+) -> str:
     is_advised = any(x.is_a(advises_unsupported) for x in _each(findings))
-    remedy = "Leave them out with `cohort`, or let them keep `usual()`."
+    other = "give them another treatment" if is_trial else "let them keep `usual()`"
+    remedy = f"Leave them out with `cohort`, or {other}."
     return _warning(
-        "Positivity fails: some patients were hardly ever treated, or kept uncensored, in the way "
-        "that is asked about.",
+        "Some kinds of patient were hardly ever treated, or followed up, in the way that is asked "
+        "about. This is known as a violation of positivity.",
         findings,
         rules,
         "The data cannot support that advice; `forbid` rules it out." if is_advised else "",
-        *_change_of_care(remedy, findings, usual),
+        *_change_of_care(remedy, findings, usual, is_staged),
     )
 
 
@@ -214,7 +222,9 @@ def outside_doses_seen(share: float, stage: str, lowest: float, highest: float) 
         "A regime's followers are weighted to stand for the whole cohort, so their weights should "
         "average 1. Here they clearly fall short. Some kinds of patient hardly ever "
         "stay on the regime and in the study to the end, though no one stage need look extreme, "
-        "or `weight_cap` cuts down the few who do. `represented` in weights.csv is that mean."
+        "or `weight_cap` cuts down the few who do. `represented` in weights.csv is that mean. With "
+        "the `markov` estimator, look in state.csv: once the time on treatment is in the state, "
+        "even in one fold, that fold rests on those who followed the regime from the start."
     ),
     effect=(
         "The missing share of the estimate comes from the outcome models alone, which never saw "
@@ -230,16 +240,16 @@ def outside_doses_seen(share: float, stage: str, lowest: float, highest: float) 
     rank=1,
 )
 def not_represented(
-    findings: Findings, rules: list[str], usual: str | None, example: str | None
+    findings: Findings, rules: list[str], usual: str | None, example: str | None, is_staged: bool
 ) -> str:
-    remedy = _smaller_change(example, ", or about fewer stages")
+    remedy = _smaller_change(example, is_staged)
     return _warning(
-        "Positivity fails over time: some patients have nobody to stand for them, because such "
-        "patients hardly ever stay on the regime to the end.",
+        "Some kinds of patient hardly ever stay on the regime to the end, so the data do not show "
+        "how they would fare. This is known as a violation of positivity.",
         findings,
         rules,
-        "The cross-checks lack the same patients, so their agreement is no comfort.",
-        *_change_of_care(remedy, findings, usual),
+        "Other estimators lack the same patients, so their agreement would be no comfort.",
+        *_change_of_care(remedy, findings, usual, is_staged),
     )
 
 
@@ -314,15 +324,15 @@ def models_fail_in_held_out_fold(column: str, folds: dict[str, list[str]]) -> st
     rank=2,
 )
 def few_followers(
-    findings: Findings, rules: list[str], usual: str | None, example: str | None
+    findings: Findings, rules: list[str], usual: str | None, example: str | None, is_staged: bool
 ) -> str:
-    remedy = _smaller_change(example, ", or about fewer stages")
+    remedy = _smaller_change(example, is_staged)
     return _warning(
         "Too few patients carry the estimate: the effective sample size is small, so it leans on "
         "the outcome models and its interval may be too narrow.",
         findings,
         rules,
-        *_change_of_care(remedy, findings, usual),
+        *_change_of_care(remedy, findings, usual, is_staged),
     )
 
 
@@ -385,13 +395,13 @@ def followers_weight_truncated() -> str:
     rank=4,
 )
 def rare_treatment(
-    findings: Findings, rules: list[str], usual: str | None, example: str | None
+    findings: Findings, rules: list[str], usual: str | None, example: str | None, is_staged: bool
 ) -> str:
     return _warning(
-        "Positivity is weak: clinicians seldom do what is asked about.",
+        "Clinicians seldom do what is asked about, so a few patients get large weights.",
         findings,
         rules,
-        *_change_of_care(_smaller_change(example), findings, usual),
+        *_change_of_care(_smaller_change(example, is_staged), findings, usual, is_staged),
     )
 
 
@@ -454,10 +464,11 @@ def mean_weight_off(stage: str, mean: float) -> str:
 )
 def fragile_estimate(findings: Findings, rules: list[str]) -> str:
     return _warning(
-        "A handful of patients, or the choice of method, decides the result.",
+        "An estimate is unstable: a small change in the data or the method could move it by more "
+        "than its interval suggests.",
         findings,
         rules,
-        "Check those patients' records, and say that the result is sensitive to them.",
+        "Check the records of patients with extreme weights or outcomes, and report this.",
     )
 
 
@@ -488,24 +499,35 @@ def one_dominates_variance(share: float, is_cluster: bool) -> str:
     return f"one {'cluster' if is_cluster else 'patient'} makes up {share:.0%} of its variance"
 
 
+@note
+def advice_is_close_call(rule: str, stages: list[str]) -> str:
+    return (
+        f"At {listing(stages, 4)}, the data do not show which treatment is better for half the "
+        f"patients or more. For them, the advice of '{rule}' is a best guess."
+    )
+
+
 @warning(
     headline=(
-        "The treatment may have no effect for many patients, so some of the advice of {findings} "
-        "may be noise."
+        "The gains that {findings} predicts did not appear in patients that it was not learned "
+        "from, so some of its advice is probably noise."
     ),
     meaning=(
-        "At some stage, the half of the patients for whom the rule's choice is closest show "
-        "no clear gain from it. The treatment may have no effect for them."
+        "At some stages the data do not show which treatment is better for half the patients or "
+        "more. That alone is usual in a small study, and gives only the note "
+        "`advice-is-close-call`. Here there is also evidence against the rule. In patients that it "
+        "was not learned from, its advice at those stages gains nothing clear, and clearly less "
+        "than the rule predicts."
     ),
     effect=(
-        "The advice for those patients may be noise, though little is lost by following it. "
-        "Where an effect is exactly zero, the usual interval for a learned rule's value may "
-        "also be too narrow."
+        "The rule has probably fitted noise, so do not read its choices or its `blip` as "
+        "differences between patients. Its estimated value comes from held-out patients, and so "
+        "is not flattered by this."
     ),
     remedy=(
         "Set the rule's `default: usual()`, so that it advises only where the gain is clear, "
-        "or name fewer `tailoring` variables. `estimator: online` gives an interval that "
-        "allows for zero effects."
+        "or name fewer `tailoring` variables. Otherwise report that its advice at those stages "
+        "was not borne out."
     ),
     rank=6,
 )
@@ -513,10 +535,10 @@ def unclear_blip(findings: Findings, rules: list[str], in_use: list[str]) -> str
     remedies = {
         "defers": "To advise only where the gain is clear, set the rule's `default: usual()`.",
         "tailoring": "Naming a few `tailoring` variables may help.",
-        "online": "For an interval that allows for this, set `estimator: online`.",
     }
     return _warning(
-        "The treatment may have no effect for many patients, so some of the advice may be noise.",
+        "The gains that a rule predicts did not appear in patients that it was not learned from, "
+        "so some of its advice is probably noise.",
         findings,
         rules,
         *_untried(remedies, in_use),
@@ -533,7 +555,8 @@ def better_treatment_unclear(stages: list[str]) -> str:
 
 def _markov_in_doubt(findings: list[Message]) -> str:
     return (
-        f"The Markov assumption is in doubt: {listing(findings, 4)}. Under `derive`, make a "
+        "The `markov` estimator assumes that a short summary of each patient's past holds all that "
+        f"matters, but {listing(findings, 4)}. Under `derive`, make a "
         "summary of what the past leaves behind, such as total(x) or average(x, 12), and list it "
         "as a covariate."
     )
@@ -581,7 +604,7 @@ def markov_estimate_biased(findings: list[Message]) -> str:
 )
 def markov_cross_check_in_doubt(findings: list[Message]) -> str:
     return (
-        "Do not rely on the Markov cross-check; the main estimates do not rest on it. "
+        "Do not rely on the `markov` cross-check; the main estimates do not rest on it. "
         f"{_markov_in_doubt(findings)}"
     )
 

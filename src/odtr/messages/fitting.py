@@ -227,10 +227,13 @@ def worse_than_the_mean(learner: str) -> str:
     rank=1,
 )
 def weights_from_overfitted_learner(learners: list[str], models: list[str]) -> str:
+    remedy = "Use `lasso` for `propensity` and `censoring` under `learners`"
+    if "lasso" in learners:
+        remedy = "Give that model fewer covariates, or a shorter `history`"
     return (
         f"The learner {listing(learners)} overfits the {listing(models)} model, so the extreme "
-        "weights may be its own doing and not the data's. Use `lasso` for `propensity` and "
-        "`censoring` under `learners`, before you act on the other warnings."
+        f"weights may be its own doing and not the data's. {remedy}, before you act on the other "
+        "warnings."
     )
 
 

@@ -90,12 +90,10 @@ def needs_ranking(rule: Rule) -> bool:
 def settings_in_use(analysis: Analysis, cohort: Outline) -> list[str]:
     """Those that a warning might advise, but that the analysis has already or could not have."""
     rules, is_markov = analysis.learned.values(), analysis.estimator == "markov"
-    further = analysis.validate_by or analysis.outcomes or analysis.families or analysis.confounding
     has_budget = any(rule.budget is not None for rule in rules)
     found = {
         "tailoring": any(stage.tailoring is not None for stage in analysis.stages),
         "shared": len(cohort.treated) == 1 or any(rule.shared for rule in rules),
         "defers": is_markov or has_budget or all(cohort.randomised) or any(x.defers for x in rules),
-        "online": "online" in analysis.estimators or analysis.pooled or has_budget or further,
     }
     return [setting for setting, is_in_use in found.items() if is_in_use]

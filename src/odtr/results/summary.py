@@ -7,7 +7,7 @@ from odtr.diagnostics.held_out_folds import held_out_remarks
 from odtr.diagnostics.markov import markov_remarks
 from odtr.diagnostics.warnings import regime_warnings
 from odtr.messages import further as say
-from odtr.messages.estimates import weights_truncated
+from odtr.messages.estimates import advice_is_close_call, weights_truncated
 from odtr.messages.message import Message
 from odtr.results.confounding import confounding_remarks
 from odtr.results.disclosure import Disclosure
@@ -54,6 +54,7 @@ def remarks(fitted: Fitted, notes: list[Message]) -> Remarks:
         ),
         *markov_remarks(evidence, fitted.markov_doubts),
         *held_out_remarks(evidence),
+        *_close_calls(fitted),
         *_capped(fitted),
         *learner_notes(cohort.outline, fits),
     ]
@@ -103,6 +104,12 @@ def _of_children(fitted: Fitted, said: list[Message]) -> Iterator[Message]:
                 by_code.setdefault(warning.code, []).append((place, warning))
     for (place, warning), *others in by_code.values():
         yield say.further_analysis_in_doubt(place, warning, [x for x, _ in others])
+
+
+def _close_calls(fitted: Fitted) -> Iterator[Message]:
+    for name, diagnosis in fitted.diagnoses.items():
+        if diagnosis.unclear:
+            yield advice_is_close_call(name, list(diagnosis.unclear.values()))
 
 
 def _capped(fitted: Fitted) -> Iterator[Message]:

@@ -26,14 +26,14 @@ def display(f: Findings) -> Display:
             f"{x.effective_size_uncapped:,.0f}" for x in rows
         ],
         "Effective sample size, after": [f"{x.effective_size:,.0f}" for x in rows],
-        "Share of patients represented": [f"{x.represented:.2f}" for x in rows],
+        "Mean weight": [f"{x.represented:.2f}" for x in rows],
         f"Variance due to one {unit}": [f"{x.largest_variance_share:.0%}" for x in rows],
     }
     body = [[name, *cells] for name, cells in measures.items()]
     return Display(
         "Inverse probability weights. The effective sample size is how many equally weighted "
-        "patients would give the same precision. The share represented is the mean weight. It is "
-        "about 1 if every kind of patient has followers to stand for them.",
+        "patients would give the same precision. The mean weight should be about 1. Well below 1, "
+        "it shows that some kinds of patient hardly ever followed the regime.",
         ["Regime", *(r.regime for r in rows)],
         body,
     )

@@ -6,7 +6,8 @@
   It counts runs in which a group is named, in a warning or among the saved rule's exceptions.
 - `represented`: the same designs, with up to four stages. It counts runs in which some patients are
   said to have nobody to stand for them.
-- `warnings`: sound studies of five kinds, with a clear effect. It counts each warning's runs.
+- `warnings`: sound studies of several kinds. It counts each warning's runs.
+- `noise`: a useless treatment, so that any advice is noise. Here the user should be told.
 """
 
 import argparse
@@ -14,24 +15,42 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 import odtr
 from odtr.arrays import Json, derive_seed, expit
-from odtr.messages.estimates import not_represented
+from odtr.messages.estimates import advice_is_close_call, not_represented
 from odtr.studies.simulation.claims import has_claim_of_benefit, names_unsupported_group
 from odtr.studies.simulation.trial import Trial, simulate
 
 _GLM = [{"name": "glm", "params": {"interactions": "none"}}]
 _LEAST = 0.05
-_SOUND = {  # patients and stages
-    "small trial": (80, 1),
-    "small SMART": (160, 2),
-    "cluster trial": (1000, 1),
-    "observational": (300, 1),
-    "observational, binary": (1500, 2),
+
+
+@dataclass(frozen=True)
+class Study:
+    patients: int
+    stages: int = 1
+    is_randomised: bool = True
+    clusters: int = 0  # which are then what is randomised
+    arms: int = 2
+    outcome: Literal["continuous", "binary", "survival"] = "continuous"
+    effect: float = 1.0  # it multiplies every treatment's effect
+    bystanders: int = 0  # baseline covariates that have no bearing on anything
+
+
+_SOUND = {
+    "small trial": Study(80),
+    "small SMART": Study(160, stages=2),
+    "cluster trial": Study(1000, clusters=20),
+    "three arms": Study(300, arms=3),
+    "weak effect": Study(300, effect=0.2),
+    "observational": Study(300, is_randomised=False),
+    "observational, binary": Study(1500, stages=2, is_randomised=False, outcome="binary"),
+    "survival, dropout": Study(1500, stages=2, is_randomised=False, outcome="survival"),
 }
 
 
@@ -100,44 +119,71 @@ def finds_shortfall(seed: int) -> bool:
     return not_represented.code in set(odtr.fit(analysis, trial.frame).messages["code"])
 
 
-def sound_study(kind: str, seed: int) -> tuple[Json, pd.DataFrame]:
+def sound_study(study: Study, seed: int) -> tuple[Json, pd.DataFrame]:
     """The treatment helps those whose x is high and harms the rest, by a standard deviation or
-    so."""
-    n, stages = _SOUND[kind]
+    so. A third arm does the reverse."""
+    n = study.patients
     rng = np.random.default_rng(seed)
-    frame = pd.DataFrame({"hospital": np.arange(n) % 20})
+    frame = pd.DataFrame({"hospital": np.arange(n) % (study.clusters or 1)})
     total, keys = rng.normal(size=n), list[Json]()
-    for t in range(stages):
-        x = frame[f"x{t}"] = rng.normal(size=n)
-        chance = expit(0.6 * x) if kind.startswith("observational") else 0.5
-        a = frame[f"a{t}"] = 1 * (rng.random(n) < chance)
-        if kind == "cluster trial":
-            a = frame[f"a{t}"] = rng.permutation(20)[frame["hospital"]] % 2
-        total = total + 0.5 * x + a * (0.3 + 1.5 * x)
-        known = {} if kind.startswith("observational") else {"probabilities": {1: 0.5}}
-        keys.append({"covariates": f"x{t}", "treatment": f"a{t}"} | known)
-    analysis: Json = {"stages": keys, "outcome": "y", "goal": "maximize", "folds": 5, "seed": seed}
-    if kind == "cluster trial":
-        total = total + rng.normal(0, 0.3, 20)[frame["hospital"]]
+    followed = np.ones(n, bool)
+    for t in range(study.stages):
+        x = rng.normal(size=n)
+        a = 1 * (rng.random(n) < (0.5 if study.is_randomised else expit(0.6 * x)))
+        if study.arms > 2:
+            a = rng.integers(0, study.arms, n)
+        if study.clusters:
+            a = rng.permutation(study.clusters)[frame["hospital"]] % 2
+        gain = 0.5 * x + study.effect * (a > 0) * (0.3 + 1.5 * np.where(a == 2, -x, x))
+        total = total + gain
+        frame[f"x{t}"], frame[f"a{t}"] = (pd.Series(values)[followed] for values in (x, a))
+        stage: Json = {"covariates": f"x{t}", "treatment": f"a{t}"}
+        if study.is_randomised:
+            stage["probabilities"] = dict.fromkeys(range(1, study.arms), 1 / study.arms)
+        if study.outcome == "survival":
+            lost, event = (rng.random(n) < expit(logit) for logit in (-2.2 - 0.4 * x, -1.7 - gain))
+            frame[f"lost{t}"] = pd.Series(1 * lost)[followed]
+            frame[f"event{t}"] = pd.Series(1 * event)[followed & ~lost]
+            stage |= {"censored": f"lost{t}", "event": f"event{t}"}
+            followed = followed & ~lost & ~event
+        keys.append(stage)
+    analysis: Json = {"stages": keys, "goal": "minimize", "folds": 5, "seed": seed}
+    if names := [f"z{k}" for k in range(study.bystanders)]:
+        frame[names], analysis["baseline"] = rng.normal(size=(n, len(names))), names
+    if study.clusters:
+        total = total + rng.normal(0, 0.3, study.clusters)[frame["hospital"]]
         analysis["cluster"] = "hospital"
-    is_binary = kind == "observational, binary"
-    frame["y"] = 1 * (total > 1) if is_binary else total
+    if study.outcome != "survival":
+        frame["y"] = 1 * (total > 1) if study.outcome == "binary" else total
+        analysis |= {"outcome": "y", "goal": "maximize"}
     learners = {"propensity": ["lasso"], "outcome": ["lasso"], "inner_folds": 3}
     return analysis | {"regimes": {"never": 0, "always": 1}, "learners": learners}, frame
 
 
-def warnings_by_kind(seeds: list[int]) -> pd.DataFrame:
-    """The share of runs in which each warning is given."""
-    counts = {kind: Counter[str]() for kind in _SOUND}
-    for kind, seed in product(_SOUND, seeds):
-        messages = odtr.fit(*sound_study(kind, seed)).messages
-        counts[kind].update(set(messages["code"][messages["level"] == "warning"]))
+def warnings_by_study(studies: dict[str, Study], seeds: list[int], keys: Json) -> pd.DataFrame:
+    """The share of runs in which each warning is given, and the note of a close call."""
+    counts = {name: Counter[str]() for name in studies}
+    for name, seed in product(studies, seeds):
+        analysis, frame = sound_study(studies[name], seed)
+        messages = odtr.fit(analysis | keys, frame).messages
+        counted = (messages["level"] == "warning") | (messages["code"] == advice_is_close_call.code)
+        counts[name].update(set(messages["code"][counted]))
     return pd.DataFrame(counts).fillna(0) / len(seeds)
+
+
+def warnings_of_noise(seeds: list[int]) -> pd.DataFrame:
+    """A trial of a useless treatment, under a method that seldom tailors and one that must."""
+    study = Study(300, effect=0, bystanders=10)
+    rules: Json = {"auto": {"method": "auto"}, "tree": {"method": "tree", "depth": 2}}
+    tables = [warnings_by_study({x: study}, seeds, {"rule": rule}) for x, rule in rules.items()]
+    return pd.concat(tables, axis=1).fillna(0)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("alarm", choices=["benefit", "positivity", "represented", "warnings"])
+    parser.add_argument(
+        "alarm", choices=["benefit", "positivity", "represented", "warnings", "noise"]
+    )
     parser.add_argument("--runs", type=int, default=320)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
@@ -147,7 +193,10 @@ def main() -> None:
         print(f"A benefit was claimed in {sum(map(claims_benefit, seeds))} of {len(seeds)} runs.")
         return
     if options.alarm == "warnings":
-        print(warnings_by_kind(seeds).round(3).to_string())
+        print(warnings_by_study(_SOUND, seeds, {}).round(3).to_string())
+        return
+    if options.alarm == "noise":
+        print(warnings_of_noise(seeds).round(3).to_string())
         return
     if options.alarm == "represented":
         print(f"A shortfall was found in {sum(map(finds_shortfall, seeds))} of {len(seeds)} runs.")

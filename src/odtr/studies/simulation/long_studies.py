@@ -20,6 +20,7 @@ from odtr.diagnostics.representation import Representation
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.registry import load_estimator
 from odtr.inference.intervals import Estimate, paired
+from odtr.nuisance.pooled.history import TREATMENT, Term
 from odtr.pipeline.checking import Checked, check
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.runner import compute
@@ -47,6 +48,7 @@ class Row:
     covers: bool
     warned: bool  # of the Markov assumption
     unrepresented: bool  # the followers clearly do not stand for everyone
+    has_total: bool  # the time on treatment is in the state of some fold
     beats_usual: bool  # as the verdict would claim it
     regret: float  # of a learned rule, against `LongDesign.best`
 
@@ -100,6 +102,7 @@ def runs(design: LongDesign, seeds: list[int], keys: Json) -> Iterator[Row]:
             truths[name] = best + value(rule_policy(rules), _COMPARED) - best_of_few
         evidence = Evidence(graph.question, cohort, regimes)
         warned = bool(markov_doubts(evidence, [state.get() for state in states]))
+        has_total = any(Term(TREATMENT, "total") in state.get().terms for state in states)
         saved = Fitted(evidence, everyone, checked.binding.asked, [], []).diagnoses
         for name in regimes:
             is_judged = not ((rule := saved[name].saved_rule) and rule.unlike_judged)
@@ -117,6 +120,7 @@ def runs(design: LongDesign, seeds: list[int], keys: Json) -> Iterator[Row]:
                     covers=x.ci_low <= truths[name] <= x.ci_high,
                     warned=warned,
                     unrepresented=is_short,
+                    has_total=has_total,
                     beats_usual=is_judged
                     and evidence.sign * gap.estimate > _CLAIM * gap.std_error
                     and not load_estimator(estimator).obstacle(evidence, name)
