@@ -78,9 +78,7 @@ def test_pure_noise_covariates():
     )
     result = odtr.fit(analysis, d.assign(a=rng.integers(0, 2, 150), y=rng.normal(size=150)))
     assert abs(row(result).estimate) < 3 * row(result).std_error
-    assert has_words(result.notes, "better than the mean") and has_words(
-        result.warnings, "may be noise"
-    )
+    assert has_words(result.notes, "better than the mean") and said(result, "advice-is-close-call")
 
 
 def test_one_learner_fails():
