@@ -12,6 +12,7 @@ from helpers import light, refuses, row
 from test_words import by_sentences
 
 import odtr
+from odtr.report.card import _change
 from odtr.report.rule_text import statements
 from odtr.studies.simulation.clinics import OUTCOMES, Clinics
 
@@ -114,3 +115,9 @@ def test_a_rule_file_that_contradicts_itself_is_refused(tmp_path, edit):
     (tmp_path / "rule.json").write_text(json.dumps(document))
     with refuses("rule-damaged"):
         odtr.load_rule(tmp_path / "rule.json")
+
+
+def test_the_card_words_a_change_whose_limits_are_numpy_numbers():
+    """Those of a rare harm are, as they come from Clopper and Pearson's."""
+    numbers = (0.01, -0.02, 0.03)
+    assert _change(tuple(np.array(numbers)), is_risk=True) == _change(numbers, is_risk=True)

@@ -121,9 +121,9 @@ def _per_hundred(value: float) -> str:
 
 def _change(numbers: tuple[float, float, float], is_risk: bool) -> str:
     """Such as "4 fewer (between 7 fewer and 1 more)"."""
-    words = ("fewer", "more") if is_risk else ("lower", "higher")
+    less, more = ("fewer", "more") if is_risk else ("lower", "higher")
     size = _per_hundred if is_risk else lambda x: significant(x, 2)
-    value, low, high = (f"{size(abs(x))} {words[x > 0]}" for x in numbers)
+    value, low, high = (f"{size(abs(x))} {more if x > 0 else less}" for x in numbers)
     return f"{value} (it could be from {low} to {high})"
 
 
