@@ -217,3 +217,13 @@ def test_treatment_that_follows_the_last_stages_reward_is_not_blamed_for_it():
     analysis |= {"regimes": {"never": 0, "always": 1}, "rule": "none", "learners": learners}
     found = odtr.fit(analysis, pd.concat(rows)).contrasts.iloc[0]
     assert abs(found.estimate) < 0.75 * (found.ci_high - found.ci_low) < 0.2
+
+
+@pytest.mark.parametrize(("treated", "is_short"), [(170, False), (120, True)])
+def test_a_trials_uneven_arms_are_chance_unless_its_probabilities_are_wrong(treated, is_short):
+    frame = pd.DataFrame({"a": 1 * (np.arange(400) < treated)})
+    frame["y"] = np.random.default_rng(1).normal(frame.a)
+    stage = {"treatment": "a", "probabilities": {1: 0.5}}
+    keys = {"stages": [stage], "outcome": "y", "goal": "maximize", "regimes": {"always": 1}}
+    result = odtr.fit(light(**keys, rule="none"), frame)
+    assert bool(said(result, "not-represented")) == is_short

@@ -25,6 +25,7 @@ from odtr.messages.message import Message
 from odtr.positivity.conditions import Condition
 
 _CLEAR = 2.5  # standard errors below 1
+_CLEAR_IN_A_TRIAL = 4.0  # where a shortfall is chance, unless the `probabilities` are wrong
 # The least shortfall that is reported. Marginal weights are smoothed, which alone moves them a
 # little.
 _MATTERS, _MATTERS_IF_MARGINAL = 0.05, 0.1
@@ -37,13 +38,16 @@ class Representation:
     share: Estimate
     weights: Array  # each patient's, capped
     least_shortfall: float = _MATTERS
+    clear: float = _CLEAR
 
     @classmethod
     def of(cls, evidence: Evidence, regime: str, estimator: str | None = None) -> "Representation":
         following = evidence.following(regime, estimator)
         weights = np.minimum(following.throughout, evidence.cap)
         if following.stages[0].marginal is None:
-            return cls(evidence.mean(weights), weights)
+            is_by_design = _weights_are_known(evidence) and (weights == following.throughout).all()
+            clear = _CLEAR_IN_A_TRIAL if is_by_design else _CLEAR
+            return cls(evidence.mean(weights), weights, _MATTERS, clear)
         predicted = following.stages[0].value
         thirds = np.searchsorted(np.quantile(predicted, [1 / 3, 2 / 3]), predicted)
         counted = np.ones(len(weights))
@@ -55,7 +59,7 @@ class Representation:
     @property
     def is_short(self) -> bool:
         return 1 - self.share.value > max(
-            _CLEAR * np.sqrt(self.share.variance), self.least_shortfall
+            self.clear * np.sqrt(self.share.variance), self.least_shortfall
         )
 
     def finding(self, evidence: Evidence) -> Message:
@@ -75,6 +79,12 @@ class Representation:
                 clearest = (rest.value - own.value) / error
                 found = say.group_left_out(condition.text, int(rows.sum()), own.value)
         return found
+
+
+def _weights_are_known(evidence: Evidence) -> bool:
+    """In a trial without dropout they average 1 by design."""
+    outline = evidence.cohort.outline
+    return all(outline.randomised) and not any(x.leaving.censoring for x in outline.stages)
 
 
 def _simple_groups(evidence: Evidence) -> Iterator[tuple[Condition, Array]]:
