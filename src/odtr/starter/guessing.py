@@ -108,7 +108,7 @@ class Guessing(Layout):
             self._offer(made, "end", ends, times)
         if statuses:
             line["event"] = self._event(made, statuses)
-        elif "end" in line and not has_records and (flags := self._possible_events(made, flags)):
+        elif "end" in line and (flags := self._possible_events(made, flags)):
             line["event"] = None
             made.remarks["event"] = f"perhaps {joined(flags[:6], 'or')}; or give `outcome` instead"
         if is_unsure:
