@@ -12,6 +12,7 @@ from odtr.data.checks import (
     covariates,
     dropout,
     expressions,
+    identifiers,
     new_users,
     patterns,
     stages,
@@ -147,6 +148,7 @@ def build_stages(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Study
         codes=codes,
         beyond=histories.beyond,
         is_own=_own_values(histories) if analysis.timeline else {},
+        naming=identifiers.naming_columns(analysis, sheets[0]),
     )
     return StudyTable({}, account, finished.table, finished.exits)
 

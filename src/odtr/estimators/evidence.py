@@ -236,7 +236,7 @@ class Evidence:
     def with_full_error(self, estimate: Estimate, fit: CrossFit) -> Estimate:
         """Allow for a rule's having been learned, and for few events or clusters."""
         throughout = Following(fit.stages, self.weights, fit.cap).throughout
-        least = self._least_variance(fit, throughout)
+        least = self.least_variance(fit, throughout)
         least += self.mean(fit.stages[0].value).variance if least else 0
         unseen = max(least - estimate.variance, 0.0)
         if fit.regime in self.question.rules:
@@ -246,7 +246,7 @@ class Evidence:
         estimate = replace(estimate, instability=estimate.instability + unseen)
         return self.for_small_samples(estimate, throughout, fit.cap)
 
-    def _least_variance(self, fit: CrossFit, followers: Array) -> float:
+    def least_variance(self, fit: CrossFit, followers: Array) -> float:
         if pooled := float(self.implied_variances(fit)[-1]):
             return pooled
         is_risk = self.cohort.outline.outcome_kind != "continuous"

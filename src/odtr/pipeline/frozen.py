@@ -1,12 +1,12 @@
 """Rules from a file: load them, give the analysis their inputs, and bind them to its stages."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from odtr.data.design.cohort import Cohort
+from odtr.data.design.cohort import Cohort, Variables
 from odtr.data.design.scope import history
 from odtr.diagnostics.new_cohort import NewCohort, RuleInput
 from odtr.errors import InputError
@@ -18,9 +18,12 @@ from odtr.rules.applying import ForeignStage, applied, renamed
 from odtr.rules.document import RuleDocument
 from odtr.rules.learned_rule import LearnedRule
 from odtr.rules.new_patients import columns_of, reading_keys
+from odtr.rules.sharing import round_ranges
 from odtr.rules.validation import validated
-from odtr.spec.derived import sources
+from odtr.rules.wording.rounding import printed_for
+from odtr.spec.derived import names_in, sources
 from odtr.spec.expressions import columns_in
+from odtr.spec.label_tests import for_other_labels
 from odtr.spec.labels import as_label, identity, is_text
 from odtr.spec.model import Analysis, FileOptions
 
@@ -79,12 +82,22 @@ def _with_inputs(analysis: Analysis, document: RuleDocument) -> Analysis:
             raise InputError(say.frozen_rule_read_otherwise("carry", _carry(keys)))
     for column in (x for x in sources(inputs, keys.derive) if x in keys.derive):
         formula = keys.derive[column]
-        if column in analysis.derive and analysis.derive[column].split() != formula.split():
+        if column not in analysis.derive:
+            analysis.derive = analysis.derive | {column: formula}
+        elif not _is_same_formula(analysis, column, formula):
             raise InputError(say.frozen_rule_defines_otherwise(column, formula))
-        analysis.derive = analysis.derive | {column: formula}
     codes = [x for x in keys.categorical if x in inputs and x not in analysis.categorical]
     analysis.categorical = [*analysis.categorical, *codes]
     return analysis
+
+
+def _is_same_formula(analysis: Analysis, column: str, saved: str) -> bool:
+    """A saved rule keeps no correction of single patients, so this study may have its own. It tests
+    a column that neither the saved formula nor the models read."""
+    own = analysis.derive[column]
+    read = {*analysis.listed(), *names_in(saved)} - {analysis.id, analysis.cluster}
+    corrected_by = set(names_in(own)) - read
+    return saved.split() in (own.split(), for_other_labels(own, corrected_by).split())
 
 
 def _carry(analysis: Analysis) -> str:
@@ -122,7 +135,20 @@ def bind_frozen(name: str, frozen: FrozenRule, cohort: Cohort) -> BoundRule:
     remarks = list(found.remarks(rows))
     if frozen.added:
         remarks.append(say.frozen_rule_inputs_added(name, frozen.added))
+    document = _worded_for(document, cohort, stages, renamed(cohort.variables, aliases))
     return BoundRule(document, apply.Settings(stages, aliases), rows, remarks)
+
+
+def _worded_for(
+    document: RuleDocument, cohort: Cohort, stages: dict[int, ForeignStage], variables: Variables
+) -> RuleDocument:
+    """Its words must hold for these patients, whose values are not the earlier study's."""
+    here, ranges = round_ranges(cohort), dict(document.ranges)
+    for column, (low, high) in document.ranges.items():
+        if column in here:
+            ranges[column] = min(low, here[column][0]), max(high, here[column][1])
+    rules = {t: stage.rule for t, stage in stages.items() if stage.rule}
+    return printed_for(replace(document, ranges=ranges), rules, cohort, variables)
 
 
 def _aliases(document: RuleDocument, cohort: Cohort) -> Iterator[tuple[str, str]]:

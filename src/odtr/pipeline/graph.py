@@ -197,7 +197,7 @@ class Graph:
             self.visible,
             further,
             analysis.report.min_cell,
-            id_conditions(given),
+            id_conditions(given, self.outline.naming),
         )
         fits = self.all_fits(with_curves=self.has_curves)
         inputs = estimate.Inputs(**vars(fits), children=children or estimate.ChildResults())

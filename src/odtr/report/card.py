@@ -9,7 +9,7 @@ from odtr.messages.phrases import joined, listing, significant
 from odtr.report import further
 from odtr.report.brief import Brief, brief, value_of
 from odtr.report.protocol import conditions_of_entry
-from odtr.report.rule_text import only_answer, statements
+from odtr.report.rule_text import if_missing, only_answer, statements
 from odtr.report.text import within
 from odtr.results.findings import Findings
 from odtr.results.outcomes import OtherOutcome
@@ -18,7 +18,7 @@ from odtr.results.validation import VALIDATION
 from odtr.rules.new_patients import columns_of
 from odtr.spec.expressions import columns_in
 
-_RULE_WORDS, _DOUBT_WORDS = 170, 90
+_RULE_WORDS, _DOUBT_WORDS, _MISSING_WORDS = 170, 90, 45
 _MOST_INPUTS, _MOST_HARMS = 10, 5
 
 
@@ -40,6 +40,7 @@ def card(f: Findings) -> Card:
         "Who it is for": [f.plain(x) for x in _who(f)],
         "What to measure, and when": list(_measure(f, name)),
         "What to do": rule,
+        "If a value is missing": _if_missing(f, name),
         "What to expect": list(_gain(f, found)),
         "Harms": list(_harms(f, name)),
         "Where it has been tested": [*_tested(f, name), *_despite_validation(f, found)],
@@ -113,6 +114,23 @@ def _measure(f: Findings, name: str) -> Iterator[str]:
         yield "Keep a record of the treatment that was given at each decision."
     if not inputs and name in f.summary.rules:
         yield "The advice needs no measurement."
+
+
+def _if_missing(f: Findings, name: str) -> list[str]:
+    """A future patient may lack a value that nobody in the study did."""
+    if not (inputs := _inputs(f, name)):
+        return []
+    wording = f.words(name)
+    rules = wording.document.rules
+    lines = [f.plain(x) for x in if_missing(wording, list(rules), inputs)]
+    if within(lines, _MISSING_WORDS) != lines:
+        return ["Do not use this page. `odtr recommend` gives the rule's advice without the value."]
+    columns = columns_of(wording.document)
+    flags = (x for own in rules.values() for x in own.features if x["kind"] == "missing")
+    if any(columns[x["variable"]] in inputs for x in flags):
+        which = "any other" if lines else "a"
+        lines.append(f"A condition on {which} measurement does not hold if its value is missing.")
+    return lines
 
 
 def _per_hundred(value: float) -> str:

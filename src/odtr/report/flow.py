@@ -13,7 +13,7 @@ _LINE: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "zorder": 0}
 
 
 def _ends(f: Findings) -> str:
-    rows = f.summary.exact_rows(FOLLOW_UP)
+    rows = f.rows(FOLLOW_UP)
     counts = {
         "Had the event": sum(x.events or 0 for x in rows),
         "Had a competing event": sum(x.competing or 0 for x in rows),
@@ -27,7 +27,7 @@ def _ends(f: Findings) -> str:
 def draw(f: Findings) -> Figure:
     steps = selection_steps(f.analysis, f.cohort, f.account.flow if f.account else [])
     first = f.rows(FOLLOW_UP)[f.cohort.stages[f.cohort.treated[0]].number]
-    arms = [f"{short(f.treatment(x))}: {count:,}" for x, count in first.received.items()]
+    arms = [f"{short(f.treatment(x))}: {f.count(count):,}" for x, count in first.received.items()]
     boxes = [
         f"{fill(short(f.plain(step), 110), 44)}\n{f.count(count):,} patients"
         for step, count in steps

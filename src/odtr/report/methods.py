@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from odtr.data.history.timeline_keys import stage_edges
 from odtr.estimators.registry import load_estimator
 from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import counted, joined, significant
@@ -11,6 +12,7 @@ from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.learners import LEARNERS
 from odtr.results.risk_curves import RISK_CURVES
 from odtr.results.tipping_points import TIPPING_POINTS
+from odtr.results.what_ran import WHAT_RAN
 from odtr.rules.methods.registry import METHODS
 from odtr.spec.model import POOLED_WINDOW, Learner
 
@@ -27,6 +29,16 @@ def estimator_title(findings: Findings) -> str:
     return load_estimator("aipw" if name == "sdr" and findings.question.pooled else name).title
 
 
+def last_edge(findings: Findings) -> float:
+    """The end of the last stage as it was planned. If that stage was cut short at the longest
+    follow-up, its own end is one patient's time."""
+    assert findings.account
+    edges = findings.account.edges
+    if not findings.analysis.timeline:
+        return edges[-1]
+    return float(stage_edges(findings.analysis, edges[-1])[len(edges) - 1])
+
+
 def _library(learners: list[Learner]) -> str:
     how = "a stack" if any(x.name == "stack" for x in learners) else "the best"
     names = [
@@ -35,6 +47,16 @@ def _library(learners: list[Learner]) -> str:
         if x.name != "stack"
     ]
     return names[0] if len(names) == 1 else f"{how} of {', '.join(names[:-1])} and {names[-1]}"
+
+
+def _models(findings: Findings, model: str, learners: list[Learner]) -> str:
+    """The learners that were asked for, unless they could not be fitted."""
+    plain_means = findings.rows(WHAT_RAN)[0].plain_means
+    if model not in plain_means:
+        return _library(learners)
+    if plain_means[model]:
+        return f"a plain mean, with no covariates, as {_library(learners)} could not be fitted"
+    return f"{_library(learners)}, or a plain mean where that could not be fitted"
 
 
 def _design(findings: Findings) -> Iterator[str]:
@@ -47,7 +69,8 @@ def _design(findings: Findings) -> Iterator[str]:
     )
     if analysis.timeline and findings.account:
         more = ", …" if count > 2 else ""
-        starts = ", ".join(f"{x:g}" for x in findings.account.edges[:3])
+        edges = [*findings.account.edges[:-1], last_edge(findings)]
+        starts = ", ".join(f"{x:g}" for x in edges[:3])
         yield (
             f"Stages were built from the records, with edges at {starts}{more}. "
             "Each had the treatment in force at its start, and the last covariates recorded by the "
@@ -102,7 +125,7 @@ def _design(findings: Findings) -> Iterator[str]:
 def _fitting(findings: Findings) -> Iterator[str]:
     analysis, cohort, learners = findings.analysis, findings.cohort, findings.analysis.learners
     known = cohort.randomised
-    fitted = f"estimated by {_library(learners.propensity)}"
+    fitted = f"estimated by {_models(findings, 'propensity', learners.propensity)}"
     yield (
         "Treatment probabilities were "
         f"{'known' if all(known) else f'known or {fitted}' if any(known) else fitted}."
@@ -110,10 +133,12 @@ def _fitting(findings: Findings) -> Iterator[str]:
     if any(stage.decision.is_dose for stage in cohort.stages):
         yield "For a shift of the dose, those learners told shifted doses from observed ones."
     if any(stage.leaving.censoring for stage in cohort.stages):
-        yield (f"Censoring was modelled by {_library(learners.censoring or learners.propensity)}.")
+        models = _models(findings, "censoring", learners.censoring or learners.propensity)
+        yield f"Censoring was modelled by {models}."
     yield (
-        f"Outcome regressions used {_library(learners.outcome)}. Learners were tuned and chosen "
-        f"by {learners.inner_folds}-fold cross-validation inside each training set."
+        f"Outcome regressions used {_models(findings, 'outcome', learners.outcome)}. "
+        f"Learners were tuned and chosen by {learners.inner_folds}-fold cross-validation inside "
+        "each training set."
     )
     if cohort.incomplete and analysis.imputations:
         yield (
@@ -179,6 +204,7 @@ def _inference(findings: Findings) -> Iterator[str]:
         f"The {findings.level} intervals come from the influence function{clusters}; those of "
         "ratios, from its log."
     )
+    yield from _other_intervals(findings)
     yield (
         "A causal reading assumes consistency, positivity, and no unmeasured confounding of "
         "treatment or censoring."
@@ -189,3 +215,32 @@ def _inference(findings: Findings) -> Iterator[str]:
     yield (
         f"Software: {versions}. Seed: {analysis.seed}. Data checksum: {findings.about.checksum}."
     )
+
+
+def _other_intervals(findings: Findings) -> Iterator[str]:
+    (ran,) = findings.rows(WHAT_RAN)
+
+    def named(regimes: list[str]) -> str:
+        is_all = len(regimes) == len(findings.regimes) > 1
+        return "every regime" if is_all else joined([findings.regime(x) for x in regimes])
+
+    if ran.exact_limits:
+        yield (
+            f"But the risk under {named(ran.exact_limits)} rests on few events, and so has Clopper "
+            "and Pearson's limits at its effective sample size, from which the intervals of its "
+            "contrasts were built."
+        )
+    if ran.jackknife:
+        yield (
+            f"As few clusters carry the estimate for {named(ran.jackknife)}, its variance comes "
+            "from the jackknife over clusters."
+        )
+    if findings.cohort.clusters:
+        yield "The intervals use Student's t."
+    if ran.variance_floor:
+        yield (
+            f"The variance for {named(ran.variance_floor)} was taken to be at least what the "
+            "weights imply if the followers' residuals vary as everyone's do."
+        )
+    if findings.analysis.learned and findings.analysis.estimator != "online":
+        yield "A learned rule's variance has a further term for its close calls."

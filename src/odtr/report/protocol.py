@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from odtr.estimators.registry import load_estimator
 from odtr.messages.phrases import counted, joined, listing
-from odtr.report.methods import estimator_title
+from odtr.report.methods import estimator_title, last_edge
 from odtr.report.regime_text import regime_in_words
 from odtr.results.display import Display
 from odtr.results.findings import Findings
@@ -123,12 +123,12 @@ def _time_zero(f: Findings) -> Iterator[str]:
 
 
 def _follow_up(f: Findings) -> Iterator[str]:
-    flow = f.summary.exact_rows(FOLLOW_UP)
+    flow = f.rows(FOLLOW_UP)
     decisions = len(f.cohort.treated)
-    until = (
-        f", up to {f.account.unit} {f.account.edges[-1]:g}" if f.account and f.account.edges else ""
-    )
+    until = f", up to {f.account.unit} {last_edge(f):g}" if f.account and f.account.edges else ""
     yield f"{counted(len(flow), 'stage')}{until}, and {counted(decisions, 'decision')}."
+    if f.account and f.account.edges and last_edge(f) > f.account.edges[-1]:
+        yield "Nobody was followed to the end of the last stage, so it stops where follow-up does."
     if (line := f.analysis.timeline) and len(line.ends) > 1:
         yield f"It ends at the earliest of {joined(line.ends)}."
     lost = f.count(sum(row.censored for row in flow))

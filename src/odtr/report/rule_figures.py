@@ -22,7 +22,8 @@ def blips(f: Findings, rule: str, ax: Ax = None) -> Figure:
     for axis, (stage, found) in zip(axes, stages):
         sign = f.question.sign
         edges = [sign * edge for edge in found.edges[::sign]]
-        axis.stairs(found.counts[::sign], edges, fill=True, color=COLOURS[0])
+        counts = [f.count(x) for x in found.counts[::sign]]
+        axis.stairs(counts, edges, fill=True, color=COLOURS[0])
         axis.axvline(0, color="#000000", linewidth=0.8)
         axis.set_title(short(stage.title))
         axis.locator_params(nbins=3)
@@ -84,7 +85,7 @@ def differences(f: Findings, rule: str) -> Figure:
     handles = {}
     for place, (stage, checks) in enumerate(stages):
         bottom = 0.0
-        for k, (level, share) in enumerate(zip(levels[stage.stage], checks.switched)):
+        for k, (level, share) in enumerate(zip(levels[stage.stage], map(f.share, checks.switched))):
             bars = axis.bar(place, 100 * share, 0.7, 100 * bottom, color=_colour(k, -1))
             handles[f"To {f.treatment(level)}"], bottom = bars, bottom + share
     step = -(-len(stages) // (6 if len(stages[-1][0].stage) > 3 else 15))

@@ -5,9 +5,12 @@ from math import floor
 
 from odtr.data.design.eligibility import is_until_started
 from odtr.messages.phrases import listing
+from odtr.results.disclosure import SHARE_STEP
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.rule_checks import RULE_CHECKS, RuleChecks, checked_stages
+from odtr.results.rule_inputs import RULE_INPUTS
+from odtr.rules.new_patients import columns_of
 from odtr.rules.wording.description import Description, Wording
 from odtr.rules.wording.sentences import sentences, tree_cases
 
@@ -27,27 +30,46 @@ class Statement:
 def statements(f: Findings, name: str) -> list[Statement]:
     wording = f.words(name)
     if name in f.summary.frozen:
-        groups = wording.grouped()
+        gaps = [x.variable for x in f.rows(RULE_INPUTS) if x.regime == name and x.missing]
         return [
-            Statement(wording.titles(x.stages), x.stages[0], None, x.lines + x.limits, [])
-            for x in groups
+            Statement(
+                wording.titles(x.stages),
+                x.stages[0],
+                None,
+                [*x.lines, *if_missing(wording, x.stages, gaps), *x.limits],
+                [],
+            )
+            for x in wording.grouped()
         ]
     rules = f.summary.rules[name].rules
     checks = dict(zip(rules, (x.checks for x in f.rows(RULE_CHECKS) if x.rule == name)))
     if started := _starts_everyone(wording, checks):
         return [started]
-    return [_statement(wording, group, checks) for group in wording.grouped()]
+    return [_statement(f, wording, group, checks) for group in wording.grouped()]
+
+
+def if_missing(wording: Wording, stages: list[int], columns: list[str]) -> list[str]:
+    """What the rule does without these columns. A sentence that holds at only some of the stages
+    says which."""
+    names = [name for name, column in columns_of(wording.document).items() if column in columns]
+    where = dict[str, list[int]]()
+    for t in stages:
+        for line in wording.if_missing(t, names):
+            where.setdefault(line, []).append(t)
+    return [
+        x if at == stages else f"{x[:-1]} (at {wording.titles(at)})." for x, at in where.items()
+    ]
 
 
 def _statement(
-    wording: Wording, group: Description, checks: dict[int, RuleChecks | None]
+    f: Findings, wording: Wording, group: Description, checks: dict[int, RuleChecks | None]
 ) -> Statement:
     faced = {t: own for t in group.stages if (own := checks[t])}
     t = min(
         faced, key=lambda t: (not faced[t].picture, max(faced[t].shares)), default=group.stages[0]
     )
     plain = Statement(wording.titles(group.stages), t, checks[t], group.lines + group.limits, [])
-    if not faced or not (short := _short_form(wording, faced, t)):
+    if not faced or not (short := _short_form(f, wording, faced, t)):
         return plain
     lines, agreement, remark = short
     if not group.is_plain:
@@ -61,7 +83,7 @@ def _statement(
 
 
 def _short_form(
-    wording: Wording, faced: dict[int, RuleChecks], t: int
+    f: Findings, wording: Wording, faced: dict[int, RuleChecks], t: int
 ) -> tuple[list[str], float, str] | None:
     """Its sentences, their agreement with the rule, and a sentence that says so."""
     exact = "The rule is a formula, and these words match it for every patient in the study."
@@ -76,7 +98,9 @@ def _short_form(
     if tree.agreement == 1:
         return lines, 1.0, exact
     share, lowest = (floor(100 * x) for x in (tree.agreement, tree.lowest_agreement))
-    worst = f", and at one stage in only {lowest}%" if lowest < share - 5 else ""
+    shown = f"{f.share(tree.lowest_agreement):.0%}" if f.is_masked else f"{lowest}%"
+    worst = f", and at one stage in only {shown}" if lowest < share - 5 else ""
+    share -= share % SHARE_STEP if f.is_masked else 0
     agrees = f"agrees with the full rule in at least {share}% of decisions{worst}"
     remark = f"This is a short form, which {agrees}."
     return lines, tree.agreement, remark
@@ -124,7 +148,8 @@ def overrides_sentence(f: Findings, name: str) -> str | None:
     decides = sum(count * sum(checks.shares) for count, checks in stages) / total
     changes = sum(count * sum(checks.switched) for count, checks in stages) / total
     return (
-        f"It overrides the clinician in {decides:.0%} of decisions, and so changes {changes:.0%}."
+        f"It overrides the clinician in {f.share(decides):.0%} of decisions, "
+        f"and so changes {f.share(changes):.0%}."
     )
 
 

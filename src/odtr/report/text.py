@@ -41,9 +41,11 @@ def result_summary(f: Findings, notes: Sequence[Message] = ()) -> str:
     room = _MOST_WORDS - len(" ".join([*lines, *closing]).split()) - 15
     doubts = within([f"- {x}" for x in found.doubts], room)
     if more := len(found.doubts) - len(doubts):
-        doubts.append(f"- The report has {more} more, and each warning in full.")
+        rest = "messages_in_full.csv has each warning" if f.is_masked else "each warning"
+        doubts.append(f"- The report has {more} more, and {rest} in full.")
     elif f.remarks("warning"):
-        doubts.append("The report has each warning in full, with its remedy.")
+        place = "messages_in_full.csv" if f.is_masked else "The report"
+        doubts.append(f"{place} has each warning in full, with its remedy.")
     lines += ["", "What could overturn this:", *wrapped("", doubts)] if doubts else []
     return "\n".join([*lines, *closing]) + "\n"
 

@@ -120,10 +120,8 @@ def _claims(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
 
     if differs := _saved_rule_differs(f, name):
         reason = next(x.unlike_judged for x in f.rows(SAVED_RULES) if x.regime == name)
-        yield (
-            f"No benefit is claimed for {subject}, which is unlike the cross-fitted rules: "
-            f"{reason}."
-        )
+        why = "" if f.is_masked else f": {reason}"
+        yield f"No benefit is claimed for {subject}, which is unlike the cross-fitted rules{why}."
     claims = [f"{words} {others(finding)}" for finding, words in _CLAIMS.items() if others(finding)]
     if claims:
         yield f"{capital} {'; it '.join(claims)}."
@@ -187,8 +185,9 @@ def _value(f: Findings, name: str) -> str:
         text += " That is cross-fitted: each fold is scored under a rule learned without it."
         if saved.agreement == 1:
             return f"{text} Those rules agree with the saved one on every decision."
+        agreement = f.share(min(saved.agreement, 0.99))
         text += (
-            f" Those rules agree with the saved one on {min(saved.agreement, 0.99):.0%} of "
+            f" Those rules agree with the saved one on {agreement:.0%} of "
             f"decisions; its own score, which is optimistic, is {f.number(saved.score)}."
         )
     return text
@@ -228,7 +227,7 @@ def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> Compa
     if low == high == 0:
         text = f"Its estimate is exactly that of {f.regime(other)}."
         if facts.differing > 0 and {name, other} & set(f.summary.rules):
-            share = max(facts.differing, 0.01)
+            share = f.share(max(facts.differing, 0.01))
             text = f"{text[:-1]}, but as saved they differ on {share:.0%} of decisions."
         return Comparison(other, "same" if facts.differing == 0 else "unsure", text, facts, numbers)
     value = next(x.estimate for x in f.rows(ESTIMATES) if x.regime == other)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from odtr.diagnostics.balance import StageBalance, covariate_balance
+from odtr.results.disclosure import Fields
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.style import Ax, Figure, label_axes, legend, look, panels, short, some, styled
@@ -47,4 +48,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     )
 
 
-BALANCE = Table("balance", StageBalance, compute, parts, is_file=False)
+FIELDS = Fields(plain="covariates.before covariates.after")
+BALANCE = Table("balance", StageBalance, compute, parts, is_file=False, fields=FIELDS)

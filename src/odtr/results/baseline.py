@@ -8,7 +8,7 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.design.cohort import Variables
 from odtr.messages.phrases import significant
-from odtr.results.disclosure import Masked
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -52,21 +52,22 @@ def compute(fitted: Fitted) -> list[BaselineVariable]:
     ]
 
 
-def with_share(count: int, of: int) -> str:
-    if isinstance(count, Masked) or isinstance(of, Masked):
-        return f"{count:,}"
-    return f"{count:,} ({min(count / max(of, 1), 1):.0%})"
+def with_share(f: Findings, count: int, of: int) -> str:
+    """From exact counts."""
+    if any(map(f.summary.disclosure.is_small, (count, of))):
+        return f"{f.count(count):,}"
+    return f"{f.count(count):,} ({f.share(count / max(of, 1)):.0%})"
 
 
-def cells(label: str, row: BaselineVariable) -> dict[str, str]:
+def cells(f: Findings, label: str, row: BaselineVariable) -> dict[str, str]:
     """By the label of each line that the variable takes."""
     if row.mean_and_sd:
         mean, sd = row.mean_and_sd
-        is_hidden = np.isnan(mean) or isinstance(row.recorded, Masked)
+        is_hidden = np.isnan(mean) or f.summary.disclosure.is_small(row.recorded)
         return {label: "too few" if is_hidden else f"{significant(mean, 4)} ({significant(sd, 3)})"}
     is_flag = list(row.counts) == ["1"]
     return {
-        label if is_flag else f"{label}: {level}": with_share(count, row.recorded)
+        label if is_flag else f"{label}: {level}": with_share(f, count, row.recorded)
         for level, count in row.counts.items()
     }
 
@@ -74,8 +75,8 @@ def cells(label: str, row: BaselineVariable) -> dict[str, str]:
 def display(f: Findings) -> Display:
     rows = []
     for row in f.rows(BASELINE):
-        missing = with_share(row.missing, f.count(f.cohort.n)) if row.missing else "0"
-        for k, (label, text) in enumerate(cells(f.variable(row.variable), row).items()):
+        missing = with_share(f, row.missing, f.cohort.n) if row.missing else "0"
+        for k, (label, text) in enumerate(cells(f, f.variable(row.variable), row).items()):
             rows.append([label, text, "" if k else missing])
     return Display("Baseline, unweighted.", ["Variable", "Mean (SD) or count (%)", "Missing"], rows)
 
@@ -84,4 +85,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("baseline", "patients", display, "The baseline of all patients together")
 
 
-BASELINE = Table("baseline", BaselineVariable, compute, parts, is_file=False)
+FIELDS = Fields(counts="missing recorded counts", plain="mean_and_sd")
+BASELINE = Table("baseline", BaselineVariable, compute, parts, is_file=False, fields=FIELDS)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -56,4 +57,5 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("benchmarks", "sensitivity", display)
 
 
-BENCHMARKS = Table("benchmarks", Benchmark, compute, parts)
+FIELDS = Fields(plain="difference difference_without strength worst_strength")
+BENCHMARKS = Table("benchmarks", Benchmark, compute, parts, fields=FIELDS)

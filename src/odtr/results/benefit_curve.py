@@ -12,6 +12,7 @@ from odtr.arrays import Array, pick
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Estimate, among_clusters
 from odtr.inference.scores import treatment_scores, usual_care_scores
+from odtr.results.disclosure import Fields
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.style import COLOURS, Ax, Figure, label_axes, panels, short, some, styled
@@ -169,4 +170,5 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield FigurePart(f"benefit_{rule}", "rule", partial(_if_it_ranks, rule=rule), caption, rule)
 
 
-BENEFIT_CURVE = Table("benefit_curve", Benefit, compute, parts)
+FIELDS = Fields(plain="share gain ci_low ci_high p_ranking")
+BENEFIT_CURVE = Table("benefit_curve", Benefit, compute, parts, fields=FIELDS)

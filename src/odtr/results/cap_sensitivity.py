@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from odtr.inference.intervals import Interval
 from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import significant
+from odtr.results.disclosure import Fields
 from odtr.results.display import by_regime
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -53,4 +54,7 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield FigurePart("cap", "cross-checks", draw, caption)
 
 
-CAP_SENSITIVITY = Table("cap_sensitivity", CappedValue, compute, parts, is_file=False)
+FIELDS = Fields(plain="cap value")
+CAP_SENSITIVITY = Table(
+    "cap_sensitivity", CappedValue, compute, parts, is_file=False, fields=FIELDS
+)

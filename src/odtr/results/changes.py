@@ -8,6 +8,7 @@ import numpy as np
 
 from odtr.arrays import pick
 from odtr.diagnostics.weights import mean_ratio
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -43,7 +44,7 @@ def compute(fitted: Fitted) -> Iterator[Change]:
 
 
 def display(f: Findings) -> Display:
-    rows = f.rows(CHANGES)
+    rows = f.shown(CHANGES)
     columns = {
         "Regime": [x.regime for x in rows],
         "Stage": [x.stage for x in rows],
@@ -59,4 +60,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("changes", "followers", display)
 
 
-CHANGES = Table("changes", Change, compute, parts)
+FIELDS = Fields(shares="changed overrides mean_ratio")
+CHANGES = Table("changes", Change, compute, parts, fields=FIELDS)

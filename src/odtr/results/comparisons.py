@@ -13,6 +13,7 @@ from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Estimate, Interval, e_value, paired
 from odtr.messages.estimates import positivity_violated
 from odtr.results.contrasts import CONTRASTS
+from odtr.results.disclosure import Fields
 from odtr.results.fitted import Fitted
 from odtr.results.table import Table
 
@@ -104,4 +105,7 @@ def _differing(fitted: Fitted, first: str, second: str) -> float:
     return float(np.concatenate(apart).mean())
 
 
-COMPARISONS = Table("comparisons", Compared, compute, lambda contents: [], is_file=False)
+FIELDS = Fields(shares="differing", plain="e_value e_value_ci competing markov")
+COMPARISONS = Table(
+    "comparisons", Compared, compute, lambda contents: [], is_file=False, fields=FIELDS
+)

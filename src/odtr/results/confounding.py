@@ -9,6 +9,7 @@ import numpy as np
 from odtr.estimators.confounding import obstacle
 from odtr.messages.further import no_tipping_point, randomised_needs_no_correction
 from odtr.messages.message import Message
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -115,4 +116,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("confounding", "sensitivity", display, "The corrected differences")
 
 
-CONFOUNDING = Table("confounding", Corrected, compute, parts)
+FIELDS = Fields(plain="strength difference difference_low difference_high worst_low worst_high")
+CONFOUNDING = Table("confounding", Corrected, compute, parts, fields=FIELDS)

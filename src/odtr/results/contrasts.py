@@ -8,6 +8,7 @@ import numpy as np
 from odtr.estimators.contrasts import Comparison
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import e_value
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -88,4 +89,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("contrasts", "estimates", display, folded="Every contrast, with p-values")
 
 
-CONTRASTS = Table("contrasts", Contrast, compute, parts)
+FIELDS = Fields(plain="estimate ci_low ci_high p_value e_value e_value_ci")
+CONTRASTS = Table("contrasts", Contrast, compute, parts, fields=FIELDS)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from odtr.estimators.evidence import Question
 from odtr.inference.intervals import Estimate, paired
+from odtr.results.disclosure import Fields
 from odtr.results.fitted import Fitted
 from odtr.results.table import Table
 
@@ -39,4 +40,7 @@ def frame(rows: list[Covariances], question: Question) -> pd.DataFrame:
     return pd.DataFrame([row.with_each for row in rows], pd.Index(names, name="regime"), names)
 
 
-COVARIANCE = Table("covariance", Covariances, compute, lambda contents: [], frame=frame)
+FIELDS = Fields(plain="with_each")
+COVARIANCE = Table(
+    "covariance", Covariances, compute, lambda contents: [], frame=frame, fields=FIELDS
+)

@@ -8,6 +8,7 @@ import numpy as np
 
 from odtr.messages.estimates import together
 from odtr.results.contrasts import CONTRASTS, Contrast
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.estimators import Value, values
 from odtr.results.findings import Findings
@@ -118,4 +119,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield FigurePart("estimates", "estimates", forest, caption)
 
 
-ESTIMATES = Table("estimates", MainValue, compute, parts)
+FIELDS = Fields(plain="estimate std_error ci_low ci_high", reasons="warning")
+ESTIMATES = Table("estimates", MainValue, compute, parts, fields=FIELDS)

@@ -8,6 +8,7 @@ import numpy as np
 from odtr.estimators.evidence import Evidence
 from odtr.estimators.registry import load_estimator
 from odtr.inference.intervals import Interval
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -71,4 +72,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("estimators", "cross-checks", display)
 
 
-ESTIMATORS = Table("estimators", CrossCheck, compute, parts)
+FIELDS = Fields(plain="estimate std_error ci_low ci_high")
+ESTIMATORS = Table("estimators", CrossCheck, compute, parts, fields=FIELDS)

@@ -1,7 +1,8 @@
 """Write the result tables and the rules."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -39,18 +40,20 @@ def result_files(rules: list[str]) -> list[str]:
     return files
 
 
+def _with_empty_cells(row: Any) -> Any:
+    """In place of its masked counts."""
+    return replace(row, **{k: None for k, x in vars(row).items() if isinstance(x, Masked)})
+
+
 def summary_frames(summary: Summary) -> dict[str, pd.DataFrame]:
     frames = {}
     for table in file_tables():
+        rows = list(map(_with_empty_cells, summary.shown(table)))
         if table.frame:
-            frames[table.name] = table.frame(summary.rows(table), summary.question)
+            frames[table.name] = table.frame(rows, summary.question)
             continue
         columns = [field.name for field in fields(table.row)]
-        rows = summary.tables[table.name]
-        if summary.disclosure.min_cell:  # a masked count is an empty cell
-            shown = (vars(row).items() for row in summary.rows(table))
-            rows = [{k: None if isinstance(x, Masked) else x for k, x in row} for row in shown]
-        frame = pd.DataFrame(rows, columns=columns)
+        frame = pd.DataFrame(list(map(vars, rows)), columns=columns)
         for column in {"stage", "treatment"} & set(frame):
             frame[column] = typed(frame[column])
         frames[table.name] = frame

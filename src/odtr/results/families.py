@@ -8,6 +8,7 @@ import pandas as pd
 from odtr.diagnostics.representation import Representation
 from odtr.estimators.evidence import Question
 from odtr.inference.intervals import effective_size
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -65,7 +66,7 @@ def best_member(f: Findings, family: str) -> MemberValue:
 
 
 def display(f: Findings) -> Display:
-    rows = f.rows(FAMILIES)
+    rows = f.shown(FAMILIES)
     columns = {
         "Family": [x.family for x in rows],
         "Member": [in_words(x.parameters) + (" (best)" if x.chosen else "") for x in rows],
@@ -88,7 +89,7 @@ def draw(f: Findings, ax: Ax = None) -> Figure:
     names = f.question.families
     figure, axes = panels(len(names), 2.6, across=2, ax=ax)
     for name, axis in zip(names, axes):
-        rows = [x for x in f.rows(FAMILIES) if x.family == name]
+        rows = [x for x in f.shown(FAMILIES) if x.family == name]
         first, *others = rows[0].parameters
         labels = list(dict.fromkeys(x.parameters[first] for x in rows))
         across = {x: float(x) if all(map(is_number, labels)) else k for k, x in enumerate(labels)}
@@ -119,4 +120,7 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("families", "families", display, "Every member's figures", 8)
 
 
-FAMILIES = Table("families", MemberValue, compute, parts, frame=frame)
+FIELDS = Fields(
+    counts="effective_size", shares="represented", plain="estimate band_low band_high std_error"
+)
+FAMILIES = Table("families", MemberValue, compute, parts, frame=frame, fields=FIELDS)

@@ -36,12 +36,12 @@ class Summary:
     scenario_findings: dict[str, dict[str, dict[str, str]]]  # by scenario; see `Assessment`
 
     def rows(self, table: Table[Row]) -> list[Row]:
-        """As they may be shared."""
-        return [self.disclosure.row(row) for row in self.exact_rows(table)]
-
-    def exact_rows(self, table: Table[Row]) -> list[Row]:
-        """Only to add up their counts, before `Disclosure.count` sees the sum."""
+        """Exact. All that is decided or claimed rests on these."""
         return [decode(table.row, row) for row in self.tables[table.name]]
+
+    def shown(self, table: Table[Row]) -> list[Row]:
+        """As they may be shared. These are only to be printed or drawn."""
+        return [self.disclosure.row(x, table.fields, self.cohort.n) for x in self.rows(table)]
 
 
 class WithInterval(Protocol):
@@ -60,9 +60,14 @@ class Findings:
     account: Account | None  # of how the table was built, if it was
 
     def rows(self, table: Table[Row]) -> list[Row]:
+        """Exact. To print a count or a share of them, pass it through `count` or `share`."""
         if table.name not in self._rows:
             self._rows[table.name] = self.summary.rows(table)
         return self._rows[table.name]
+
+    def shown(self, table: Table[Row]) -> list[Row]:
+        """Masked, for a table or a figure. No sentence may rest on these."""
+        return self.summary.shown(table)
 
     @cached_property
     def _rows(self) -> dict[str, list[Any]]:
@@ -123,13 +128,20 @@ class Findings:
         return [self.summary.disclosure.message(x) for x in self.summary.notes if x.level == level]
 
     def count(self, count: int) -> int:
-        return self.summary.disclosure.count(count)
+        return self.summary.disclosure.count(count, self.cohort.n)
+
+    def share(self, share: float) -> float:
+        return self.summary.disclosure.share(share)
+
+    @property
+    def is_masked(self) -> bool:
+        return bool(self.summary.disclosure.min_cell)
 
     def why_thin(self, regime: str) -> str:
         """Empty if the data do support its estimate."""
         found = self.summary.thin.get(regime)
-        if found and self.summary.disclosure.min_cell:
-            return "too few patients followed it"
+        if found and self.is_masked:
+            return "messages_in_full.csv says why"
         return self.plain(str(found)) if found else ""
 
     def plain(self, text: str) -> str:

@@ -9,6 +9,7 @@ from odtr.arrays import rounded_outward
 from odtr.data.design.cohort import Cohort, Outline
 from odtr.data.design.study_table import Account
 from odtr.messages.phrases import significant
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -89,7 +90,10 @@ def cohort_flow(f: Findings) -> Display:
 
 
 def follow_up(
-    flow: list[StageFlow], account: Account | None, name: Callable[[str], str] = str
+    flow: list[StageFlow],
+    account: Account | None,
+    name: Callable[[str], str] = str,
+    shown: Callable[[float], float] = float,
 ) -> Display:
     """`flow` counts those who are `under_observation`."""
     columns = {"Stage": [row.stage for row in flow]}
@@ -111,7 +115,7 @@ def follow_up(
             for x, total in zip(account.stages, totals)
         ]
         for title, column in zip(("Carried forward", "Missing"), zip(*shares)):
-            columns[title] = [f"{share:.0%}" for share in column]
+            columns[title] = [f"{shown(share):.0%}" for share in column]
         caption += " The last two columns are shares of the covariates' values."
     return filled(caption, columns, 2)
 
@@ -136,12 +140,12 @@ def records(account: Account | None, shown: Callable[[int], int] = int) -> Displ
 def _shared_follow_up(f: Findings) -> Display:
     """The lowest and highest dose may each be one patient's, so they are rounded."""
     rows = []
-    for row in under_observation(f.summary.exact_rows(FOLLOW_UP), f.account):
+    for row in under_observation(f.rows(FOLLOW_UP), f.account):
         if row.doses:
             low, high = rounded_outward(row.doses[0], row.doses[2])
             row = replace(row, doses=(low, float(f"{row.doses[1]:.3g}"), high))
-        rows.append(f.summary.disclosure.row(row))
-    return follow_up(rows, f.account, f.treatment)
+        rows.append(f.summary.disclosure.row(row, FIELDS, f.cohort.n))
+    return follow_up(rows, f.account, f.treatment, f.share)
 
 
 def parts(contents: Contents) -> Iterator[Part]:
@@ -150,4 +154,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("records", "stages", lambda f: records(f.account, f.count))
 
 
-FOLLOW_UP = Table("follow_up", StageFlow, compute, parts, is_file=False)
+FIELDS = Fields(counts="at_risk received events competing censored", plain="doses")
+FOLLOW_UP = Table("follow_up", StageFlow, compute, parts, is_file=False, fields=FIELDS)

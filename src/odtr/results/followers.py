@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -54,9 +55,9 @@ def _followers(
 
 
 def display(f: Findings) -> Display:
-    stages = list(dict.fromkeys(row.stage for row in f.rows(FOLLOWERS)))
+    stages = list(dict.fromkeys(row.stage for row in f.shown(FOLLOWERS)))
     counts: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
-    for row in f.rows(FOLLOWERS):
+    for row in f.shown(FOLLOWERS):
         counts[row.regime, row.treatment][row.stage] = row.count
     rows, compared = [], False
     titles = {stage.label: stage.title for stage in f.cohort.stages}
@@ -94,4 +95,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("followers", "followers", display)
 
 
-FOLLOWERS = Table("followers", Followers, compute, parts)
+FIELDS = Fields(counts="count assigned")
+FOLLOWERS = Table("followers", Followers, compute, parts, fields=FIELDS)

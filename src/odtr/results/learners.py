@@ -11,6 +11,7 @@ from odtr.estimators.evidence import Evidence
 from odtr.learners.super_learner import FitSummary
 from odtr.messages.fitting import in_models, weights_from_overfitted_learner, worse_than_the_mean
 from odtr.messages.message import Message
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -118,4 +119,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("learners", "learners", display)
 
 
-LEARNERS = Table("learners", LearnerLoss, compute, parts)
+FIELDS = Fields(plain="loss chosen fits")
+LEARNERS = Table("learners", LearnerLoss, compute, parts, fields=FIELDS)

@@ -16,6 +16,7 @@ from odtr.data.design.encoding import Encoding, feature_name
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Estimate, among_clusters
 from odtr.inference.scores import treatment_scores
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -154,4 +155,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("modifiers", "for whom", display, "Effect modifiers", 14)
 
 
-MODIFIERS = Table("modifiers", Modifier, compute, parts)
+FIELDS = Fields(plain="estimate ci_low ci_high p_value")
+MODIFIERS = Table("modifiers", Modifier, compute, parts, fields=FIELDS)

@@ -13,6 +13,7 @@ from odtr.inference.bands import pointwise_level
 from odtr.messages.further import negative_control_cut_short, negative_control_fails
 from odtr.messages.message import Message
 from odtr.results.children import Assessment, ControlDifference, Judged
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -122,4 +123,8 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("outcomes", "outcomes", display)
 
 
-OUTCOMES = Table("outcomes", OtherOutcome, compute, parts, frame=frame)
+FIELDS = Fields(
+    plain="estimate difference difference_low difference_high ci_low ci_high p_value",
+    reasons="warning",
+)
+OUTCOMES = Table("outcomes", OtherOutcome, compute, parts, frame=frame, fields=FIELDS)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from odtr.diagnostics.overlap import Overlap, propensity_overlap
+from odtr.results.disclosure import Fields
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
 from odtr.results.style import (
@@ -31,7 +32,7 @@ def compute(fitted: Fitted) -> Iterator[Overlap]:
 def _stage_panels(
     f: Findings, height: float, ax: Ax = None
 ) -> tuple[Figure, list[tuple[Any, Overlap]]]:
-    entries = some(f.rows(OVERLAP))
+    entries = some(f.shown(OVERLAP))
     figure, axes = panels(len(entries), height, ax=ax)
     for axis, entry in zip(axes, entries):
         axis.set_title(short(f"{entry.title}: {f.treatment(entry.treatment)}"))
@@ -69,16 +70,17 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield FigurePart(
         "overlap",
         "overlap",
-        lambda f: draw_overlap(f) if f.rows(OVERLAP) else None,
+        lambda f: draw_overlap(f) if f.shown(OVERLAP) else None,
         "Overlap. Where one group is absent, positivity fails and the outcome model must guess. "
         + spread,
     )
     yield FigurePart(
         "calibration",
         "overlap",
-        lambda f: draw_calibration(f) if f.rows(OVERLAP) else None,
+        lambda f: draw_calibration(f) if f.shown(OVERLAP) else None,
         "Calibration of the propensity. The points should lie near the line.",
     )
 
 
-OVERLAP = Table("overlap", Overlap, compute, parts, is_file=False)
+FIELDS = Fields(counts="received others", shares="calibration")
+OVERLAP = Table("overlap", Overlap, compute, parts, is_file=False, fields=FIELDS)

@@ -39,6 +39,7 @@ TABLES = [
     "balance",
     "model_inputs",
     "learners",
+    "what_ran",
 ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from odtr.data.design.cohort import Outline
 from odtr.estimators.contrasts import Comparison
 from odtr.inference.intervals import Estimate, Runs
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -86,4 +87,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("restricted_means", "estimates", display)
 
 
-RESTRICTED_MEANS = Table("restricted_means", RestrictedMean, compute, parts)
+FIELDS = Fields(plain="horizon estimate ci_low ci_high difference difference_low difference_high")
+RESTRICTED_MEANS = Table("restricted_means", RestrictedMean, compute, parts, fields=FIELDS)

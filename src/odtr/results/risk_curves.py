@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from odtr.estimators.risk_curves import difference_curve, risk_curve
+from odtr.results.disclosure import Fields
 from odtr.results.display import by_regime
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -127,4 +128,10 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield FigurePart("risk_differences", "estimates", draw_differences, caption)
 
 
-RISK_CURVES = Table("risk_curves", CurvePoint, compute, parts)
+FIELDS = Fields(
+    plain=(
+        "estimate band_low band_high raw_estimate std_error difference difference_low "
+        "difference_high"
+    )
+)
+RISK_CURVES = Table("risk_curves", CurvePoint, compute, parts, fields=FIELDS)

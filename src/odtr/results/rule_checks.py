@@ -14,6 +14,7 @@ from odtr.diagnostics.saved_rule import answers, fold_agreement
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Interval
 from odtr.inference.scores import regime_scores, treatment_scores
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -182,13 +183,18 @@ def display(f: Findings, name: str) -> Display:
     columns = {
         "Stage": [s.stage for s, _ in stages],
         "Recommends": [
-            ", ".join(f"{f.treatment(x)}: {p:.0%}" for x, p in zip(levels[s.stage], c.shares) if p)
+            ", ".join(
+                f"{f.treatment(x)}: {f.share(p):.0%}"
+                for x, p in zip(levels[s.stage], c.shares)
+                if p
+            )
             or "nothing"
             for s, c in stages
         ],
         "Variables that matter": [
             ", ".join(
-                f"{wording.variable(k, numbers[s.stage])} ({v:.0%})" for k, v in c.importance[:4]
+                f"{wording.variable(k, numbers[s.stage])} ({f.share(v):.0%})"
+                for k, v in c.importance[:4]
             )
             or "none"
             for s, c in stages
@@ -200,7 +206,8 @@ def display(f: Findings, name: str) -> Display:
             f.interval(c.tailoring_gain) if c.picture else "" for _, c in stages
         ],
         "Folds agree (lowest)": [
-            f"{c.mean_agreement:.0%} ({c.lowest_agreement:.0%})" for _, c in stages
+            f"{f.share(c.mean_agreement):.0%} ({f.share(c.lowest_agreement):.0%})"
+            for _, c in stages
         ],
     }
     caption = (
@@ -234,4 +241,15 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart(f"coefficients_{rule}", "rule's formula", formula, rule=rule)
 
 
-RULE_CHECKS = Table("rule_checks", RuleStage, compute, parts, is_file=False)
+FIELDS = Fields(
+    counts="checks.blips.counts",
+    shares=(
+        "checks.shares checks.mean_agreement checks.lowest_agreement checks.importance "
+        "checks.switched checks.mimic.agreement checks.mimic.lowest_agreement"
+    ),
+    plain=(
+        "fold_winners checks.blips.edges checks.tailoring_gain checks.mimic.stage "
+        "checks.picture.axes.values checks.picture.choices"
+    ),
+)
+RULE_CHECKS = Table("rule_checks", RuleStage, compute, parts, is_file=False, fields=FIELDS)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from odtr.diagnostics.new_cohort import RuleInput
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -16,7 +17,7 @@ def compute(fitted: Fitted) -> list[RuleInput]:
 
 
 def display(f: Findings) -> Display:
-    rows = f.rows(RULE_INPUTS)
+    rows = f.shown(RULE_INPUTS)
     columns = {
         "Rule": [x.regime for x in rows],
         "Variable": [f.variable(x.variable) for x in rows],
@@ -45,4 +46,7 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("rule_inputs", "validation", display)
 
 
-RULE_INPUTS = Table("rule_inputs", RuleInput, compute, parts)
+FIELDS = Fields(
+    counts="without_advice", shares="unfamiliar missing", plain="lowest_then highest_then"
+)
+RULE_INPUTS = Table("rule_inputs", RuleInput, compute, parts, fields=FIELDS)

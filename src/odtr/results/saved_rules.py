@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from odtr.diagnostics.saved_rule import SavedRule
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -14,7 +15,7 @@ def compute(fitted: Fitted) -> list[SavedRule]:
 
 
 def display(f: Findings) -> Display:
-    rows = f.rows(SAVED_RULES)
+    rows = f.shown(SAVED_RULES)
     columns = {
         "Rule": [x.regime for x in rows],
         "Agreement (lowest stage)": [f"{x.agreement:.0%} ({x.lowest_agreement:.0%})" for x in rows],
@@ -34,4 +35,9 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("saved_rules", "cross-checks", display)
 
 
-SAVED_RULES = Table("saved_rules", SavedRule, compute, parts)
+FIELDS = Fields(
+    shares="agreement lowest_agreement",
+    plain="score difference difference_low difference_high",
+    reasons="unlike_judged",
+)
+SAVED_RULES = Table("saved_rules", SavedRule, compute, parts, fields=FIELDS)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtr.results.contrasts import CONTRASTS
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.estimates import ESTIMATES
 from odtr.results.findings import Findings
@@ -61,7 +62,7 @@ def _with_main(f: Findings) -> list[Scenario]:
         own = x.regime, x.estimate, x.ci_low, x.ci_high, *difference
         warning = f.why_thin(x.regime)
         main.append(Scenario("(main analysis)", *own, reference, f.count(f.cohort.n), warning))
-    return [*main, *f.rows(SCENARIOS)]
+    return [*main, *f.shown(SCENARIOS)]
 
 
 def _label(f: Findings, row: Scenario) -> str:
@@ -99,4 +100,10 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("scenarios", "sensitivity", display, "The scenarios' figures", 12)
 
 
-SCENARIOS = Table("scenarios", Scenario, compute, parts)
+FIELDS = Fields(
+    counts="patients",
+    plain="estimate ci_low ci_high difference difference_low difference_high",
+    reasons="warning",
+    group_size="patients",
+)
+SCENARIOS = Table("scenarios", Scenario, compute, parts, fields=FIELDS)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -55,4 +56,5 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("state", "cross-checks", display)
 
 
-STATE = Table("state", StateVariable, compute, parts)
+FIELDS = Fields(plain="folds")
+STATE = Table("state", StateVariable, compute, parts, fields=FIELDS)

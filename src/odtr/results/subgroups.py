@@ -10,6 +10,7 @@ from odtr.data.design.cohort import Variables
 from odtr.estimators.contrasts import Comparison
 from odtr.estimators.evidence import Evidence
 from odtr.inference.intervals import Estimate, Runs, heterogeneity, paired
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted, Grouping
@@ -94,7 +95,7 @@ def compute(fitted: Fitted) -> Iterator[Subgroup]:
 
 
 def display(f: Findings) -> Display:
-    rows = f.rows(SUBGROUPS)
+    rows = f.shown(SUBGROUPS)
     columns = {
         "Subgroup": [f"{f.variable(x.subgroup)}: {x.level}" for x in rows],
         "Regime": [x.regime for x in rows],
@@ -113,7 +114,7 @@ def display(f: Findings) -> Display:
 @styled()
 def draw(f: Findings, ax: Ax = None) -> Figure:
     """The differences from the reference or, if there is none, the values."""
-    rows = f.rows(SUBGROUPS)
+    rows = f.shown(SUBGROUPS)
     is_compared = any(np.isfinite(x.difference) for x in rows)
     lines = [
         Line(
@@ -139,4 +140,9 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("subgroups", "for whom", display, "The subgroups' figures and tests", 14)
 
 
-SUBGROUPS = Table("subgroups", Subgroup, compute, parts)
+FIELDS = Fields(
+    counts="patients",
+    plain=("estimate ci_low ci_high difference difference_low difference_high p_heterogeneity"),
+    group_size="patients",
+)
+SUBGROUPS = Table("subgroups", Subgroup, compute, parts, fields=FIELDS)

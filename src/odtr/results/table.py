@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display
 from odtr.results.style import Figure
 
@@ -73,3 +74,4 @@ class Table(Generic[Row]):
     is_file: bool = True  # otherwise only the report shows it
     # From its rows, for a table whose columns depend on the analysis.
     frame: Callable[[list[Row], "Question"], "pd.DataFrame"] | None = None
+    fields: Fields = field(default_factory=Fields)  # what `min_cell` does to each

@@ -9,6 +9,7 @@ import numpy as np
 from odtr.arrays import Array
 from odtr.data.design.cohort import Cohort
 from odtr.results.baseline import BaselineVariable, cells, described, with_share
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -62,20 +63,31 @@ def _standardised(one: tuple[Array, Array], other: tuple[Array, Array]) -> Array
     return np.abs(one[0] - other[0]) / np.where(spread > 0, spread, np.nan)
 
 
+def _rests_on_few(f: Findings, x: BaselineVariable, line: int) -> bool:
+    """Whether a standardised difference would give back what this line leaves out."""
+    is_small = f.summary.disclosure.is_small
+    if x.mean_and_sd:
+        return bool(np.isnan(x.mean_and_sd[0])) or is_small(x.recorded)
+    count = list(x.counts.values())[line]
+    return is_small(count) or is_small(x.recorded - count)
+
+
 def display(f: Findings) -> Display:
     found, rows = f.rows(TABLE_ONE), []
     sizes = found[0].sizes if found else {}
     for x in found:
         label = f.variable(x.column)
-        columns = [cells(label, group) for group in x.groups.values()]
-        for line, difference in zip(columns[0], x.differences):
+        columns = [cells(f, label, group) for group in x.groups.values()]
+        for k, (line, difference) in enumerate(zip(columns[0], x.differences)):
             texts = [column[line] for column in columns]
-            is_masked = any(text.startswith(("<", "too few")) for text in texts)
+            is_masked = any(_rests_on_few(f, group, k) for group in x.groups.values())
             rows.append([line, *texts, "" if is_masked else f.number(difference, 2)])
         if any(group.missing for group in x.groups.values()):
-            missing = [with_share(group.missing, sizes[name]) for name, group in x.groups.items()]
+            missing = [
+                with_share(f, group.missing, sizes[name]) for name, group in x.groups.items()
+            ]
             rows.append([f"{label}: missing", *missing, ""])
-    header = ["Variable", *(f"{f.treatment(x)} (n = {n:,})" for x, n in sizes.items())]
+    header = ["Variable", *(f"{f.treatment(x)} (n = {f.count(n):,})" for x, n in sizes.items())]
     caption = (
         "Table 1. The patients at the first decision, by the treatment that they got. Each cell is "
         "an unweighted mean (SD) or a count (%)."
@@ -89,4 +101,8 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("table_one", "patients", display, "Table 1, by first treatment", 40)
 
 
-TABLE_ONE = Table("table_one", Characteristic, compute, parts, is_file=False)
+FIELDS = Fields(
+    counts="sizes groups.missing groups.recorded groups.counts",
+    plain="groups.mean_and_sd differences",
+)
+TABLE_ONE = Table("table_one", Characteristic, compute, parts, is_file=False, fields=FIELDS)

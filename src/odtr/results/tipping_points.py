@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -66,4 +67,5 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("tipping_points", "sensitivity", display)
 
 
-TIPPING_POINTS = Table("tipping_points", TippingPoint, compute, parts)
+FIELDS = Fields(plain="strength strength_ci worst_strength worst_strength_ci")
+TIPPING_POINTS = Table("tipping_points", TippingPoint, compute, parts, fields=FIELDS)

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from odtr.estimators.evidence import Question
-from odtr.results.disclosure import Masked
 
 _DIFFERENCE = ["difference", "difference_low", "difference_high", "p_value"]
 
@@ -19,8 +18,7 @@ def one_row_each(rows: Sequence[Any], kind: type, question: Question) -> pd.Data
     """The rows against each comparator must be in the same order."""
 
     def against(other: str | None) -> pd.DataFrame:
-        cells = (vars(row).items() for row in rows if row.reference == other)
-        shown = [{k: None if isinstance(x, Masked) else x for k, x in row} for row in cells]
+        shown = [vars(row) for row in rows if row.reference == other]
         return pd.DataFrame(shown, columns=[field.name for field in fields(kind)])
 
     usual = against(question.usual)[_DIFFERENCE].astype(float).add_prefix("usual_")

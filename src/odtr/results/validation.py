@@ -6,6 +6,7 @@ import pandas as pd
 
 from odtr.estimators.evidence import Question
 from odtr.results.children import Validated
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display, filled
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -20,11 +21,13 @@ def compute(fitted: Fitted) -> list[Validated]:
 
 
 def rows_against(f: Findings, other: str | None) -> list[Validated]:
-    return [x for x in f.rows(VALIDATION) if x.reference == (other or "")]
+    """To print."""
+    return [x for x in f.shown(VALIDATION) if x.reference == (other or "")]
 
 
 def pooled_row(f: Findings, regime: str, other: str | None) -> Validated | None:
-    return next((x for x in rows_against(f, other)[::-1] if x.regime == regime), None)
+    rows = [x for x in f.rows(VALIDATION) if (x.regime, x.reference) == (regime, other or "")]
+    return rows[-1] if rows else None
 
 
 def frame(rows: list[Validated], question: Question) -> pd.DataFrame:
@@ -34,6 +37,7 @@ def frame(rows: list[Validated], question: Question) -> pd.DataFrame:
 def display(f: Findings) -> Display:
     reference, column = f.question.reference, f.variable(f.analysis.validate_by or "")
     rows = rows_against(f, reference)
+    pooled = {x.regime: x for x in rows}  # each regime's last row
     differences = {
         f"Difference from {other}": [
             f.difference((x.difference, x.difference_low, x.difference_high))
@@ -49,9 +53,7 @@ def display(f: Findings) -> Display:
         **differences,
         "Agreement": [f"{x.agreement:.0%}" if x.agreement >= 0 else "" for x in rows],
         "p for heterogeneity": [
-            f.p_value(x.p_heterogeneity)
-            if x.p_heterogeneity >= 0 and x is pooled_row(f, x.regime, reference)
-            else ""
+            f.p_value(x.p_heterogeneity) if x.p_heterogeneity >= 0 and x is pooled[x.regime] else ""
             for x in rows
         ],
     }
@@ -78,4 +80,13 @@ def parts(contents: Contents) -> Iterator[Part]:
         yield TablePart("validation", "validation", display, "The figures of the validation", 12)
 
 
-VALIDATION = Table("validation", Validated, compute, parts, frame=frame)
+FIELDS = Fields(
+    counts="patients",
+    shares="agreement",
+    plain=(
+        "estimate difference difference_low difference_high ci_low ci_high p_value p_heterogeneity"
+    ),
+    reasons="warning",
+    group_size="patients",
+)
+VALIDATION = Table("validation", Validated, compute, parts, frame=frame, fields=FIELDS)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from odtr.diagnostics.weights import Weights
+from odtr.results.disclosure import Fields
 from odtr.results.display import Display
 from odtr.results.findings import Findings
 from odtr.results.fitted import Fitted
@@ -14,7 +15,7 @@ def compute(fitted: Fitted) -> list[Weights]:
 
 
 def display(f: Findings) -> Display:
-    rows = f.rows(WEIGHTS)
+    rows = f.shown(WEIGHTS)
     unit = "cluster" if f.cohort.clusters else "patient"
     measures = {
         "Followed until their outcome": [f"{x.followed_throughout:,}" for x in rows],
@@ -43,4 +44,12 @@ def parts(contents: Contents) -> Iterator[Part]:
     yield TablePart("weights", "followers", display)
 
 
-WEIGHTS = Table("weights", Weights, compute, parts)
+FIELDS = Fields(
+    counts=(
+        "followed_throughout followed_to_last_stage capped_patients "
+        "effective_size_uncapped effective_size"
+    ),
+    shares="largest_variance_share rare_treatment_share seldom_followed_share represented",
+    plain="largest_weight largest_capped_weight",
+)
+WEIGHTS = Table("weights", Weights, compute, parts, fields=FIELDS)

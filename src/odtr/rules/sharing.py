@@ -7,30 +7,35 @@ from typing import Any
 import numpy as np
 
 from odtr.arrays import Array, Json, rounded_outward
+from odtr.data.checks.identifiers import SHARED_BY, expressions_of
 from odtr.data.design.cohort import Cohort
 from odtr.rules.document import RuleDocument
 from odtr.rules.new_patients import recipe_of
 from odtr.rules.stage_rule import StageRule
 from odtr.spec.derived import raw, sources
-from odtr.spec.expressions import conjuncts
+from odtr.spec.label_tests import all_conjuncts, for_other_labels, label_tests
 from odtr.spec.model import Analysis
 from odtr.storage.codec import decode, encode
 
-_SHARED_BY = 11  # patients, from which a value is no one patient's own
 _DIGITS = range(3, 13)
 
 
-def _id_columns(analysis: Analysis) -> set[str]:
-    return {x for keys in analysis.records for x in (keys.id, keys.match) if x} | {
-        analysis.id or ""
-    }
-
-
-def id_conditions(analysis: Analysis) -> list[str]:
-    """The parts of `where` and `cohort` that choose patients by their ids."""
+def id_conditions(analysis: Analysis, naming: list[str]) -> list[str]:
+    """The parts of its expressions that choose patients by the columns that name them, the longest
+    first."""
     texts = [analysis.where, analysis.cohort, *(x.where for x in analysis.records)]
-    parts = (part.strip() for text in texts if text for part in conjuncts(text))
-    return [x for x in parts if _id_columns(analysis) & set(raw([], analysis.derive, x))]
+    parts = (part for text in texts if text for part in all_conjuncts(text))
+    found = [x for x in parts if _chooses_by_id(x, analysis.derive, naming)]
+    tests = (x for text in expressions_of(analysis) for x in label_tests(text))
+    found += [x.text for x in tests if x.column in naming]
+    return sorted(dict.fromkeys(found), key=len, reverse=True)
+
+
+def _chooses_by_id(condition: str, derive: dict[str, str], naming: list[str]) -> bool:
+    """Whether it is about ids alone, or still reads them once its lists of ids are taken out."""
+    others = {name: for_other_labels(text, naming) for name, text in derive.items()}
+    read, left = raw([], derive, condition), raw([], others, for_other_labels(condition, naming))
+    return bool(read) and (set(read) <= set(naming) or not set(left).isdisjoint(naming))
 
 
 def for_sharing(document: RuleDocument, cohort: Cohort, min_cell: int | None) -> RuleDocument:
@@ -41,37 +46,44 @@ def for_sharing(document: RuleDocument, cohort: Cohort, min_cell: int | None) ->
         replace(stage, rule=_without_counts(rules[steps[k]], min_cell)) if stage.rule else stage
         for k, stage in enumerate(document.stages)
     ]
-    making = document.making and _without_ids(document.making)
-    return replace(document, stages=stages, ranges=_round_ranges(cohort), making=making)
+    making = document.making and _without_ids(document.making, cohort.outline.naming)
+    return replace(document, stages=stages, ranges=round_ranges(cohort), making=making)
 
 
-def _without_ids(making: Json) -> Json:
-    """Those patients were left out of the study. They can still be advised."""
-    keys = recipe_of(making)
-    named = id_conditions(keys)
+def _without_ids(making: Json, naming: list[str]) -> Json:
+    """A new patient has none of the ids that the study named. One whom it left out can still be
+    advised."""
+    given = recipe_of(making).derive
 
     def cleaned(section: Json) -> Json:
         found = dict(section)
         for key in (x for x in ("where", "cohort") if x in section):
-            parts = [part.strip() for part in conjuncts(found.pop(key))]
-            if kept := [part for part in parts if part not in named]:
-                found[key] = " and ".join(kept) if len(kept) < len(parts) else section[key]
+            parts = all_conjuncts(found.pop(key))
+            if kept := [x for x in parts if not _chooses_by_id(x, given, naming)]:
+                text = " and ".join(kept) if len(kept) < len(parts) else section[key]
+                found[key] = for_other_labels(text, naming)
         return found
 
     making = cleaned(making)
     if "records" in making:
         making["records"] = list(map(cleaned, making["records"]))
+    if line := making.get("timeline"):
+        events = {x: for_other_labels(line[x], naming) for x in ("event", "competing") if x in line}
+        making["timeline"] = line | events
     keys = recipe_of(making)
     others = [x.where for x in keys.records] + [x.eligible for x in keys.stages]
     others += [keys.timeline.event, keys.timeline.competing] if keys.timeline else []
-    used = sources(keys.columns(), keys.derive, *others)
-    for name in [x for x in keys.derive if x not in used]:
-        if _id_columns(keys) & set(raw([name], keys.derive)):
-            making["derive"] = {x: text for x, text in making["derive"].items() if x != name}
+    used = sources(keys.columns(), given, *others)
+    if "derive" in making:
+        making["derive"] = {
+            name: for_other_labels(text, naming)
+            for name, text in given.items()
+            if name in used or set(raw([name], given)).isdisjoint(naming)
+        }
     return making
 
 
-def _round_ranges(cohort: Cohort) -> dict[str, tuple[float, float]]:
+def round_ranges(cohort: Cohort) -> dict[str, tuple[float, float]]:
     """Of each numeric covariate. A limit that many patients share, as 0 and 1 are, stays exact."""
     places = [(name, name) for name in cohort.outline.baseline]
     places += [(x, stage.variable(x)) for stage in cohort.stages for x in stage.covariates]
@@ -86,7 +98,7 @@ def _round_ranges(cohort: Cohort) -> dict[str, tuple[float, float]]:
         limits = []
         for exact, beyond in zip((low, high), rounded_outward(low, high)):
             has_it = np.any([cohort.variables[x] == exact for x in own], axis=0)
-            is_shared = has_it.sum() >= _SHARED_BY or (low, high) == (0, 1)
+            is_shared = has_it.sum() >= SHARED_BY or (low, high) == (0, 1)
             limits.append(exact if is_shared else beyond)
         ranges[column] = limits[0], limits[1]
     return ranges

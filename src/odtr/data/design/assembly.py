@@ -77,6 +77,7 @@ def assemble(
         incomplete=_incomplete(analysis.baseline, steps, columns),
         notes=[],
         screened=account.flow[0][1],
+        naming=account.naming,
         end=account.beyond,
         id_column=table.id_column,
     )

@@ -173,6 +173,7 @@ class Outline:
     screened: int  # the patients before `cohort` chose among them
     end: float | None = None  # when a long table's last stage ends, if it has a later time
     id_column: str | None = None
+    naming: list[str] = field(default_factory=list)  # the columns whose values name patients
 
     @property
     def treated(self) -> list[int]:

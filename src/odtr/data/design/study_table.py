@@ -44,6 +44,7 @@ class Account:
     beyond: float | None = None  # the next time in the data after the last stage's start
     # For each variable of the main table's visits, whether it is one value for each patient.
     is_own: dict[str, bool] = field(default_factory=dict)
+    naming: list[str] = field(default_factory=list)  # the columns whose values name patients
 
 
 @dataclass(frozen=True)

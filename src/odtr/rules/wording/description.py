@@ -1,7 +1,7 @@
 """A stored rule in words."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
@@ -10,7 +10,7 @@ import numpy as np
 
 from odtr.data.design.cohort import Stage
 from odtr.data.design.eligibility import untreated_level, users_conditions
-from odtr.data.design.encoding import Feature
+from odtr.data.design.encoding import Encoding, Feature
 from odtr.messages.phrases import counted, joined
 from odtr.rules.document import RuleDocument
 from odtr.rules.methods.registry import load_rule
@@ -19,6 +19,7 @@ from odtr.rules.wording.cases import Setting, as_cases, columns_read, settings
 from odtr.rules.wording.formula import as_text, columns_used
 from odtr.rules.wording.rounding import to_digits
 from odtr.rules.wording.sentences import Case, sentences
+from odtr.spec.expressions import columns_in
 from odtr.spec.labels import as_label, is_text, position
 
 
@@ -129,6 +130,29 @@ class Wording:
             found.append(Description(stages, group[0].lines, limits, group[0].is_plain))
         return found
 
+    def if_missing(self, t: int, names: Collection[str]) -> list[str]:
+        """What becomes of a patient who lacks one of these variables, where `at` does not say: the
+        rule never saw that variable missing."""
+        rule = self.document.rules[t]
+        flagged = {x["variable"] for x in rule.features if x["kind"] == "missing"}
+        used = sorted(columns_used(rule.rule))
+        read = [rule.features[j] for j in used] if "models" in rule.rule else rule.features
+        lines = []
+        if rule.rule["kind"] == "regime":
+            if set(names) & set(Encoding(rule.features).variables):
+                default = self.levels(t)[rule.constraints.default]
+                action = f"choose {default}" if rule.clear is None else "leave it to the clinician"
+                lines.append(f"If a missing value leaves the regime's choice unknown, {action}.")
+        else:
+            for name in dict.fromkeys(x["variable"] for x in read):
+                if name in names and name not in flagged:
+                    own = [x for x in rule.features if x["variable"] == name]
+                    lines.append(_filled_value(self.features(own, t)))
+        limits = [x for limit in rule.constraints.limits for x in columns_in(limit["when"])]
+        if set(names) & set(limits):
+            lines.append("If a missing value leaves a limit in doubt, the limit applies.")
+        return lines
+
     def titles(self, stages: list[int]) -> str:
         treated = list(self.document.rules)
         titles = [self._stages[t].title for t in stages]
@@ -209,12 +233,17 @@ def _filled_values(rule: StageRule, shown: list[Feature]) -> Iterator[str]:
         values = [feature for feature in own if feature["kind"] != "missing"]
         if not values or len(values) == len(own):
             continue
-        if "level" not in values[0]:
-            yield f"A missing {name} counts as {values[0]['fill']:z.12g}."
-        elif filled := [feature["level"] for feature in values if feature["fill"]]:
-            yield f"A missing {name} counts as {filled[0]}."
-        else:
-            yield f"A missing {name} counts as not {values[0]['level']}."
+        yield _filled_value(values)
+
+
+def _filled_value(values: list[Feature]) -> str:
+    """From the features of one variable, but for its flag of being missing."""
+    start = f"A missing {values[0]['variable']} counts as"
+    if "level" not in values[0]:
+        return f"{start} {values[0]['fill']:z.12g}."
+    if filled := [feature["level"] for feature in values if feature["fill"]]:
+        return f"{start} {filled[0]}."
+    return f"{start} not {values[0]['level']}."
 
 
 def _thresholds(rule: StageRule, levels: list[str]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from odtr.arrays import Array
-from odtr.data.design.cohort import Cohort
+from odtr.data.design.cohort import Cohort, Variables
 from odtr.data.design.encoding import Encoding
 from odtr.rules.document import RuleDocument
 from odtr.rules.stage_rule import StageRule
@@ -24,17 +24,25 @@ def to_digits(rule: StageRule, digits: int) -> StageRule:
 def with_printed_numbers(document: RuleDocument, cohort: Cohort) -> RuleDocument:
     """With its short cuts, and the digits of its formulas."""
     rules = {t: document.rules[cohort.stages[t].number] for t in cohort.treated}
-    return replace(document, cuts=_short_cuts(rules, cohort), digits=_digits(rules, cohort))
+    return printed_for(document, rules, cohort, cohort.variables)
 
 
-def _short_cuts(rules: dict[int, StageRule], cohort: Cohort) -> list[Cut]:
+def printed_for(
+    document: RuleDocument, rules: dict[int, StageRule], cohort: Cohort, variables: Variables
+) -> RuleDocument:
+    """For any cohort. `rules` are by its steps, and `variables` have the rule's names."""
+    cuts, digits = _short_cuts(rules, cohort, variables), _digits(rules, cohort, variables)
+    return replace(document, cuts=cuts, digits=digits)
+
+
+def _short_cuts(rules: dict[int, StageRule], cohort: Cohort, variables: Variables) -> list[Cut]:
     """Stages that share a cut must print it alike, so it parts all their patients at once."""
     sharing: list[tuple[float, list[Array]]] = []
     for t, rule in rules.items():
         number, _ = columns_read(rule) or (None, [])
         if number is None or sum(rule.constraints.supported) < 2:
             continue
-        values = Encoding([rule.features[number]]).apply(cohort.variables, cohort.decides(t))[:, 0]
+        values = Encoding([rule.features[number]]).apply(variables, cohort.decides(t))[:, 0]
         if not len(values):
             continue
         for setting in settings(rule, (values.min(), values.max()), values) or []:
@@ -47,9 +55,9 @@ def _short_cuts(rules: dict[int, StageRule], cohort: Cohort) -> list[Cut]:
     return [(cut, short_cut(cut, np.concatenate(values))) for cut, values in sharing]
 
 
-def _digits(rules: dict[int, StageRule], cohort: Cohort) -> int:
+def _digits(rules: dict[int, StageRule], cohort: Cohort, variables: Variables) -> int:
     def advice(t: int, rule: StageRule) -> Array:
-        found = replace(rule, effects=None).advise(cohort.variables, cohort.decides(t))
+        found = replace(rule, effects=None).advise(variables, cohort.decides(t))
         return np.where(found.defers, -2, found.treatment)
 
     exact = {t: advice(t, rule) for t, rule in rules.items()}
