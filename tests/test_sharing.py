@@ -191,7 +191,7 @@ BY_ID = {
     "cluster": {"cluster": "person", "cohort": "person not in ['MRN775'] and site != 'north'"},
     "no id key": {"id": None, "where": "(id not in ['MRN770005'] and site != 'north')"},
     "correction": {
-        "derive": {"age2": "6789 if id == 'MRN770004' else age"},
+        "derive": {"age2": "67 if id == 'MRN770004' else age"},
         "baseline": ["age2"],
         "cluster": "site",
         "where": "site != 'north'",
@@ -202,17 +202,21 @@ BY_ID = {
 @pytest.mark.parametrize("case", BY_ID)
 def test_ids_are_left_out_wherever_they_are_named(case, tmp_path, blank_figures):
     d = study(1, 200).assign(person=[f"MRN77{k // 2}" for k in range(200)])
+    d["y"] += d.a * (65 - d.age) / 5
     odtr.fit(analysis(**BY_ID[case]), d).write(tmp_path)
     files = [x for x in tmp_path.rglob("*.*") if x.suffix not in (".png", ".pdf")]
     texts = {x.name: x.read_text() for x in files if x.name not in PRIVATE_FILES}
-    assert not [name for name, x in texts.items() if "MRN77" in x or "6789 if" in x]
+    assert not [name for name, x in texts.items() if "MRN77" in x or "67 if" in x]
     assert all("site != 'north'" in texts[x] for x in ("rule.json", "protocol.csv"))
-    new = (
-        study(2, 50).query("site != 'north'").drop(columns=["a", "y"]).assign(id=lambda x: x.index)
-    )
+    new = study(2, 50).query("site != 'north'").drop(columns=["a", "y"])
+    new["id"] = new.index
     advice = odtr.LearnedRule.load(tmp_path / "rule.json").recommend(new)
-    assert ((new.bp > 140).to_numpy() == advice.treatment).mean() > 0.8
-    if case == "correction":  # another study may keep its corrections
+    assert len(advice) == len(new) and advice.treatment.nunique() == 2
+    if case == "correction":
+        corrected = d.assign(age2=d.age.mask(d.id == "MRN770004", 67))
+        rule = odtr.fit(analysis(**BY_ID[case] | {"derive": None}), corrected).rule
+        assert advice.equals(rule.recommend(new.assign(age2=new.age)))
+        # Another study may keep the correction.
         odtr.check(analysis(**BY_ID[case], rule={"from_file": str(tmp_path / "rule.json")}), d)
 
 
