@@ -203,6 +203,7 @@ BY_ID = {
 def test_ids_are_left_out_wherever_they_are_named(case, tmp_path, blank_figures):
     d = study(1, 200).assign(person=[f"MRN77{k // 2}" for k in range(200)])
     d["y"] += d.a * (65 - d.age) / 5
+    d["site"] = np.resize([*"ABCDEFG", "north"], len(d))  # enough clusters to learn from
     odtr.fit(analysis(**BY_ID[case]), d).write(tmp_path)
     files = [x for x in tmp_path.rglob("*.*") if x.suffix not in (".png", ".pdf")]
     texts = {x.name: x.read_text() for x in files if x.name not in PRIVATE_FILES}
