@@ -22,6 +22,7 @@ from helpers import (
     save,
     verdict,
 )
+from scipy.special import ndtr
 
 import odtr
 from odtr.children import study_in_memory
@@ -627,12 +628,13 @@ def test_harms_and_validation_are_tested_against_usual_care_whatever_the_referen
     assert "does harm on hypo" in card(ours._findings).banner
 
 
-def test_a_control_that_the_prevented_deaths_explain_is_no_sign_of_bias():
-    """A sound trial: the drug prevents deaths, which leaves more time for fractures."""
+@pytest.mark.parametrize("hazards", [(0.1, 0.1, 0.1), (0.75, 0, 0)])
+def test_a_control_that_the_deaths_explain_is_no_sign_of_bias(hazards):
+    """A sound trial: the drug changes who is alive to have a fracture, even where curves cross."""
     rng, n = np.random.default_rng(1), 4000
     drug, alive, rows = rng.integers(0, 2, n), np.ones(n, bool), []
     for t in range(3):
-        died, fracture = rng.random(n) < 0.5 - 0.4 * drug, rng.random(n) < 0.15
+        died, fracture = rng.random(n) < np.where(drug, hazards[t], 0.5), rng.random(n) < 0.3
         visit = {"id": range(n), "t": t, "drug": drug, "died": died, "fracture": fracture}
         rows.append(pd.DataFrame(visit)[alive])
         alive = alive & ~died
@@ -678,3 +680,43 @@ def test_another_event_without_a_date_is_not_put_at_the_end_of_follow_up():
     found = odtr.fit(analysis, people).outcomes
     truths = [(people.fall <= 360).mean(), (people.stroke & (people.end <= 360)).mean()]
     assert found.estimate.tolist() == pytest.approx(truths, abs=1e-3)
+
+
+def test_no_further_analysis_takes_deaths_for_a_benefit():
+    """The drug prevents strokes in the young. In the old it only kills, before they can bleed."""
+    rng, n = np.random.default_rng(1), 6000
+    old, drug = rng.integers(0, 2, (2, n))
+    alive, rows = np.ones(n, bool), []
+    for t in range(3):
+        died = rng.random(n) < 0.02 + 0.4 * drug * old
+        stroke = ~died & (rng.random(n) < 0.15 - 0.14 * drug * (1 - old))
+        visit = {"id": range(n), "t": t, "old": old, "drug": drug, "died": died, "stroke": stroke}
+        visit |= {"bleed": ~died & (rng.random(n) < 0.2), "site": np.arange(n) % 2}
+        rows.append(pd.DataFrame(visit)[alive])
+        alive = alive & ~died & ~stroke
+    stage = {"treatment": "drug", "decisions": "first", "event": "stroke", "competing": "died"}
+    keys = {"id": "id", "time": "t", "stages": stage, "goal": "minimize", "rule": "none"}
+    analysis = light(**keys, baseline=["old"], regimes={"never": 0, "always": 1}, folds=2)
+    young = analysis | {"cohort": "old == 0", "scenarios": {"old": {"cohort": "old == 1"}}}
+    result = odtr.fit(young, pd.concat(rows))
+    assert verdict(result, "always").beats and "in the scenario 'old'" in result.verdict
+    found = one(result.scenarios, regime="always")
+    assert found.difference_high < 0 and found.warning
+    further = {"validate_by": "site", "outcomes": {"bleed": {"event": "bleed"}}}
+    result = odtr.fit(analysis | further | {"cohort": "old == 1"}, pd.concat(rows))
+    assert one(result.validation, regime="always", level="pooled").difference_high < 0
+    assert validated_as(result._findings, "always", "never") == "unsure"
+    found = one(result.outcomes, regime="always")
+    assert found.difference_high < 0 and found.finding == "harm not ruled out"
+
+
+def test_a_place_that_never_treats_is_marked_and_left_out_of_the_test_of_heterogeneity():
+    analysis, frame = study(Clinics(3000, 1), rule="none", validate_by="site")
+    analysis["regimes"] = {"usual": "usual()", "high": "lab > 0"}
+    frame.loc[frame.site == "west", ["drug", "y"]] = [0, 0]
+    found = odtr.fit(analysis, frame).validation.query("regime == 'high'").set_index("level")
+    assert found.warning.astype(bool)[SITES].tolist() == [False, False, True]
+    north, south = found.loc["north"], found.loc["south"]
+    errors = [(x.difference_high - x.difference_low) / 3.92 for x in (north, south)]
+    z = (north.difference - south.difference) / np.hypot(*errors)
+    assert north.p_heterogeneity == pytest.approx(2 * ndtr(-abs(z)), abs=0.01)

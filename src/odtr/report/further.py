@@ -37,7 +37,8 @@ def harms(f: Findings, name: str) -> Iterator[str]:
 
     def described(x: OtherOutcome) -> str:
         difference = limits(f, x, (x.difference, x.difference_low, x.difference_high))
-        return f"{f.variable(x.outcome)}, where the difference in {x.measure} is {difference}"
+        why = _why_withheld(f, x.warning, x.p_value)
+        return f"{f.variable(x.outcome)}, where the difference in {x.measure} is {difference}{why}"
 
     named = set[str]()
     for k, other in enumerate(comparators(f, name)):
@@ -49,6 +50,11 @@ def harms(f: Findings, name: str) -> Iterator[str]:
         if k == 0 and (unsure := [x for x in rows if x.finding == "harm not ruled out"]):
             found = joined(list(map(described, unsure)))
             yield f"Against {against}, a harm cannot be ruled out on {found}."
+
+
+def _why_withheld(f: Findings, warning: str, p_value: float) -> str:
+    """It is needed only where the interval leaves out 0."""
+    return f", but {warning}" if warning and p_value < 1 - f.question.confidence else ""
 
 
 def no_harm(f: Findings, name: str) -> Iterator[str]:
@@ -74,7 +80,8 @@ def validation(
             continue
         numbers = (worded or f.limits)((row.difference, row.difference_low, row.difference_high))
         claim = claims.get(finding, "is not shown to be better than")
-        yield f"{how}, it {claim} {f.regime(other)}: the difference is {numbers}."
+        why = _why_withheld(f, row.warning, row.p_value)
+        yield f"{how}, it {claim} {f.regime(other)}: the difference is {numbers}{why}."
         if row.p_heterogeneity < _HETEROGENEOUS:
             yield f"That difference varies with the {place} (p {_p(f, row.p_heterogeneity)})."
 
@@ -118,11 +125,12 @@ def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
     for row in f.rows(TIPPING_POINTS):
         if {row.regime, row.reference} == {name, other} and isfinite(row.worst_strength):
             erases, doubt = f.number(row.worst_strength), f.number(row.worst_strength_ci)
+            each = ", at each decision" if len(f.cohort.treated) > 1 else ""
             what = "mean outcome" if f.cohort.outcome_kind == "continuous" else "risk"
             yield (
                 "Suppose that treated and untreated patients who look alike in the data would "
-                f"have differed in their {what} anyway. A gap of {erases} could explain the whole "
-                f"difference (the tipping point), and one of {doubt} would leave it unclear."
+                f"have differed in their {what} anyway{each}. A gap of {erases} could explain the "
+                f"whole difference (the tipping point), and one of {doubt} would leave it unclear."
             )
 
 

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from odtr.estimators.registry import load_estimator
-from odtr.messages.estimates import saved_rule_differs
-from odtr.messages.frozen import rule_judged_on_its_training_data
 from odtr.messages.phrases import joined
 from odtr.report import further
+from odtr.results.claims import Difference, Grounds
 from odtr.results.comparisons import COMPARISONS, Compared
 from odtr.results.contrasts import CONTRASTS, Contrast
 from odtr.results.estimates import ESTIMATES
@@ -91,14 +90,9 @@ def verdict_of(f: Findings, name: str) -> Verdict:
     return Verdict(name, tone, headline, caution, _value(f, name), texts, against, found)
 
 
-def _saved_rule_differs(f: Findings, name: str) -> bool:
-    warnings = (x for x in f.summary.notes if x.is_a(saved_rule_differs))
-    return any(name in x.fields["findings"] for x in warnings)
-
-
-def _was_learned_here(f: Findings, name: str) -> bool:
-    warnings = (x for x in f.summary.notes if x.is_a(rule_judged_on_its_training_data))
-    return any(x.fields["rule"] == name for x in warnings)
+def _grounds(f: Findings) -> Grounds:
+    is_event = f.cohort.outcome_kind == "event"
+    return Grounds(f.question, is_event, f.summary.thin, f.summary.notes, f.regime)
 
 
 def subject_of(f: Findings, name: str) -> str:
@@ -118,7 +112,7 @@ def _claims(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
     def others(finding: Finding, word: str = "and") -> str:
         return joined([f.regime(x.other) for x in found if x.finding == finding], word)
 
-    if differs := _saved_rule_differs(f, name):
+    if differs := _grounds(f).saved_rule_differs(name):
         reason = next(x.unlike_judged for x in f.rows(SAVED_RULES) if x.regime == name)
         why = "" if f.is_masked else f": {reason}"
         yield f"No benefit is claimed for {subject}, which is unlike the cross-fitted rules{why}."
@@ -169,7 +163,7 @@ def _markov(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
 
 def _value(f: Findings, name: str) -> str:
     row = next(x for x in f.rows(ESTIMATES) if x.regime == name)
-    who = "the folds' rules" if _saved_rule_differs(f, name) else "it"
+    who = "the folds' rules" if _grounds(f).saved_rule_differs(name) else "it"
     text = (
         f"If every patient followed {who}, the {f.measure} would be an estimated "
         f"{f.number(row.estimate)} ({f.level} interval {f.number(row.ci_low)} to "
@@ -200,24 +194,11 @@ def _comparisons(f: Findings, name: str) -> Iterator[Comparison]:
             yield _comparison(f, name, row, facts)
 
 
-def _is_due_to_competing(f: Findings, row: Contrast, facts: Compared) -> bool:
-    """A total of rewards is on another scale than a risk, so there the direction alone decides."""
-    outweighs = f.cohort.outcome_kind != "event" or abs(facts.competing) > abs(row.estimate)
-    return facts.competing * row.estimate < 0 and outweighs
-
-
 def _is_reversed_by_validation(f: Findings, name: str, other: str, finding: Finding) -> bool:
     """The validation adjusts for the place. It has each regime against the comparators only."""
     if other in f.question.comparators:
         return further.validated_as(f, name, other) not in (finding, "unsure")
     return further.validated_as(f, other, name) == finding
-
-
-def _is_narrow_win(f: Findings, row: Contrast, winner: str) -> bool:
-    """Where treatment does nothing, a learned rule takes whichever side chance or a slight bias
-    favours. Errors in either direction then count for it, so its test has half the level."""
-    is_chosen = winner in f.summary.rules or winner in f.question.families
-    return is_chosen and row.p_value >= (1 - f.question.confidence) / 2
 
 
 def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> Comparison:
@@ -237,37 +218,11 @@ def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> Compa
     if not (low > 0 or high < 0):
         return Comparison(other, "unsure", text, facts, numbers)
     finding: Finding = "better" if (low > 0) == (f.question.goal == "maximize") else "worse"
-    if reason := _reason_to_withhold(f, name, other, finding, row, facts):
+    gap = Difference(name, other, numbers[0], row.p_value, side * facts.competing)
+    reason = _grounds(f).to_withhold(gap)
+    if not reason and _is_reversed_by_validation(f, name, other, finding):
+        reason = f"the validation by {f.variable(f.analysis.validate_by or '')} shows the opposite"
+    if reason:
         withheld = f"It looks {finding}, but {reason}."
         return Comparison(other, "unsure", f"{text} {withheld}", facts, numbers, withheld)
     return Comparison(other, finding, text, facts, numbers)
-
-
-def _reason_to_withhold(
-    f: Findings, name: str, other: str, finding: Finding, row: Contrast, facts: Compared
-) -> str | None:
-    if thin := [f.regime(x) for x in (name, other) if x in f.summary.thin]:
-        return f"support for {joined(thin)} is too thin to show it"
-    if any(remark.is_bias for remark in f.summary.notes):
-        return "the estimates are biased: see the warnings"
-    if seen := [f.regime(x) for x in (name, other) if _was_learned_here(f, x)]:
-        return f"{joined(seen)} was learned from these patients"
-    if _is_reversed_by_validation(f, name, other, finding):
-        return f"the validation by {f.variable(f.analysis.validate_by or '')} shows the opposite"
-    if _is_due_to_competing(f, row, facts):
-        gap = facts.competing if row.regime == name else -facts.competing
-        return (
-            f"the risk of the competing event differs the other way, by {gap:.2g}, and those "
-            "patients can have no more of this"
-        )
-    if unlike := [x for x in (name, other) if _saved_rule_differs(f, x)]:
-        return (
-            "that estimate is for rules learned from parts of the data, and they differ too much "
-            f"from the final version of {joined([subject_of(f, x) for x in unlike])}"
-        )
-    if _is_narrow_win(f, row, winner=name if finding == "better" else other):
-        return (
-            "only just. A rule is chosen for looking good, so a claim for it needs p under "
-            f"{(1 - f.question.confidence) / 2:.3g}"
-        )
-    return None

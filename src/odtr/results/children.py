@@ -33,7 +33,6 @@ class Judged:
         evidence: Evidence,
         name: str,
         reference: str,
-        warning: str = "",
         runs: dict[str, Runs] | None = None,
     ) -> "Judged":
         """Any `runs` take the place of those regimes' own."""
@@ -45,11 +44,11 @@ class Judged:
         value = evidence.interval(of(name))
         own = name, reference, value.estimate, value.ci_low, value.ci_high
         if reference in ("", name):
-            return cls(*own, warning=warning)
+            return cls(*own)
         same = evidence.alike(name, reference)
         found = Comparison.of(of(name), of(reference), evidence.cohort.outline.clusters, same=same)
         low, high = found.interval(question.confidence)
-        return cls(*own, found.pooled.value, low, high, found.p_value, warning)
+        return cls(*own, found.pooled.value, low, high, found.p_value)
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def compute(fitted: Fitted) -> Iterator[Compared]:
             ratio = ratios[x.regime, x.reference]
             whole, limit = ratio.e_value, ratio.e_value_ci
         pair = x.regime, x.reference
-        competing = _competing(fitted.evidence, *pair)
+        competing = competing_difference(fitted.evidence, *pair)
         yield Compared(
             *pair, _differing(fitted, *pair), whole, limit, competing, _by_markov(fitted, *pair)
         )
@@ -65,14 +65,6 @@ def _by_markov(fitted: Fitted, first: str, second: str) -> Interval | None:
         return None  # no assumption about the state can supply what was never done
     ours, theirs = (evidence.runs(name, "markov") for name in (first, second))
     return evidence.interval(paired(ours, theirs, Estimate.minus))
-
-
-def _competing(evidence: Evidence, first: str, second: str) -> float:
-    """Only where the competing event could pass for a benefit."""
-    cohort = evidence.cohort
-    counts_harms = evidence.sign < 0 and any(stage.results.reward for stage in cohort.stages)
-    is_cut_short = cohort.outline.outcome_kind == "event" or counts_harms
-    return competing_difference(evidence, first, second) if is_cut_short else 0.0
 
 
 def _outcome_deviation(evidence: Evidence) -> float:

@@ -113,7 +113,7 @@ def display(f: Findings) -> Display:
             limits(f, x, (x.difference, x.difference_low, x.difference_high)) for x in compared
         ]
         columns[f"Finding against {other}"] = [
-            x.finding + (", thin support" if x.finding and x.warning else "") for x in compared
+            x.finding + (", in doubt" if x.finding and x.warning else "") for x in compared
         ]
     return filled("Other outcomes under the same regimes and rules.", columns, 2)
 

@@ -83,7 +83,7 @@ def display(f: Findings) -> Display:
     }
     caption = "Sensitivity analyses."
     if any(x.warning for x in rows):
-        caption += " A star marks a result whose support in the data is too thin to rely on."
+        caption += " Nothing can be claimed for a row with a star. scenarios.csv says why."
     return filled(caption, columns, 2)
 
 

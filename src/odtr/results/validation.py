@@ -47,7 +47,7 @@ def display(f: Findings) -> Display:
     }
     columns = {
         column.capitalize(): [x.level for x in rows],
-        "Regime": [x.regime for x in rows],
+        "Regime": [x.regime + (" *" if x.warning else "") for x in rows],
         "Patients": [f"{x.patients:,}" for x in rows],
         f"Estimate ({f.level} CI)": [f.interval(x) for x in rows],
         **differences,
@@ -62,19 +62,27 @@ def display(f: Findings) -> Display:
         "Agreement is the share of its decisions there that the saved rule would make too. The "
         f"test of heterogeneity is of the differences from {reference}."
     )
+    if any(x.warning for x in rows):
+        caption += (
+            " Do not rely on a row with a star, for the reason in validation.csv. The test leaves "
+            "such places out."
+        )
     return filled(caption, columns, 2)
 
 
 @styled()
 def draw(f: Findings, ax: Ax = None) -> Figure:
-    rows = [(f"{x.level} ({x.patients:,})", x) for x in rows_against(f, f.question.reference)]
+    found = rows_against(f, f.question.reference)
+    in_doubt = {x.level for x in found if x.warning}
+    rows = [(f"{x.level}{' *' * (x.level in in_doubt)} ({x.patients:,})", x) for x in found]
     return forest_of_differences(f, rows, ax)
 
 
 def parts(contents: Contents) -> Iterator[Part]:
     if "validate_by" in contents.further:
         caption = (
-            "Each rule in the places that it was not learned from, with their numbers of patients."
+            "Each rule in the places that it was not learned from, with their numbers of patients. "
+            "A star means that the table warns of some estimate there."
         )
         yield FigurePart("validation", "validation", draw, caption)
         yield TablePart("validation", "validation", display, "The figures of the validation", 12)

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from odtr.estimators.competing import competing_difference
+from odtr.estimators.competing import competing_difference, competing_differences
 from odtr.estimators.confounding import Sensitivity
 from odtr.estimators.evidence import Evidence, Question
-from odtr.messages.frozen import rule_judged_on_its_training_data
 from odtr.messages.message import Message
 from odtr.pipeline.steps.base import Resources, Size, Step
-from odtr.pipeline.steps.judging import AllFits, reason_to_claim_nothing
+from odtr.pipeline.steps.judging import AllFits, grounds_of, with_reason
 from odtr.results.children import Assessment, ControlDifference, Judged, Slopes
+from odtr.results.claims import Difference, Grounds
 from odtr.results.contrasts import contrasts
 from odtr.results.summary import Remarks, remarks
 
@@ -33,11 +34,12 @@ def run(settings: Settings, inputs: AllFits) -> Assessment:
     evidence = fitted.evidence
     is_benchmark = settings.kind == "benchmark"
     found = Remarks({}, []) if is_benchmark else remarks(fitted, settings.notes)
-    references = [question.reference or ""]
+    grounds = grounds_of(evidence, found)
+    references, reason = [question.reference or ""], grounds.to_withhold
     if settings.kind in ("outcome", "negative control"):
-        references = question.comparators or references
+        references, reason = question.comparators or references, partial(_of_side_effect, grounds)
     rows = [
-        Judged.of(evidence, name, other, reason_to_claim_nothing(found, name, other))
+        with_reason(evidence, Judged.of(evidence, name, other), reason)
         for other in references
         for name in evidence.regimes
     ]
@@ -48,9 +50,17 @@ def run(settings: Settings, inputs: AllFits) -> Assessment:
         sign=question.sign,
         warnings=[x for x in found.notes if x.level == "warning"],
         controls=list(_controls(evidence, found)) if settings.kind == "negative control" else [],
-        findings=_findings(evidence, found) if settings.kind == "scenario" else {},
+        findings=_findings(evidence, grounds) if settings.kind == "scenario" else {},
         slopes=list(map(_slopes, fitted.sensitivities)) if is_benchmark else [],
     )
+
+
+def _of_side_effect(grounds: Grounds, x: Difference) -> str:
+    """A side effect that comes of living longer is still a harm, but one that is avoided by dying
+    sooner is no benefit."""
+    is_benefit = grounds.question.sign * x.estimate > 0
+    explained = grounds.due_to_competing(x) if is_benefit else ""
+    return grounds.to_doubt(x.first, x.second) or explained
 
 
 def _controls(evidence: Evidence, found: Remarks) -> Iterator[ControlDifference]:
@@ -68,23 +78,22 @@ def _controls(evidence: Evidence, found: Remarks) -> Iterator[ControlDifference]
 
 
 def _unexplained(evidence: Evidence, row: Judged) -> float:
-    """A regime that prevents deaths leaves time for the control, at most once for each death that
-    it prevents. For a total or a final value there is no such bound."""
-    competing = competing_difference(evidence, row.regime, row.reference)
-    if competing and evidence.cohort.outline.outcome_kind != "event":
+    """A regime that puts off deaths leaves time for the control, at most once for each patient
+    whom it keeps alive at some stage. For a total or a final value there is no such bound."""
+    gaps = competing_differences(evidence, row.regime, row.reference)
+    if any(gaps) and evidence.cohort.outline.outcome_kind != "event":
         return 0.0
-    return max(1 + competing / row.difference, 0.0) if competing * row.difference < 0 else 1.0
+    explained = max((abs(gap) for gap in gaps if gap * row.difference < 0), default=0.0)
+    return max(1 - explained / abs(row.difference), 0.0) if explained else 1.0
 
 
-def _findings(evidence: Evidence, found: Remarks) -> dict[str, dict[str, str]]:
+def _findings(evidence: Evidence, grounds: Grounds) -> dict[str, dict[str, str]]:
     """By the scenario's own `goal`."""
-    is_biased = any(x.is_bias for x in found.notes)
-    optimistic = [x.fields["rule"] for x in found.notes if x.is_a(rule_judged_on_its_training_data)]
     findings: dict[str, dict[str, str]] = {name: {} for name in evidence.regimes}
     for x in (x for x in contrasts(evidence) if x.measure == "difference"):
-        in_doubt = is_biased or {x.regime, x.reference} & {*found.thin, *optimistic}
-        pair = ["unsure", "unsure"]
-        if not in_doubt and (x.ci_low > 0 or x.ci_high < 0):
+        names, pair = (x.regime, x.reference), ["unsure", "unsure"]
+        gap = Difference(*names, x.estimate, x.p_value, competing_difference(evidence, *names))
+        if (x.ci_low > 0 or x.ci_high < 0) and not grounds.to_withhold(gap):
             is_gain = evidence.question.sign * x.estimate > 0
             pair = ["better", "worse"] if is_gain else ["worse", "better"]
         findings[x.regime][x.reference], findings[x.reference][x.regime] = pair

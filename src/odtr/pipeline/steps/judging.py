@@ -1,12 +1,16 @@
 """What the steps share in which the folds meet: every regime's fits, and how they are read."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import isfinite
 
 from odtr.data.design.cohort import Cohort
+from odtr.estimators.competing import competing_difference
 from odtr.estimators.evidence import Evidence, Question, RegimeFits
 from odtr.estimators.families import Family, FamilyFits
-from odtr.messages.frozen import rule_judged_on_its_training_data
 from odtr.nuisance.pooled.state import State
+from odtr.results.children import Judged
+from odtr.results.claims import Difference, Grounds
 from odtr.results.fitted import Asked, Fitted
 from odtr.results.summary import Remarks
 from odtr.rules.fits import Chain
@@ -31,12 +35,13 @@ class AllFits:
         return Fitted(evidence, self.everyone, Asked({}, {}), [], states, families=families)
 
 
-def reason_to_claim_nothing(found: Remarks, name: str, reference: str) -> str:
-    """About a regime's difference from another, in a child analysis. Empty if there is none."""
-    if name in found.thin:
-        return str(found.thin[name])
-    if reference in found.thin:
-        return f"for '{reference}', {found.thin[reference]}"
-    seen = (x for x in found.notes if x.is_a(rule_judged_on_its_training_data))
-    reasons = [x for x in seen if x.fields["rule"] == name] + [x for x in found.notes if x.is_bias]
-    return str(reasons[0]) if reasons else ""
+def grounds_of(evidence: Evidence, found: Remarks) -> Grounds:
+    is_event = evidence.cohort.outline.outcome_kind == "event"
+    return Grounds(evidence.question, is_event, found.thin, found.notes)
+
+
+def with_reason(evidence: Evidence, row: Judged, reason: Callable[[Difference], str]) -> Judged:
+    """The row, with any reason why nothing may be claimed for its difference."""
+    names = row.regime, row.reference
+    competing = competing_difference(evidence, *names) if isfinite(row.difference) else 0.0
+    return replace(row, warning=reason(Difference(*names, row.difference, row.p_value, competing)))

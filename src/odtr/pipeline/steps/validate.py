@@ -1,7 +1,7 @@
 """Where the places of `validate_by` meet: each one's difference, the pooled one, and their
 spread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -13,13 +13,14 @@ from odtr.estimators.evidence import Evidence, Question
 from odtr.estimators.rule_error import LearnedFrom
 from odtr.estimators.validation import Places, over_all_places, within_place, without_clusters
 from odtr.inference.intervals import Estimate, effective_size, heterogeneity, paired
-from odtr.messages.estimates import few_followers_here
+from odtr.messages.estimates import few_followers_here, shortfall
 from odtr.messages.message import Message
 from odtr.pipeline.steps.assess import loads, resources
 from odtr.pipeline.steps.base import Step
-from odtr.pipeline.steps.judging import AllFits, reason_to_claim_nothing
+from odtr.pipeline.steps.judging import AllFits, grounds_of, with_reason
 from odtr.positivity.followers import FEWEST
 from odtr.results.children import Judged, Validated, Validation
+from odtr.results.claims import Difference
 from odtr.results.summary import remarks
 from odtr.rules.fits import Decisions
 from odtr.storage.codec import Source
@@ -58,19 +59,30 @@ def run(settings: Settings, inputs: Inputs) -> Validation:
         x: over_all_places(evidence, x, places, rules[x], settings.learned_from[x]) for x in rules
     }
     parts = {level: within_place(evidence, rows) for level, rows in large.items()}
-    for_spread = _for_heterogeneity(evidence, list(large.values()))
+    for_spread = dict(zip(large, _for_heterogeneity(evidence, list(large.values()))))
+    thin = {(x, name): _why_thin(parts[x], name) for x, name in product(parts, evidence.regimes)}
     pooled = "(pooled)" if "pooled" in places.names else "pooled"
     masks[pooled] = np.ones(cohort.n, bool)
+    grounds = grounds_of(evidence, found)
+
+    def to_withhold(x: Difference) -> str:  # it does not judge the saved rule, but the method
+        return grounds.to_doubt(x.first, x.second) or grounds.due_to_competing(x)
+
+    def why_thin(level: str, name: str, other: str) -> str:
+        return thin[level, name] or thin.get((level, other), "")
 
     table = []
     for other in settings.question.comparators or [""]:
-        spread = {name: _heterogeneity(for_spread, name, other) for name in evidence.regimes}
+        spread = {}
+        for name in evidence.regimes:
+            supported = [x for level, x in for_spread.items() if not why_thin(level, name, other)]
+            spread[name] = _heterogeneity(supported, name, other)
         for (level, rows), name in product(masks.items(), evidence.regimes):
             if level == pooled:
-                warning = reason_to_claim_nothing(found, name, other)
-                judged = Judged.of(evidence, name, other, warning, runs)
+                judged = with_reason(evidence, Judged.of(evidence, name, other, runs), to_withhold)
             elif level in parts:
-                judged = Judged.of(parts[level], name, other, _if_few(parts[level], name, other))
+                judged = Judged.of(parts[level], name, other)
+                judged = replace(judged, warning=why_thin(level, name, other))
             else:
                 judged = Judged(name, other)
             agreement = np.nan
@@ -88,13 +100,12 @@ def run(settings: Settings, inputs: Inputs) -> Validation:
     return Validation(table, [x for x in found.notes if x.level == "warning"])
 
 
-def _if_few(place: Evidence, name: str, other: str) -> str:
-    """A warning, if the difference rests on few of the place's patients."""
-    size = min(
-        effective_size(Representation.of(place, x).weights * place.weights)
-        for x in filter(None, (name, other))
-    )
-    return str(few_followers_here(size)) if size < FEWEST else ""
+def _why_thin(place: Evidence, name: str) -> str:
+    """If few of the place's patients followed the regime, or some kind of them never did."""
+    found = Representation.of(place, name)
+    if (size := effective_size(found.weights * place.weights)) < FEWEST:
+        return str(few_followers_here(size))
+    return f"for '{name}', {shortfall(found.share.value, None)}" if found.is_short else ""
 
 
 def _for_heterogeneity(evidence: Evidence, places: list[Array]) -> list[Evidence]:
