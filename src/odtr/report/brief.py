@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from odtr.estimators.registry import load_estimator
+from odtr.messages.estimates import advice_is_close_call
 from odtr.messages.phrases import joined, listing
 from odtr.report import further
 from odtr.report.regime_text import regime_in_words
@@ -96,6 +97,12 @@ def _answer(f: Findings, verdict: Verdict) -> Iterator[str]:
             "Their estimates differ only because a learned rule's is that of versions learned "
             "from parts of the data."
         )
+    for x in (x for x in others if x.other in f.question.families and x.finding != "worse"):
+        simple = f"the best simple regime of the family '{x.other}'"
+        if x.finding == "better":
+            yield f"It is also shown to be better than {simple}."
+        elif x.finding == "unsure":
+            yield f"It is not shown to be better than {simple}."
     if first.finding != "better":
         yield from _better_rivals(f, first.other)
 
@@ -118,7 +125,13 @@ def rule_lines(f: Findings, name: str) -> list[str]:
         return [f"It {regime_in_words(f, name)}."]
     lines = [f"At {x.where}: {' '.join(x.lines)}" for x in statements(f, name)]
     overrides = overrides_sentence(f, name) if name in f.summary.rules else None
-    return [f.plain(x) for x in [*lines, overrides] if x]
+    notes = (x for x in f.summary.notes if x.is_a(advice_is_close_call))
+    close = [
+        f"At {_some(x.fields['stages'])}, the choice is a close call for half the patients or more."
+        for x in notes
+        if x.fields["rule"] == name
+    ]
+    return [f.plain(x) for x in [*lines, overrides, *close] if x]
 
 
 def _table(f: Findings) -> Display:

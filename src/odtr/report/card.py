@@ -160,8 +160,8 @@ def _gain(f: Findings, found: Brief) -> Iterator[str]:
         )
     else:
         yield (
-            f"Of 100 patients, about {_per_hundred(own)} would have "
-            f"{f.measure.partition(' of ')[2]}, against {_per_hundred(theirs)} under {other}. "
+            f"Of 100 patients, about {_per_hundred(own)} would have the outcome "
+            f"({f.measure.partition(' of ')[2]}), against {_per_hundred(theirs)} under {other}. "
             f"That is {_change(first.numbers, is_risk=True)}."
         )
     if first.withheld:
@@ -200,7 +200,7 @@ def _tested(f: Findings, name: str) -> Iterator[str]:
     unit = ", in 100 patients" if is_risk else ""
     if sentences := list(further.validation(f, name, lambda x: _change(x, is_risk) + unit)):
         *places, _ = dict.fromkeys(x.level for x in f.rows(VALIDATION))
-        yield f"In {f.variable(f.analysis.validate_by or '')} {listing(places, 6)}."
+        yield f"In each {f.variable(f.analysis.validate_by or '')}: {listing(places, 6)}."
         yield from sentences
     elif name not in f.summary.frozen:
         yield "Only in this study's patients. It has not been validated at another site."

@@ -26,7 +26,8 @@ def blips(f: Findings, rule: str, ax: Ax = None) -> Figure:
         axis.stairs(counts, edges, fill=True, color=COLOURS[0])
         axis.axvline(0, color="#000000", linewidth=0.8)
         axis.set_title(short(stage.title))
-        axis.locator_params(nbins=3)
+        axis.locator_params("y", nbins=3)
+        axis.locator_params("x", nbins=2)
     label_axes(figure, "Estimated gain (positive is better)", "Patients", ax)
     return figure
 

@@ -74,11 +74,12 @@ def display(f: Findings) -> Display:
             f.limits((x.estimate, x.band_low, x.band_high)) for x in rows
         ],
         "Effective sample size": [f"{x.effective_size:,.0f}" for x in rows],
-        "Share represented": [f"{x.represented:.2f}" for x in rows],
+        "Mean weight": [f"{x.represented:.2f}" for x in rows],
     }
     caption = (
-        "Each family's members. The best estimate of a grid is too good. The honest value of "
-        "choosing from it stands among the estimates, under the family's name."
+        "Each family's members. The best one's estimate flatters it, because it was picked partly "
+        "for its luck. The estimate under the family's own name allows for that. A mean weight "
+        "well below 1 shows that some kinds of patient hardly ever followed that member."
     )
     return filled(caption, columns, 2)
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -219,14 +220,20 @@ def display(f: Findings, name: str) -> Display:
 
 
 def coefficients(f: Findings, name: str) -> Display:
-    rows = []
+    """Stages that share a formula share its rows."""
+    by_stage = dict[str, list[list[str]]]()
     for stage in f.summary.rules[name].stages:
         if stage.rule and isinstance(rule := load_rule(rounded(stage.rule.rule, 4)), BlipRule):
             for level, found in zip(
                 stage.levels[1:],
                 rule.coefficients(f.words(name).features(stage.rule.features, stage.number)),
             ):
-                rows += [[stage.label, f.treatment(level), x, f"{value:.4g}"] for x, value in found]
+                terms = [[f.treatment(level), x, f"{value:.4g}"] for x, value in found]
+                by_stage.setdefault(stage.label, []).extend(terms)
+    rows = []
+    for terms, alike in groupby(by_stage, by_stage.__getitem__):
+        first, *later = alike
+        rows += [[f"{first} to {later[-1]}" if later else first, *term] for term in terms]
     sense = "fall" if f.question.goal == "minimize" else "rise"
     caption = f"Each treatment's gain over the first: the {sense} in the {f.measure}."
     if any(rule.effects for rule in f.summary.rules[name].rules.values()):
