@@ -40,7 +40,7 @@ def test_the_page_leads_with_the_answer_and_holds_no_patient(written):
     page = (folder / "report.html").read_text()
     answer = page[: page.index('id="estimates"')]
     assert f"would be about {result.estimates.estimate[0]:.3f}" in answer
-    assert "What could overturn this" in answer
+    assert "what could overturn this" in answer
     assert "patient-" not in page and "<script" not in page and "&lt;script&gt;" in page
     assert "400 patients over 3 stages" in page and "Seed: 1" in page
     assert "3-fold cross-fitting" in page

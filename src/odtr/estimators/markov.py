@@ -33,5 +33,5 @@ ESTIMATOR = Estimator(
     obstacle,
     target="plug-in",
     marginal=True,
-    assumes="the past matters only through the Markov state, a short summary of each history",
+    assumes="a short summary of each patient's past holds all that matters for what comes next",
 )

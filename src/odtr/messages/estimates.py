@@ -57,8 +57,8 @@ def _each(findings: Findings) -> list[Message]:
 
 @warning(
     headline=(
-        "The advice of {findings} changes with the patients that it is learned from, so its "
-        "estimate may not apply and it should not guide care."
+        "Different parts of the data gave different versions of {findings}, so the estimate may "
+        "not apply to it, and it should not guide care."
     ),
     meaning=(
         "Cross-fitting estimates the value of the rules that were learned in each fold. The "
@@ -94,8 +94,8 @@ def saved_rule_differs(findings: Findings, rules: list[str], in_use: list[str]) 
 @detail
 def rule_unsteady(stages: list[str], agreement: float) -> str:
     return (
-        f"it changes with the patients that it is learned from, and at {listing(stages, 4)} "
-        f"the folds' rules agree with it for as few as {math.floor(100 * agreement)}% of patients"
+        f"different parts of the data gave different rules, and at {listing(stages, 4)} those "
+        f"agree with it, on average, for as few as {math.floor(100 * agreement)}% of patients"
     )
 
 

@@ -136,7 +136,8 @@ def _named(name: str, value: Any) -> str:
     if name not in _QUOTED_NAMES:
         return str(value)
     names = [f"'{x}'" for x in ([value] if isinstance(value, str) else value)]
-    return joined(names, "or") if len(names) <= _MOST_NAMES else listing(names, _MOST_NAMES)
+    some = joined(names) if len(names) <= _MOST_NAMES else listing(names, _MOST_NAMES)
+    return f"each of {some}" if names[1:] else some
 
 
 def _plain(value: Any) -> Any:

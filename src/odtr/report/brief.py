@@ -13,7 +13,7 @@ from odtr.messages.phrases import joined, listing
 from odtr.report import further
 from odtr.report.regime_text import regime_in_words
 from odtr.report.rule_text import overrides_sentence, statements
-from odtr.report.verdict import Comparison, Verdict, subject_of, verdict_of, verdicts
+from odtr.report.verdict import Comparison, Verdict, grounds, subject_of, verdict_of, verdicts
 from odtr.results.display import Display, filled
 from odtr.results.estimates import ESTIMATES
 from odtr.results.findings import Findings
@@ -78,11 +78,14 @@ def _answer(f: Findings, verdict: Verdict) -> Iterator[str]:
         "same": f"{_capital(subject)} gives the same treatments as {other}.",
         "unsure": f"The data cannot say whether {subject} beats {other}.",
     }[first.finding]
+    if first.finding != "better" and name not in f.analysis.regimes:
+        yield "Do not change care because of it."
     if thin := [f.regime(x) for x in (name, first.other) if x in f.summary.thin]:
         yield f"The data on {joined(thin)} are too thin to rely on the next numbers."
     difference, low, high = f.figures(first.numbers)
+    what = "a rule learned in this way" if grounds(f).saved_rule_differs(name) else "it"
     yield (
-        f"If every patient followed it, the {f.measure} would be about "
+        f"If every patient followed {what}, the {f.measure} would be about "
         f"{f.number(value_of(f, name))}, against {f.number(value_of(f, first.other))} under "
         f"{other}: a difference of {difference} ({f.level} interval {low} to {high}; {f.better})."
     )
@@ -98,11 +101,12 @@ def _answer(f: Findings, verdict: Verdict) -> Iterator[str]:
             "from parts of the data."
         )
     for x in (x for x in others if x.other in f.question.families and x.finding != "worse"):
-        simple = f"the best simple regime of the family '{x.other}'"
-        if x.finding == "better":
-            yield f"It is also shown to be better than {simple}."
-        elif x.finding == "unsure":
-            yield f"It is not shown to be better than {simple}."
+        if x.finding != "same":
+            claim = "also shown" if x.finding == "better" else "not shown"
+            yield (
+                f"It is {claim} to be better than the best simple regime in '{x.other}', which "
+                f"{regime_in_words(f, x.other)}."
+            )
     if first.finding != "better":
         yield from _better_rivals(f, first.other)
 
@@ -127,7 +131,8 @@ def rule_lines(f: Findings, name: str) -> list[str]:
     overrides = overrides_sentence(f, name) if name in f.summary.rules else None
     notes = (x for x in f.summary.notes if x.is_a(advice_is_close_call))
     close = [
-        f"At {_some(x.fields['stages'])}, the choice is a close call for half the patients or more."
+        f"At {_some(x.fields['stages'])}, the data do not show which treatment is better for the "
+        "half of patients whose predicted gain is smallest."
         for x in notes
         if x.fields["rule"] == name
     ]
@@ -146,6 +151,8 @@ def _table(f: Findings) -> Display:
         "Finding": [_FINDINGS[x.finding] if x else "" for x in compared],
     }
     caption = f"The {f.measure} under each regime."
+    if f.usual not in (None, reference):
+        caption += f" Here the differences are from '{reference}', and not from usual care."
     if f.summary.thin:
         caption += (
             " A star means that too few patients like these followed it to rely on its estimate."
@@ -170,7 +177,10 @@ def _doubts(f: Findings, verdict: Verdict) -> Iterator[Doubt]:
     harms = [Doubt("harms", x) for x in further.harms(f, name)]
     assumptions = [*further.scenarios(f, name, verdict.against), *_confounding(f, verdict)]
     if assumes := load_estimator(f.question.estimators[0]).assumes:
-        assumptions.append(f"The estimator assumes that {assumes}.")
+        assumptions.append(
+            "The estimate is pieced together from single stages, and not from patients who followed "
+            f"the regime throughout. That assumes that {assumes}."
+        )
 
     yield from harms
     yield from grave
@@ -179,8 +189,8 @@ def _doubts(f: Findings, verdict: Verdict) -> Iterator[Doubt]:
     yield from lesser
     if all(x.negative_control for x in f.analysis.outcomes.values()):
         yield Doubt("harms", "Side effects were not assessed.")
-    elif not harms:
-        yield from (Doubt("harms", x) for x in further.no_harm(f, name))
+    yield from (Doubt("harms", x) for x in further.no_harm(f, name))
+    yield from (Doubt("assumptions", x) for x in further.passed_controls(f))
 
 
 def _confounding(f: Findings, verdict: Verdict) -> Iterator[str]:

@@ -36,10 +36,11 @@ def card(f: Findings) -> Card:
         rule.append("The rule is too long for this page. Use `odtr recommend`, or the report.")
     elif name in f.summary.rules and any(x.agreement < 1 for x in statements(f, name)):
         rule.append("The program `odtr recommend` gives the full rule's advice for a patient.")
+    is_shown = [x.finding for x in found.verdict.compared[:1]] == ["better"]
     sections = {
         "Who it is for": [f.plain(x) for x in _who(f)],
         "What to measure, and when": list(_measure(f, name)),
-        "What to do": rule,
+        "What to do" if is_shown else "What the rule says (not recommended)": rule,
         "If a value is missing": _if_missing(f, name),
         "What to expect": list(_gain(f, found)),
         "Harms": list(_harms(f, name)),
@@ -130,7 +131,7 @@ def _if_missing(f: Findings, name: str) -> list[str]:
     if any(columns[x["variable"]] in inputs for x in flags):
         which = "any other" if lines else "a"
         lines.append(f"A condition on {which} measurement does not hold if its value is missing.")
-    return lines
+    return ["Measure it if you can.", *lines] if lines else []
 
 
 def _per_hundred(value: float) -> str:
@@ -141,7 +142,10 @@ def _change(numbers: tuple[float, float, float], is_risk: bool) -> str:
     """Such as "4 fewer (between 7 fewer and 1 more)"."""
     less, more = ("fewer", "more") if is_risk else ("lower", "higher")
     size = _per_hundred if is_risk else lambda x: significant(x, 2)
-    value, low, high = (f"{size(abs(x))} {more if x > 0 else less}" for x in numbers)
+    value, low, high = (
+        f"{size(abs(x))} {more if x > 0 else less}" if size(abs(x)) != size(0) else "about the same"
+        for x in numbers
+    )
     return f"{value} (it could be from {low} to {high})"
 
 
@@ -166,6 +170,8 @@ def _gain(f: Findings, found: Brief) -> Iterator[str]:
         )
     if first.withheld:
         yield first.withheld
+    if better := [f.regime(x.other) for x in found.verdict.compared[1:] if x.finding == "worse"]:
+        yield f"But the study showed {listing(better, 3)} to be better than this. See the report."
 
 
 def _harms(f: Findings, name: str) -> Iterator[str]:

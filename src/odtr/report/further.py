@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from math import isfinite
 
-from odtr.messages.phrases import joined
+from odtr.messages.further import negative_control_cut_short, negative_control_fails
+from odtr.messages.phrases import joined, significant
+from odtr.report.regime_text import regime_in_words
 from odtr.results.families import best_member
 from odtr.results.findings import Findings
-from odtr.results.outcomes import OtherOutcome, limits, rows_against
+from odtr.results.outcomes import OUTCOMES, OtherOutcome, decimals, limits, rows_against
 from odtr.results.tipping_points import TIPPING_POINTS
 from odtr.results.validation import pooled_row
 from odtr.spec.families import in_words
@@ -36,9 +38,7 @@ def harms(f: Findings, name: str) -> Iterator[str]:
     """Against a second comparator, only a harm that is shown there alone is named."""
 
     def described(x: OtherOutcome) -> str:
-        difference = limits(f, x, (x.difference, x.difference_low, x.difference_high))
-        why = _why_withheld(f, x.warning, x.p_value)
-        return f"{f.variable(x.outcome)}, where the difference in {x.measure} is {difference}{why}"
+        return _described(f, x) + _why_withheld(f, x.warning, x.p_value)
 
     named = set[str]()
     for k, other in enumerate(comparators(f, name)):
@@ -52,6 +52,13 @@ def harms(f: Findings, name: str) -> Iterator[str]:
             yield f"Against {against}, a harm cannot be ruled out on {found}."
 
 
+def _described(f: Findings, x: OtherOutcome) -> str:
+    value = f.number(x.estimate, decimals(x))
+    difference = limits(f, x, (x.difference, x.difference_low, x.difference_high))
+    outcome = f.variable(x.outcome)
+    return f"{outcome}, whose {x.measure} would be {value}, a difference of {difference}"
+
+
 def _why_withheld(f: Findings, warning: str, p_value: float) -> str:
     """It is needed only where the interval leaves out 0."""
     return f", but {warning}" if warning and p_value < 1 - f.question.confidence else ""
@@ -60,9 +67,19 @@ def _why_withheld(f: Findings, warning: str, p_value: float) -> str:
 def no_harm(f: Findings, name: str) -> Iterator[str]:
     for other in comparators(f, name)[:1]:
         rows = side_effects(f, name, other)
-        if safe := [x.outcome for x in rows if x.finding in ("benefit", "no difference")]:
-            found = joined(list(map(f.variable, safe)))
-            yield f"On {found}, it is no worse than {f.regime(other)}."
+        if fewer := [_described(f, x) for x in rows if x.finding == "benefit"]:
+            yield f"Against {f.regime(other)}, it does better on {joined(fewer)}."
+        if same := [f.variable(x.outcome) for x in rows if x.finding == "no difference"]:
+            yield f"On {joined(same)}, it is no worse than {f.regime(other)}."
+
+
+def passed_controls(f: Findings) -> Iterator[str]:
+    rows = (x for x in f.rows(OUTCOMES) if x.finding == "negative control" and not x.warning)
+    tested = dict.fromkeys(x.outcome for x in rows if x.difference_low < x.difference_high)
+    failed = (negative_control_fails, negative_control_cut_short)
+    if tested and not any(note.is_a(kind) for note in f.summary.notes for kind in failed):
+        found = joined(list(map(f.variable, tested)))
+        yield f"A check on {found}, which treatment cannot affect, found no clear sign of bias."
 
 
 def validation(
@@ -72,7 +89,7 @@ def validation(
     place = f.variable(f.analysis.validate_by or "")
     how = f"Adjusted for {place}"
     if name in f.summary.rules:
-        how = f"Learned without each {place} in turn and judged there"
+        how = f"Tested in each {place} after being learned from the others"
     claims = {"better": "is shown to be better than", "worse": "is shown to be worse than"}
     for k, other in enumerate(comparators(f, name)):
         row, finding = pooled_row(f, name, other), validated_as(f, name, other)
@@ -124,16 +141,20 @@ def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
     """In the worst case, since a constant strength may cancel and so look robust."""
     for row in f.rows(TIPPING_POINTS):
         if {row.regime, row.reference} == {name, other} and isfinite(row.worst_strength):
+            is_risk, decisions = f.cohort.outcome_kind != "continuous", len(f.cohort.treated)
             erases, doubt = f.number(row.worst_strength), f.number(row.worst_strength_ci)
-            each = ", at each decision" if len(f.cohort.treated) > 1 else ""
-            what = "mean outcome" if f.cohort.outcome_kind == "continuous" else "risk"
+            gap = f"{erases} in mean outcome"
+            if is_risk:
+                gap = f"{erases} in risk ({significant(100 * row.worst_strength, 2)} in 100)"
+            each = f" at each of the {decisions} decisions" if decisions > 1 else ""
             yield (
-                "Suppose that treated and untreated patients who look alike in the data would "
-                f"have differed in their {what} anyway{each}. A gap of {erases} could explain the "
-                f"whole difference (the tipping point), and one of {doubt} would leave it unclear."
+                "Treated and untreated patients who look alike in the data may have differed "
+                f"anyway. At worst, a hidden gap of {gap}{each} would explain the whole result: "
+                f"that is the tipping point. A gap of {doubt} would leave it unclear."
             )
 
 
 def family_choice(f: Findings, name: str) -> Iterator[str]:
     if name in f.question.families:
-        yield f"Its best member has {in_words(best_member(f, name).parameters)}."
+        parameters = in_words(best_member(f, name).parameters)
+        yield f"Its best member has {parameters}, and {regime_in_words(f, name)}."

@@ -77,7 +77,8 @@ def _statement(
         return replace(plain, lines=lines, formula=group.lines, agreement=agreement)
     if agreement == 1 and faced[t].mimic and wording.document.rules[t].rule["kind"] == "regime":
         regime = wording.document.rules[t].rule["name"]
-        lines = [*lines, *group.limits, f"That is the regime '{regime}', for the patients here."]
+        same = f"That gives every patient in the study the same advice as your regime '{regime}'."
+        lines = [*lines, *group.limits, same]
         return replace(plain, lines=lines, formula=group.lines)
     return plain
 
@@ -134,7 +135,10 @@ def tailoring_sentence(f: Findings, name: str) -> str:
     if not tailors:
         return "The rule does not tailor: at each stage it gives everyone the same answer."
     if clear := [stage.title for stage, x in tailors if x.tailoring_gain.ci_low > 0]:
-        return f"Tailoring beats the best single treatment at {listing(clear)}."
+        return (
+            f"Taken one stage at a time, tailoring beats the best single treatment at "
+            f"{listing(clear)}. One stage gives less evidence than all, so go by the verdict."
+        )
     return "No single stage shows that tailoring beats the best single treatment there."
 
 
@@ -159,10 +163,13 @@ def contest_sentences(f: Findings, name: str) -> list[str]:
     for stage in f.rows(RULE_CHECKS):
         if not (stage.rule == name and stage.winner):
             continue
-        folds = ", ".join(f"{winner} in {count}" for winner, count in stage.fold_winners.items())
-        text = f"the contest on all patients was won by '{stage.winner}'. In the folds: {folds}."
+        wins, total = stage.fold_winners.get(stage.winner, 0), sum(stage.fold_winners.values())
+        text = (
+            f"of the ways to make a rule that were compared, '{stage.winner}' did best on all "
+            f"patients, and in {wins} of the {total} training sets."
+        )
         found.setdefault(text, []).append(stage.title)
     return [
-        f"At {listing(titles, 4)} {text}" if len(found) > 1 else f"T{text[1:]}"
+        f"At {listing(titles, 4)} {text}" if len(found) > 1 else f"O{text[1:]}"
         for text, titles in found.items()
     ]

@@ -46,7 +46,9 @@ def result_summary(f: Findings, notes: Sequence[Message] = ()) -> str:
     elif f.remarks("warning"):
         place = "messages_in_full.csv" if f.is_masked else "The report"
         doubts.append(f"{place} has each warning in full, with its remedy.")
-    lines += ["", "What could overturn this:", *wrapped("", doubts)] if doubts else []
+    lines += (
+        ["", "Harms, checks, and what could overturn this:", *wrapped("", doubts)] if doubts else []
+    )
     return "\n".join([*lines, *closing]) + "\n"
 
 

@@ -90,7 +90,7 @@ def verdict_of(f: Findings, name: str) -> Verdict:
     return Verdict(name, tone, headline, caution, _value(f, name), texts, against, found)
 
 
-def _grounds(f: Findings) -> Grounds:
+def grounds(f: Findings) -> Grounds:
     is_event = f.cohort.outcome_kind == "event"
     return Grounds(f.question, is_event, f.summary.thin, f.summary.notes, f.regime)
 
@@ -112,7 +112,7 @@ def _claims(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
     def others(finding: Finding, word: str = "and") -> str:
         return joined([f.regime(x.other) for x in found if x.finding == finding], word)
 
-    if differs := _grounds(f).saved_rule_differs(name):
+    if differs := grounds(f).saved_rule_differs(name):
         reason = next(x.unlike_judged for x in f.rows(SAVED_RULES) if x.regime == name)
         why = "" if f.is_masked else f": {reason}"
         yield f"No benefit is claimed for {subject}, which is unlike the cross-fitted rules{why}."
@@ -127,18 +127,18 @@ def _claims(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
 
 
 def _assumption(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
-    """With the E-value of the first claim, or else of the first comparison."""
+    """With the E-value of the first claim, if there is one."""
     differing = [x for x in found if x.finding != "same"]
     if not differing or all(f.cohort.randomised):
         return
     first = next((x for x in differing if x.finding != "unsure"), differing[0])
-    text = "Treatment is not given as randomised, so this assumes no unmeasured confounding"
-    if first.facts.e_value >= 1:
+    text = "Treatment was not randomised, so this assumes no unmeasured confounding"
+    if first.finding != "unsure" and first.facts.e_value >= 1:
         direction = "benefit" if f.question.sign * first.numbers[0] > 0 else "harm"
         about = "about " if f.cohort.outcome_kind == "continuous" else ""
         text += (
             f"; against {f.regime(first.other)} the E-value is {about}{first.facts.e_value:.1f} "
-            f"({first.facts.e_value_ci:.1f} for the interval) for the apparent {direction}"
+            f"({first.facts.e_value_ci:.1f} for the interval) for the {direction}"
         )
     yield f"{text}."
     if first.finding != "unsure":
@@ -163,7 +163,7 @@ def _markov(f: Findings, name: str, found: list[Comparison]) -> Iterator[str]:
 
 def _value(f: Findings, name: str) -> str:
     row = next(x for x in f.rows(ESTIMATES) if x.regime == name)
-    who = "the folds' rules" if _grounds(f).saved_rule_differs(name) else "it"
+    who = "the folds' rules" if grounds(f).saved_rule_differs(name) else "it"
     text = (
         f"If every patient followed {who}, the {f.measure} would be an estimated "
         f"{f.number(row.estimate)} ({f.level} interval {f.number(row.ci_low)} to "
@@ -182,7 +182,8 @@ def _value(f: Findings, name: str) -> str:
         agreement = f.share(min(saved.agreement, 0.99))
         text += (
             f" Those rules agree with the saved one on {agreement:.0%} of "
-            f"decisions; its own score, which is optimistic, is {f.number(saved.score)}."
+            f"decisions. On the patients that it was learned from, which tends to flatter it, the "
+            f"saved rule's estimate is {f.number(saved.score)}."
         )
     return text
 
@@ -219,7 +220,7 @@ def _comparison(f: Findings, name: str, row: Contrast, facts: Compared) -> Compa
         return Comparison(other, "unsure", text, facts, numbers)
     finding: Finding = "better" if (low > 0) == (f.question.goal == "maximize") else "worse"
     gap = Difference(name, other, numbers[0], row.p_value, side * facts.competing)
-    reason = _grounds(f).to_withhold(gap)
+    reason = grounds(f).to_withhold(gap)
     if not reason and _is_reversed_by_validation(f, name, other, finding):
         reason = f"the validation by {f.variable(f.analysis.validate_by or '')} shows the opposite"
     if reason:

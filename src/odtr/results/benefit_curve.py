@@ -162,9 +162,9 @@ def _if_it_ranks(f: Findings, rule: str) -> Figure | None:
 
 def parts(contents: Contents) -> Iterator[Part]:
     caption = (
-        "The benefit curve: the mean gain from giving only the best candidates other than the "
-        "default, which is usual care for a rule that defers. The dashed line is for picking them "
-        "at random, and p tests against it."
+        "The benefit curve: the mean gain if only the patients who are predicted to gain most are "
+        "treated. The others get the default, or usual care if the rule defers. The dashed line is "
+        "for choosing as many at random, and p tests against it."
     )
     for rule in contents.rules:
         yield FigurePart(f"benefit_{rule}", "rule", partial(_if_it_ranks, rule=rule), caption, rule)

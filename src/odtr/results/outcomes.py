@@ -91,13 +91,16 @@ def _p_beyond_competing(control: ControlDifference) -> float:
     return float(2 * ndtr(z * control.unexplained))
 
 
-def limits(f: Findings, row: OtherOutcome, numbers: tuple[float, float, float]) -> str:
-    """With the decimals of that outcome's own scale."""
-    if not np.isfinite(numbers[0]):
-        return ""
+def decimals(row: OtherOutcome) -> int:
+    """Those of that outcome's own scale."""
+    if row.measure == "risk":
+        return 3
     width = row.ci_high - row.ci_low
-    digits = max(int(np.ceil(np.log10(40 / width))), 0) if width > 1e-9 else 2
-    return f.limits(numbers, 3 if row.measure == "risk" else digits)
+    return max(int(np.ceil(np.log10(40 / width))), 0) if width > 1e-9 else 2
+
+
+def limits(f: Findings, row: OtherOutcome, numbers: tuple[float, float, float]) -> str:
+    return f.difference(numbers, decimals(row))
 
 
 def display(f: Findings) -> Display:
@@ -115,7 +118,10 @@ def display(f: Findings) -> Display:
         columns[f"Finding against {other}"] = [
             x.finding + (", in doubt" if x.finding and x.warning else "") for x in compared
         ]
-    return filled("Other outcomes under the same regimes and rules.", columns, 2)
+    caption = "Other outcomes under the same regimes and rules."
+    if any(x.finding == "negative control" for x in rows):
+        caption += " Treatment cannot affect a negative control, so a clear difference means bias."
+    return filled(caption, columns, 2)
 
 
 def parts(contents: Contents) -> Iterator[Part]:

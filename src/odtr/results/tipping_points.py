@@ -48,7 +48,7 @@ def display(f: Findings) -> Display:
     def constant(x: TippingPoint) -> str:
         lowest, highest = f.cohort.outcome_range
         is_possible = abs(x.strength) <= highest - lowest
-        return both(x.strength, x.strength_ci) if is_possible else "none could"
+        return both(x.strength, x.strength_ci) if is_possible else "it cancels out"
 
     columns = {
         "Contrast": [f"{x.regime} against {x.reference}" for x in rows],
@@ -57,8 +57,9 @@ def display(f: Findings) -> Display:
     }
     caption = (
         f"The unmeasured confounding that would bring each difference, or its interval, to 0. "
-        f"{meaning_of_strength(f)} In the worst case it may have either sign for any patient. A "
-        "constant strength can cancel, so judge robustness by the worst case."
+        f"{meaning_of_strength(f)} It applies at each decision. A constant strength can cancel "
+        "out between patients who are moved to treatment and those who are moved from it. The "
+        "worst case assumes that it never cancels, so go by that. The verdict calls it the gap."
     )
     return filled(caption, columns)
 
