@@ -178,8 +178,8 @@ def _doubts(f: Findings, verdict: Verdict) -> Iterator[Doubt]:
     assumptions = [*further.scenarios(f, name, verdict.against), *_confounding(f, verdict)]
     if assumes := load_estimator(f.question.estimators[0]).assumes:
         assumptions.append(
-            "The estimate is pieced together from single stages, and not from patients who followed "
-            f"the regime throughout. That assumes that {assumes}."
+            "The estimate is pieced together from single stages, and not from patients who "
+            f"followed the regime throughout. That assumes that {assumes}."
         )
 
     yield from harms

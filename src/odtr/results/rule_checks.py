@@ -235,7 +235,7 @@ def coefficients(f: Findings, name: str) -> Display:
         first, *later = alike
         rows += [[f"{first} to {later[-1]}" if later else first, *term] for term in terms]
     sense = "fall" if f.question.goal == "minimize" else "rise"
-    caption = f"The gain from this treatment, against the stage's first option: the {sense} in the {f.measure}."
+    caption = f"The gain against the stage's first option: the {sense} in the {f.measure}."
     if any(rule.effects for rule in f.summary.rules[name].rules.values()):
         caption = "The gain against the stage's first option, on a scale that only ranks them."
     return Display(caption, ["Stage", "Treatment", "Term", "Coefficient"], rows, 3)
