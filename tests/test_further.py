@@ -29,7 +29,7 @@ from odtr.children import study_in_memory
 from odtr.intake import Intake
 from odtr.pipeline.task import in_order
 from odtr.report.card import card
-from odtr.report.further import validated_as
+from odtr.report.further import side_effects, validated_as
 from odtr.spec.children import for_outcome
 from odtr.studies.simulation.clinics import OUTCOMES, SITES, Clinics
 from odtr.studies.simulation.further_studies import FIXED, above
@@ -720,3 +720,41 @@ def test_a_place_that_never_treats_is_marked_and_left_out_of_the_test_of_heterog
     errors = [(x.difference_high - x.difference_low) / 3.92 for x in (north, south)]
     z = (north.difference - south.difference) / np.hypot(*errors)
     assert north.p_heterogeneity == pytest.approx(2 * ndtr(-abs(z)), abs=0.01)
+
+
+def test_deaths_that_only_come_sooner_are_no_benefit_either():
+    """About 42% of each arm die, but the treated die early, and so have fewer infections."""
+    rng, n = np.random.default_rng(1), 6000
+    drug, alive, rows = rng.integers(0, 2, n), np.ones(n, bool), []
+    for t in range(6):
+        died = rng.random(n) < np.where(drug, 0.05 if t else 0.25, 0.087)
+        visit = {"id": range(n), "t": t, "drug": drug, "died": died}
+        rows.append(pd.DataFrame(visit | {"infections": rng.poisson(0.5, n) * ~died})[alive])
+        alive = alive & ~died
+    stage = {"treatment": "drug", "decisions": "first", "reward": "infections", "competing": "died"}
+    keys = {"id": "id", "time": "t", "stages": stage, "goal": "minimize", "rule": "none"}
+    result = odtr.fit(light(**keys, regimes={"never": 0, "always": 1}, folds=2), pd.concat(rows))
+    assert difference(result, "always").ci_high < 0 and not verdict(result, "always").beats
+
+
+def test_the_harms_that_are_quoted_are_those_of_the_printed_rule():
+    """The members tie on the main outcome, so the folds choose others than the best."""
+    rng, n = np.random.default_rng(58), 3000
+    lab, drug = rng.normal(size=n), rng.integers(0, 2, n)
+    frame = pd.DataFrame({"lab": lab, "drug": drug, "y": rng.normal(size=n) + drug * (lab > 1)})
+    frame["rash"] = 1 * (rng.random(n) < 0.05 + 0.25 * drug)
+    cuts = [-1, -0.5, 0, 0.5, 1]
+    keys = {"baseline": ["lab"], "stages": [{"treatment": "drug"}], "outcome": "y", "folds": 10}
+    keys["regimes"] = {"usual": "usual()"} | {f"cut{k}": f"lab > {x}" for k, x in enumerate(cuts)}
+    keys["families"] = {"above": {"regime": "lab > {cut}", "cut": cuts}}
+    keys["outcomes"] = {"rash": {"outcome": "rash", "goal": "minimize"}}
+    result = odtr.fit(light(**keys, goal="maximize"), frame)
+    family = one(result.outcomes, regime="above")
+    member = one(result.outcomes, regime=f"cut{result.families.chosen.idxmax()}")
+    assert abs(family.difference - member.difference) > 0.005
+    assert family.saved_difference_low == pytest.approx(member.difference_low, abs=0.001)
+    (quoted,) = side_effects(result._findings, "above", "usual")
+    assert quoted.difference == family.saved_difference
+    treated = (result.rule.recommend(frame[["lab"]]).treatment == 1).mean()
+    learned = one(result.outcomes, regime="learned")
+    assert learned.saved_difference == pytest.approx(0.25 * (treated - 0.5), abs=0.025)

@@ -247,7 +247,7 @@ def test_a_rule_from_a_file_is_worded_for_these_patients(tmp_path):
     cut, fill = (float(re.search(rf"{x} ([\d.]*\d)", words)[1]) for x in ("above", "counts as"))
     advice = earlier.rule.recommend(d.drop(columns=["a", "y"])).treatment
     assert 0 < advice.mean() < 1 and ((d.bp.fillna(fill) > cut) == advice).all()
-    assert card(earlier._findings).sections["If a value is missing"][0].endswith(f"{fill:g}.")
+    assert card(earlier._findings).sections["If a value is missing"][1].endswith(f"{fill:g}.")
 
 
 def test_the_methods_say_what_ran():

@@ -110,6 +110,7 @@ rule assess_child:
         everyone=assess.input("everyone"),
         states=assess.input("states"),
         families=assess.input("families"),
+        printed=assess.input("printed"),
     output:
         table=assess.output,
     log:

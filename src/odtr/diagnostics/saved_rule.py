@@ -12,6 +12,7 @@ import numpy as np
 
 from odtr.arrays import Array
 from odtr.estimators.evidence import Evidence
+from odtr.inference.intervals import Runs
 from odtr.inference.scores import StageFit, value_scores
 from odtr.messages import estimates as say
 from odtr.messages.message import Message
@@ -93,6 +94,21 @@ def compare_saved_rule(
         unlike_judged=say.together(reasons),
     )
     return row, reasons
+
+
+def as_saved(evidence: Evidence, name: str, saved: Decisions) -> Runs:
+    """The estimates, moved by the change from the folds' rules to this one. It is for an outcome
+    that the rule was not fitted to, on which rules that tie on the main one may differ widely."""
+    stages = _under_saved_rule(evidence, name, dict.fromkeys(evidence.cohort.treated, saved))
+    ours, theirs = (value_scores(x, evidence.cap) for x in (stages, evidence.held_out(name)))
+    change = evidence.mean(ours - theirs)
+    return [
+        [
+            replace(x, value=x.value + change.value, influence=x.influence + change.influence)
+            for x in repeats
+        ]
+        for repeats in evidence.runs(name, evidence.question.estimators[0])
+    ]
 
 
 def _agrees_where_it_matters(evidence: Evidence, name: str, t: int, saved: Decisions) -> bool:

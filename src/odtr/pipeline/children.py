@@ -59,10 +59,14 @@ def whole_study(main: Graph, children: Sequence[ChildGraph]) -> Task[Results]:
 
 
 def _assessed(
-    graph: Graph, name: str, kind: Literal["scenario", "outcome", "negative control", "benchmark"]
+    graph: Graph,
+    name: str,
+    kind: Literal["scenario", "outcome", "negative control", "benchmark"],
+    printed: dict[str, list[Source[Decisions]]] | None = None,
 ) -> Task[Assessment]:
     settings = assess.Settings(graph.question, graph.notes, kind)
-    return graph.tasks.add(assess.STEP, "children", name, settings, graph.all_fits())
+    inputs = assess.Inputs(**vars(graph.all_fits()), printed=printed or {})
+    return graph.tasks.add(assess.STEP, "children", name, settings, inputs)
 
 
 def _made_by(main: Graph, name: str, split: Split) -> dict[int, Source[Decisions]]:
@@ -135,7 +139,13 @@ def _other_outcome(main: Graph, child: Graph, name: str) -> Task[Assessment]:
     for t, own in steps.items():
         if _has_same_treatment_model(main.checked, own, child.checked, t):
             child.fitted_treatment[t] = partial(main.propensity, t=own)
-    return _assessed(child, name, "negative control" if keys.negative_control else "outcome")
+    if keys.negative_control:
+        return _assessed(child, name, "negative control")
+    printed: dict[str, list[Source[Decisions]]] = {}
+    for rule in _chosen_from_data(main):
+        members = [x.name for x in main.binding.families.get(rule, [])] or [rule]
+        printed[rule] = [applied(x, Split("everyone")) for x in members]
+    return _assessed(child, name, "outcome", printed)
 
 
 def _has_same_treatment_model(main: Checked, own: int, child: Checked, t: int) -> bool:

@@ -23,9 +23,9 @@ def comparators(f: Findings, name: str) -> list[str]:
 
 
 def side_effects(f: Findings, name: str, other: str | None) -> list[OtherOutcome]:
-    """Where a bias has been found, nothing is shown of them either way."""
-    rows = [x for x in rows_against(f, other) if x.regime == name]
-    rows = [x for x in rows if x.finding != "negative control"]
+    """Of the rule that is printed. Where a bias has been found, nothing is shown either way."""
+    last = {x.outcome: x for x in rows_against(f, other) if x.regime == name}
+    rows = [x for x in last.values() if x.finding != "negative control"]
     if not any(remark.is_bias for remark in f.summary.notes):
         return rows
     return [
@@ -61,6 +61,8 @@ def _described(f: Findings, x: OtherOutcome) -> str:
 
 def _why_withheld(f: Findings, warning: str, p_value: float) -> str:
     """It is needed only where the interval leaves out 0."""
+    is_biased = any(remark.is_bias for remark in f.summary.notes)
+    warning = warning or ("the estimates are biased" if is_biased else "")
     return f", but {warning}" if warning and p_value < 1 - f.question.confidence else ""
 
 

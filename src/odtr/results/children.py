@@ -46,6 +46,8 @@ class Judged:
         if reference in ("", name):
             return cls(*own)
         same = evidence.alike(name, reference)
+        if runs:  # which may be those of other decisions
+            same &= np.allclose(of(name)[0][0].influence, of(reference)[0][0].influence, atol=1e-12)
         found = Comparison.of(of(name), of(reference), evidence.cohort.outline.clusters, same=same)
         low, high = found.interval(question.confidence)
         return cls(*own, found.pooled.value, low, high, found.p_value)
@@ -76,6 +78,9 @@ class Assessment:
     """Of a scenario, another outcome or a benchmark."""
 
     rows: list[Judged]  # against the reference; for another outcome, against usual care too
+    # The rows again for the rule that is printed, where `rows` has the folds' rules. By rule or
+    # family, and then by member.
+    printed: dict[str, list[list[Judged]]]
     patients: int
     measure: str  # "risk" or "mean"
     sign: int  # -1 if lower is better

@@ -19,7 +19,7 @@ class Difference:
     second: str
     estimate: float  # the first's value less the second's
     p_value: float
-    competing: float  # the same difference in the risk of the competing event, if it is clear
+    competing: float  # any clear difference the other way in the risk of the competing event
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ class Grounds:
         if not (x.competing * x.estimate < 0 and outweighs and x.p_value < self._level):
             return ""
         return (
-            f"the risk of the competing event differs the other way, by {x.competing:.2g}, and "
-            "those patients can have no more of this"
+            f"the risk of the competing event differs the other way, by {x.competing:.2g} during "
+            "follow-up, and those patients can have no more of this"
         )
 
     def saved_rule_differs(self, rule: str) -> bool:

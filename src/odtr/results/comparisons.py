@@ -28,7 +28,7 @@ class Compared:
     differing: float  # the share of decisions. For a learned rule they are the saved rule's
     e_value: float
     e_value_ci: float
-    competing: float  # the difference in the risk of the competing event if it is clear, or else 0
+    competing: float  # any clear difference the other way in the risk of the competing event
     markov: Interval | None  # the difference by that estimator, if it is a cross-check beyond doubt
 
 
@@ -46,7 +46,7 @@ def compute(fitted: Fitted) -> Iterator[Compared]:
             ratio = ratios[x.regime, x.reference]
             whole, limit = ratio.e_value, ratio.e_value_ci
         pair = x.regime, x.reference
-        competing = competing_difference(fitted.evidence, *pair)
+        competing = competing_difference(fitted.evidence, *pair, x.estimate)
         yield Compared(
             *pair, _differing(fitted, *pair), whole, limit, competing, _by_markov(fitted, *pair)
         )

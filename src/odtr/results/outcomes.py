@@ -21,6 +21,7 @@ from odtr.results.table import Contents, Part, Table, TablePart
 from odtr.results.two_comparators import one_row_each
 
 _CONTROLS_PASS = 0.975  # the chance that sound negative controls all pass together
+_OF_SAVED = ["estimate", "difference", "difference_low", "difference_high"]
 Finding = Literal["harm", "benefit", "harm not ruled out", "no difference", "negative control", ""]
 
 
@@ -39,21 +40,38 @@ class OtherOutcome:
     finding: Finding
     warning: str  # why nothing is claimed, whatever the interval
     reference: str  # what the difference and the finding are against
+    is_saved: bool  # it is of the saved rule or the best member, and not of the folds' choices
 
 
 def compute(fitted: Fitted) -> Iterator[OtherOutcome]:
     for name, assessed in fitted.children.outcomes.items():
-        for x in assessed.rows:
-            is_control = name in fitted.further.negative_controls
-            finding = "negative control" if is_control else _finding(assessed, x)
-            yield OtherOutcome(outcome=name, measure=assessed.measure, finding=finding, **vars(x))
+        is_control = name in fitted.further.negative_controls
+        rows = [(x, False) for x in assessed.rows]
+        for regime, members in assessed.printed.items():
+            best = fitted.families[regime].best if regime in fitted.families else 0
+            rows += [(x, True) for x in members[best]]
+        for x, is_saved in rows:
+            yield OtherOutcome(
+                outcome=name,
+                measure=assessed.measure,
+                finding="negative control" if is_control else _finding(assessed, x),
+                is_saved=is_saved,
+                **vars(x),
+            )
 
 
 def frame(rows: list[OtherOutcome], question: Question) -> pd.DataFrame:
-    return one_row_each(rows, OtherOutcome, question)
+    folds, saved = (
+        one_row_each([x for x in rows if x.is_saved == is_saved], OtherOutcome, question)
+        for is_saved in (False, True)
+    )
+    keys = ["outcome", "regime"]
+    saved = saved.set_index(keys)[_OF_SAVED].astype(float).add_prefix("saved_")
+    return folds.drop(columns="is_saved").join(saved, on=keys)
 
 
 def rows_against(f: Findings, other: str | None) -> list[OtherOutcome]:
+    """Each outcome's rows are together, with those of saved rules last."""
     return [x for x in f.rows(OUTCOMES) if x.reference == (other or "")]
 
 
@@ -107,7 +125,7 @@ def display(f: Findings) -> Display:
     rows = rows_against(f, f.question.reference)
     columns = {
         "Outcome": [f"{x.outcome} ({x.measure})" for x in rows],
-        "Regime": [x.regime for x in rows],
+        "Regime": [x.regime + (", as printed" if x.is_saved else "") for x in rows],
         f"Estimate ({f.level} CI)": [limits(f, x, (x.estimate, x.ci_low, x.ci_high)) for x in rows],
     }
     for other in f.question.comparators:
@@ -119,6 +137,11 @@ def display(f: Findings) -> Display:
             x.finding + (", in doubt" if x.finding and x.warning else "") for x in compared
         ]
     caption = "Other outcomes under the same regimes and rules."
+    if any(x.is_saved for x in rows):
+        caption += (
+            " A rule's first row is for the versions that were learned from parts of the data. "
+            "The verdict quotes its second, which is for the very rule that is printed here."
+        )
     if any(x.finding == "negative control" for x in rows):
         caption += " Treatment cannot affect a negative control, so a clear difference means bias."
     return filled(caption, columns, 2)

@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from odtr.estimators.competing import competing_difference, competing_differences
+from odtr.diagnostics.saved_rule import as_saved
+from odtr.estimators.competing import competing_against, competing_difference
 from odtr.estimators.confounding import Sensitivity
 from odtr.estimators.evidence import Evidence, Question
 from odtr.messages.message import Message
@@ -17,6 +18,8 @@ from odtr.results.children import Assessment, ControlDifference, Judged, Slopes
 from odtr.results.claims import Difference, Grounds
 from odtr.results.contrasts import contrasts
 from odtr.results.summary import Remarks, remarks
+from odtr.rules.fits import Decisions
+from odtr.storage.codec import Source
 
 _CLEAR = 2.0  # standard errors, by which a slope must differ from 0 to be divided by
 
@@ -28,7 +31,13 @@ class Settings:
     kind: Literal["scenario", "outcome", "negative control", "benchmark"]
 
 
-def run(settings: Settings, inputs: AllFits) -> Assessment:
+@dataclass(frozen=True)
+class Inputs(AllFits):
+    # For another outcome: each saved rule's decisions, and those of each member of each family.
+    printed: dict[str, list[Source[Decisions]]]
+
+
+def run(settings: Settings, inputs: Inputs) -> Assessment:
     question = settings.question
     fitted = inputs.fitted(question)
     evidence = fitted.evidence
@@ -43,8 +52,17 @@ def run(settings: Settings, inputs: AllFits) -> Assessment:
         for other in references
         for name in evidence.regimes
     ]
+
+    def as_printed(name: str, decisions: Decisions) -> list[Judged]:
+        runs = {name: as_saved(evidence, name, decisions)}
+        judged = (Judged.of(evidence, name, other, runs) for other in references)
+        return [with_reason(evidence, x, reason) for x in judged]
+
     return Assessment(
         rows=rows,
+        printed={
+            name: [as_printed(name, x.get()) for x in own] for name, own in inputs.printed.items()
+        },
         patients=evidence.cohort.n,
         measure="mean" if evidence.cohort.outline.outcome_kind == "continuous" else "risk",
         sign=question.sign,
@@ -80,11 +98,12 @@ def _controls(evidence: Evidence, found: Remarks) -> Iterator[ControlDifference]
 def _unexplained(evidence: Evidence, row: Judged) -> float:
     """A regime that puts off deaths leaves time for the control, at most once for each patient
     whom it keeps alive at some stage. For a total or a final value there is no such bound."""
-    gaps = competing_differences(evidence, row.regime, row.reference)
-    if any(gaps) and evidence.cohort.outline.outcome_kind != "event":
-        return 0.0
-    explained = max((abs(gap) for gap in gaps if gap * row.difference < 0), default=0.0)
-    return max(1 - explained / abs(row.difference), 0.0) if explained else 1.0
+    names, difference = (row.regime, row.reference), row.difference
+    if evidence.cohort.outline.outcome_kind != "event":
+        either_way = (competing_against(evidence, *names, x) for x in (difference, -difference))
+        return 0.0 if any(either_way) else 1.0
+    explained = competing_against(evidence, *names, difference)
+    return max(1 + explained / difference, 0.0) if explained else 1.0
 
 
 def _findings(evidence: Evidence, grounds: Grounds) -> dict[str, dict[str, str]]:
@@ -92,7 +111,8 @@ def _findings(evidence: Evidence, grounds: Grounds) -> dict[str, dict[str, str]]
     findings: dict[str, dict[str, str]] = {name: {} for name in evidence.regimes}
     for x in (x for x in contrasts(evidence) if x.measure == "difference"):
         names, pair = (x.regime, x.reference), ["unsure", "unsure"]
-        gap = Difference(*names, x.estimate, x.p_value, competing_difference(evidence, *names))
+        competing = competing_difference(evidence, *names, x.estimate)
+        gap = Difference(*names, x.estimate, x.p_value, competing)
         if (x.ci_low > 0 or x.ci_high < 0) and not grounds.to_withhold(gap):
             is_gain = evidence.question.sign * x.estimate > 0
             pair = ["better", "worse"] if is_gain else ["worse", "better"]
@@ -114,4 +134,4 @@ def loads(settings: object) -> list[str]:
     return ["estimators/*.py", "rules/methods/*.py"]
 
 
-STEP = Step("assess", "assess_child", Settings, AllFits, Assessment, run, resources, loads)
+STEP = Step("assess", "assess_child", Settings, Inputs, Assessment, run, resources, loads)

@@ -43,5 +43,6 @@ def grounds_of(evidence: Evidence, found: Remarks) -> Grounds:
 def with_reason(evidence: Evidence, row: Judged, reason: Callable[[Difference], str]) -> Judged:
     """The row, with any reason why nothing may be claimed for its difference."""
     names = row.regime, row.reference
-    competing = competing_difference(evidence, *names) if isfinite(row.difference) else 0.0
+    is_compared = isfinite(row.difference)
+    competing = competing_difference(evidence, *names, row.difference) if is_compared else 0.0
     return replace(row, warning=reason(Difference(*names, row.difference, row.p_value, competing)))

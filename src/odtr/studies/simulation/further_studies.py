@@ -107,7 +107,8 @@ class Experiment:
             [x[t].decisions.rules[t] for t in treated]
             for x in last.inputs.regimes["learned"].main[0]
         ]
-        yield from self._of_outcomes(f, folds)
+        saved = [last.inputs.everyone["learned"][t].decisions.rules[t] for t in treated]
+        yield from self._of_outcomes(f, folds, saved)
         held_out = last.inputs.children.validation.inputs.held_out["learned"]
         yield from self._of_sites(f, [[x.get().rules[t] for t, x in y.items()] for y in held_out])
 
@@ -126,14 +127,19 @@ class Experiment:
         yield "error of the choice", family.estimate - truth
         yield "error of the best member", next(x.estimate - y for x, y in members if x.chosen)
 
-    def _of_outcomes(self, f: Findings, folds: list[list[StageRule]]) -> Iterator[Measure]:
+    def _of_outcomes(
+        self, f: Findings, folds: list[list[StageRule]], saved: list[StageRule]
+    ) -> Iterator[Measure]:
         for x in f.rows(OTHER_OUTCOMES):
             if x.outcome == "hypo" and x.regime in ("learned", "always", "frozen"):
-                if x.regime == "learned":
+                if x.is_saved:
+                    truth = float(self._gains(saved, "hypo").mean())
+                elif x.regime == "learned":
                     truth = float(np.mean([self._gains(rules, "hypo").mean() for rules in folds]))
                 else:
                     truth = self._gap(x.regime, "hypo")
-                yield f"hypo covers: {x.regime}", x.difference_low <= truth <= x.difference_high
+                what = "the saved rule" if x.is_saved else x.regime
+                yield f"hypo covers: {what}", x.difference_low <= truth <= x.difference_high
         yield "negative controls fail", any(x.is_bias for x in f.summary.notes)
 
     def _of_sites(self, f: Findings, by_site: list[list[StageRule]]) -> Iterator[Measure]:
