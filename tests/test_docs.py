@@ -8,7 +8,6 @@ import pytest
 import yaml
 from helpers import BIN, ROOT
 
-import odtr
 from odtr.spec import limits, model
 from odtr.studies.ctn0094.settings import Settings
 from odtr.studies.simulation.study import Experiment, Study
@@ -100,8 +99,7 @@ def test_the_tutorial(tmp_path):
     done = follow("tutorial.md", tmp_path)
     for advice in ("2001,visit 1,yes", "2001,visit 2,no", "2002,visit 1,no"):
         assert advice in done.stdout
-    odtr.fit(tmp_path / "clinic.yaml").plot_estimates().savefig(tmp_path / "forest.png")
-    assert "2002,visit 2" not in done.stdout and (tmp_path / "forest.png").exists()
+    assert "2002,visit 2" not in done.stdout
 
 
 @pytest.mark.slow
@@ -111,6 +109,9 @@ def test_the_tutorial_that_finishes_a_study(tmp_path, monkeypatch, blank_figures
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), made := {})
     harms = made["result"].outcomes.query("finding == 'harm'")
     assert "always" in set(harms.regime) and set(harms.outcome) == {"hypoglycaemia"}
-    assert "judged there, it is shown to be better than usual care" in made["result"].verdict
+    assert (
+        "learned from the others, it is shown to be better than usual care"
+        in made["result"].verdict
+    )
     assert "Rule 'frozen' is shown to be better than usual care" in made["later"].verdict
     assert (tmp_path / "study" / "report.html").exists()

@@ -71,7 +71,7 @@ def test_tree_equals_brute_force(seed):
         assert value == pytest.approx(best) if depth < 3 else value >= best - 1e-9
 
 
-def test_every_kind_of_rule_survives_its_file(tmp_path):
+def test_every_kind_of_rule_survives_its_file(tmp_path, blank_figures):
     rules = EVERY | {
         "mars": {"learners": ["mars"]},
         "boosted": {"learners": ["lightgbm"], "budget": 0.3},
