@@ -5,13 +5,14 @@ import re
 import numpy as np
 
 from odtr.messages.phrases import joined
+from odtr.spec.labels import is_number
 from odtr.starter.guessing import Guessing
 from odtr.starter.layout import first, matches, named
 from odtr.starter.proposal import Entry, Proposal, Value
 
 _TIME = r"(.*[ _.])?(time|day|week|month|t?start|t?stop|end)([ _.].*)?"
-_NAME = r"(.*[ _.])?(test|name|param|parameter|code|item|itemid|analyte|what|drug|diagnosis|label)"
-_VALUE = r"(.*[ _.])?(value|valuenum|result|dose|amount)"
+_NAME = r"(.*[ _.])?(test|name|param|parameter|code|item|itemid|analyte?|what|drug|diagnosis|label)"
+_VALUE = r"(.*[ _.])?(value|valuenum|wert|result|dose|amount)"
 _DURATION = r"duration|days?[ _.]?(of[ _.])?suppl(y|ied)|supply([ _.]?days)?"
 _MAYBE_DURATION = r".*(days|suppl|dur|length).*|los"
 _MAYBE_VALUE = r".*(value|result|reading).*"
@@ -22,6 +23,10 @@ _ENROLMENT = r".*(enrol|joined|coverage|eligib|member|insur).*"
 def propose(tables: dict[str, Guessing]) -> Proposal:
     """The main table has a row for each patient and says how their follow-up went, or else has
     the most patients."""
+    shared = _shared_ids(list(tables.values()))
+    for table in tables.values() if shared else []:
+        table.id, table.other_ids = shared[0], shared[1:]
+        table.ids += [x for x in shared if x not in table.ids]
     guesses = {name: table.guess(has_records=True) for name, table in tables.items()}
 
     def merit(name: str) -> tuple[bool, bool, int, int]:
@@ -46,6 +51,17 @@ def propose(tables: dict[str, Guessing]) -> Proposal:
         made.timeline["end"] = None
         made.remarks["end"] = f"perhaps [{ends}]; a status needs the column of its own time here"
     return made
+
+
+def _shared_ids(tables: list[Guessing]) -> list[str]:
+    """Unless the tables agree on an id, the columns that all of them have and that differ in every
+    row of one. Those that repeat in another go first, as each table may number its own rows."""
+    shared = [x for x in tables[0].found if all(x in y.found and x not in y.dates for y in tables)]
+    if any(all(x in table.ids for table in tables) for x in shared):
+        return []
+    is_unique = {x: [len(y.found[x][1]) == y.cells.n for y in tables if y.cells.n] for x in shared}
+    found = [x for x in shared if any(is_unique[x])]
+    return [x for x in found if not all(is_unique[x])] or found
 
 
 def _ask_visit_times(made: Proposal, main: Guessing) -> None:
@@ -124,11 +140,26 @@ def _entry(name: str, table: Guessing, keys: dict[str, Value], made: Proposal) -
         if not values and (spare := [x for x in spare if x not in lengths]):
             keys["value"] = None
             remarks.append(f"value: perhaps {joined(spare[:6], 'or')}; remove it for yes or no")
+    elif not stops and (tests := _tall_columns(table, rest)):
+        keys |= {"name": None, "value": tests[1]}
+        remarks.append(
+            f"name: perhaps {joined(tests[0][:6], 'or')}; remove `name` and `value` if each row "
+            "holds the same measurement"
+        )
     elif not set(rest) - {keys.get("duration")}:
         keys["column"] = re.sub(r"\W+", "_", name)
     elif len(stops) == 1 and len(values) == 1:
         keys |= {"value": values[0], "column": re.sub(r"\W+", "_", name)}
     return Entry(name, keys, "; ".join(remarks))
+
+
+def _tall_columns(table: Guessing, columns: list[str]) -> tuple[list[str], str] | None:
+    """If the rows may be results of several tests: the columns that could name each one, and the
+    only one that mostly holds numbers."""
+    labels = {x: table.found[x][1] for x in columns if table.found[x][1][1:]}
+    numbers = [x for x, own in labels.items() if np.mean(list(map(is_number, own[:200]))) > 0.5]
+    names = [x for x in labels if x not in numbers and table.varies(x)]
+    return (names, numbers[0]) if names and len(numbers) == 1 else None
 
 
 def _add_end(made: Proposal, stop: str) -> None:
