@@ -45,6 +45,12 @@ def assert_holds(frame, stored, skipped=(), rules=(), slack=1e-7):
         )
 
 
+def without_carried(advice):
+    """The flags of values that were carried forward are newer than the fixtures."""
+    flags = ([x for x in row.split("; ") if "carried forward" not in x] for row in advice.warning)
+    return advice.assign(warning=list(map("; ".join, flags)))
+
+
 def corrected_columns(table):
     place = f"{table.parent.name}/{table.stem}"
     columns = pd.read_csv(table, nrows=0)
@@ -79,7 +85,10 @@ def test_a_stored_rule_gives_its_advice_and_is_saved_whole(name, tmp_path):
         RELEASE / f"new_{x['data']}" for x in [analysis, *analysis.get("records", [])]
     )
     rule = odtr.load_rule(RELEASE / name)
-    advice, path = rule.recommend(main, records), RELEASE / name.replace("rule.json", "advice.csv")
+    advice, path = (
+        without_carried(rule.recommend(main, records)),
+        RELEASE / name.replace("rule.json", "advice.csv"),
+    )
     if rows := STALE.get(Path(name).parent.name):
         stale, then = advice.set_index(["id", "stage"]).index.isin(rows), pd.read_csv(path)
         assert (advice.blip - then.blip)[stale].abs().max() > 0.01

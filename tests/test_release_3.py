@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from test_release_2 import assert_holds
+from test_release_2 import assert_holds, without_carried
 
 import odtr
 
@@ -43,7 +43,8 @@ def test_a_stored_rule_gives_its_advice_and_is_saved_whole(name, tmp_path):
         RELEASE / f"new_{x['data']}" for x in [analysis, *analysis.get("records", [])]
     )
     rule = odtr.load_rule(RELEASE / name)
-    assert_holds(rule.recommend(main, records), RELEASE / name.replace("rule.json", "advice.csv"))
+    advice = without_carried(rule.recommend(main, records))
+    assert_holds(advice, RELEASE / name.replace("rule.json", "advice.csv"))
     rule.save(tmp_path / "rule.json")
     saved, stored = (json.loads(x.read_text()) for x in (tmp_path / "rule.json", RELEASE / name))
     assert saved == stored

@@ -283,7 +283,8 @@ def test_new_patients_raw_records_get_the_advice_of_their_stages(tmp_path):
     followed = (patients.exit - patients.entry).dt.days[plain.id].to_numpy()
     plain = plain[plain.stage + 30 <= followed].reset_index(drop=True)
     assert len(plain) > 400
-    pd.testing.assert_frame_equal(advice.merge(plain[["id", "stage"]]), plain)
+    same = advice.merge(plain[["id", "stage"]])  # only the records show what was carried forward
+    pd.testing.assert_frame_equal(same.drop(columns="warning"), plain.drop(columns="warning"))
     early = rule.recommend(patients[["id", "entry", "age"]], [labs, scripts], at=30)
     assert list(early.stage[:3]) == [0, 30, 0] and early.blip.nunique() > 100
     with refuses("wrong-number-of-tables"):

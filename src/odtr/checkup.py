@@ -1,10 +1,13 @@
 """`odtr check`: what an analysis would be run on, and how long it would take."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from odtr.children import study_in_memory
 from odtr.data.checks.patient import Record, records_of
 from odtr.data.design.cohort import Cohort
+from odtr.data.design.study_table import Account
 from odtr.data.history.log import Log
 from odtr.data.preparation import checked_staging, read_histories
 from odtr.errors import InputError
@@ -17,8 +20,15 @@ from odtr.pipeline.duration import cpu_seconds, in_words
 from odtr.pipeline.graph import Graph
 from odtr.pipeline.task import in_order
 from odtr.report import reading_tables
-from odtr.report.preview import cohort_summary, models_summary, patient_rows, patient_summary
+from odtr.report.preview import (
+    cohort_summary,
+    models_summary,
+    outcomes_summary,
+    patient_rows,
+    patient_summary,
+)
 from odtr.results.model_inputs import model_inputs
+from odtr.spec.children import for_outcome
 from odtr.spec.labels import as_label
 
 
@@ -82,7 +92,7 @@ def preview(intake: Intake, patient: object) -> str:
 
 def checkup(intake: Intake, patient: object) -> Checkup:
     checked = intake.check()
-    text, rows = _described(intake, checked, patient)
+    text, rows, records = _described(intake, checked, patient)
     found = Checkup(text)
     cohort = checked.cohort
     built = checked.built
@@ -93,7 +103,7 @@ def checkup(intake: Intake, patient: object) -> Checkup:
     found.treatments = reading_tables.treatments(cohort)
     found.variables = reading_tables.variables(cohort)
     found.models = pd.DataFrame(model_inputs(cohort.outline, Graph(checked).visible))
-    found.records = reading_tables.records(account)
+    found.records = reading_tables.records(records)
     found.stages = built.frame if built else None
     found.patient = rows
     remarks = [*cohort.outline.notes, *checked.binding.notes, *checked.binding.foreseen]
@@ -105,25 +115,41 @@ def checkup(intake: Intake, patient: object) -> Checkup:
 
 def _described(
     intake: Intake, checked: Checked, patient: object
-) -> tuple[str, pd.DataFrame | None]:
-    """The text and, if it is of one patient, their table."""
+) -> tuple[str, pd.DataFrame | None, Account | None]:
+    """The text; if it is of one patient, their table; and what became of the records."""
     if patient is None:
-        return _whole_cohort(intake, checked), None
+        text, account = _whole_cohort(intake, checked)
+        return text, None, account
     name = as_label(patient)
-    cohort = checked.cohort
+    cohort, account = checked.cohort, checked.built.account if checked.built else None
     rows = patient_rows(name, cohort, _records(intake, cohort, name))
-    return patient_summary(name, cohort, rows), reading_tables.patient(rows)
+    return patient_summary(name, cohort, rows), reading_tables.patient(rows), account
 
 
-def _whole_cohort(intake: Intake, checked: Checked) -> str:
-    account = checked.built.account if checked.built else None
+def _with_outcomes(account: Account, outcomes: dict[str, Checked]) -> Account:
+    """A table of records is accounted for again for each other outcome that reads more of it."""
+    tables = []
+    for k, table in enumerate(account.tables):
+        theirs = {name: x.built.account.tables[k] for name, x in outcomes.items() if x.built}
+        more = [
+            replace(x, source=f"{x.source}, for '{name}'")
+            for name, x in theirs.items()
+            if k and not set(x.gives) <= set(table.gives)
+        ]
+        tables += [table, *more] if table.gives or not more else more
+    return replace(account, tables=tables)
+
+
+def _whole_cohort(intake: Intake, checked: Checked) -> tuple[str, Account | None]:
     binding = checked.binding
-    graph, last = study_in_memory(intake, checked)
+    graph, last, children = study_in_memory(intake, checked)
+    outcomes = {x.name: x.graph.checked for x in children if x.kind == "outcome"}
+    account = _with_outcomes(checked.built.account, outcomes) if checked.built else None
     tasks = in_order([last])
     jobs = len(tasks) + 1 + bool(intake.recipe or account)
     seconds = cpu_seconds(tasks, checked.cohort, graph.size)
     cores = min(usable_cores(), graph.size.folds * intake.analysis.repeats + 1)
-    return (
+    text = (
         cohort_summary(
             checked.analysis,
             checked.cohort,
@@ -131,10 +157,12 @@ def _whole_cohort(intake: Intake, checked: Checked) -> str:
             binding.rules,
             binding.notes + binding.foreseen,
         )
+        + "".join(f"\n{x}" for x in outcomes_summary({k: x.cohort for k, x in outcomes.items()}))
         + f"\n{models_summary(model_inputs(checked.cohort.outline, graph.visible))}"
         + f"\nA run has {jobs:,} jobs, and one more for each figure. It should take roughly "
         f"{in_words(seconds / cores)} on {cores} core{'s' if cores > 1 else ''} here."
     )
+    return text, account
 
 
 def _records(intake: Intake, cohort: Cohort, name: str) -> list[Record]:
@@ -147,4 +175,9 @@ def _records(intake: Intake, cohort: Cohort, name: str) -> list[Record]:
         raise InputError(no_such_patient(name, ids[:5], len(ids)))
     if not histories:
         return []
-    return records_of(checked_staging(analysis, histories, log), ids.index(name), sheets)
+    others = {}
+    for outcome, keys in analysis.outcomes.items():
+        child = for_outcome(analysis, keys)
+        theirs = read_histories(child, intake.of(child).read(name), log)
+        others[outcome] = checked_staging(child, theirs, log)
+    return records_of(checked_staging(analysis, histories, log), ids.index(name), sheets, others)

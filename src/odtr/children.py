@@ -167,9 +167,11 @@ def _place_problems(cohort: Cohort, column: str) -> Iterator[Message]:
         yield say.wrong_number_of_places(column, len(places.names), limits.HELD_OUT_PLACES)
 
 
-def study_in_memory(intake: Intake, checked: Checked) -> tuple[Graph, Task[Results]]:
-    """The main analysis's graph, and the last task of the whole study. The data are read again only
-    for a child that reads them otherwise."""
+def study_in_memory(
+    intake: Intake, checked: Checked
+) -> tuple[Graph, Task[Results], list[ChildGraph]]:
+    """The main analysis's graph, the last task of the whole study, and the children. The data are
+    read again only for a child that reads them otherwise."""
     prepared = {_data_key(intake, intake): checked.prepared}
 
     def check(child: Intake) -> Checked:
@@ -184,7 +186,7 @@ def study_in_memory(intake: Intake, checked: Checked) -> tuple[Graph, Task[Resul
         key = _data_key(intake, child.intake)
         label = "cohort" if key == _data_key(intake, intake) else f"cohort-{key}"
         graphs.append(ChildGraph(child.kind, child.name, Graph(own, None, main.tasks, label)))
-    return main, whole_study(main, graphs)
+    return main, whole_study(main, graphs), graphs
 
 
 def _data_key(main: Intake, intake: Intake) -> str:

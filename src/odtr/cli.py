@@ -16,6 +16,7 @@ from odtr.errors import InputError, OdtrWarning
 
 _PURPOSE = "Learn an optimal dynamic treatment regime, and estimate how good it is."
 _FILE_KEYS = ("encoding", "delimiter", "decimal", "table", "dates", "zone")
+_YAML_KEYS = ("missing", "numbers")  # of `file` too, but a list and a mapping
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -85,7 +86,8 @@ def _parser() -> argparse.ArgumentParser:
     sub["recommend"].add_argument(
         "--at", help="under `timeline`, the date or time that patients have reached"
     )
-    for key, name in product(_FILE_KEYS, ("init", "recommend")):
+    of_both = product(_FILE_KEYS, ("init", "recommend"))
+    for key, name in [*of_both, *product(_YAML_KEYS, ["recommend"])]:
         sub[name].add_argument(f"--{key}", help=f"as `file: {{{key}: ...}}` in an analysis")
     return parser
 
@@ -184,13 +186,23 @@ def _clean(options: argparse.Namespace) -> None:
 
 def _recommend(options: argparse.Namespace) -> None:
     from odtr.data.sources.columns import csv_text
+    from odtr.messages import cells
+    from odtr.messages.advice import file_keys_are_options
+    from odtr.spec.loading import read_changes
 
+    written = [f"{key}={text}" for key in _YAML_KEYS if (text := getattr(options, key))]
+    file = read_changes(written) | _file_keys(options)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OdtrWarning)
         rule = odtr.load_rule(options.rule)
-        advice = rule.recommend(
-            options.patients, options.records, options.at, **_file_keys(options)
-        )
+        try:
+            advice = rule.recommend(options.patients, options.records, options.at, **file)
+        except InputError as error:
+            *others, last = error.refusals
+            of_file = *cells.NOT_NUMBERS, cells.day_or_month_first, cells.year_first_or_last
+            if any(x.is_a(*of_file) for x in error.refusals):
+                last = last.followed_by(file_keys_are_options())
+            raise InputError(*others, last) from None
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
     _restrict_output([Path(name) for name in (options.patients, *options.records)])

@@ -43,6 +43,7 @@ class FileOptions(TypedDict, total=False):
     delimiter: str
     decimal: Literal[".", ","]
     missing: Label | Sequence[Label]
+    numbers: Mapping[Any, float]
     table: Label
     dates: Literal["dmy", "mdy", "ymd"]
     partial_dates: Literal["first", "middle", "last"]

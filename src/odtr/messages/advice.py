@@ -1,6 +1,6 @@
 """Applying a saved rule to new patients."""
 
-from odtr.messages.message import Message, refusal, warning
+from odtr.messages.message import Message, detail, refusal, warning
 from odtr.messages.phrases import listing
 
 
@@ -29,10 +29,19 @@ def rule_has_no_timeline() -> str:
 
 
 @refusal
-def wrong_number_of_tables(records: list[str]) -> str:
+def wrong_number_of_tables(records: list[str], needed: list[str]) -> str:
+    fewer = f", or only those that it needs: {listing(['the main table', *needed], 20)}"
     return (
         f"the rule was learned from {listing(['the main table', *records], 20)}. Give a table like "
-        "each, in that order."
+        f"each, in that order{fewer if needed != records else ''}."
+    )
+
+
+@detail
+def file_keys_are_options() -> str:
+    return (
+        "To `odtr recommend`, give a key of `file` as an option, such as `--dates dmy`, "
+        "`--decimal ,`, `--missing '[pending]'` or `--numbers \"{'<3': 1.5}\"`."
     )
 
 

@@ -27,6 +27,10 @@ CONTINUOUS = (
 )
 
 
+def give_number(cell: str) -> str:
+    return f"If it stands for a number, say which, with `file: {{numbers: {{{cell!r}: ...}}}}`."
+
+
 @refusal
 def spreadsheet_error(cell: str) -> str:
     return f"{cell!r} is a spreadsheet's error. {_LIST_AS_MISSING}"
@@ -42,18 +46,30 @@ def date_for_number(cell: str) -> str:
 
 @refusal
 def band_for_number(cell: str) -> str:
-    return f"{cell!r} is a band or a bound, not a plain number. Write a number.{_OR_CATEGORICAL}"
+    return (
+        f"{cell!r} is a band or a bound, not a plain number. {give_number(cell)}{_OR_CATEGORICAL}"
+    )
 
 
 @refusal
 def not_a_number(cell: str, is_nearly_one: bool, is_covariate: bool) -> str:
-    remedy = _LIST_AS_MISSING
+    remedy = f"{give_number(cell)} If it means no value, list it under `file: {{missing: [...]}}`."
     if is_nearly_one:
         remedy = (
             "Write plain numbers with one kind of decimal mark and no thousands separator or unit. "
             'If commas are the decimal mark, set `file: {decimal: ","}`.'
         )
     return f"{cell!r} is not a plain number. {remedy}{_OR_CATEGORICAL if is_covariate else ''}"
+
+
+NOT_NUMBERS = spreadsheet_error, date_for_number, band_for_number, not_a_number
+
+
+@detail
+def unreadable_values(cells: list[str], distinct: int) -> str:
+    """`cells` are the first of so many `distinct` ones."""
+    more = f" and {distinct - len(cells):,} more" if distinct > len(cells) else ""
+    return f"The values that cannot be read are {', '.join(map(repr, cells))}{more}."
 
 
 @refusal

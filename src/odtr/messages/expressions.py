@@ -1,12 +1,14 @@
 """Expressions that cannot be read. Each is led by the key that holds the expression."""
 
-from odtr.messages.message import note, refusal
+from odtr.messages.cells import give_number
+from odtr.messages.message import note, refusal, warning
 from odtr.messages.phrases import listing
 
 _GRAMMAR = (
     "Use columns, numbers, 'labels', + - * /, == != < <= > >=, in [...], and, or, not, "
     "x if condition else y, missing(x), lag(x), since(x), before(x, time), total(x), average(x), "
-    "streak(x), min, max, abs and log. Put `backticks` around a name with spaces."
+    "streak(x), starts_with(x, 'code'), min, max, abs and log. Put `backticks` around a name with "
+    "spaces."
 )
 
 
@@ -86,8 +88,15 @@ def constant_comparison() -> str:
 @refusal
 def no_such_label(column: str, label: str, levels: list[str] | None) -> str:
     """A column without `levels` holds numbers."""
-    holds = "numbers" if levels is None else listing(levels) or "nothing"
-    return f"column '{column}' is never '{label}'; it holds {holds}. Correct the label."
+    if levels is None:
+        return (
+            f"column '{column}' is read as numbers, so it cannot be compared with '{label}'. "
+            f"Correct the label. {give_number(label)}"
+        )
+    holds = listing(levels) or "nothing"
+    is_prefix = any(x.casefold().startswith(label.casefold()) for x in levels)
+    hint = f", or match codes that begin so with starts_with({column}, '{label}')" * is_prefix
+    return f"column '{column}' is never '{label}'; it holds {holds}. Correct the label{hint}."
 
 
 @note
@@ -96,6 +105,47 @@ def labels_never_occur(column: str, labels: list[str], source: str | None = None
     if source:
         return f"In {source}, '{column}' is never {listing(labels)}."
     return f"'{column}' is never {listing(labels)}, which a list names."
+
+
+@warning(
+    headline=(
+        "A listed code never occurs in {column}, though longer codes begin with it, so records may "
+        "have been missed."
+    ),
+    meaning=(
+        "A condition names a code, such as J18, that the data never have. They do have codes that "
+        "begin with it, such as J18.1. A code matches only as a whole."
+    ),
+    effect="Events, diagnoses or treatments that have the longer codes are not counted.",
+    remedy=(
+        "To match every code that begins so, write `starts_with(code, ['J18'])`. If you do not "
+        "want them, take the short code out of the condition."
+    ),
+)
+def code_is_only_a_prefix(column: str, longer: dict[str, list[str]]) -> str:
+    """By each code that never occurs, those that begin with it and are not listed."""
+    codes = dict.fromkeys(x for own in longer.values() for x in own)
+    return (
+        f"'{column}' is never {listing(longer)}, but it has {listing(codes, 20)}, which the "
+        f"condition does not match. To match every code that begins so, write "
+        f"starts_with({column}, [{listing(map(repr, longer))}])."
+    )
+
+
+@refusal
+def prefix_in_stored_expression() -> str:
+    return (
+        "starts_with() cannot be used here. Make a column with it under `derive`, list that as a "
+        "covariate, and use it instead."
+    )
+
+
+@refusal
+def prefix_of_numbers() -> str:
+    return (
+        "starts_with() is given codes that are read as numbers here, so that 250.0 is 250. List "
+        "them with `in [...]`, or choose their records under `where`, which sees them as written."
+    )
 
 
 @refusal

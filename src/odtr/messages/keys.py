@@ -137,3 +137,8 @@ def unknown_time_zone() -> str:
 def invalid_value(cause: str) -> str:
     """`cause` is in pydantic's words."""
     return f"{cause}."
+
+
+@refusal
+def number_given_a_number(cell: str) -> str:
+    return f"{cell} is a number already, and this key is for text. Recode it under `derive`."

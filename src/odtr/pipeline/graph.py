@@ -58,7 +58,7 @@ from odtr.rules.fits import (
     Treatment,
 )
 from odtr.rules.methods.registry import METHODS
-from odtr.rules.new_patients import recipe_keys
+from odtr.rules.new_patients import recipe_keys, stored_tables
 from odtr.rules.sharing import id_conditions
 from odtr.storage.codec import Part, Source
 
@@ -177,7 +177,7 @@ class Graph:
         edges = built.account.edges if built else stage_edges(self.outline)
         recipe = recipe_keys(given, edges, built.account if built else None)
         names = self.outline.id_column, self.outline.stages[0].time_column
-        reading = Reading(*names, given.file.missing, recipe)
+        reading = Reading(*names, given.file.missing, recipe, stored_tables(built))
         further = Further(
             parameters={x: [y.parameters for y in own] for x, own in self.binding.families.items()},
             strengths=analysis.confounding.strengths if analysis.confounding else [],

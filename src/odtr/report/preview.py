@@ -8,7 +8,7 @@ from odtr.data.checks.patient import Record
 from odtr.data.design.cohort import Cohort, Exit, Stage
 from odtr.data.design.study_table import Account
 from odtr.messages.message import Message
-from odtr.messages.phrases import listing
+from odtr.messages.phrases import counted, listing
 from odtr.report.text import wrapped
 from odtr.results.display import Display
 from odtr.results.follow_up import flow, follow_up, records, under_observation
@@ -58,6 +58,16 @@ def cohort_summary(
         remarks.append(f"Partly missing: {listing(outline.incomplete)}.")
     remarks += filter(None, [analysis.report.notice])
     return "\n".join(lines + wrapped("", remarks))
+
+
+def outcomes_summary(outcomes: dict[str, Cohort]) -> list[str]:
+    """A line for each other outcome that is an event."""
+    lines = [
+        f"The other outcome '{name}' has {counted(int((x.exits == Exit.EVENT).sum()), 'event')}."
+        for name, x in outcomes.items()
+        if x.outline.outcome_kind == "event"
+    ]
+    return wrapped("", lines)
 
 
 def models_summary(models: list[ModelInput]) -> str:

@@ -18,8 +18,16 @@ FORMAT_VERSION = 4  # `validation` lists what the earlier formats lack
 # written in format 3.
 _KEYS_OF_FORMAT_4 = {
     *("visits", "no_reward", "recorded", "rows", "last_day"),
-    *("results_cover", "first_reward", "empty_reward", "washout"),
+    *("results_cover", "first_reward", "empty_reward", "washout", "numbers"),
 }
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    """What the study found in one of its tables. A release that ignores this only asks for more."""
+
+    gives: list[str]  # the analysis's columns and names that it holds
+    date_order: Literal["dmy", "mdy"] | None  # if its dates had to show that
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,7 @@ class Reading:
     time: str | None
     missing: list[str]
     recipe: Json | None  # what `RuleDocument` stores as `making`
+    tables: list[StoredTable] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -98,6 +107,7 @@ class RuleDocument:
     digits: int = 6
     odtr_version: str | None = None  # that learned it; releases before 0.3.0 did not say
     training: str | None = None  # `training_checksum` of the patients that it was learned from
+    tables: list[StoredTable] = field(default_factory=list)  # under `timeline`; the main one first
 
     @property
     def rules(self) -> dict[int, StageRule]:
@@ -129,6 +139,7 @@ def rule_document(
         making=reading.recipe,
         odtr_version=__version__,
         training=training_checksum(cohort),
+        tables=reading.tables,
     )
 
 
@@ -143,6 +154,9 @@ def training_checksum(cohort: Cohort, count: int | None = None) -> str:
 def _earliest_format(recipe: Json, rules: dict[int, StageRule]) -> int:
     if any("fallback" in stage.rule for stage in rules.values()):
         return 4
-    if re.search(r"\b(before|earliest)\s*\(", str(recipe)):  # functions that came with it
+    if re.search(
+        r"\b(before|earliest|starts_with)\s*\(", str(recipe)
+    ):  # functions that came with it
         return 4
-    return 4 if _KEYS_OF_FORMAT_4 & {*recipe, *recipe.get("timeline", {})} else 3
+    files = [x.get("file", {}) for x in (recipe, *recipe.get("records", []))]
+    return 4 if _KEYS_OF_FORMAT_4 & set(recipe).union(recipe.get("timeline", {}), *files) else 3

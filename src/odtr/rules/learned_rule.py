@@ -150,11 +150,13 @@ class LearnedRule:
         patients : DataFrame or path
             Laid out like the training data. They need only the columns known so far.
         records : list of DataFrame or path
-            Under `timeline`, the other tables, in the analysis's order.
+            Under `timeline`, the other tables, in the analysis's order. Those that the rule does
+            not read may all be left out.
         at : number or date, optional
             Under `timeline`, the time that they have reached. The default is their last record's.
         **file
-            The analysis's `file` keys, for reading the tables.
+            The analysis's `file` keys, for reading the tables. Any `missing` and `numbers` are
+            added to the study's.
 
         Returns
         -------
@@ -172,10 +174,7 @@ class LearnedRule:
         ['yes', 'no']
         """
         log, document = Log(), self._stored
-        given = {"missing": document.missing} | file
-        keys = reading_keys(
-            document, validate(FileOptions, given, "the file options", log.problems)
-        )
+        keys = reading_keys(document, validate(FileOptions, file, "the file options", log.problems))
         records = records if isinstance(records, list | tuple) else [records]
         if (records or at is not None) and not keys.timeline:
             raise InputError(say.rule_has_no_timeline())

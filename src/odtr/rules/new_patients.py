@@ -2,6 +2,7 @@
 were."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,7 +11,7 @@ import pandas as pd
 from odtr.arrays import Array, Json
 from odtr.data.checks.accounting import fates, records_left_out
 from odtr.data.design.staging import Staging
-from odtr.data.design.study_table import Account
+from odtr.data.design.study_table import Account, StudyTable
 from odtr.data.history.column import Column
 from odtr.data.history.kinds import ReadColumn
 from odtr.data.history.log import Log
@@ -18,16 +19,18 @@ from odtr.data.history.reading_tables import open_table, read_tables
 from odtr.data.history.records.histories import open_from_records
 from odtr.data.history.records.own_values import is_baseline_only
 from odtr.data.history.staged_tables import open_from_table
-from odtr.data.history.timeline_keys import keys_of
+from odtr.data.history.timeline_keys import keys_of, named
 from odtr.data.preparation import checked_staging
 from odtr.data.sources.cells import Cells
+from odtr.data.sources.dates import TimeReader
+from odtr.data.sources.sheet import Sheet
 from odtr.errors import InputError
 from odtr.messages import advice as say
 from odtr.messages.message import Message
 from odtr.messages.outcomes import empty_rewards, outcome_on_stage_edge
-from odtr.rules.document import RuleDocument, StoredStage
+from odtr.rules.document import RuleDocument, StoredStage, StoredTable
 from odtr.spec.derived import measured, raw
-from odtr.spec.expressions import rewritten
+from odtr.spec.expressions import columns_in, rewritten
 from odtr.spec.labels import as_code
 from odtr.spec.model import Analysis, FileOptions, StageSpec
 from odtr.spec.summaries import SUMMARIES, has_summary
@@ -50,7 +53,7 @@ def recipe_keys(given: Analysis, edges: list[float], account: Account | None) ->
     fills_rows = any(given.recorded_as(x) == "per_patient" for x in inputs)
     if (
         is_plain
-        and not given.visits
+        and not (given.visits or given.file.numbers)
         and not (is_derived or fills_rows or given.timeline or given.cohort or given.where)
     ):
         return None
@@ -65,7 +68,12 @@ def recipe_keys(given: Analysis, edges: list[float], account: Account | None) ->
         entry["data"] = Path(entry["data"]).name
     if account and any(x.name for x in given.records):
         keys["names"] = account.names
-    return keys | {"file": given.file.model_dump(include=_DATE_KEYS, exclude_defaults=True)}
+    file = given.file.model_dump(include={"numbers", *_DATE_KEYS}, exclude_defaults=True)
+    return keys | {"file": file}
+
+
+def stored_tables(built: StudyTable | None) -> list[StoredTable]:
+    return [StoredTable(x.gives, x.date_order) for x in built.account.tables] if built else []
 
 
 def _add_guesses(keys: Json, notes: list[Message]) -> None:
@@ -125,13 +133,21 @@ def reading_keys(document: RuleDocument, options: FileOptions) -> Analysis:
         given = {"id": document.id, "time": document.time, "baseline": document.baseline}
         stages = stages[:1] if document.time else stages
         keys = Analysis.model_validate(given | {"stages": stages, "goal": document.goal})
-    dates = {key: getattr(options, key) or getattr(keys.file, key) for key in _DATE_KEYS}
-    keys.file = options.model_copy(update=dates)
-    for entry in keys.records:  # how a file was saved may differ from one export to the next
-        entry.file = entry.file and FileOptions(
-            **entry.file.model_dump(include={"missing", "table", *_DATE_KEYS})
-        )
+    given = options.model_dump(exclude_defaults=True)
+    keys.file = _with_options(keys.file.model_copy(update={"missing": document.missing}), given)
+    for entry in keys.records:
+        if entry.file:  # the options are not for what the study said of this table alone
+            own = {"table", *entry.file.model_dump(exclude_defaults=True)} - {"missing", "numbers"}
+            entry.file = _with_options(entry.file, {x: given[x] for x in given.keys() - own})
     return keys
+
+
+def _with_options(study: FileOptions, given: Json) -> FileOptions:
+    """What the cells mean is kept, but how a file is saved may differ between exports."""
+    kept = study.model_dump(include={"table", *_DATE_KEYS})
+    missing = [*study.missing, *given.get("missing", [])]
+    numbers = study.numbers | given.get("numbers", {})
+    return FileOptions.model_validate(kept | given | {"missing": missing, "numbers": numbers})
 
 
 def _keys_of_stage(stage: StoredStage, document: RuleDocument) -> StageSpec:
@@ -193,15 +209,25 @@ def as_in_training(document: RuleDocument) -> ReadColumn:
 def open_stages(
     document: RuleDocument, keys: Analysis, tables: Sequence[Table], at: str | None, log: Log
 ) -> Staging:
+    names, stored = (document.making or {}).get("names"), document.tables
     if len(tables) != 1 + len(keys.records):
-        raise InputError(say.wrong_number_of_tables([x.data for x in keys.records]))
+        needed = _needed_records(document, keys)
+        records = [keys.records[k] for k in needed]
+        if len(tables) != 1 + len(needed):
+            files = ([x.data for x in part] for part in (keys.records, records))
+            raise InputError(say.wrong_number_of_tables(*files))
+        keys = keys.model_copy(update={"records": records})
+        names, stored = (
+            names and [names[k] for k in needed],
+            [stored[0], *(stored[k + 1] for k in needed)],
+        )
     opened = [
         open_table(keys, k, Path(x) if isinstance(x, str) else x, own.data or "the data")
         for k, (x, own) in enumerate(zip(tables, keys_of(keys)))
     ]
     sheets = read_tables(keys, opened, to_advise=True)
     if keys.timeline:
-        names, may_guess = (document.making or {}).get("names"), not _keeps_own_values(document)
+        keys, may_guess = _with_date_orders(keys, sheets, stored), not _keeps_own_values(document)
         histories = open_from_records(keys, sheets, log, at, names, guesses_own_values=may_guess)
     else:
         times = [x.time for x in document.stages]
@@ -210,3 +236,31 @@ def open_stages(
     for table in histories.tables:
         log.extend(records_left_out(table, fates(staging, table)))
     return staging
+
+
+def _needed_records(document: RuleDocument, keys: Analysis) -> list[int]:
+    """The places of the tables that give an input of the rule, or on which the stages rest. Without
+    an `origin`, the first record in any table may be time zero."""
+    if not (document.tables and keys.timeline and keys.timeline.origin):
+        return list(range(len(keys.records)))
+    variables = [x for stage in document.stages for x in columns_in(stage.eligible or ["unknown"])]
+    variables += [x for y in document.rules.values() for x in (*y.variables, *y.effect_variables)]
+    columns = columns_of(document)
+    stage = keys.stages[0].model_copy(update={"covariates": [columns[x] for x in variables]})
+    wanted = set(named(keys.model_copy(update={"baseline": [], "stages": [stage]})))
+    entries = enumerate(zip(keys.records, document.tables[1:]))
+    return [k for k, (own, x) in entries if own.is_plain_episodes or wanted & set(x.gives)]
+
+
+def _with_date_orders(keys: Analysis, sheets: list[Sheet], stored: list[StoredTable]) -> Analysis:
+    """A table's dates are in the study's order, unless they or a key say otherwise."""
+    files = [x.file or keys.file for x in keys_of(keys)]
+    for k, (sheet, table) in enumerate(zip(sheets, stored)):
+        if table.date_order and not files[k].dates:
+            shown = TimeReader(Cells(replace(sheet, notes=[]), files[k], [])).order_shown()
+            if shown in (None, table.date_order):
+                files[k] = files[k].model_copy(update={"dates": table.date_order})
+    # The tables are open by now, and one that names its sheet would take the main table's order.
+    files = [x.model_copy(update={"table": None}) for x in files]
+    records = [x.model_copy(update={"file": file}) for x, file in zip(keys.records, files[1:])]
+    return keys.model_copy(update={"file": files[0], "records": records})

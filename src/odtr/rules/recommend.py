@@ -24,7 +24,7 @@ from odtr.rules.new_patients import (
     summarises_history,
 )
 from odtr.rules.stage_rule import Advice
-from odtr.spec.derived import raw
+from odtr.spec.derived import names_in, raw, sources
 from odtr.spec.expressions import columns_in
 from odtr.spec.labels import USUAL, identity
 
@@ -50,6 +50,7 @@ class Recommender:
         table = self.table = staging.table.selected(staging.included)
         self.stages = [x.stage for x in document.stages]
         self.outside_cohort = staging.outside_cohort[staging.included]
+        self.staging = staging
         self.sums_history = summarises_history(document)
         self.has_ids = bool(document.id) and document.id not in self.absent
         if document.id and not self.has_ids:
@@ -162,7 +163,7 @@ class Recommender:
             self.log.add(say.earlier_treatment_blank(str(stage.treatment)))
             _flag(flags, blank, f"an earlier {stage.treatment} is blank, and counts as none")
         for name in filter(self._require, self.rules[t].variables):
-            for odd, text in self._oddities(name, t, decides):
+            for odd, text in [*self._oddities(name, t, decides), *self._carried(name, t)]:
                 _flag(flags, odd, text)
         if stage.treatment and not self._lacking(name := stage.variable(stage.treatment)):
             strange = decides & self._outside(name, stage.levels)
@@ -200,6 +201,25 @@ class Recommender:
             limited = np.zeros(len(decides), bool)
             limited[patients] = advice.defers & barred[:, arm] & (advice.treatment == instead)
             yield limited, f"give {levels[instead]} in place of {levels[arm]}"
+
+    def _carried(self, name: str, t: int) -> Iterator[tuple[Array, str]]:
+        """Patients for whom a variable that should be new since the previous decision is not."""
+        staging, column, derive = self.staging, self.column_of[name], self.keys.derive
+        previous = max((x for x in self.rules if x < t), default=t)
+        since = self.stages[previous + 1 : t + 1]
+        number = next((x.number for x in since if name in map(x.variable, x.covariates)), None)
+        if number is None:
+            return
+        # A column that is only asked for its age, by since(), is not among these.
+        read = [
+            column,
+            *(y for x in sources([column], derive) for y in names_in(derive.get(x, ""))),
+        ]
+        for source in (x for x in dict.fromkeys(read) if x in staging.values.recorded_at):
+            times = staging.table.at(staging.values.recorded_at[source], number)[staging.included]
+            subject = name if source == column else f"{source}, in {name},"
+            text = f"{subject} is carried forward from {self.stages[previous].title} or earlier"
+            yield times <= staging.grid.edges[previous], text
 
     def _outside(self, name: str, levels: list[str]) -> Array:
         values = self.variables.identities(name)

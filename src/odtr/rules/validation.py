@@ -66,13 +66,14 @@ def validated(plain: Json) -> RuleDocument:
     _has_every_key(
         document,
         plain,
-        _LACKING[document.format_version] | {"odtr_version", "training", "rule_levels"},
+        _LACKING[document.format_version] | {"odtr_version", "training", "rule_levels", "tables"},
     )
     if document.making is not None:
         try:
             tables = len(recipe_of(document.making).records)
             names = document.making.get("names", [[]] * tables)
             whole = len(TypeAdapter(list[list[str]]).validate_python(names)) == tables
+            whole = whole and len(document.tables) in (0, 1 + tables)
             _require(whole, say.rule_part_missing("recipe"))
         except ValidationError:
             raise Damaged(say.rule_part_missing("recipe")) from None

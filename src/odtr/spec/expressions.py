@@ -6,10 +6,11 @@ as leaves, so it can be stored in JSON. `evaluation.evaluate` computes it.
 
 import ast
 import re
-from collections.abc import Callable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 from odtr.errors import InputError
 from odtr.messages import expressions as say
@@ -22,6 +23,7 @@ from odtr.spec.labels import (
     as_code,
     as_label,
     identity,
+    is_number,
     is_text,
     position,
     tidy,
@@ -31,6 +33,10 @@ from odtr.spec.summaries import SUMMARIES
 Tree = list[Any]
 # (column, lag) -> its variable (None before the first stage) and its levels (None for numbers)
 Resolver = Callable[[str, int], tuple[str | None, list[str] | None]]
+# What becomes of starts_with(). It is `listed` as the levels that begin so, or `kept` for a caller
+# who has the cells as they were written. It is `refused` in a tree that a rule stores, where a list
+# would miss a new patient's new code.
+Prefixes = Literal["listed", "kept", "refused"]
 
 CHANCE = "chance()"  # a resolver refuses this and `USUAL` where they mean nothing
 # Asked for at a lag, by a summary. A resolver gives None if nobody has such a stage, "" if everyone
@@ -66,7 +72,9 @@ class Parsed:
         return any(map(is_text, self.levels or []))
 
 
-def parse(text: str, resolve: Resolver, *, any_label: bool = False) -> Parsed:
+def parse(
+    text: str, resolve: Resolver, *, any_label: bool = False, prefixes: Prefixes = "listed"
+) -> Parsed:
     """A label that its column never has is refused, unless `any_label` or others of its list are
     there."""
     if len(text) > limits.EXPRESSION_CHARACTERS:
@@ -78,13 +86,23 @@ def parse(text: str, resolve: Resolver, *, any_label: bool = False) -> Parsed:
         if source.count("+") + source.count("-") >= limits.SUM_TERMS:
             raise InputError(say.sum_too_long(limits.SUM_TERMS)) from None
         raise InputError(say.unreadable_expression()) from None
-    builder = _Builder(leaves, resolve, any_label)
+    builder = _Builder(leaves, resolve, any_label, prefixes)
     return replace(builder.build(body, 0), absent=tuple(builder.absent))
 
 
 def refuse_choices(name: str) -> None:
     if name in (USUAL, CHANCE):
         raise InputError(say.choice_outside_regime(name))
+
+
+def beginning_with(prefixes: Sequence[str], labels: Sequence[str]) -> dict[str, list[int]]:
+    """For each prefix, the places of the labels that begin with it, whatever their case."""
+    ordered = sorted((x.casefold(), k) for k, x in enumerate(labels))
+    found = {}
+    for prefix in prefixes:
+        start, end = (bisect_left(ordered, (prefix.casefold() + x,)) for x in ("", "\U0010ffff"))
+        found[prefix] = [k for _, k in ordered[start:end]]
+    return found
 
 
 def as_written(column: str) -> str:
@@ -202,6 +220,7 @@ class _Builder:
     leaves: dict[str, Tree]
     resolve: Resolver
     any_label: bool
+    prefixes: Prefixes
     absent: list[Message] = field(default_factory=list)
     shift: int = 0  # within a summary, how many stages back it is looking
 
@@ -270,6 +289,12 @@ class _Builder:
                 match self.leaves[key][1], args:
                     case "missing", [operand]:
                         return Parsed(["missing", part(operand).tree], is_condition=True)
+                    case "starts_with", [ast.Name(id=column), *starts]:
+                        if len(starts) == 1 and isinstance(starts[0], ast.List):
+                            starts = starts[0].elts
+                        trees = [part(x).tree for x in starts]
+                        if trees and all(x[0] == "label" and x[1] for x in trees):
+                            return self._starts_with(self._column(column, 0), trees)
                     case ("min" | "max") as name, [_, _, *_]:
                         return Parsed([name, *map(number, args)])
                     case ("abs" | "log") as name, [operand]:
@@ -329,7 +354,27 @@ class _Builder:
         if lacking:
             labels = [x.tree[1] for x in lacking]
             self.absent.append(say.labels_never_occur(column.tree[1], labels))
+            listed = {identity(x.tree[1]) for x in options if x.tree[0] == "label"}
+            others = [x for x in column.levels or [] if identity(x) not in listed]
+            found = beginning_with(labels, others).items()
+            if longer := {label: [others[k] for k in places] for label, places in found if places}:
+                self.absent.append(say.code_is_only_a_prefix(column.tree[1], longer))
         return ["or", *(_compare("==", column, option) for option in options)]
+
+    def _starts_with(self, column: Parsed, starts: list[Tree]) -> Parsed:
+        if self.prefixes == "refused":
+            raise InputError(say.prefix_in_stored_expression())
+        if self.prefixes == "kept":
+            return Parsed(["starts_with", column.tree, *starts], is_condition=True)
+        prefixes, levels = [x[1] for x in starts], column.levels or []
+        has_numbers = column.levels is None or any(is_number(x.strip("'")) for x in levels)
+        if has_numbers and not self.any_label and any(map(is_number, prefixes)):
+            raise InputError(say.prefix_of_numbers())
+        # A prefix that no level has stands for itself, and is remarked on as any absent label is.
+        found = beginning_with(prefixes, levels).items()
+        labels = [x for prefix, places in found for x in [levels[k] for k in places] or [prefix]]
+        options = [Parsed(["label", x], levels=[x]) for x in dict.fromkeys(labels)]
+        return Parsed(self._one_of(column, options), is_condition=True)
 
     def _column(self, key: str, lag: int) -> Parsed:
         return self._named(self.leaves[key][1], lag)

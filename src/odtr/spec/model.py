@@ -234,11 +234,19 @@ class FileOptions(Section):
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
     missing: Labels = []
+    numbers: dict[Label, float] = {}
     table: Label | None = None
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     partial_dates: Literal["first", "middle", "last"] | None = None
     zone: str | None = None
     day_zero: Text | None = None
+
+    @field_validator("numbers")
+    @classmethod
+    def _only_text(cls, value: dict[str, float]) -> dict[str, float]:
+        for cell in (x for x in value if is_number(x.replace(",", "."))):
+            raise InputError(say.number_given_a_number(cell))
+        return value
 
     @field_validator("zone")
     @classmethod
@@ -305,6 +313,11 @@ class Records(Section):
     @property
     def is_episodes(self) -> bool:
         return bool(self.until or self.through or self.duration)
+
+    @property
+    def is_plain_episodes(self) -> bool:
+        """They have no name, and so are of the treatment or of enrolment."""
+        return self.is_episodes and not (self.name or self.column)
 
     @property
     def key_columns(self) -> list[str]:

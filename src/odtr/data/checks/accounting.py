@@ -25,7 +25,7 @@ FATES = [
     "empty, too old, or replaced by a later one",
 ]
 UNMET = "does not meet `where`"
-_USED, _STRANGER, _OUTSIDE, _UNNEEDED, _UNTIMED, _AFTER_END, _LATE, _REPLACED = range(len(FATES))
+USED, _STRANGER, _OUTSIDE, UNNEEDED, _UNTIMED, _AFTER_END, _LATE, _REPLACED = range(len(FATES))
 
 
 def fates(staging: Staging, table: Table) -> Array:
@@ -34,7 +34,7 @@ def fates(staging: Staging, table: Table) -> Array:
     reasons = {  # the first that holds counts
         _STRANGER: (patient < 0) & ~table.left_out,
         _OUTSIDE: ~np.append(staging.included, False)[patient],
-        _UNNEEDED: ~table.relevant,
+        UNNEEDED: ~table.relevant,
     }
     if table.is_timed:
         used = table.used | staging.values.used[table.offset : table.offset + table.cells.n]
@@ -42,20 +42,20 @@ def fates(staging: Staging, table: Table) -> Array:
         reasons[_UNTIMED] = np.isnan(table.time)
         reasons[_UNTIMED][table.padding] = False
         reasons[_AFTER_END] = (table.time > follow_up.end[patient]) & follow_up.names_end
-        reasons[_USED] = used & ~late if table.keys.is_episodes else used
+        reasons[USED] = used & ~late if table.keys.is_episodes else used
         reasons[_LATE] = late
-    otherwise = np.int8(_REPLACED if table.is_timed else _USED)
+    otherwise = np.int8(_REPLACED if table.is_timed else USED)
     return np.select(list(reasons.values()), [np.int8(fate) for fate in reasons], otherwise)
 
 
 def table_account(table: Table, fate: Array) -> TableAccount:
     counts = np.bincount(fate, table.cells.sheet.weights, len(FATES)).astype(int)
     counts[_OUTSIDE] += table.outside
-    early = int(((fate == _USED) & (table.time < 0)).sum()) if table.is_timed else 0
+    early = int(((fate == USED) & (table.time < 0)).sum()) if table.is_timed else 0
     left_out = dict(zip([UNMET, *FATES[1:]], [table.unmet, *counts[1:].tolist()]))
-    return TableAccount(
-        table.source, int(counts[_USED]), early, {why: x for why, x in left_out.items() if x}
-    )
+    left_out = {why: x for why, x in left_out.items() if x}
+    used, order = int(counts[USED]), table.reader.order_found
+    return TableAccount(table.source, used, early, left_out, table.gives, order)
 
 
 def records_left_out(table: Table, fate: Array) -> Iterator[Message]:

@@ -102,7 +102,7 @@ class Scope:
                 return key, levels
             return name, None if owner else levels
 
-        parsed = parse(expanded(text, self.derive), resolve)
+        parsed = parse(expanded(text, self.derive), resolve, prefixes="refused")
         self.absent.extend(parsed.absent)
         tree = rewritten(parsed.tree, lambda x: written.get(x[1]) if x[0] == "column" else None)
         tree = rewritten(tree, lambda x: self._on_exact_doses(x) if x[0] in SUMMARIES else None)

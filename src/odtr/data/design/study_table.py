@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import pandas as pd
 
@@ -17,6 +18,8 @@ class TableAccount:
     used: int
     before_origin: int  # of those used
     left_out: dict[str, int]  # by reason
+    gives: list[str] = field(default_factory=list)  # the analysis's columns and names that it holds
+    date_order: Literal["dmy", "mdy"] | None = None  # if its dates had to show that
 
 
 @dataclass(frozen=True)

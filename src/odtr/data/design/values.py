@@ -59,6 +59,8 @@ class Values:
         self.used = np.zeros(sum(x.cells.n for x in histories.tables) + 1, bool)
         self._measured = 0  # covariates; then in each row, how many are carried forward or missing
         self._carried, self._missing = np.zeros((2, len(grid.patient)), np.int16)
+        # Of patients to advise: by measurement, when the value in each row was recorded.
+        self.recorded_at: dict[str, Array] = {}
         parts = [x for stage in analysis.stages for x in stage.parts]
         self.treatments = {
             name: self._from_start(histories.variables[name].settled())
@@ -104,6 +106,10 @@ class Values:
             self._measured += 1
             self._carried += repeated & ~np.isnan(values)
             self._missing += np.isnan(values)
+            if self.follow_up.is_open and not (series.is_own or series.is_date):
+                self.recorded_at[name] = np.where(
+                    np.isnan(values), np.nan, looked_up(series.time, index)
+                )
         age = at_start = None
         if since:
             age = series.age(index, np.maximum(grid.starts.time, cutoff.time))

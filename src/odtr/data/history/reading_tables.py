@@ -152,10 +152,9 @@ class _Reading:
         states = np.where(self._failing(self.analysis.where), sieve.LEFT_OUT, sieve.WANTED)
         if not (keys.match or self.to_advise):  # a person's rows count once for each of their stays
             is_screened = self._has_any(k, self._screening) or self._first_row_is_origin(k)
-            gives_treatment = keys.is_episodes and not (keys.name or keys.column)
             if not (
                 is_screened
-                or gives_treatment
+                or keys.is_plain_episodes
                 or keys.column in list(map(keys.own, self._screening))
             ):
                 states[self._ineligible & (states == sieve.WANTED)] = sieve.INELIGIBLE

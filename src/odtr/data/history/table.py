@@ -27,6 +27,7 @@ class Table:
         self.offset = 0  # the number of its first record, counting through all tables
         self.file = 0  # the same for the entries that read one file
         self.learned_names: list[str] | None = None  # those that it gave when a rule was learned
+        self.gives: list[str] = []  # the analysis's columns and names that it holds
 
         self.patient = np.maximum(patient, NOBODY).astype(np.int32)  # an index into the ids
         self.left_out = patient == LEFT_OUT

@@ -28,6 +28,7 @@ from odtr.spec.expressions import as_written
 from odtr.spec.model import FileOptions
 
 BINARY_WORDS = labels.WORDS | labels.LETTERS | {"0": 0.0, "1": 1.0}
+_MOST_LISTED = 50  # unreadable values of one column
 
 
 # A `where` that leaves bad rows out, or what writes one for a row; None if their cells tell them.
@@ -56,6 +57,7 @@ class Cells:
         self.everywhere = np.ones(self.n, bool)
         self.held: list[BadCells] | None = None  # if a list, `reject` adds to it
         self._missing = MISSING + [word.casefold() for word in options.missing]
+        self._numbers = {_key(cell): number for cell, number in options.numbers.items()}
 
     def has(self, column: str | None) -> bool:
         return column in self.sheet.columns
@@ -142,15 +144,23 @@ class Cells:
             bad = np.isinf(values)
         else:
             text = self.text(series[used])
-            values[used] = self._parse(text, words)
+            has_point = pd.api.types.is_numeric_dtype(series)  # whatever the file's text has
+            values[used] = self._parse(text, words, has_point=has_point)
             bad = np.zeros(self.n, bool)
             bad[used] = text.notna().to_numpy() & ~np.isfinite(values[used])
         if bad.any() and words and (found := self._only_labels(column, used)):
             problem = partial(say.labels_for_number, column=as_written(column), labels=found)
             self.reject(column, np.flatnonzero(bad), problem, keep="")
         elif bad.any():
-            first = str(self.sheet.columns[column].iloc[int(bad.argmax())]).strip()
-            self.reject(column, np.flatnonzero(bad), why_not_a_number(first, is_covariate))
+            # All are listed, as one in a row that is unused now may count once another is mended.
+            distinct = self.sheet.columns[column][bad].drop_duplicates()
+            some = [labels.as_label(x)[:40] for x in distinct.head(_MOST_LISTED)]
+            listed = say.unreadable_values(some, len(distinct)) if some[1:] else None
+            self.reject(
+                column,
+                np.flatnonzero(bad),
+                lambda cell: why_not_a_number(cell, is_covariate).followed_by(listed),
+            )
         values[bad] = 0.0
         return values
 
@@ -191,11 +201,13 @@ class Cells:
         if not self.has(column):
             return np.where(used, 0.0, np.nan), None
         series = self.sheet.columns[column]
-        if categorical or isinstance(series.dtype, pd.CategoricalDtype):
+        is_factor = isinstance(series.dtype, pd.CategoricalDtype)
+        if categorical or is_factor and np.isnan(self._given_numbers(series)).all():
             return self.categories(column, used, as_codes)
         if not self._is_plain(series):
             text = self.text(series[used]).dropna()
-            numeric = text.str.fullmatch(f"(?:{labels.NUMBER}|{NEARLY_A_NUMBER})").mean() >= 0.5
+            looks_numeric = text.str.fullmatch(f"(?:{labels.NUMBER}|{NEARLY_A_NUMBER})")
+            numeric = (looks_numeric | ~np.isnan(self._given_numbers(text))).mean() >= 0.5
             with_units = text.str.match("[0-9]").mean() >= 0.9 and text.nunique() > 20
             if len(text) and not numeric and not with_units and not text.str.fullmatch(DATE).any():
                 return self.categories(column, used, as_codes)
@@ -311,9 +323,16 @@ class Cells:
             key = key.str.replace(r"^(-?[0-9]+)[.,]0*$", r"\1", regex=True)
         return text.mask(key.isin(self._missing))
 
-    def _parse(self, text: pd.Series, words: bool = False) -> Array:
-        valid = text.str.fullmatch(labels.NUMBER)
-        marked = text.str.contains("[.,]").any()
+    def _given_numbers(self, text: pd.Series) -> Array:
+        """What `file: {numbers: ...}` makes of each cell, or NaN."""
+        if not self._numbers:
+            return np.broadcast_to(np.nan, len(text))
+        codes, found = pd.factorize(text)
+        return np.array([*(self._numbers.get(_key(str(x)), np.nan) for x in found), np.nan])[codes]
+
+    def _parse(self, text: pd.Series, words: bool = False, *, has_point: bool = False) -> Array:
+        valid, given = text.str.fullmatch(labels.NUMBER), self._given_numbers(text)
+        marked = not has_point and text.str.contains("[.,]").any()
         if marked and self._decimal == ",":
             valid = text.str.fullmatch(COMMA_NUMBER)
             text = text.str.replace(",", ".")
@@ -323,7 +342,7 @@ class Cells:
             values = (
                 text.str.lower().map(labels.WORDS | labels.LETTERS).to_numpy(float, na_value=np.nan)
             )
-        return values
+        return np.where(np.isnan(given), values, given) if self._numbers else values
 
     @cached_property
     def _decimal(self) -> str:
@@ -340,3 +359,8 @@ class Cells:
                 is_time = text.str.contains(r"[0-9]\.[0-9]+\.[0-9]|[0-9]:[0-9]{2}")  # 31.01.2024
                 points += int(counts[text.str.contains(r"[0-9]\.[0-9]") & ~is_time].sum())
         return "," if commas > points else "."
+
+
+def _key(cell: str) -> str:
+    """Spaces and case do not matter, so that < 3 is <3."""
+    return labels.tidy(cell).replace(" ", "").replace("−", "-").casefold()

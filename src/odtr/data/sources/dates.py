@@ -3,6 +3,7 @@
 import re
 import time
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,7 @@ class TimeReader:
     def __init__(self, cells: Cells) -> None:
         self.cells = cells
         self._day_first = cells.options.dates and cells.options.dates == "dmy"
+        self.order_found: Literal["dmy", "mdy"] | None = None  # if the dates had to show it
         self.time_columns: set[str] = set()  # those that the analysis gives as times
 
     def holds_dates(self, column: str) -> bool:
@@ -214,12 +216,18 @@ class TimeReader:
 
     def _is_day_first(self, column: str, codes: Array) -> bool:
         if self._day_first is None:
-            pairs = np.array([x for name in self.cells.sheet.columns for x in self._pairs(name)])
-            first, second = ((pairs > 12) & (pairs[:, ::-1] <= 12)).sum(axis=0)
-            self._day_first = bool(first >= second)
-            if first == second:
+            self.order_found = self.order_shown()
+            self._day_first = self.order_found != "mdy"
+            if not self.order_found:
                 self.cells.complain(column, np.flatnonzero(codes >= 0)[:1], say.day_or_month_first)
         return self._day_first
+
+    def order_shown(self) -> Literal["dmy", "mdy"] | None:
+        """By the dates that can be read in only one way."""
+        found = [x for name in self.cells.sheet.columns for x in self._pairs(name)]
+        pairs = np.reshape(found, (-1, 2))
+        first, second = ((pairs > 12) & (pairs[:, ::-1] <= 12)).sum(axis=0)
+        return None if first == second else "dmy" if first > second else "mdy"
 
     def _pairs(self, column: str) -> list[tuple[int, int]]:
         if not self._is_written(column):

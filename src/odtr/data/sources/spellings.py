@@ -1,8 +1,6 @@
 """What a cell's text may look like, and what to say of one that is not a number."""
 
 import re
-from collections.abc import Callable
-from functools import partial
 
 from odtr.messages import cells as say
 from odtr.messages.message import Message
@@ -24,13 +22,13 @@ BAND = (
 ERRORS = ["#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!"]  # a spreadsheet's
 
 
-def why_not_a_number(cell: str, is_covariate: bool) -> Callable[[str], Message]:
-    """The refusal for cells like this one. A covariate could be a category instead."""
+def why_not_a_number(cell: str, is_covariate: bool) -> Message:
+    """A covariate could be a category instead."""
     if cell.casefold() in ERRORS:
-        return say.spreadsheet_error
+        return say.spreadsheet_error(cell)
     if re.fullmatch(DATE, cell):
-        return say.date_for_number
+        return say.date_for_number(cell)
     if is_covariate and re.fullmatch(BAND, cell):
-        return say.band_for_number
-    is_nearly_one = bool(re.fullmatch(NEARLY_A_NUMBER, cell))
-    return partial(say.not_a_number, is_nearly_one=is_nearly_one, is_covariate=is_covariate)
+        return say.band_for_number(cell)
+    is_nearly_one = bool(re.fullmatch(NEARLY_A_NUMBER, cell)) and not cell.startswith(("<", ">"))
+    return say.not_a_number(cell, is_nearly_one, is_covariate)

@@ -18,13 +18,19 @@ from odtr.data.sources.dates import TimeReader
 from odtr.data.sources.source import CodeList
 from odtr.errors import InputError
 from odtr.messages import where as say
-from odtr.messages.expressions import labels_never_occur, no_such_label, not_a_condition
+from odtr.messages.expressions import (
+    code_is_only_a_prefix,
+    labels_never_occur,
+    no_such_label,
+    not_a_condition,
+)
 from odtr.spec.derived import names_in
 from odtr.spec.evaluation import evaluate
 from odtr.spec.expressions import (
     Parsed,
     Tree,
     as_written,
+    beginning_with,
     columns_in,
     parse,
     quoted_labels,
@@ -57,6 +63,7 @@ class RowCondition:
         self.reader = TimeReader(cells)
         self._parts = dict[str, Array]()
         self.absent: dict[str, list[str]] = {}
+        self._longer: dict[str, dict[str, list[str]]] = {}  # the codes that begin with those
         self._quoted = quoted_labels(text)
         self._unsure = ~cells.everywhere  # the rows that other rows could make read otherwise
         self._faults: dict[str, Array] = {}  # by column: 1 for an empty cell, 2 for a bad one
@@ -123,6 +130,8 @@ class RowCondition:
         source = self.cells.sheet.source
         for column, labels in self.absent.items():
             self.cells.sheet.notes.append(labels_never_occur(column, labels, source))
+        for column, longer in self._longer.items() if not self.any_label else []:
+            self.cells.sheet.notes.append(code_is_only_a_prefix(column, longer))
         return np.abs(values) > 0
 
     def but_for_limits(self) -> Array:
@@ -177,6 +186,8 @@ class RowCondition:
                 compared = [sign, ["column", "left"], ["column", "right"]]
                 values = evaluate(compared, sides.__getitem__, self.cells.n)
                 values = np.nan_to_num(values, nan=float(sign == "!="))
+            case ["starts_with", ["column", name], *starts]:
+                values = self._starts_with(name, [x[1] for x in starts])
             case ["missing", ["column", name]]:
                 values = ~self.cells.recorded(name)
             case ["column", name]:
@@ -219,7 +230,33 @@ class RowCondition:
             raise InputError(no_such_label(column, labels[0], sorted(names)))
         if column not in self._dates and (absent := [x for x in labels if x not in present]):
             self.absent.setdefault(column, []).extend(absent)
+            if codes_in_quotes := [x for x in absent if x in self._quoted]:
+                for label, longer in self._beginning(column, codes_in_quotes, ~found)[1].items():
+                    self._longer.setdefault(column, {})[label] = longer
         return found
+
+    def _starts_with(self, column: str, prefixes: list[str]) -> Array:
+        found, present = self._beginning(column, prefixes, self.cells.everywhere)
+        if absent := [x for x in prefixes if x not in present]:
+            self.absent.setdefault(column, []).extend(absent)
+        return found
+
+    def _beginning(
+        self, column: str, prefixes: list[str], among: Array
+    ) -> tuple[Array, dict[str, list[str]]]:
+        """Which of these rows begin with any prefix, as they are written. Also the cells that begin
+        with each prefix that occurs. A labelled column goes by its labels."""
+        series, rows = self.cells.sheet.columns[column][among], np.flatnonzero(among)
+        codes, cells = self.cells.factorized(series)
+        written = list(map(as_label if pd.api.types.is_numeric_dtype(series) else str, cells))
+        first = np.empty(len(written) + 1, int)
+        first[codes[::-1]] = rows[::-1]
+        matches = {x: places for x, places in beginning_with(prefixes, written).items() if places}
+        chosen = [k for places in matches.values() for k in places]
+        self._first_rows |= {(column, written[k]): int(first[k]) for k in chosen}
+        found = ~self.cells.everywhere
+        found[rows] = np.isin(codes, chosen)
+        return found, {x: [written[k] for k in places] for x, places in matches.items()}
 
     def _matches(
         self, column: str, labels: list[str], names: list[str], first: Array
@@ -325,7 +362,7 @@ def _parsed(text: str) -> Parsed:
             raise InputError(say.where_with_lag())
         return name, None
 
-    return parse(text, resolve, any_label=True)
+    return parse(text, resolve, any_label=True, prefixes="kept")
 
 
 def code_list(text: str) -> CodeList | None:

@@ -62,6 +62,9 @@ class Tables:
         roles = [line.origin, line.entry, line.started, *self.events, *line.ends]
         for table in self.all:
             keys = table.keys
+            table.gives = [x for x in self._named if table.cells.has(x) or table.has_name(x)]
+            if not (table.gives or table is self.main or keys.is_plain_episodes):
+                table.relevant[:] = False
             for name in filter(None, [*roles, keys.time, keys.until, keys.through]):
                 table.reader.time_columns |= {keys.own(name), f"{keys.alias}.{keys.own(name)}"}
         self.clock = Clock(self.line, self.origin, self._in_whole_days(), place)
@@ -172,8 +175,7 @@ class Tables:
         keys = table.keys
         known = table.patient >= 0
         columns = [x for x in self._named if keys.own(x) != keys.time and table.cells.has(x)]
-        is_plain_episodes = keys.is_episodes and not (keys.name or keys.column)
-        if table is self.main or columns or is_plain_episodes:
+        if table is self.main or columns or keys.is_plain_episodes:
             return known
         return known & table.rows_named(*self._named)
 

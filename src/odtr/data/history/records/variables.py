@@ -172,8 +172,7 @@ class VariableReader:
         plain_episodes = [
             x
             for x in self.tables.all
-            if x.keys.is_episodes
-            and not (x.keys.name or x.keys.column)
+            if x.keys.is_plain_episodes
             and not x.is_time(self.tables.line.entry)  # periods of enrolment
         ]
         if not found and self.stage.parts == [column] and len(plain_episodes) == 1:
