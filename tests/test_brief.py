@@ -12,7 +12,7 @@ from helpers import light, refuses, row
 from test_words import by_sentences
 
 import odtr
-from odtr.report.card import _change
+from odtr.report.card import _change, card
 from odtr.report.rule_text import statements
 from odtr.studies.simulation.clinics import OUTCOMES, Clinics
 
@@ -121,3 +121,32 @@ def test_the_card_words_a_change_whose_limits_are_numpy_numbers():
     """Those of a rare harm are, as they come from Clopper and Pearson's."""
     numbers = (0.01, -0.02, 0.03)
     assert _change(tuple(np.array(numbers)), is_risk=True) == _change(numbers, is_risk=True)
+
+
+def visits(times, n=1500):
+    """The drug helps where hb is low."""
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"id": np.repeat(range(n), len(times)), "month": np.tile(times, n)})
+    frame["hb"], frame["drug"] = rng.normal(11, 2, len(frame)), rng.integers(0, 2, len(frame))
+    frame["gain"] = rng.normal(frame.drug * (11 - frame.hb))
+    stage = {"covariates": ["hb"], "treatment": "drug", "reward": "gain", "tailoring": ["hb"]}
+    keys = {"id": "id", "time": "month", "stages": stage, "goal": "maximize", "folds": 2}
+    return light(**keys, regimes={"usual": "usual()"}), frame
+
+
+def test_the_card_gives_uneven_times_in_full_and_says_that_values_are_carried():
+    analysis, frame = visits([0, 1, 3, 6, 12], 400)
+    analysis["stages"]["carry"] = 2
+    frame.loc[frame.index % 10 == 1, "hb"] = np.nan
+    sections = card(odtr.fit(analysis, frame)._findings).sections
+    assert "month 3, month 6 and month 12" in sections["What to measure, and when"][0]
+    carried = "For hb, use the last recorded value, if it is at most 2 months old."
+    assert any(carried in lines for lines in sections.values())
+
+
+def test_the_card_asks_for_what_decides_who_is_eligible():
+    analysis, frame = visits([0, 1], 400)
+    analysis["stages"] |= {"eligible": "hb < 10"}
+    frame.loc[frame.hb >= 10, "drug"] = 0
+    sections = card(odtr.fit(analysis | {"rule": {"method": "static"}}, frame)._findings).sections
+    assert "record: hb" in " ".join(sections["What to measure, and when"])

@@ -268,3 +268,18 @@ def test_the_protocol_does_not_give_the_longest_follow_up():
     keys = analysis(rule="none", outcome=None, timeline=timeline, stages={"treatment": "a"})
     text = protocol(odtr.fit(keys, d)._findings).text()
     assert "270" in text and "263" not in text
+
+
+def test_a_groups_interval_does_not_give_its_exact_size():
+    rng, sizes = np.random.default_rng(1), [668, 714, 615, 3]
+    frame = pd.DataFrame({"group": np.repeat(list("abcd"), sizes)})
+    frame["a"], frame["y"] = rng.integers(0, 2, (2, 2000))
+    keys = {"baseline": ["group"], "stages": [{"treatment": "a"}], "outcome": "y", "rule": "none"}
+    keys |= {"goal": "minimize", "regimes": {"usual": "usual()"}, "subgroups": ["group"]}
+
+    def implied_sizes(**report):
+        rows = odtr.fit(light(**keys, report=report), frame).subgroups[:3]
+        return rows.estimate * (1 - rows.estimate) / ((rows.ci_high - rows.ci_low) / 3.92) ** 2
+
+    assert np.allclose(implied_sizes(), sizes[:3], atol=0.6)
+    assert not np.allclose(implied_sizes(min_cell=11), sizes[:3], atol=2)

@@ -3,23 +3,23 @@ expect."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from math import isfinite
 
 from odtr.messages.phrases import joined, listing, significant
 from odtr.report import further
 from odtr.report.brief import Brief, brief, value_of
 from odtr.report.protocol import conditions_of_entry
-from odtr.report.rule_text import if_missing, only_answer, statements
+from odtr.report.rule_text import if_carried, if_missing, inputs_of, statements
 from odtr.report.text import within
 from odtr.results.findings import Findings
 from odtr.results.outcomes import OtherOutcome
-from odtr.results.rule_checks import checked_stages
 from odtr.results.validation import VALIDATION
 from odtr.rules.new_patients import columns_of
-from odtr.spec.expressions import columns_in
+from odtr.spec.labels import is_number
 
 _RULE_WORDS, _DOUBT_WORDS, _MISSING_WORDS = 170, 90, 45
-_MOST_INPUTS, _MOST_HARMS = 10, 5
+_MOST_INPUTS, _MOST_HARMS, _MOST_TIMES = 10, 5, 15
 
 
 @dataclass(frozen=True)
@@ -83,29 +83,16 @@ def _who(f: Findings) -> Iterator[str]:
     )
 
 
-def _inputs(f: Findings, name: str) -> list[str]:
-    """The columns that change the rule's advice, or that its limits read."""
-    if name not in f.summary.rules and name not in f.summary.frozen:
-        return []
-    document = f.words(name).document
-    read = [x for rule in document.rules.values() for x in rule.variables]
-    if name in f.summary.rules:
-        tailored = [x for _, x in checked_stages(f, name) if only_answer(x) is None]
-        read = [x for checks in tailored for x, _ in checks.importance]
-        limits = [x for rule in document.rules.values() for x in rule.constraints.limits]
-        read += [x for limit in limits for x in columns_in(limit["when"])]
-    return list(dict.fromkeys(columns_of(document)[x] for x in read))
-
-
 def _measure(f: Findings, name: str) -> Iterator[str]:
-    titles = [f.cohort.stages[t].title for t in f.cohort.treated]
-    when = (
-        joined(titles)
-        if len(titles) <= 4
-        else f"{', '.join(titles[:2])}, and so on to {titles[-1]}"
-    )
+    stages = [f.cohort.stages[t] for t in f.cohort.treated]
+    titles = [x.title for x in stages]
+    times = [float(x.time) if x.time and is_number(x.time) else x.number for x in stages]
+    is_even = len({round(later - earlier, 6) for earlier, later in pairwise(times)}) == 1
+    when = joined(titles) if len(titles) <= _MOST_TIMES else listing(titles, _MOST_TIMES)
+    if is_even and len(titles) > 4:
+        when = f"{', '.join(titles[:2])}, and so on to {titles[-1]}"
     yield f"Decide at {when}."
-    inputs = _inputs(f, name)
+    inputs = inputs_of(f, name)
     if once := [f.variable(x) for x in inputs if x in f.cohort.baseline]:
         yield f"At the start, record: {listing(once, _MOST_INPUTS)}."
     treatments = {stage.treatment for stage in f.cohort.stages}
@@ -119,19 +106,24 @@ def _measure(f: Findings, name: str) -> Iterator[str]:
 
 def _if_missing(f: Findings, name: str) -> list[str]:
     """A future patient may lack a value that nobody in the study did."""
-    if not (inputs := _inputs(f, name)):
+    if not (inputs := inputs_of(f, name)):
         return []
     wording = f.words(name)
     rules = wording.document.rules
     lines = [f.plain(x) for x in if_missing(wording, list(rules), inputs)]
-    if within(lines, _MISSING_WORDS) != lines:
-        return ["Do not use this page. `odtr recommend` gives the rule's advice without the value."]
     columns = columns_of(wording.document)
     flags = (x for own in rules.values() for x in own.features if x["kind"] == "missing")
-    if any(columns[x["variable"]] in inputs for x in flags):
+    is_flagged = any(columns[x["variable"]] in inputs for x in flags)
+    is_formula = any(x.formula for x in statements(f, name))
+    if within(lines, _MISSING_WORDS) != lines or (is_flagged and is_formula):
+        lines = ["Do not use this page. `odtr recommend` gives the advice without the value."]
+    elif is_flagged:
         which = "any other" if lines else "a"
         lines.append(f"A condition on {which} measurement does not hold if its value is missing.")
-    return ["Measure it if you can.", *lines] if lines else []
+    first = "Measure it if you can. If you cannot:"
+    if if_carried(f, name):
+        first = "Measure it if you can. If there is not even an earlier value that you may use:"
+    return [first, *lines] if lines else []
 
 
 def _per_hundred(value: float) -> str:
@@ -205,8 +197,9 @@ def _tested(f: Findings, name: str) -> Iterator[str]:
     is_risk = f.cohort.outcome_kind != "continuous"
     unit = ", in 100 patients" if is_risk else ""
     if sentences := list(further.validation(f, name, lambda x: _change(x, is_risk) + unit)):
-        *places, _ = dict.fromkeys(x.level for x in f.rows(VALIDATION))
-        yield f"In each {f.variable(f.analysis.validate_by or '')}: {listing(places, 6)}."
+        *places, _ = dict.fromkeys(x.level for x in f.rows(VALIDATION) if isfinite(x.estimate))
+        if places:
+            yield f"By {f.variable(f.analysis.validate_by or '')}: {listing(places, 6)}."
         yield from sentences
     elif name not in f.summary.frozen:
         yield "Only in this study's patients. It has not been validated at another site."
@@ -221,7 +214,7 @@ def _despite_validation(f: Findings, found: Brief) -> Iterator[str]:
 
 
 def _limits(f: Findings, name: str) -> Iterator[str]:
-    inputs = _inputs(f, name)
+    inputs = inputs_of(f, name)
     ranges = f.words(name).document.ranges if inputs else {}
     beyond = [
         f"{f.variable(x)} is outside {ranges[x][0]:g} to {ranges[x][1]:g}"

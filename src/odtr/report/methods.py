@@ -7,6 +7,7 @@ from odtr.estimators.registry import load_estimator
 from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import counted, joined, significant
 from odtr.report.regime_text import regime_in_words
+from odtr.report.rule_text import carried_for
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.learners import LEARNERS
@@ -140,13 +141,16 @@ def _fitting(findings: Findings) -> Iterator[str]:
         f"Learners were tuned and chosen by {learners.inner_folds}-fold cross-validation inside "
         "each training set."
     )
+    if analysis.stages[0].covariates and (age := carried_for(findings)):
+        yield f"A covariate that was not measured at a stage takes its last value, {age}."
     if cohort.incomplete and analysis.imputations:
         yield (
             f"For these models, missing covariates were imputed {analysis.imputations} times by "
             "chained equations, and the results pooled by Rubin's rules."
         )
     elif cohort.incomplete:
-        yield "Missing covariates took the training median or commonest level, with an indicator."
+        which = "Values that were still missing" if carried_for(findings) else "Missing covariates"
+        yield f"{which} took the training median or commonest level, with an indicator."
 
 
 def _further(findings: Findings) -> Iterator[str]:

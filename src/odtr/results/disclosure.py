@@ -9,7 +9,7 @@ A masked value is only to be printed. Whatever is decided or claimed rests on th
 from collections.abc import Callable
 from dataclasses import dataclass, field, is_dataclass, replace
 from functools import cache, partial
-from math import ceil, isfinite, nan
+from math import ceil, floor, inf, isfinite, log10, nan
 from typing import Any, TypeVar
 
 from odtr.messages.catalogue import kinds
@@ -123,6 +123,8 @@ class Disclosure:
             changes |= dict.fromkeys(f"{declared.plain} {declared.shares}".split(), lambda _: nan)
         else:
             changes |= dict.fromkeys(declared.shares.split(), self.share)
+            if declared.group_size:
+                changes |= {x: partial(_coarse, row, x) for x in declared.plain.split()}
         changes |= dict.fromkeys(declared.counts.split(), partial(self.count, study=study))
         reasons: dict[str, Any] = {
             x: getattr(row, x) and _WITHHELD for x in declared.reasons.split()
@@ -139,6 +141,14 @@ class Disclosure:
         if not is_private:
             return message
         return replace(message, text=f"{message.headline} {_WITHHELD}".strip(), fields={})
+
+
+def _coarse(row: Any, name: str, value: float) -> float:
+    """All the digits of a group's interval would give its exact size. So its width keeps two."""
+    width = row.ci_high - row.ci_low
+    if name.startswith("p_"):
+        return float(f"{value:.2g}")
+    return round(value, 1 - floor(log10(width))) if 0 < width < inf else value
 
 
 def _changed(value: Any, path: str, changes: dict[str, Callable[[Any], Any]]) -> Any:

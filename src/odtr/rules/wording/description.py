@@ -157,7 +157,8 @@ class Wording:
         treated = list(self.document.rules)
         titles = [self._stages[t].title for t in stages]
         if len(stages) > 1 and stages == treated:
-            return "every stage"
+            is_all = len(treated) == self._stages[-1].number + 1
+            return "every stage" if is_all else "every decision"
         if (
             len(stages) > 2
             and treated.index(stages[-1]) - treated.index(stages[0]) == len(stages) - 1
