@@ -144,14 +144,15 @@ def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
     for row in f.rows(TIPPING_POINTS):
         if {row.regime, row.reference} == {name, other} and isfinite(row.worst_strength):
             is_risk, decisions = f.cohort.outcome_kind != "continuous", len(f.cohort.treated)
-            erases, doubt = f.number(row.worst_strength), f.number(row.worst_strength_ci)
-            gap = f"{erases} in mean outcome"
-            if is_risk:
-                gap = f"{erases} in risk ({significant(100 * row.worst_strength, 2)} in 100)"
+            strengths = row.worst_strength, row.worst_strength_ci
+            erases, doubt = (f"{significant(100 * x, 2)} in 100" for x in strengths)
+            if not is_risk:
+                erases, doubt = map(f.number, strengths)
+            gap = f"in their {'risk' if is_risk else 'mean outcome'} of {erases}"
             each = f" at each of the {decisions} decisions" if decisions > 1 else ""
             yield (
                 "Treated and untreated patients who look alike in the data may have differed "
-                f"anyway. At worst, a hidden gap of {gap}{each} would explain the whole result: "
+                f"anyway. At worst, a hidden gap {gap}{each} would explain the whole result: "
                 f"that is the tipping point. A gap of {doubt} would leave it unclear."
             )
 

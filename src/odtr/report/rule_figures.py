@@ -27,7 +27,7 @@ def blips(f: Findings, rule: str, ax: Ax = None) -> Figure:
         axis.axvline(0, color="#000000", linewidth=0.8)
         axis.set_title(short(stage.title))
         axis.locator_params("y", nbins=3)
-        axis.locator_params("x", nbins=2)
+        axis.locator_params("x", nbins=2, steps=[1, 2, 5, 10])
     label_axes(figure, "Estimated gain (positive is better)", "Patients", ax)
     return figure
 

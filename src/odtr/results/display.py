@@ -1,6 +1,6 @@
 """A table of ready-made text, and its plain-text and LaTeX forms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
 from odtr.results.latex import escape
@@ -19,6 +19,18 @@ class Display:
         lines = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*lines)]
         return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+    def in_parts(self, widest: int = 9) -> list["Display"]:
+        """A table that is too wide for a page, as several that each repeat its labels."""
+        labels, room = self.labels, max(widest - self.labels, 1)
+
+        def part(cells: list[str], start: int) -> list[str]:
+            return cells[:labels] + cells[start : start + room]
+
+        return [
+            replace(self, header=part(self.header, k), rows=[part(row, k) for row in self.rows])
+            for k in range(labels, len(self.header), room)
+        ] or [self]
 
     def latex(self) -> str:
         """A tabular for the booktabs package."""

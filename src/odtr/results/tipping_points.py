@@ -59,7 +59,7 @@ def display(f: Findings) -> Display:
         f"The unmeasured confounding that would bring each difference, or its interval, to 0. "
         f"{meaning_of_strength(f)} It applies at each decision. A constant strength can cancel "
         "out between patients who are moved to treatment and those who are moved from it. The "
-        "worst case assumes that it never cancels, so go by that. The verdict calls it the gap."
+        "worst case assumes that it does not, so go by that. The verdict calls it the gap."
     )
     return filled(caption, columns)
 
