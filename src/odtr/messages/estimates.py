@@ -82,8 +82,8 @@ def saved_rule_differs(findings: Findings, rules: list[str], in_use: list[str]) 
         rules,
         *_untried(
             {
-                "tailoring": "Name a few `tailoring` variables.",
-                "shared": "With `method: auto`, `shared: true` learns one rule from all stages.",
+                "tailoring": "Limit the rule to a few variables, under `tailoring`.",
+                "shared": "To learn one rule from all stages, set `shared: true` (method `auto`).",
             },
             in_use,
         ),

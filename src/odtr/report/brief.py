@@ -79,7 +79,7 @@ def _answer(f: Findings, verdict: Verdict) -> Iterator[str]:
         "unsure": f"The data cannot say whether {subject} beats {other}.",
     }[first.finding]
     if first.finding != "better" and name not in f.analysis.regimes:
-        yield "Do not change care because of it."
+        yield "This study gives no reason to adopt it."
     if thin := [f.regime(x) for x in (name, first.other) if x in f.summary.thin]:
         yield f"The data on {joined(thin)} are too thin to rely on the next numbers."
     difference, low, high = f.figures(first.numbers)
@@ -100,15 +100,19 @@ def _answer(f: Findings, verdict: Verdict) -> Iterator[str]:
             "Their estimates differ only because a learned rule's is that of versions learned "
             "from parts of the data."
         )
-    for x in (x for x in others if x.other in f.question.families and x.finding != "worse"):
-        if x.finding != "same":
-            claim = "also shown" if x.finding == "better" else "not shown"
-            yield (
-                f"It is {claim} to be better than the best simple regime in '{x.other}', which "
-                f"{regime_in_words(f, x.other)}."
-            )
+    yield from against_families(f, verdict)
     if first.finding != "better":
         yield from _better_rivals(f, first.other)
+
+
+def against_families(f: Findings, verdict: Verdict) -> Iterator[str]:
+    """Whether a simple threshold would do."""
+    for x in (x for x in verdict.compared[1:] if x.other in f.question.families):
+        simple = f"the top regime of the family '{x.other}', which {regime_in_words(f, x.other)}"
+        if x.finding == "better":
+            yield f"It also beats {simple}."
+        elif x.finding == "unsure":
+            yield f"The data do not settle the choice between it and {simple}."
 
 
 def _better_rivals(f: Findings, other: str) -> Iterator[str]:
@@ -132,7 +136,7 @@ def rule_lines(f: Findings, name: str) -> list[str]:
     notes = (x for x in f.summary.notes if x.is_a(advice_is_close_call))
     close = [
         f"At {_some(x.fields['stages'])}, the data do not show which treatment is better for the "
-        "half of patients whose predicted gain is smallest."
+        "half of patients who are nearest to getting the other advice."
         for x in notes
         if x.fields["rule"] == name
     ]

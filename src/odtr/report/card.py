@@ -8,7 +8,7 @@ from math import isfinite
 
 from odtr.messages.phrases import joined, listing, significant
 from odtr.report import further
-from odtr.report.brief import Brief, brief, value_of
+from odtr.report.brief import Brief, against_families, brief, value_of
 from odtr.report.protocol import conditions_of_entry
 from odtr.report.rule_text import if_carried, if_missing, inputs_of, statements
 from odtr.report.text import within
@@ -18,7 +18,7 @@ from odtr.results.validation import VALIDATION
 from odtr.rules.new_patients import columns_of
 from odtr.spec.labels import is_number
 
-_RULE_WORDS, _DOUBT_WORDS, _MISSING_WORDS = 170, 90, 45
+_RULE_WORDS, _DOUBT_WORDS, _MISSING_WORDS = 170, 115, 45
 _MOST_INPUTS, _MOST_HARMS, _MOST_TIMES = 10, 5, 15
 
 
@@ -162,6 +162,7 @@ def _gain(f: Findings, found: Brief) -> Iterator[str]:
         )
     if first.withheld:
         yield first.withheld
+    yield from against_families(f, found.verdict)
     if better := [f.regime(x.other) for x in found.verdict.compared[1:] if x.finding == "worse"]:
         yield f"But the study showed {listing(better, 3)} to be better than this. See the report."
 
@@ -187,6 +188,7 @@ def _harm(f: Findings, x: OtherOutcome) -> str:
         return text
     change = _change((x.difference, x.difference_low, x.difference_high), is_risk)
     finding = {"harm": "This harm is shown.", "harm not ruled out": "A harm cannot be ruled out."}
+    finding["benefit"] = "So this is better, and no harm."
     text += f" Against {f.regime(x.reference)} that is {change}."
     return f"{text} {finding[x.finding]}" if x.finding in finding else text
 
@@ -222,7 +224,7 @@ def _limits(f: Findings, name: str) -> Iterator[str]:
         if x in ranges and ranges[x] != (0, 1)
     ]
     if beyond:
-        yield f"If {joined(beyond[:4], 'or')}. The study had no such patients."
+        yield f"If {joined(beyond[:4], 'or')}. The study's patients were all within that."
     last = f.cohort.stages[f.cohort.treated[-1]].title
     yield f"After {last}, which was the study's last decision."
     yield "If the treatment is contraindicated. The rule knows only what is on this page."

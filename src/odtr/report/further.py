@@ -152,8 +152,8 @@ def tipping_point(f: Findings, name: str, other: str) -> Iterator[str]:
             each = f" at each of the {decisions} decisions" if decisions > 1 else ""
             yield (
                 "Treated and untreated patients who look alike in the data may have differed "
-                f"anyway. At worst, a hidden gap {gap}{each} would explain the whole result: "
-                f"that is the tipping point. A gap of {doubt} would leave it unclear."
+                f"anyway. At worst, a hidden gap {gap}{each} would add up to the whole result: "
+                f"that is the tipping point. At {doubt}, the interval would reach 0."
             )
 
 

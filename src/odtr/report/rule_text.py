@@ -176,8 +176,8 @@ def tailoring_sentence(f: Findings, name: str) -> str:
         return "The rule does not tailor: at each stage it gives everyone the same answer."
     if clear := [stage.title for stage, x in tailors if x.tailoring_gain.ci_low > 0]:
         return (
-            f"Taken one stage at a time, tailoring beats the best single treatment at "
-            f"{listing(clear)}. One stage gives less evidence than all, so go by the verdict."
+            "In an exploratory check of one stage at a time, tailoring beats the best single "
+            f"treatment at {listing(clear)}. Only the verdict says whether the rule is worth using."
         )
     return "No single stage shows that tailoring beats the best single treatment there."
 

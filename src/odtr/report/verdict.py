@@ -182,7 +182,7 @@ def _value(f: Findings, name: str) -> str:
         agreement = f.share(min(saved.agreement, 0.99))
         text += (
             f" Those rules agree with the saved one on {agreement:.0%} of "
-            f"decisions. On the patients that it was learned from, which tends to flatter it, the "
+            f"decisions. On the patients that it was learned from, which usually flatters it, the "
             f"saved rule's estimate is {f.number(saved.score)}."
         )
     return text

@@ -139,8 +139,8 @@ def display(f: Findings) -> Display:
     caption = "Other outcomes under the same regimes and rules."
     if any(x.is_saved for x in rows):
         caption += (
-            " A rule's first row is for the versions that were learned from parts of the data. "
-            "The verdict quotes its second, which is for the very rule that is printed here."
+            " For a rule, quote the row 'as printed', as the verdict does. Its other row is a "
+            "check, on versions that were learned from parts of the data."
         )
     if any(x.finding == "negative control" for x in rows):
         caption += " Treatment cannot affect a negative control, so a clear difference means bias."

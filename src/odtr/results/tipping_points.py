@@ -57,8 +57,8 @@ def display(f: Findings) -> Display:
     }
     caption = (
         f"The unmeasured confounding that would bring each difference, or its interval, to 0. "
-        f"{meaning_of_strength(f)} It applies at each decision. A constant strength can cancel "
-        "out between patients who are moved to treatment and those who are moved from it. The "
+        f"{meaning_of_strength(f)} It applies at each decision. A constant strength partly "
+        "cancels, because a regime treats some patients more than its rival and others less. The "
         "worst case assumes that it does not, so go by that. The verdict calls it the gap."
     )
     return filled(caption, columns)
