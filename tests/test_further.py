@@ -758,3 +758,52 @@ def test_the_harms_that_are_quoted_are_those_of_the_printed_rule():
     treated = (result.rule.recommend(frame[["lab"]]).treatment == 1).mean()
     learned = one(result.outcomes, regime="learned")
     assert learned.saved_difference == pytest.approx(0.25 * (treated - 0.5), abs=0.025)
+
+
+@pytest.mark.parametrize("key", ["event", "competing"])
+def test_a_code_for_unknown_is_not_counted_as_a_side_effect(key):
+    analysis, frame = study(replace(DEATHS, patients=300), rule="none")
+    frame["coded"] = np.where(frame.index % 7 == 0, 9, frame.fracture)
+    outcomes = {"other": {"event": "hypo"} | {key: "coded"}}
+    with pytest.raises(odtr.InputError, match="'9'"):
+        odtr.check(analysis | {"outcomes": outcomes}, frame)
+    frame["worded"], frame["coded"] = np.where(frame.fracture, "yes", "no"), frame.fracture
+    outcomes = {x: {"event": "hypo"} | {key: x} for x in ("coded", "worded")}
+    found = odtr.fit(analysis | {"outcomes": outcomes}, frame).outcomes
+    assert found.estimate[:3].tolist() == found.estimate[3:].tolist()
+
+
+def test_the_summary_names_the_harm_of_a_regime_that_it_calls_better():
+    analysis, frame = two_sites()
+    frame["bleed"] = 1 * (np.random.default_rng(1).random(len(frame)) < 0.05 + 0.2 * frame.drug)
+    analysis |= {"baseline": ["site"], "goal": "minimize", "reference": "usual"}
+    analysis["outcomes"] = {"bleed": {"outcome": "bleed", "goal": "minimize"}}
+    text = " ".join(str(odtr.fit(analysis, frame)).split())
+    assert "But 'always' is shown to be better than usual care" in text
+    assert "'always' is shown to do harm on bleed" in text
+
+
+def test_ignoring_a_column_covers_a_look_back_at_it():
+    rng, n = np.random.default_rng(1), 800
+    ill, drug = rng.integers(0, 2, (2, n))
+    people = pd.DataFrame({"id": range(n), "drug": drug, "end": 100})
+    people["y"] = rng.normal(drug * (2 * ill - 1))
+    records = pd.DataFrame({"id": people.id[ill == 1], "day": -10, "what": "psych"})
+    keys = {"id": "id", "timeline": {"every": 100, "horizon": 100, "end": "end"}, "outcome": "y"}
+    keys |= {"records": [{"data": records, "time": "day", "name": "what"}], "goal": "maximize"}
+    keys |= {"derive": {"recent": "before(psych, 365)"}, "baseline": ["psych", "recent"]}
+    result = odtr.fit(light(**keys, stages={"treatment": "drug"}, rule={"ignore": "psych"}), people)
+    assert not any(rule.variables for rule in result.rule._stored.rules.values())
+
+
+def test_an_event_on_visits_may_pass_and_come_again():
+    analysis, frame = study(Clinics(500, 3, "relapse"), rule="none")
+    analysis["outcomes"] = {"hypo": {"event": "hypo", "main_event": "continues"}}
+    expected = odtr.fit(analysis, frame).outcomes.estimate.tolist()
+    frame["y"] *= frame.groupby("id").y.cumsum() == 1  # the relapse is over by the next visit
+    with refuses("event-undone"):
+        odtr.check(analysis, frame)
+    analysis["recorded"] = {"y": "per_row"}
+    for keys in ({}, {"timeline": {"every": 1, "horizon": 3, "rows": 1}}):
+        found = odtr.fit(analysis | keys, frame).outcomes
+        assert found.estimate.tolist() == pytest.approx(expected, abs=1e-6)

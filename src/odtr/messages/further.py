@@ -132,6 +132,14 @@ def outcome_after_main_event(column: str) -> str:
 
 
 @refusal
+def outcome_with_several_stage_flags() -> str:
+    return (
+        "more than one event ends its follow-up, and odtr can join them only by their times. Move "
+        "`event` and `competing` from `stages` to `timeline`."
+    )
+
+
+@refusal
 def outcome_undated(column: str) -> str:
     return (
         f"Its `event` says whether a patient had it, from '{column}', but not when. Set `event` to "

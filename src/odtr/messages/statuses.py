@@ -31,7 +31,8 @@ def hole_in_events() -> str:
 def event_undone(cell: str) -> str:
     return (
         f"the event un-happens: it is {cell!r} here, and was 1 at an earlier stage. After an "
-        "event, leave its later cells empty or at 1."
+        "event, leave its later cells empty or at 1. If it may pass and come again, list its "
+        "column as `per_row` under `recorded`, and the first one counts."
     )
 
 

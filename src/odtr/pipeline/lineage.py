@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from odtr.data.design.cohort import Outline
-from odtr.spec.derived import sources
+from odtr.spec.derived import ancestors
 from odtr.spec.model import Analysis
 
 
@@ -15,7 +15,7 @@ class Lineage:
 
 def made_from(analysis: Analysis, cohort: Outline, named: list[str]) -> Lineage:
     def is_made(*inputs: str | None) -> bool:
-        return not set(named).isdisjoint(sources(filter(None, inputs), analysis.derive))
+        return not set(named).isdisjoint(ancestors(filter(None, inputs), analysis.derive))
 
     columns = [x for x in cohort.baseline if is_made(x)]
     variables = set(columns)

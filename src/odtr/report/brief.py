@@ -187,6 +187,9 @@ def _doubts(f: Findings, verdict: Verdict) -> Iterator[Doubt]:
         )
 
     yield from harms
+    beaten = [x for other in f.question.comparators for x in verdict_of(f, other).compared]
+    attractive = list(dict.fromkeys(x.other for x in beaten if x.finding == "worse"))
+    yield from (Doubt("harms", x) for x in further.harms_of_others(f, name, attractive))
     yield from grave
     yield from (Doubt("validation", x) for x in further.validation(f, name))
     yield from (Doubt("assumptions", x) for x in assumptions)

@@ -5,13 +5,15 @@ from dataclasses import replace
 from math import isfinite
 
 from odtr.messages.further import negative_control_cut_short, negative_control_fails
-from odtr.messages.phrases import joined, significant
+from odtr.messages.phrases import joined, listing, significant
 from odtr.report.regime_text import regime_in_words
+from odtr.report.rule_text import inputs_of
 from odtr.results.families import best_member
 from odtr.results.findings import Findings
 from odtr.results.outcomes import OUTCOMES, OtherOutcome, decimals, limits, rows_against
 from odtr.results.tipping_points import TIPPING_POINTS
 from odtr.results.validation import pooled_row
+from odtr.spec.derived import ancestors
 from odtr.spec.families import in_words
 
 _HETEROGENEOUS = 0.05
@@ -37,19 +39,28 @@ def side_effects(f: Findings, name: str, other: str | None) -> list[OtherOutcome
 def harms(f: Findings, name: str) -> Iterator[str]:
     """Against a second comparator, only a harm that is shown there alone is named."""
 
-    def described(x: OtherOutcome) -> str:
-        return _described(f, x) + _why_withheld(f, x.warning, x.p_value)
-
     named = set[str]()
     for k, other in enumerate(comparators(f, name)):
         rows, against = side_effects(f, name, other), f.regime(other)
-        if shown := [x for x in rows if x.finding == "harm" and x.outcome not in named]:
-            found = joined(list(map(described, shown)))
-            yield f"Against {against}, it is shown to do harm on {found}."
-        named |= {x.outcome for x in shown}
-        if k == 0 and (unsure := [x for x in rows if x.finding == "harm not ruled out"]):
-            found = joined(list(map(described, unsure)))
-            yield f"Against {against}, a harm cannot be ruled out on {found}."
+        for x in (x for x in rows if x.finding == "harm" and x.outcome not in named):
+            named.add(x.outcome)
+            yield f"Against {against}, it is shown to do harm on {_described(f, x)}."
+        for x in (x for x in rows if x.finding == "harm not ruled out" and k == 0):
+            why = _why_withheld(f, x.warning, x.p_value)
+            yield f"Against {against}, a harm cannot be ruled out on {_described(f, x)}{why}."
+
+
+def harms_of_others(f: Findings, name: str, attractive: list[str]) -> Iterator[str]:
+    """Of the other regimes that look good on the main outcome, and so might be chosen instead."""
+    found = dict[str, list[str]]()
+    for regime in (x for x in attractive if x != name):
+        for other in comparators(f, regime)[:1]:
+            for x in (x for x in side_effects(f, regime, other) if x.finding == "harm"):
+                where = f"{f.variable(x.outcome)}, against {f.regime(other)}"
+                found.setdefault(where, []).append(f.regime(regime))
+    for where, regimes in found.items():
+        verb = "are" if regimes[1:] else "is"
+        yield f"Of the other regimes, {listing(regimes, 3)} {verb} shown to do harm on {where}."
 
 
 def _described(f: Findings, x: OtherOutcome) -> str:
@@ -70,7 +81,7 @@ def no_harm(f: Findings, name: str) -> Iterator[str]:
     for other in comparators(f, name)[:1]:
         rows = side_effects(f, name, other)
         if fewer := [_described(f, x) for x in rows if x.finding == "benefit"]:
-            yield f"Against {f.regime(other)}, it does better on {joined(fewer)}."
+            yield f"Against {f.regime(other)}, it does better on {'; and on '.join(fewer)}."
         if same := [f.variable(x.outcome) for x in rows if x.finding == "no difference"]:
             yield f"On {joined(same)}, it is no worse than {f.regime(other)}."
 
@@ -92,6 +103,11 @@ def validation(
     how = f"Adjusted for {place}"
     if name in f.summary.rules:
         how = f"Tested in each {place} after being learned from the others"
+        if f.analysis.validate_by in ancestors(inputs_of(f, name), f.analysis.derive):
+            how = (
+                f"This rule reads the {place}, so it could not be tested at another. A different "
+                f"rule, which ignores the {place}, was tested instead. {how}"
+            )
     claims = {"better": "is shown to be better than", "worse": "is shown to be worse than"}
     for k, other in enumerate(comparators(f, name)):
         row, finding = pooled_row(f, name, other), validated_as(f, name, other)

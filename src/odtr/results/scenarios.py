@@ -66,8 +66,12 @@ def _with_main(f: Findings) -> list[Scenario]:
 
 
 def _label(f: Findings, row: Scenario) -> str:
-    is_own = row.reference != (f.question.reference or "")
-    return f"{row.scenario}, against {row.reference}" if is_own else row.scenario
+    parts = [row.scenario]
+    if row.reference != (f.question.reference or ""):
+        parts.append(f"against {row.reference}")
+    if level := f.analysis.scenarios.get(row.scenario, {}).get("confidence"):
+        parts.append(f"with {100 * float(level):g}% intervals")
+    return ", ".join(parts)
 
 
 def display(f: Findings) -> Display:

@@ -13,7 +13,7 @@ def as_child(analysis: Analysis, **changes: object) -> Analysis:
     plain |= {"validate_by": None, "confounding": None}
     child = analysis.model_copy(update=plain | changes)
     known = recordable_columns(child)
-    recorded = {name: how for name, how in analysis.recorded.items() if name in known}
+    recorded = {name: how for name, how in child.recorded.items() if name in known}
     return child.model_copy(update={"recorded": recorded})
 
 
@@ -41,6 +41,7 @@ def for_outcome(analysis: Analysis, outcome: Outcome) -> Analysis:
     """The same patients, covariates and treatments. The main analysis's competing event competes,
     and so does its event, unless follow-up `continues` after that."""
     derive, line = dict(analysis.derive), analysis.timeline
+    recorded = dict(analysis.recorded)
     main_competes = outcome.main_event == "competes"
     stages = list(analysis.stages)
     if line and not any(_has_flags(stage) for stage in stages):
@@ -50,6 +51,7 @@ def for_outcome(analysis: Analysis, outcome: Outcome) -> Analysis:
         stages = [stages[0].model_copy(update={"reward": next(iter(outcome.reward), None)})]
     else:
         stages = [_stage(analysis, outcome, number, derive) for number in range(len(stages))]
+        recorded |= dict.fromkeys(outcome.event, "per_row")  # a side effect may pass and come again
     if line:
         readings = {"first_reward": outcome.first_reward, "empty_reward": outcome.empty_reward}
         line = line.model_copy(update=readings)
@@ -59,6 +61,7 @@ def for_outcome(analysis: Analysis, outcome: Outcome) -> Analysis:
         stages=stages,
         timeline=line,
         derive=derive,
+        recorded=recorded,
         outcome=outcome.outcome,
         if_competing=outcome.if_competing if has_competing else None,
         goal=outcome.goal or "minimize",
@@ -93,12 +96,12 @@ def _stage(analysis: Analysis, outcome: Outcome, number: int, derive: dict[str, 
     columns = [x for x in dict.fromkeys(rivals) if x and x != event]
     competing = " or ".join(columns) or None
     if competing and columns[1:]:
-        derive[competing] = " or ".join(f"`{x}`" for x in columns)
-    if event and not analysis.timeline:
-        # A side effect may pass and come again, and only the first counts.
-        so_far = [f"`{x}`" for x in outcome.event[: number + 1]]
-        so_far.append(f"total(`{event}` or 0) > 0" if is_long else "0")
-        event = f"first {event}"
-        derive[event] = " or ".join(so_far)
+        derive[competing] = _any_of(columns)
     reward = outcome.reward[number] if outcome.reward else None
     return stage.model_copy(update={"event": event, "competing": competing, "reward": reward})
+
+
+def _any_of(flags: list[str]) -> str:
+    """A code such as 9 in the first stays as it is, so that it is refused and not read as 1."""
+    either, first = " or ".join(f"`{x}`" for x in flags), f"`{flags[0]}`"
+    return f"{first} if not missing({first}) and {first} else ({either})"

@@ -33,6 +33,12 @@ def sources(names: Iterable[str], derive: Mapping[str, str], *texts: str | None)
     return found
 
 
+def ancestors(names: Iterable[str], derive: Mapping[str, str]) -> list[str]:
+    """As `sources`, with the x of any before(x, time) too."""
+    found = sources(names, derive)
+    return sources([*found, *(x[0] for x in map(looked_back, found) if x)], derive)
+
+
 def raw(names: Iterable[str], derive: Mapping[str, str], *texts: str | None) -> list[str]:
     """Of `sources`, those that the data must hold."""
     return [x for x in sources(names, derive, *texts) if x not in derive and not measured(x)]

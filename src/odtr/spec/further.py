@@ -64,5 +64,9 @@ def _outcome_problems(analysis: Analysis, outcome: Outcome) -> Iterator[Message]
     line = analysis.timeline
     has_event = any(stage.event for stage in analysis.stages) or bool(line and line.event)
     competes = has_event and outcome.main_event == "competes"
+    stage = analysis.stages[0]
+    rivals = {*outcome.competing, stage.competing, stage.event if competes else None}
+    if line and (stage.event or stage.competing) and len(rivals - {None, *outcome.event}) > 1:
+        yield say.outcome_with_several_stage_flags()
     if outcome.outcome and competes and outcome.if_competing is None:
         yield say.outcome_after_main_event(outcome.outcome)

@@ -15,7 +15,7 @@ from odtr.data.history.stage_name import StageName
 from odtr.data.sources.cells import BINARY_WORDS, CellProblem, Cells
 from odtr.messages import statuses as say
 from odtr.messages.message import Message
-from odtr.spec.model import StageSpec
+from odtr.spec.model import Analysis, StageSpec
 
 _WORDS = {
     "event": {"censored": np.nan},
@@ -152,9 +152,12 @@ class Statuses:
         self.cells.reject(column or "", rows, problem, keep="")
 
 
-def refuse_undone_events(cells: Cells, column: str | None, later: Array) -> None:
-    """`later` is a mask of the rows that come after their patient's event."""
-    if column and later.any():
+def refuse_undone_events(
+    analysis: Analysis, cells: Cells, column: str | None, later: Array
+) -> None:
+    """`later` is a mask of the rows that come after their patient's event. One that is recorded
+    `per_row` may pass and come again, and only the first counts."""
+    if column and later.any() and analysis.recorded_as(column) != "per_row":
         codes, names = cells.distinct(column, later, coded=True)
         zeros = [k for k, name in enumerate(names) if BINARY_WORDS.get(name.casefold()) == 0]
         cells.reject(column, np.flatnonzero(np.isin(codes, zeros)), say.event_undone, keep="")

@@ -95,7 +95,7 @@ def whole_progress(table: StagedTable) -> Progress:
         number, keys = stage.number, analysis.stage(stage.number)
         progress.end(_with_nothing_more(table, number, progress.followed), number - 1)
         after_event = layout.rows[number][progress.ending == Ending.EVENT]
-        refuse_undone_events(cells, keys.event, layout.mask(after_event))
+        refuse_undone_events(analysis, cells, keys.event, layout.mask(after_event))
 
         status = progress.statuses(number)
         if status.marker not in reversed_markers and _is_reversed(table, status, number):

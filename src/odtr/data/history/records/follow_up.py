@@ -126,7 +126,7 @@ def whole_follow_up(analysis: Analysis, tables: Tables) -> Followed:
             log.add(reading_inferred("rows", rows, main.source))
     if any((stage.event, stage.competing, stage.observed, stage.censored)):
         stops = ends.main_stops if ends.start_stop else period_ends(tables)
-        _end_at_marked_rows(stage, ends, stops, names_end)
+        _end_at_marked_rows(analysis, ends, stops, names_end)
     ends.stop_at_limit()
     ends.note_when_records_stop()
     faults = _faults(ends) if names_end else []
@@ -256,13 +256,13 @@ def _are_periods(stage: StageSpec, ends: _Ends) -> bool:
 
 
 def _end_at_marked_rows(
-    stage: StageSpec, ends: _Ends, stops: Array | None, names_end: bool
+    analysis: Analysis, ends: _Ends, stops: Array | None, names_end: bool
 ) -> None:
     """The stage's own columns end follow-up with the row of an event, or before that of a loss.
     `stops` is when each row of the main table ends, if the rows are periods."""
-    main = ends.tables.main
+    main, stage = ends.tables.main, analysis.stages[0]
     has_times = names_end or stops is not None
-    marked = MarkedRows.whole(stage, ends.tables, ends.end, names_end, has_times)
+    marked = MarkedRows.whole(analysis, ends.tables, ends.end, names_end, has_times)
     start = looked_up(main.time, marked.row)
     begun = start + _MOMENT if names_end else start
     stop = begun if stops is None else looked_up(stops, marked.row)

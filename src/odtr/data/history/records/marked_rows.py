@@ -15,7 +15,7 @@ from odtr.data.history.statuses import (
 )
 from odtr.data.history.table import Table
 from odtr.messages import statuses as say
-from odtr.spec.model import StageSpec
+from odtr.spec.model import Analysis, StageSpec
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,10 @@ class MarkedRows:
 
     @classmethod
     def whole(
-        cls, stage: StageSpec, tables: Tables, end: Array, names_end: bool, has_times: bool
+        cls, analysis: Analysis, tables: Tables, end: Array, names_end: bool, has_times: bool
     ) -> "MarkedRows":
         """It `has_times` if the rows have stops, or the analysis names an end."""
+        stage = analysis.stages[0]
         main, log = tables.main, tables.log
         for column in filter(None, (stage.event, stage.competing, stage.observed, stage.censored)):
             main.cells.require(column)
@@ -70,7 +71,8 @@ class MarkedRows:
         log.extend(_with_competing_filled(at_risk, tables, end).question(None, holes))
         if not names_end:
             after_event = status.rows[is_later & (found.ending == Ending.EVENT)[patient]]
-            refuse_undone_events(main.cells, stage.event, np.isin(range(main.cells.n), after_event))
+            later = np.isin(range(main.cells.n), after_event)
+            refuse_undone_events(analysis, main.cells, stage.event, later)
         if count := at_risk.lost_alive():
             log.add(say.lost_yet_alive(count))
         log.extend(at_risk.lost_without_event(tables.n))
