@@ -13,7 +13,7 @@ from test_words import by_sentences
 
 import odtr
 from odtr.report.card import _change, card
-from odtr.report.rule_text import statements
+from odtr.report.rule_text import if_carried, inputs_of, statements
 from odtr.studies.simulation.clinics import OUTCOMES, Clinics
 
 GLM = {"propensity": ["glm"], "outcome": ["glm"], "blip": ["glm"], "inner_folds": 2}
@@ -150,3 +150,19 @@ def test_the_card_asks_for_what_decides_who_is_eligible():
     frame.loc[frame.hb >= 10, "drug"] = 0
     sections = card(odtr.fit(analysis | {"rule": {"method": "static"}}, frame)._findings).sections
     assert "record: hb" in " ".join(sections["What to measure, and when"])
+
+
+def test_only_a_measurement_is_said_to_expire():
+    rng, n = np.random.default_rng(1), 1500
+    people = pd.DataFrame({"id": range(n), "end": 100, "drug": rng.integers(0, 2, n)})
+    ill, bp = rng.random(n) < 0.5, rng.normal(size=n)
+    people["y"] = rng.normal(people.drug * (4 * ill - 2 + 2 * bp))
+    records = [
+        {"data": pd.DataFrame({"id": people.id[ill], "day": -500}), "time": "day", "column": "hf"},
+        {"data": pd.DataFrame({"id": people.id, "day": -5, "bp": bp}), "time": "day"},
+    ]
+    stage = {"covariates": ["hf", "bp"], "treatment": "drug", "carry": 120}
+    keys = {"id": "id", "timeline": {"every": 100, "horizon": 100, "end": "end"}, "outcome": "y"}
+    f = odtr.fit(light(**keys, records=records, stages=stage, goal="maximize"), people)._findings
+    assert set(inputs_of(f, "learned")) == {"hf", "bp"}
+    assert if_carried(f, "learned")[0].startswith("For bp, use")

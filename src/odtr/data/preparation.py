@@ -148,6 +148,7 @@ def build_stages(analysis: Analysis, sheets: Sequence[Sheet], log: Log) -> Study
         codes=codes,
         beyond=histories.beyond,
         is_own=_own_values(histories) if analysis.timeline else {},
+        expiring=staging.values.expiring,
         naming=identifiers.naming_columns(analysis, sheets[0]),
     )
     return StudyTable({}, account, finished.table, finished.exits)

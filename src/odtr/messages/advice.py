@@ -111,13 +111,18 @@ def lots_by_row() -> str:
         "Some new patients lack {variable}, which the rule uses, so their advice may not suit them."
     ),
     meaning=(
-        "Some new patients lack a value that the rule uses, and that the study's patients always "
-        "had."
+        "Some new patients lack a value that one of the rule's limits reads, or one that the rule "
+        "uses and that the study's patients always had."
     ),
     effect="Their advice is that for a typical patient, or the default.",
     remedy="Fill the value in. The advice's `warning` column says who lacks it.",
 )
-def value_never_missing_before(variable: str, is_regime: bool) -> str:
+def value_never_missing_before(variable: str, is_regime: bool, is_limit: bool) -> str:
+    if is_limit:
+        return (
+            f"'{variable}' is missing for some patients, and a hard limit reads it. Where that "
+            "leaves the limit in doubt, it applies."
+        )
     effect = "as it never was in training. A typical value stands in for it"
     if is_regime:
         effect = "and the rule is a regime. Where it cannot tell, the default is given"

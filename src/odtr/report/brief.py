@@ -12,7 +12,7 @@ from odtr.messages.estimates import advice_is_close_call
 from odtr.messages.phrases import joined, listing
 from odtr.report import further
 from odtr.report.regime_text import regime_in_words
-from odtr.report.rule_text import if_carried, overrides_sentence, statements
+from odtr.report.rule_text import budget_sentence, if_carried, overrides_sentence, statements
 from odtr.report.verdict import Comparison, Verdict, grounds, subject_of, verdict_of, verdicts
 from odtr.results.display import Display, filled
 from odtr.results.estimates import ESTIMATES
@@ -140,7 +140,11 @@ def rule_lines(f: Findings, name: str) -> list[str]:
         for x in notes
         if x.fields["rule"] == name
     ]
-    return [f.plain(x) for x in [*lines, *if_carried(f, name), overrides, *close] if x]
+    return [
+        f.plain(x)
+        for x in [*lines, *if_carried(f, name), budget_sentence(f, name), overrides, *close]
+        if x
+    ]
 
 
 def _table(f: Findings) -> Display:

@@ -10,7 +10,7 @@ from odtr.messages.phrases import joined, listing, significant
 from odtr.report import further
 from odtr.report.brief import Brief, against_families, brief, value_of
 from odtr.report.protocol import conditions_of_entry
-from odtr.report.rule_text import if_carried, if_missing, inputs_of, statements
+from odtr.report.rule_text import if_carried, if_missing, inputs_of, stand_ins, statements
 from odtr.report.text import within
 from odtr.results.findings import Findings
 from odtr.results.outcomes import OtherOutcome
@@ -98,6 +98,7 @@ def _measure(f: Findings, name: str) -> Iterator[str]:
     treatments = {stage.treatment for stage in f.cohort.stages}
     if each := [f.variable(x) for x in inputs if x not in {*f.cohort.baseline, *treatments}]:
         yield f"Before each decision that uses it, record: {listing(each, _MOST_INPUTS)}."
+    yield from stand_ins(f) if inputs else []
     if treatments.intersection(inputs):
         yield "Keep a record of the treatment that was given at each decision."
     if not inputs and name in f.summary.rules:

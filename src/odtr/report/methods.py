@@ -7,7 +7,7 @@ from odtr.estimators.registry import load_estimator
 from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import counted, joined, significant
 from odtr.report.regime_text import regime_in_words
-from odtr.report.rule_text import carried_for
+from odtr.report.rule_text import carried_for, stand_ins
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.learners import LEARNERS
@@ -141,8 +141,11 @@ def _fitting(findings: Findings) -> Iterator[str]:
         f"Learners were tuned and chosen by {learners.inner_folds}-fold cross-validation inside "
         "each training set."
     )
+    yield from stand_ins(findings)
     if analysis.stages[0].covariates and (age := carried_for(findings)):
-        yield f"A covariate that was not measured at a stage takes its last value, {age}."
+        yield f"A repeated measurement that was not made at a stage takes its last value, {age}."
+    if analysis.records and analysis.baseline:
+        yield "A baseline value is the last one recorded by the first decision, however old it is."
     if cohort.incomplete and analysis.imputations:
         yield (
             f"For these models, missing covariates were imputed {analysis.imputations} times by "

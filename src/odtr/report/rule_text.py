@@ -13,6 +13,7 @@ from odtr.results.rule_inputs import RULE_INPUTS
 from odtr.rules.new_patients import columns_of
 from odtr.rules.wording.description import Description, Wording
 from odtr.rules.wording.sentences import sentences, tree_cases
+from odtr.spec.derived import fills_own_gaps, raw
 from odtr.spec.expressions import columns_in
 
 
@@ -57,7 +58,9 @@ def carried_for(f: Findings) -> str | None:
     if not carry:
         return None
     unit = f.cohort.stages[0].unit
-    return f"if it is at most {carry:g} {'units of time' if unit == 'stage' else f'{unit}s'} old"
+    plural = "" if carry == 1 else "s"
+    unit = f"unit{plural} of time" if unit == "stage" else f"{unit}{plural}"
+    return f"if it is at most {carry:g} {unit} old"
 
 
 def inputs_of(f: Findings, name: str) -> list[str]:
@@ -81,11 +84,33 @@ def inputs_of(f: Findings, name: str) -> list[str]:
 
 def if_carried(f: Findings, name: str) -> list[str]:
     """Values are carried forward before the rule sees them, so its words need this first."""
+    derive = f.analysis.derive
     repeated = [x for x in inputs_of(f, name) if x in f.analysis.stages[0].covariates]
+    if f.analysis.timeline and f.account:  # a diagnosis lasts, and a prescription runs out
+        repeated = [x for x in raw(repeated, derive) if x in f.account.expiring]
+    else:
+        repeated = [x for x in repeated if not fills_own_gaps(x, derive)]
     if not (repeated and (age := carried_for(f))):
         return []
     which = listing([f.variable(x) for x in repeated], 4)
     return [f"For {which}, use the last recorded value, {age}."]
+
+
+def stand_ins(f: Findings) -> list[str]:
+    """What results such as "<3" were taken to be."""
+    files = [f.analysis.file, *(x.file for x in f.analysis.records if x.file)]
+    given = {text: value for file in files for text, value in file.numbers.items()}
+    found = [f"'{text}' as {value:g}" for text, value in given.items()]
+    return [f"Results that are not plain numbers count thus: {listing(found, 6)}."] if found else []
+
+
+def budget_sentence(f: Findings, name: str) -> str | None:
+    if (budget := f.question.budgets.get(name)) is None:
+        return None
+    return (
+        f"It keeps to a budget of {100 * budget:g}% of patients at each decision. Those who tie "
+        "at the cut-off draw lots, which `odtr recommend` does."
+    )
 
 
 def if_missing(wording: Wording, stages: list[int], columns: list[str]) -> list[str]:

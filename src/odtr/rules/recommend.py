@@ -24,7 +24,7 @@ from odtr.rules.new_patients import (
     summarises_history,
 )
 from odtr.rules.stage_rule import Advice
-from odtr.spec.derived import names_in, raw, sources
+from odtr.spec.derived import fills_own_gaps, names_in, raw, sources
 from odtr.spec.expressions import columns_in
 from odtr.spec.labels import USUAL, identity
 
@@ -208,7 +208,7 @@ class Recommender:
         previous = max((x for x in self.rules if x < t), default=t)
         since = self.stages[previous + 1 : t + 1]
         number = next((x.number for x in since if name in map(x.variable, x.covariates)), None)
-        if number is None:
+        if number is None or (not self.keys.timeline and fills_own_gaps(column, derive)):
             return
         # A column that is only asked for its age, by since(), is not among these.
         read = [
@@ -231,7 +231,8 @@ class Recommender:
         never = {"variable": name, "kind": "missing"} not in self.rules[t].features
         if never and (gaps := decides & np.isnan(values)).any():
             is_regime = self.rules[t].rule["kind"] == "regime"
-            self.log.add(say.value_never_missing_before(name, is_regime))
+            is_limit = all(x["variable"] != name for x in self.rules[t].features)
+            self.log.add(say.value_never_missing_before(name, is_regime, is_limit))
             yield gaps, f"{name} is missing"
         if levels is not None and (new := decides & self._outside(name, levels)).any():
             found = self.variables.levels[name] or []

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from odtr.spec import limits
 from odtr.spec.expressions import mentions
 from odtr.spec.labels import is_number
+from odtr.spec.summaries import has_summary
 
 
 def measured(name: str) -> str | None:
@@ -42,6 +43,13 @@ def ancestors(names: Iterable[str], derive: Mapping[str, str]) -> list[str]:
 def raw(names: Iterable[str], derive: Mapping[str, str], *texts: str | None) -> list[str]:
     """Of `sources`, those that the data must hold."""
     return [x for x in sources(names, derive, *texts) if x not in derive and not measured(x)]
+
+
+def fills_own_gaps(name: str, derive: Mapping[str, str]) -> bool:
+    """Whether a derived column says what to do with a missing value. In a long table it then sees
+    the empty cell, and not the value that would be carried forward."""
+    text = expanded(derive.get(name, ""), derive)
+    return bool(re.search(r"\b(missing|is\.na)\s*\(", text)) and not has_summary(text)
 
 
 def expanded(text: str, derive: Mapping[str, str]) -> str:

@@ -47,6 +47,7 @@ class Account:
     beyond: float | None = None  # the next time in the data after the last stage's start
     # For each variable of the main table's visits, whether it is one value for each patient.
     is_own: dict[str, bool] = field(default_factory=dict)
+    expiring: list[str] = field(default_factory=list)  # the covariates that `carry` applies to
     naming: list[str] = field(default_factory=list)  # the columns whose values name patients
 
 

@@ -59,6 +59,7 @@ class Values:
         self.used = np.zeros(sum(x.cells.n for x in histories.tables) + 1, bool)
         self._measured = 0  # covariates; then in each row, how many are carried forward or missing
         self._carried, self._missing = np.zeros((2, len(grid.patient)), np.int16)
+        self.expiring = list[str]()  # the covariates that `carry` applies to
         # Of patients to advise: by measurement, when the value in each row was recorded.
         self.recorded_at: dict[str, Array] = {}
         parts = [x for stage in analysis.stages for x in stage.parts]
@@ -106,7 +107,9 @@ class Values:
             self._measured += 1
             self._carried += repeated & ~np.isnan(values)
             self._missing += np.isnan(values)
-            if self.follow_up.is_open and not (series.is_own or series.is_date):
+            if not (series.is_own or series.is_date):
+                self.expiring.append(name)
+            if self.follow_up.is_open and name in self.expiring:
                 self.recorded_at[name] = np.where(
                     np.isnan(values), np.nan, looked_up(series.time, index)
                 )
