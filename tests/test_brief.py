@@ -13,7 +13,8 @@ from test_words import by_sentences
 
 import odtr
 from odtr.report.card import _change, card
-from odtr.report.rule_text import if_carried, inputs_of, statements
+from odtr.report.measurements import if_carried, inputs_of
+from odtr.report.rule_text import statements
 from odtr.studies.simulation.clinics import OUTCOMES, Clinics
 
 GLM = {"propensity": ["glm"], "outcome": ["glm"], "blip": ["glm"], "inner_folds": 2}

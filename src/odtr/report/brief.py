@@ -11,8 +11,9 @@ from odtr.estimators.registry import load_estimator
 from odtr.messages.estimates import advice_is_close_call
 from odtr.messages.phrases import joined, listing
 from odtr.report import further
+from odtr.report.measurements import if_carried
 from odtr.report.regime_text import regime_in_words
-from odtr.report.rule_text import budget_sentence, if_carried, overrides_sentence, statements
+from odtr.report.rule_text import budget_sentence, overrides_sentence, statements
 from odtr.report.verdict import Comparison, Verdict, grounds, subject_of, verdict_of, verdicts
 from odtr.results.display import Display, filled
 from odtr.results.estimates import ESTIMATES

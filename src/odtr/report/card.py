@@ -9,8 +9,9 @@ from math import isfinite
 from odtr.messages.phrases import joined, listing, significant
 from odtr.report import further
 from odtr.report.brief import Brief, against_families, brief, value_of
+from odtr.report.measurements import if_carried, inputs_of, stand_ins
 from odtr.report.protocol import conditions_of_entry
-from odtr.report.rule_text import if_carried, if_missing, inputs_of, stand_ins, statements
+from odtr.report.rule_text import if_missing, statements
 from odtr.report.text import within
 from odtr.results.findings import Findings
 from odtr.results.outcomes import OtherOutcome

@@ -6,8 +6,8 @@ from math import isfinite
 
 from odtr.messages.further import negative_control_cut_short, negative_control_fails
 from odtr.messages.phrases import joined, listing, significant
+from odtr.report.measurements import inputs_of
 from odtr.report.regime_text import regime_in_words
-from odtr.report.rule_text import inputs_of
 from odtr.results.families import best_member
 from odtr.results.findings import Findings
 from odtr.results.outcomes import OUTCOMES, OtherOutcome, decimals, limits, rows_against

@@ -6,8 +6,8 @@ from odtr.data.history.timeline_keys import stage_edges
 from odtr.estimators.registry import load_estimator
 from odtr.inference.scores import NO_CAP
 from odtr.messages.phrases import counted, joined, significant
+from odtr.report.measurements import carried_for, stand_ins
 from odtr.report.regime_text import regime_in_words
-from odtr.report.rule_text import carried_for, stand_ins
 from odtr.results.findings import Findings
 from odtr.results.follow_up import FOLLOW_UP
 from odtr.results.learners import LEARNERS

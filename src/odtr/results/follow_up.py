@@ -134,7 +134,8 @@ def records(account: Account | None, shown: Callable[[int], int] = int) -> Displ
                 ["", f"left out: {reason}", f"{shown(count):,}"]
                 for reason, count in table.left_out.items()
             ]
-    return Display("What became of each record.", ["Table", "Fate", "Records"], rows, 2)
+    caption = "What became of each record in the main analysis. Other outcomes may use more."
+    return Display(caption, ["Table", "Fate", "Records"], rows, 2)
 
 
 def _shared_follow_up(f: Findings) -> Display:
