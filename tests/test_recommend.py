@@ -86,3 +86,13 @@ def test_a_blank_earlier_treatment_is_flagged_where_the_rule_sums_them():
     with pytest.warns(odtr.OdtrWarning, match="earlier-treatment-blank"):
         advice = rule.recommend(new)
     assert advice.warning.str.contains("blank").tolist() == [False] * 4 + [True] * 2
+
+
+def test_a_missing_input_is_flagged_though_the_study_had_such_gaps():
+    rng, n = np.random.default_rng(1), 1000
+    frame = pd.DataFrame({"x": rng.normal(size=n), "a": rng.integers(0, 2, n)})
+    frame["y"] = rng.normal(2 * frame.a * frame.x)
+    frame.loc[:49, "x"] = np.nan
+    keys = {"baseline": ["x"], "stages": [{"treatment": "a"}], "outcome": "y", "goal": "maximize"}
+    advice = odtr.fit(light(**keys), frame).rule.recommend(pd.DataFrame({"x": [np.nan, 1]}))
+    assert advice.warning.astype(bool).tolist() == [True, False]

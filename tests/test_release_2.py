@@ -46,8 +46,10 @@ def assert_holds(frame, stored, skipped=(), rules=(), slack=1e-7):
 
 
 def without_carried(advice):
-    """The flags of values that were carried forward are newer than the fixtures."""
-    flags = ([x for x in row.split("; ") if "carried forward" not in x] for row in advice.warning)
+    """Two flags are newer than the fixtures: of a carried value, and of a familiar gap."""
+    newer = ("carried forward", "as for some in the study")
+    parts = (row.split("; ") for row in advice.warning)
+    flags = ([x for x in row if not any(words in x for words in newer)] for row in parts)
     return advice.assign(warning=list(map("; ".join, flags)))
 
 

@@ -19,7 +19,10 @@ def _periods(length: float) -> str:
 
 @refusal
 def no_end(open_column: str | None) -> str:
-    remedy = "Say when follow-up ended."
+    remedy = (
+        "Say when follow-up ended. If it is empty for those who never left, make `end` a list of "
+        "this column and the day on which the data end."
+    )
     if open_column:
         remedy = f"If it goes on, add the day on which the data end: `end: [{open_column}, ...]`."
     return f"it is empty. {remedy}"

@@ -15,7 +15,10 @@ def records_without_id() -> str:
 
 @refusal
 def event_without_end() -> str:
-    return "`timeline` has an event, but no `end` to say when. Name the column of that time."
+    return (
+        "`timeline` has an event, but no `end`. Name the column that says when each patient's "
+        "follow-up ended, with the event or without it."
+    )
 
 
 @refusal

@@ -23,7 +23,8 @@ from odtr.rules.new_patients import (
     columns_of,
     summarises_history,
 )
-from odtr.rules.stage_rule import Advice
+from odtr.rules.stage_rule import Advice, StageRule
+from odtr.rules.wording.formula import columns_used
 from odtr.spec.derived import fills_own_gaps, names_in, raw, sources
 from odtr.spec.expressions import columns_in
 from odtr.spec.labels import USUAL, identity
@@ -234,6 +235,8 @@ class Recommender:
             is_limit = all(x["variable"] != name for x in self.rules[t].features)
             self.log.add(say.value_never_missing_before(name, is_regime, is_limit))
             yield gaps, f"{name} is missing"
+        elif not never and name in _deciding_variables(self.rules[t]):
+            yield decides & np.isnan(values), f"{name} is missing, as for some in the study"
         if levels is not None and (new := decides & self._outside(name, levels)).any():
             found = self.variables.levels[name] or []
             unseen = [found[int(code)] for code in np.unique(values[new])]
@@ -244,3 +247,9 @@ class Recommender:
             first = values[far][0], int(self.rows[t][far][0])
             self.log.add(say.value_outside_training(name, low, high, far.sum(), *first))
             yield far, f"{name} is outside {low:.4g} to {high:.4g}"
+
+
+def _deciding_variables(rule: StageRule) -> set[str]:
+    """A formula keeps features whose coefficients are 0, and they cannot change its advice."""
+    used = columns_used(rule.rule) if "models" in rule.rule else range(len(rule.features))
+    return {rule.features[j]["variable"] for j in used}
