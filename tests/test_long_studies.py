@@ -69,7 +69,7 @@ def test_markov_finds_risks_curves_and_subgroups_more_precisely_than_sdr():
         assert_near(result, name, risks[-1], 0.025)
         assert (abs(curve.raw_estimate - risks) < 3.5 * curve.std_error).all()
     assert row(result, "never").std_error < 0.75 * by(result, "sdr").std_error["never"]
-    assert "only through the Markov state" in " ".join(result.verdict.split())
+    assert "assumes that a short summary" in " ".join(result.verdict.split())
     groups = result.subgroups.query("regime == 'never'")
     assert np.average(groups.estimate, weights=groups.patients) == pytest.approx(
         row(result, "never").estimate

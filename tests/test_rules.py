@@ -45,11 +45,11 @@ def test_a_method_learns_a_rule_that_it_can_represent(design, method, most):
     ("design", "winners"),
     [("threshold", {"tree"}), ("static_best", {"static"}), ("linear", {"q", "a", "dr"})],
 )
-def test_the_ensemble_picks_what_suits_and_says_so(design, winners, tmp_path):
+def test_the_ensemble_picks_what_suits_and_says_so(design, winners, tmp_path, blank_figures):
     result = odtr.fit(*trial(design, 2000, rule={"method": "ensemble"}, folds=2))
     winner = result.rule.document["stages"][0]["rule"]["rule"]["contest"]["winner"]
     assert winner in winners
-    assert f"won by &#39;{winner}&#39;" in result.write(tmp_path).read_text()
+    assert f"&#39;{winner}&#39; did best" in result.write(tmp_path).read_text()
 
 
 def brute_force(x, rewards, depth):

@@ -94,8 +94,8 @@ def saved_rule_differs(findings: Findings, rules: list[str], in_use: list[str]) 
 @detail
 def rule_unsteady(stages: list[str], agreement: float) -> str:
     return (
-        f"different parts of the data gave different rules, and at {listing(stages, 4)} those "
-        f"agree with it, on average, for as few as {math.floor(100 * agreement)}% of patients"
+        f"it changes with the patients that it is learned from, and at {listing(stages, 4)} "
+        f"the folds' rules agree with it for as few as {math.floor(100 * agreement)}% of patients"
     )
 
 
