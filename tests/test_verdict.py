@@ -225,3 +225,10 @@ def test_a_small_difference_is_not_rounded_to_nothing():
     regimes = {"usual": "usual()", "nudge": "1 if chance(0.002) else usual()"}
     keys = {"stages": [{"treatment": "a"}], "outcome": "y", "goal": "maximize", "regimes": regimes}
     assert "a difference of 0.0003" in " ".join(str(odtr.fit(keys | GLMS, data)).split())
+
+
+def test_a_nudge_is_not_advised_to_an_analysis_that_has_one():
+    analysis, frame = trial("weak_overlap", 300, rule="none", regimes={"always": 1}, folds=2)
+    assert "chance(" in " ".join(odtr.fit(analysis, frame).warnings)
+    analysis["regimes"]["nudge"] = "1 if chance(0.25) else usual()"
+    assert "chance(" not in " ".join(odtr.fit(analysis, frame).warnings)

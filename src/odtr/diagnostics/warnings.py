@@ -49,12 +49,15 @@ def regime_warnings(
         yield say.positivity_violated(found, learned, usual, all(cohort.randomised), is_staged)
     if found := findings(say.doses_extrapolated):
         yield say.doses_extrapolated(found, learned)
+    example = _smaller_change(cohort)
+    if example and "chance" in in_use:
+        example = ""
     if found := findings(say.not_represented):
-        yield say.not_represented(found, learned, usual, _smaller_change(cohort), is_staged)
+        yield say.not_represented(found, learned, usual, example, is_staged)
     if found := findings(say.few_followers):
-        yield say.few_followers(found, learned, usual, _smaller_change(cohort), is_staged)
+        yield say.few_followers(found, learned, usual, example, is_staged)
     if found := findings(say.rare_treatment):
-        yield say.rare_treatment(found, learned, usual, _smaller_change(cohort), is_staged)
+        yield say.rare_treatment(found, learned, usual, example, is_staged)
     if found := findings(say.poor_dose_weights):
         yield say.poor_dose_weights(found, learned)
     if found := findings(say.fragile_estimate):

@@ -43,10 +43,13 @@ def _untried(remedies: dict[str, str], in_use: list[str]) -> list[str]:
 
 
 def _smaller_change(example: str | None, is_staged: bool) -> str:
-    """A trial has no usual care to stay close to, and so no `example`."""
+    """A trial has no usual care to stay close to, and so no `example`. It is empty if the analysis
+    has such a regime already."""
     if example is None:
         shorter = ", or a regime over fewer stages," if is_staged else ""
         return f"Only more patients{shorter} can help."
+    if not example:
+        return "Go by those of your regimes that stay closest to usual care."
     shorter = ", or about fewer stages" if is_staged else ""
     return f"Ask about a smaller change to usual care, such as `{example}`{shorter}."
 

@@ -11,7 +11,7 @@ from odtr.messages.learners import stack_alone
 from odtr.messages.message import Message
 from odtr.rules.methods.registry import METHODS
 from odtr.spec.labels import is_number
-from odtr.spec.model import Analysis, Learner, LearnerObject, Rule
+from odtr.spec.model import Analysis, Learner, LearnerObject, Rule, entry_text
 
 
 def specs(library: list[Learner]) -> list[LearnerSpec]:
@@ -91,7 +91,9 @@ def settings_in_use(analysis: Analysis, cohort: Outline) -> list[str]:
     """Those that a warning might advise, but that the analysis has already or could not have."""
     rules, is_markov = analysis.learned.values(), analysis.estimator == "markov"
     has_budget = any(rule.budget is not None for rule in rules)
+    entries = (entry_text(x) for regime in analysis.regimes.values() for x in regime)
     found = {
+        "chance": any("chance(" in text for text in entries),
         "tailoring": any(stage.tailoring is not None for stage in analysis.stages),
         "shared": len(cohort.treated) == 1 or any(rule.shared for rule in rules),
         "defers": is_markov or has_budget or all(cohort.randomised) or any(x.defers for x in rules),
